@@ -1,0 +1,1 @@
+"""Samples in, events out: no I/O, no clock, no threads."""

@@ -1,0 +1,131 @@
+"""What the estimators report. Times are seconds from the start of the stream.
+
+Events of one type come in time order. This module loads neither numpy nor numba.
+"""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class State(StrEnum):
+    """What a sensor was doing, and so why a second has a reading or none."""
+
+    READING = "reading"
+    MOVING = "moving"
+    UNREADABLE = "unreadable"  # somebody is there, but no heartbeat can be made out
+    EMPTY = "empty"  # a working bed sensor with nobody on it
+    OFF_WRIST = "off_wrist"
+    CLIPPED = "clipped"
+    FLAT = "flat"
+    NO_SIGNAL = "no_signal"  # no samples came
+
+
+@dataclass(slots=True)
+class Beat:
+    """One heart beat. `interval_ms`, the time since the beat before, is None unless trusted."""
+
+    t_s: float
+    interval_ms: float | None
+    source: str  # "bed", "wrist", "wrist2" or "rr"
+    reliability: float  # 0 to 1
+    breath_phase: float | None = None  # −1 to 0 while inhaling, 0 to 1 while exhaling
+
+
+@dataclass(slots=True)
+class Breath:
+    """One breath, starting at `t_s` with the inhalation. A usual breath has a `depth` of 1."""
+
+    t_s: float
+    inhale_end_s: float
+    exhale_start_s: float
+    exhale_end_s: float
+    source: str
+    depth: float = 1.0
+
+
+@dataclass(slots=True)
+class HeartRate:
+    """The rate over the 8 s centred on `t_s`. Every whole second has one, known or not.
+
+    `bpm` is the settled value. `live_bpm` was shown at the time and used no sample after
+    `t_s` + 4. It follows every `Beat` before `t_s` + 1 and the `SensorSecond`s of `t_s`.
+    """
+
+    t_s: int
+    bpm: float | None
+    live_bpm: float | None
+
+
+@dataclass(slots=True)
+class SensorSecond:
+    """One sensor's settled view of the second that starts at `t_s`."""
+
+    t_s: int
+    source: str
+    state: State
+    bpm: float | None = None  # over the 8 s centred on `t_s`
+    confidence: float = 0.0  # in `bpm`, 0 to 1
+    present: bool = False  # somebody is in the bed, or wears the sensor
+
+
+@dataclass(slots=True)
+class InBed:
+    """A span in which the bed sensor found somebody in the bed."""
+
+    start_s: float
+    end_s: float
+
+
+@dataclass(slots=True)
+class AfEpisode:
+    """A span of irregular rhythm that may be atrial fibrillation; `likelihood` is 0 to 1."""
+
+    start_s: float
+    end_s: float
+    likelihood: float
+
+
+@dataclass(slots=True)
+class RhythmJudged:
+    """A span with enough reliable intervals to tell AF from none: the base of the AF burden."""
+
+    start_s: float
+    end_s: float
+
+
+@dataclass(slots=True)
+class BreathingEvent:
+    """A span of disturbed breathing."""
+
+    start_s: float
+    end_s: float
+
+
+@dataclass(slots=True)
+class SleepStage:
+    """The 30 s from `t_s`: "wake", "nrem", "rem", "sleep" (stage unknown) or "unknown"."""
+
+    t_s: int
+    stage: str
+
+
+@dataclass(slots=True)
+class Epoch:
+    """Totals over the 30 s from `t_s`, from which a night is summarised."""
+
+    t_s: int
+    duration_s: int
+
+
+Event = (
+    Beat
+    | Breath
+    | HeartRate
+    | SensorSecond
+    | InBed
+    | AfEpisode
+    | RhythmJudged
+    | BreathingEvent
+    | SleepStage
+    | Epoch
+)

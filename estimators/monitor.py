@@ -1,0 +1,135 @@
+"""The one streaming path, for files and live sensors alike."""
+
+import math
+from collections.abc import Mapping
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from estimators.events import Event
+from estimators.feeds import Feed, SampleFeed
+from estimators.fusion import Fusion
+from estimators.intervals import IntervalFeed
+from estimators.night.epochs import EpochBuilder
+from estimators.rhythm.detector import AfDetector
+from estimators.roles import ACC_ROLES, MAX_RATE_HZ, MIN_RATE_HZ, kind_of, source_of
+from estimators.sensor import LOOKAHEAD_S
+
+_BATCH_S = 120  # seconds resampled at once: few calls, yet little memory
+_RATE_TOLERANCE = 0.05  # a sensor sold at a limit may run a little past it
+
+
+class Follower(Protocol):
+    """A stage that reads settled events and adds its own, whatever batches they come in."""
+
+    def add(self, events: list[Event]) -> list[Event]: ...
+
+    def finish(self) -> list[Event]: ...
+
+
+class Monitor:
+    """Takes blocks of samples and gives events. How the samples are cut up changes nothing.
+
+    `rates_hz` maps each channel's role to its sampling rate; "rr" (intervals in ms) has None.
+    Accelerometers are in g; other channels may have any unit, offset and direction.
+    """
+
+    def __init__(self, rates_hz: Mapping[str, float | None]) -> None:
+        by_source: dict[str, dict[str, float]] = {}
+        for role, rate_hz in sorted(rates_hz.items()):
+            by_source.setdefault(source_of(role), {})[role] = _checked_rate(role, rate_hz)
+        if not by_source:
+            raise ValueError("There is no channel. Name at least one, such as {'bcg': 200}.")
+        feeds = {source: _make_feed(source, rates) for source, rates in by_source.items()}
+        self._feeds = list(feeds.values())
+        self._feed_of = {role: feeds[source_of(role)] for role in rates_hz}
+        self._fusion = Fusion({source: feed.findings for source, feed in feeds.items()})
+        self._followers: list[Follower] = [AfDetector(), EpochBuilder()]
+        self._second = 0
+        self._finished = False
+
+    def push(
+        self,
+        role: str,
+        samples: ArrayLike,
+        *,
+        t_s: float | None = None,
+        rate_hz: float | None = None,
+    ) -> list[Event]:
+        """Add a block to one channel, and return the events that are settled by now.
+
+        The block starts at `t_s`, or where the last one ended. A later `t_s`, or NaN, is a gap.
+        `rate_hz` corrects a drifting clock. Work waits for the channel that is furthest behind,
+        so push the channels in turns, or call `advance`.
+        """
+        if self._finished:
+            raise ValueError("This monitor has finished. Make a new one for further samples.")
+        if role not in self._feed_of:
+            raise ValueError(f"{role!r} is not one of the channels: {', '.join(self._feed_of)}.")
+        values = np.asarray(samples, dtype=np.float64)
+        if values.ndim != 1:
+            raise ValueError(f"Samples must be one-dimensional, not of shape {values.shape}.")
+        self._feed_of[role].push(role, values, t_s, rate_hz)
+        return self.advance(min(min(feed.known_until_s()) for feed in self._feeds))
+
+    def advance(self, t_s: float) -> list[Event]:
+        """Stop waiting for samples before `t_s`: what has not come by now is a gap."""
+        events: list[Event] = []
+        self._run(math.floor(t_s), events)
+        for follower in self._followers if events else ():
+            events += follower.add(events)
+        return events
+
+    def finish(self) -> list[Event]:
+        """End the stream, and return all events that were still open."""
+        if self._finished:
+            return []
+        self._finished = True
+        end_s = max(self._second, *(max(feed.known_until_s()) for feed in self._feeds))
+        events: list[Event] = []
+        self._run(math.floor(end_s + LOOKAHEAD_S) + 1, events)
+        for feed in self._feeds:
+            feed.finish()
+        self._fusion.finish(events, end_s)
+        for follower in self._followers:
+            events += follower.add(events)
+            events += follower.finish()
+        return events
+
+    def _run(self, last_second: int, events: list[Event]) -> None:
+        while self._second < last_second:
+            count = min(last_second - self._second, _BATCH_S)
+            steps = [feed.run(self._second + 1, count) for feed in self._feeds]
+            for _ in zip(*steps, strict=True):
+                self._second += 1
+                self._fusion.note_live(self._second)
+                self._fusion.settle(events)
+
+
+def _checked_rate(role: str, rate_hz: float | None) -> float:
+    if role == "rr":
+        return math.nan
+    lowest_hz = 0.1 if kind_of(role) in (*ACC_ROLES, "ambient") else MIN_RATE_HZ
+    tolerated = (lowest_hz * (1 - _RATE_TOLERANCE), MAX_RATE_HZ * (1 + _RATE_TOLERANCE))
+    if rate_hz is None or not tolerated[0] <= rate_hz <= tolerated[1]:
+        raise ValueError(
+            f"{role} has a rate of {rate_hz} Hz, and needs {lowest_hz:g} to {MAX_RATE_HZ:g} Hz."
+        )
+    return float(rate_hz)
+
+
+def _make_feed(source: str, rates_hz: dict[str, float]) -> Feed:
+    # Imported here so that a recording without this sensor does not pay for loading it.
+    if source == "rr":
+        return IntervalFeed()
+    signals = {kind_of(role): hz for role, hz in rates_hz.items() if kind_of(role) not in ACC_ROLES}
+    if source == "bed":
+        from estimators.bed.estimator import BedEstimator
+
+        return SampleFeed(rates_hz, BedEstimator(signals))
+    if not signals.keys() - {"ambient"}:
+        raise ValueError(f"The {source} has no optical channel. Add ppg, red or ir.")
+    from estimators.wrist.estimator import WristEstimator
+
+    return SampleFeed(rates_hz, WristEstimator(source, signals))

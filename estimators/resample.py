@@ -1,0 +1,129 @@
+"""Brings a channel of any rate, with gaps and drift, onto the common grid."""
+
+import math
+
+import numpy as np
+
+from estimators.kernel import Floats, kernel
+from estimators.sensor import LOOKAHEAD_S
+
+_PASSBAND = 0.38  # of the grid's rate: keeps 35 Hz and stops mains hum on the 100 Hz grid
+_REACH_SAMPLES = 7  # of the slower of the two rates, to each side
+_TABLE_STEPS = 1024
+_SAME_TIME_S = 1e-6  # a block this near to where the last one ended simply continues it
+_MAX_MAGNITUDE = 1e30  # beyond this, squares and sums overflow; no sensor reads so high
+
+
+@kernel
+def _interpolate(
+    times: Floats,
+    values: Floats,
+    changed: Floats,
+    weights: Floats,
+    reach_s: float,
+    period_s: float,
+    first_point: int,
+    grid_hz: int,
+    samples: Floats,
+    held_s: Floats,
+) -> None:
+    count = len(times)
+    steps_per_s = (len(weights) - 2) / reach_s
+    low = high = after = 0
+    for point in range(len(samples)):
+        t = (first_point + point) / grid_hz
+        while low < count and times[low] <= t - reach_s:
+            low += 1
+        while high < count and times[high] < t + reach_s:
+            high += 1
+        while after < high and times[after] <= t:
+            after += 1
+        near = after - 1
+        if after < high and (near < 0 or times[after] - t < t - times[near]):
+            near = after
+        if near < 0 or abs(times[near] - t) > 1.25 * period_s:
+            samples[point], held_s[point] = np.nan, 0.0
+            continue
+        # Summing differences keeps a large offset out of the rounding, and a flat line flat.
+        base = values[near]
+        total, weight_sum = 0.0, 0.0
+        for i in range(low, high):
+            position = abs(times[i] - t) * steps_per_s
+            step = int(position)
+            weight = weights[step] + (position - step) * (weights[step + 1] - weights[step])
+            total += weight * (values[i] - base)
+            weight_sum += weight
+        samples[point] = base + total / weight_sum if weight_sum > 0.25 else base
+        held_s[point] = times[near] - changed[near]
+
+
+@kernel
+def _last_changes(times: Floats, values: Floats, value_before: float, changed_s: float) -> Floats:
+    changed = np.empty(len(times))
+    for i in range(len(times)):
+        if values[i] != value_before:
+            value_before, changed_s = values[i], times[i]
+        changed[i] = changed_s
+    return changed
+
+
+class Resampler:
+    """Windowed-sinc interpolation that gives the same grid however the samples were cut up."""
+
+    def __init__(self, rate_hz: float, grid_hz: int) -> None:
+        self._rate_hz = rate_hz
+        self._grid_hz = grid_hz
+        self._anchor_s = 0.0
+        self._count = 0  # samples since the anchor; times are never summed, so they never drift
+        self._times = self._values = self._changed = np.empty(0)
+        self._reach_s = min(_REACH_SAMPLES / min(rate_hz, grid_hz), LOOKAHEAD_S)
+        cutoff_hz = min(_PASSBAND * grid_hz, 0.5 * rate_hz)
+        position = np.arange(_TABLE_STEPS + 2) / _TABLE_STEPS
+        window = np.cos(np.pi / 2 * position.clip(max=1)) ** 2
+        self._weights = np.sinc(2 * cutoff_hz * self._reach_s * position) * window
+
+    @property
+    def known_until_s(self) -> float:
+        """The time at which the next sample is due."""
+        return self._anchor_s + self._count / self._rate_hz
+
+    def push(self, samples: Floats, t_s: float | None, rate_hz: float | None) -> None:
+        """Add samples that start at `t_s`, or right after the last. Overlaps are dropped."""
+        start_s = self.known_until_s if t_s is None else t_s
+        if abs(start_s - self.known_until_s) > _SAME_TIME_S or rate_hz not in (None, self._rate_hz):
+            self._anchor_s, self._count = start_s, 0
+            self._rate_hz = rate_hz or self._rate_hz
+        times = self._anchor_s + (self._count + np.arange(len(samples))) / self._rate_hz
+        self._count += len(samples)
+        usable = np.abs(samples) < _MAX_MAGNITUDE
+        before = (math.nan, 0.0)
+        if len(self._times):
+            usable &= times > self._times[-1]
+            before = (self._values[-1], self._changed[-1])
+        times, samples = times[usable], samples[usable]
+        self._changed = np.concatenate((self._changed, _last_changes(times, samples, *before)))
+        self._times = np.concatenate((self._times, times))
+        self._values = np.concatenate((self._values, samples))
+
+    def take(self, first_second: int, count: int) -> tuple[Floats, Floats]:
+        """The samples and hold times of `count` frames, each shaped (count, grid_hz)."""
+        grid_hz = self._grid_hz
+        first_point = (first_second - 1) * grid_hz - round(LOOKAHEAD_S * grid_hz)
+        samples, held_s = np.empty((2, count, grid_hz))
+        _interpolate(
+            self._times,
+            self._values,
+            self._changed,
+            self._weights,
+            self._reach_s,
+            1 / self._rate_hz,
+            first_point,
+            grid_hz,
+            samples.reshape(-1),
+            held_s.reshape(-1),
+        )
+        needed_s = first_point / grid_hz + count - self._reach_s
+        keep = max(int(self._times.searchsorted(needed_s)) - 1, 0)
+        self._times, self._values = self._times[keep:], self._values[keep:]
+        self._changed = self._changed[keep:]
+        return samples, held_s

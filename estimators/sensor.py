@@ -1,0 +1,76 @@
+"""What every sensor's estimator takes and gives."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from estimators.events import Beat, Breath, SensorSecond, State
+from estimators.kernel import Floats
+
+GRID_HZ = 100
+ACC_GRID_HZ = 25
+LOOKAHEAD_S = 0.2  # how far the resampler reads past a grid point
+RATE_SPAN_S = 8.0
+LIVE_LAG_S = 4
+
+
+@dataclass(slots=True)
+class Frame:
+    """One second of one sensor on the common grid; NaN marks a gap.
+
+    Frames come for `second` = 1, 2, 3… with none left out, and rest on no sample after `second`.
+    """
+
+    second: int
+    samples: Floats  # (channels, GRID_HZ), C-contiguous
+    held_s: Floats  # like `samples`: how long the raw value had not changed
+    acc: Floats | None = None  # (3, ACC_GRID_HZ), in g
+
+    @property
+    def start_s(self) -> float:
+        """The time of the first column."""
+        return self.second - 1 - LOOKAHEAD_S
+
+
+@dataclass(slots=True)
+class Findings:
+    """A sensor's output. The estimator appends and the monitor takes away.
+
+    `seconds` has every second from 0 on. One is appended only when all beats before its end
+    have been: normally within 15 s, and within 60 s while a sensor learns. A breath is appended
+    within 60 s of its start.
+    """
+
+    beats: list[Beat] = field(default_factory=list)
+    breaths: list[Breath] = field(default_factory=list)
+    seconds: list[SensorSecond] = field(default_factory=list)
+    live_state: State = State.NO_SIGNAL
+    live_bpm: float | None = None  # over the 8 s that end with the newest frame
+    live_confidence: float = 0.0
+
+
+class SensorEstimator(Protocol):
+    findings: Findings
+
+    def step(self, frame: Frame) -> None:
+        """Take the next second and bring `findings` up to date."""
+
+    def finish(self) -> None:
+        """Learn from what there is, and settle every second before the last frame's."""
+
+
+def rate_from_beats(beats: Iterable[Beat], centre_s: float) -> tuple[float | None, float]:
+    """The rate in bpm over the 8 s around `centre_s`, and the share of them that it rests on.
+
+    The mean interval is taken because the median is three times as far from an ECG's rate.
+    """
+    start_s, end_s = centre_s - RATE_SPAN_S / 2, centre_s + RATE_SPAN_S / 2
+    count, total_ms = 0, 0.0
+    for beat in beats:
+        if beat.interval_ms is not None and start_s <= beat.t_s - beat.interval_ms / 2000 < end_s:
+            count += 1
+            total_ms += beat.interval_ms
+    share = min(total_ms / 1000 / RATE_SPAN_S, 1.0)
+    if count < 2 or share < 0.4:
+        return None, 0.0
+    return 60_000 * count / total_ms, share

@@ -1,0 +1,1 @@
+"""The outside world: commands, configuration, sensor links and file readers."""
