@@ -1,0 +1,127 @@
+"""Picks the upstrokes of pulses from a window of slope. Spans are in samples at 50 Hz."""
+
+import numpy as np
+
+from estimators.kernel import Floats, Ints, kernel
+
+_REFRACTORY = 10  # 0.2 s; pulses at 220 bpm are 0.27 s apart
+_LONGEST = 105  # 2.1 s holds a pulse at 30 bpm
+_STRONG = 0.4  # of the steepest upstrokes around; breathing seldom takes more than half away
+_DICROTIC_SPAN = 23  # the dicrotic wave rises within 0.46 s of the upstroke
+_DICROTIC_HEIGHT = 0.65  # and less steeply than this share of it
+_ROOMY = 1.3  # of the usual interval: a gap this long may hide a weak pulse
+_WEAK = 0.15  # of a usual upstroke: how far a weak one stands above what follows other pulses
+_WEAK_CLEARANCE = 13  # 0.26 s between a weak pulse and each neighbour
+
+
+@kernel
+def _median(values: Floats, count: int) -> float:
+    """The median of the first `count` values, which it sorts. Numba's own compiles slowly."""
+    for i in range(1, count):
+        value, j = values[i], i
+        while j > 0 and values[j - 1] > value:
+            values[j] = values[j - 1]
+            j -= 1
+        values[j] = value
+    return float(values[(count - 1) // 2] + values[count // 2]) / 2
+
+
+@kernel
+def _crests(slope: Floats, sign: float, crests: Ints) -> int:
+    """List each local maximum that no higher one is too near to."""
+    count = 0
+    for i in range(1, len(slope) - 1):
+        value = sign * slope[i]
+        if value > sign * slope[i - 1] and value >= sign * slope[i + 1]:
+            if count == 0 or i - crests[count - 1] > _REFRACTORY:
+                crests[count] = i
+                count += 1
+            elif value > sign * slope[crests[count - 1]]:
+                crests[count - 1] = i
+    return count
+
+
+@kernel
+def _keep_strong(slope: Floats, sign: float, crests: Ints, strong: Ints, work: Floats) -> int:
+    heights = np.empty(len(crests))
+    around = np.empty(len(crests))
+    for k in range(len(crests)):
+        heights[k] = sign * slope[crests[k]]
+    for k in range(len(crests)):
+        before = after = heights[k]
+        j = k - 1
+        while j >= 0 and crests[k] - crests[j] <= _LONGEST:
+            before = max(before, heights[j])
+            j -= 1
+        j = k + 1
+        while j < len(crests) and crests[j] - crests[k] <= _LONGEST:
+            after = max(after, heights[j])
+            j += 1
+        # The lower side, so that a jolt or a change of gain hides no pulse beside it.
+        around[k] = min(before, after)
+        edge = min(crests[k], len(slope) - 1 - crests[k])
+        if edge < _LONGEST or np.isnan(slope[crests[k] - _LONGEST] + slope[crests[k] + _LONGEST]):
+            around[k] = max(before, after)
+        work[k] = around[k]
+    usual = _median(work, len(crests))
+    count, last = 0, -1
+    for k in range(len(crests)):
+        if heights[k] <= _STRONG * max(min(around[k], 1.5 * usual), 0.4 * usual):
+            continue
+        soon = last >= 0 and crests[k] - crests[last] <= _DICROTIC_SPAN
+        if not (soon and heights[k] < _DICROTIC_HEIGHT * heights[last]):
+            strong[count], last = crests[k], k
+            count += 1
+    return count
+
+
+@kernel
+def _excess(slope: Floats, strong: Ints, k: int, lag: int, work: Floats) -> float:
+    """How far the slope `lag` after pulse `k` is above that after the others, in upstrokes.
+
+    A dicrotic wave follows every pulse at the same lag, so it has no excess.
+    """
+    count = 0
+    for j in range(len(strong) - 1):
+        if j != k and strong[j + 1] - strong[j] > lag + _REFRACTORY // 2:
+            share = slope[strong[j] + lag] / slope[strong[j]]
+            if not np.isnan(share):
+                work[count] = share
+                count += 1
+    expected = _median(work, count) if count >= 3 else 0.0
+    height = (slope[strong[k]] + slope[strong[k + 1]]) / 2
+    return float(slope[strong[k] + lag] - expected * slope[strong[k]]) / float(height)
+
+
+@kernel
+def find_upstrokes(slope: Floats, sign: float, found: Ints) -> int:
+    """Write the index of each pulse's steepest sample to `found`, and return how many."""
+    crests = np.empty(len(slope) // _REFRACTORY + 1, np.int64)
+    crests = crests[: _crests(slope, sign, crests)]
+    if len(crests) < 3:
+        return 0
+    work = np.empty(len(crests))
+    strong = np.empty(len(crests), np.int64)
+    strong = strong[: _keep_strong(slope, sign, crests, strong, work)]
+    if len(strong) < 3:
+        return 0
+    for k in range(len(strong) - 1):
+        work[k] = strong[k + 1] - strong[k]
+    roomy = _ROOMY * _median(work, len(strong) - 1)
+    count = 0
+    for k in range(len(strong) - 1):
+        found[count] = strong[k]
+        count += 1
+        if strong[k + 1] - strong[k] < roomy:
+            continue
+        best, best_excess = -1, _WEAK
+        for crest in crests:
+            if strong[k] + _WEAK_CLEARANCE <= crest <= strong[k + 1] - _WEAK_CLEARANCE:
+                excess = _excess(slope, strong, k, crest - strong[k], work)
+                if excess > best_excess:
+                    best, best_excess = crest, excess
+        if best >= 0:
+            found[count] = best
+            count += 1
+    found[count] = strong[-1]
+    return count + 1
