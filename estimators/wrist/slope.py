@@ -48,8 +48,9 @@ def _remove_drift(slope: Floats, level: Floats) -> None:
     """Shift one second into `level`, and redo the older samples whose mean it completes."""
     size = len(slope)
     later = level[SLOPE_HZ:]
-    for i in range(size - SLOPE_HZ):
+    for i in range(len(later)):
         level[i] = later[i]
+    newest = level[-size:]
     first = size - SLOPE_HZ - _DRIFT_REACH
     total, count = 0.0, 0
     for i in range(first - 2 * _DRIFT_REACH, size):
@@ -61,7 +62,7 @@ def _remove_drift(slope: Floats, level: Floats) -> None:
             total -= slope[leaving]
             count -= 1
         if i >= first:
-            level[i] = slope[i] - total / count
+            newest[i] = slope[i] - total / count
 
 
 @kernel
