@@ -1,0 +1,64 @@
+"""A scenario's signals, a minute at a time or whole."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from gateway.readers.recording import Block, Recording
+from gateway.simulator.bed import BedSensor
+from gateway.simulator.scenario import Scenario
+from gateway.simulator.sleeper import Sleeper
+from gateway.simulator.truth import Floats
+from gateway.simulator.wrist import Accelerometer, PulseSensor
+
+_BLOCK_S = 60
+
+
+class SimulatedNight:
+    """The truth is worked out at once; samples are made only when they are asked for."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        sleeper = Sleeper(scenario)
+        self.truth = sleeper.truth()
+        self._sensors: dict[str, tuple[float, BedSensor | PulseSensor | Accelerometer]] = {}
+        self.rates_hz: dict[str, float] = {}
+        if rate_hz := scenario.bed_hz:
+            self._sensors["bed"] = rate_hz, BedSensor(sleeper, rate_hz)
+            self.rates_hz["bcg"] = rate_hz
+        if rate_hz := scenario.ppg_hz:
+            self._sensors["ppg"] = rate_hz, PulseSensor(sleeper, rate_hz)
+            self.rates_hz["ppg"] = rate_hz
+        if rate_hz := scenario.acc_hz:
+            self._sensors["acc"] = rate_hz, Accelerometer(sleeper)
+            self.rates_hz |= dict.fromkeys(("acc_x", "acc_y", "acc_z"), rate_hz)
+
+    def recording(self) -> Recording:
+        """The night as a reader would give it. Its blocks can be read any number of times."""
+        return Recording(
+            name=f"simulated-{self.scenario.seed}",
+            rates_hz=dict(self.rates_hz),
+            blocks=self._blocks,
+            start=self.scenario.start,
+            duration_s=self.scenario.duration_s,
+            simulated=True,
+        )
+
+    def signals(self) -> dict[str, Floats]:
+        """Each role's samples in one array: about 100 MB for the default night."""
+        pieces: dict[str, list[Floats]] = {role: [] for role in self.rates_hz}
+        for block in self._blocks():
+            pieces[block.role].append(block.samples)
+        return {role: np.concatenate(pieces.pop(role)) for role in self.rates_hz}
+
+    def _blocks(self) -> Iterator[Block]:
+        duration_s = self.scenario.duration_s
+        for index in range(math.ceil(duration_s / _BLOCK_S)):
+            from_s, to_s = index * _BLOCK_S, min((index + 1) * _BLOCK_S, duration_s)
+            for name, (rate_hz, sensor) in self._sensors.items():
+                t_s = np.arange(round(from_s * rate_hz), round(to_s * rate_hz)) / rate_hz
+                if t_s.size:
+                    rng = self.scenario.random(f"{name} noise", index)
+                    for role, samples in sensor.sample(t_s, rng).items():
+                        yield Block(role, float(t_s[0]), samples)
