@@ -3,7 +3,7 @@
 Events of one type come in time order. This module loads neither numpy nor numba.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 
@@ -114,7 +114,15 @@ class Epoch:
     """Totals over the 30 s from `t_s`, from which a night is summarised."""
 
     t_s: int
-    duration_s: int
+    duration_s: int  # under 30 only at the end of a stream
+    present_s: int = 0  # some sensor found somebody
+    in_bed_s: int = 0  # the bed sensor did
+    moving_s: int = 0
+    heart_s: int = 0  # seconds that have a heart rate
+    heart_bpm: float | None = None  # their mean
+    breaths: int = 0  # those that start here and directly follow another
+    breathing_s: float = 0.0  # the time from the breath before to each of them, summed
+    sensor_s: dict[tuple[str, State], int] = field(default_factory=dict)  # by source and state
 
 
 Event = (

@@ -1,0 +1,92 @@
+"""A summary with its place in the calendar, as it is stored and shown."""
+
+from dataclasses import asdict, dataclass
+from datetime import UTC, datetime
+from typing import Any, Self
+from zoneinfo import ZoneInfo
+
+from estimators.events import AfEpisode
+from estimators.night.summary import Figure, Figures, Summary
+
+_SHORTEST_NIGHT_S = 3 * 3600  # longer than a nap
+
+
+@dataclass(frozen=True, slots=True)
+class Night:
+    """The summary's times are Unix seconds. Unless `start_known`, only their differences hold."""
+
+    summary: Summary
+    name: str
+    timezone: str
+    recording_start_s: float
+    simulated: bool = False
+    start_known: bool = True
+
+    @property
+    def duration_s(self) -> int:
+        return self.summary.end_s - self.summary.start_s
+
+    @property
+    def kind(self) -> str:
+        if self.summary.reason:
+            return "empty"
+        return "night" if self.duration_s >= _SHORTEST_NIGHT_S else "short"
+
+    @property
+    def date(self) -> str | None:
+        """The local date on which the night ends."""
+        last_s = max(self.summary.end_s - 1, self.summary.start_s)
+        return self.local(last_s).date().isoformat() if self.start_known else None
+
+    def local(self, unix_s: float) -> datetime:
+        return datetime.fromtimestamp(unix_s, ZoneInfo(self.timezone))
+
+    def as_dict(self) -> dict[str, Any]:
+        """Plain JSON values. `start_s` and `end_s` count from the start of the recording."""
+        summary = self.summary
+        return {
+            "name": self.name,
+            "simulated": self.simulated,
+            "kind": self.kind,
+            "reason": summary.reason,
+            "date": self.date,
+            "timezone": self.timezone,
+            **self._span(summary.start_s, summary.end_s),
+            "figures": asdict(summary.figures),
+            "af_episodes": [
+                {**self._span(e.start_s, e.end_s), "likelihood": round(e.likelihood, 3)}
+                for e in summary.af_episodes
+            ],
+            "sensor_s": summary.sensor_s,
+        }
+
+    @classmethod
+    def from_dict(cls, shown: dict[str, Any], recording_start_s: float) -> Self:
+        """The inverse of `as_dict`."""
+        origin_s = recording_start_s
+        summary = Summary(
+            round(origin_s + shown["start_s"]),
+            round(origin_s + shown["end_s"]),
+            Figures(**{name: Figure(**figure) for name, figure in shown["figures"].items()}),
+            tuple(
+                AfEpisode(origin_s + e["start_s"], origin_s + e["end_s"], e["likelihood"])
+                for e in shown["af_episodes"]
+            ),
+            shown["sensor_s"],
+            shown["reason"],
+        )
+        known = shown["date"] is not None
+        return cls(summary, shown["name"], shown["timezone"], origin_s, shown["simulated"], known)
+
+    def _span(self, start_s: float, end_s: float) -> dict[str, Any]:
+        return {
+            "start_utc": self._utc(start_s),
+            "end_utc": self._utc(end_s),
+            "start_s": max(round(start_s - self.recording_start_s, 3), 0.0),
+            "end_s": max(round(end_s - self.recording_start_s, 3), 0.0),
+        }
+
+    def _utc(self, unix_s: float) -> str | None:
+        if not self.start_known:
+            return None
+        return datetime.fromtimestamp(unix_s, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")

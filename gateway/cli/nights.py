@@ -1,0 +1,67 @@
+"""`nightbeat nights`: the stored summaries."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from gateway.errors import NightbeatError
+
+if TYPE_CHECKING:
+    from estimators.night.night import Night
+
+_HEADINGS = ("Date", "From", "Length", "In bed", "Heart", "Breaths", "Read", "Irregular", "Name")
+
+
+def nights(
+    db: Annotated[Path, typer.Option("--db", metavar="FILE", help="The database to read.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print every figure, as JSON.")] = False,
+) -> None:
+    """List the stored nights, oldest first."""
+    from storage import StorageError, Store
+
+    try:
+        with Store.open(db, create=False) as store:
+            stored = store.nights()
+    except StorageError as error:
+        raise NightbeatError(str(error)) from error
+    if as_json:
+        typer.echo(json.dumps([night.as_dict() for night in stored], indent=2))
+    elif stored:
+        typer.echo(_table(stored))
+    else:
+        typer.echo("No nights are stored yet.")
+
+
+def _table(stored: list["Night"]) -> str:
+    from gateway.summary_text import AF_WORDS
+
+    rows = [_HEADINGS, *map(_cells, stored)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    lines += ["", "Heart and breaths: a minute. Read: the time with a heart rate. -: not known."]
+    if any(night.summary.af_episodes for night in stored):
+        lines.append(f"Irregular: {AF_WORDS}.")
+    return "\n".join(lines)
+
+
+def _cells(night: "Night") -> tuple[str, ...]:
+    from gateway.summary_text import duration, printable
+
+    figures, episodes = night.summary.figures, night.summary.af_episodes
+    rates = (figures.heart_mean_bpm.value, figures.breaths_per_min.value)
+    if episodes:
+        irregular = duration(sum(episode.end_s - episode.start_s for episode in episodes))
+    else:
+        irregular = "-" if figures.af_burden_percent.value is None else "none"
+    return (
+        night.date or "-",
+        f"{night.local(night.summary.start_s):%H:%M}" if night.start_known else "-",
+        duration(night.duration_s),
+        "-" if figures.in_bed_s.value is None else duration(figures.in_bed_s.value),
+        *("-" if rate is None else f"{rate:.0f}" for rate in rates),
+        f"{figures.heart_mean_bpm.basis_s / night.duration_s:.0%}",
+        irregular,
+        printable(night.name) + (" (simulated)" if night.simulated else ""),
+    )

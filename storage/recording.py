@@ -1,0 +1,191 @@
+"""The rows of one recording. Writes belong inside `Store.writing`."""
+
+import json
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict, dataclass
+from itertools import groupby
+from typing import Any, Self
+
+from estimators.events import AfEpisode, Beat, Breath, Epoch, Event, InBed, RhythmJudged, State
+from estimators.night.night import Night
+from estimators.night.summary import FIGURE_NAMES, summarise
+from storage.store import Store
+
+STORED_EVENTS = frozenset({Beat, Breath, Epoch, InBed, RhythmJudged, AfEpisode})
+_TABLES = (
+    *("beats", "breaths", "epochs", "sensor_states"),
+    *("in_bed", "rhythm_judged", "af_episodes", "nights"),
+)
+
+
+@dataclass(frozen=True, slots=True)
+class RecordingInfo:
+    key: str
+    name: str
+    start_unix_s: float
+    timezone: str
+    start_known: bool
+    simulated: bool
+    live: bool
+
+
+class StoredRecording:
+    """Events go in timed from an origin, and come out timed in Unix seconds."""
+
+    def __init__(self, store: Store, recording_id: int, info: RecordingInfo) -> None:
+        self.store = store
+        self.id = recording_id
+        self.info = info
+
+    @classmethod
+    def create(cls, store: Store, info: RecordingInfo) -> Self:
+        values = asdict(info)
+        cursor = store.db.execute(_insert("recordings", list(values)), list(values.values()))
+        return cls(store, int(cursor.lastrowid or 0), info)
+
+    @classmethod
+    def resume(cls, store: Store, info: RecordingInfo) -> Self:
+        """Go on with the live recording of this key.
+
+        If the clock has gone back into it, begin another, so that no time is stored twice.
+        """
+        row = store.db.execute(
+            """SELECT id, start_unix_s FROM recordings AS r
+            WHERE live AND key = :key AND name = :name AND timezone = :timezone
+            AND simulated = :simulated AND start_known = :start_known
+            AND start_unix_s <= :start_unix_s
+            AND NOT EXISTS (
+                SELECT 1 FROM beats WHERE recording_id = r.id AND unix_s >= :start_unix_s)
+            AND NOT EXISTS (
+                SELECT 1 FROM epochs WHERE recording_id = r.id AND unix_s >= :start_unix_s - 60
+                AND unix_s + duration_s > :start_unix_s + 1)
+            ORDER BY id DESC""",
+            asdict(info),
+        ).fetchone()
+        if row is None:
+            return cls.create(store, info)
+        return cls(store, row[0], RecordingInfo(**{**asdict(info), "start_unix_s": row[1]}))
+
+    def add(self, events: Iterable[Event], origin_s: float) -> None:
+        rows: defaultdict[str, list[tuple[Any, ...]]] = defaultdict(list)
+        for event in events:
+            for table, row in _rows(event, origin_s):
+                rows[table].append((self.id, *row))
+        for table, values in rows.items():
+            statement = _insert(table, self._columns(table), "OR REPLACE")
+            self.store.db.conn.executemany(statement, values)
+
+    def epochs(self, start_s: float = -math.inf, end_s: float = math.inf) -> Iterator[Epoch]:
+        rows = self.store.db.execute(
+            """SELECT unix_s, duration_s, present_s, in_bed_s, moving_s, heart_s, heart_bpm,
+                breaths, breathing_s, source, state, seconds
+            FROM epochs LEFT JOIN sensor_states USING (recording_id, unix_s)
+            WHERE recording_id = ? AND unix_s >= ? AND unix_s < ? ORDER BY unix_s""",
+            [self.id, start_s, end_s],
+        )
+        for totals, states in groupby(rows, key=lambda row: row[:-3]):
+            epoch = Epoch(*totals)
+            epoch.sensor_s = {(row[-3], State(row[-2])): row[-1] for row in states if row[-1]}
+            yield epoch
+
+    def summarise(self, start_s: int, end_s: int) -> Night:
+        """Work out the summary of a stay from what is stored."""
+        where = "WHERE recording_id = ? AND end_unix_s > ? AND start_unix_s < ? ORDER BY 1"
+        bounds = [self.id, start_s, end_s]
+        episodes = self.store.db.execute(
+            f"SELECT start_unix_s, end_unix_s, likelihood FROM af_episodes {where}", bounds
+        )
+        judged = self.store.db.execute(
+            f"SELECT start_unix_s, end_unix_s FROM rhythm_judged {where}", bounds
+        )
+        summary = summarise(
+            start_s,
+            end_s,
+            list(self.epochs(start_s, end_s)),
+            [AfEpisode(*row) for row in episodes],
+            [RhythmJudged(*row) for row in judged],
+        )
+        info = self.info
+        return Night(
+            summary, info.name, info.timezone, info.start_unix_s, info.simulated, info.start_known
+        )
+
+    def put_night(self, night: Night, *, ended: bool) -> None:
+        """Store or correct a summary. One that has not `ended` may go on after a restart."""
+        shown = night.as_dict()
+        values = {
+            "recording_id": self.id,
+            "start_unix_s": night.summary.start_s,
+            "end_unix_s": night.summary.end_s,
+            **{name: shown[name] for name in ("date", "timezone", "kind", "simulated")},
+            "ended": ended,
+            **{name: shown["figures"][name]["value"] for name in FIGURE_NAMES},
+            "summary": json.dumps(shown, separators=(",", ":"), allow_nan=False),
+        }
+        self.store.db.execute(_insert("nights", list(values), "OR REPLACE"), list(values.values()))
+
+    def ended_nights(self, after_s: float = -math.inf) -> list[tuple[int, int]]:
+        """The bounds of the finished nights that end after `after_s`, in order."""
+        return self.store.db.execute(
+            """SELECT start_unix_s, end_unix_s FROM nights
+            WHERE recording_id = ? AND ended AND end_unix_s > ? ORDER BY 1""",
+            [self.id, after_s],
+        ).fetchall()
+
+    def publish(self, target: Store, empty_reason: str | None) -> None:
+        """Copy the recording into `target` in place of any of its key, in one transaction."""
+        with target.writing():
+            target.db.execute("DELETE FROM recordings WHERE key = ? AND NOT live", [self.info.key])
+            copy = self.create(target, self.info)
+            target.db.execute(
+                "UPDATE recordings SET empty_reason = ? WHERE id = ?", [empty_reason, copy.id]
+            )
+            for table in _TABLES:
+                columns = self._columns(table)
+                rows = self.store.db.execute(
+                    f"SELECT ?, {', '.join(columns[1:])} FROM {table} WHERE recording_id = ?",
+                    [copy.id, self.id],
+                )
+                target.db.conn.executemany(_insert(table, columns), rows)
+
+    def _columns(self, table: str) -> list[str]:
+        """The stored columns, `recording_id` first; `table_info` leaves out computed ones."""
+        return [row[1] for row in self.store.db.execute(f"PRAGMA table_info({table})")]
+
+
+def _insert(table: str, columns: Sequence[str], conflict: str = "") -> str:
+    marks = ", ".join("?" * len(columns))
+    return f"INSERT {conflict} INTO {table} ({', '.join(columns)}) VALUES ({marks})"
+
+
+def _real(value: float | None, digits: int) -> float | None:
+    # float() because SQLite would store numpy's scalars as blobs.
+    return None if value is None else round(float(value), digits)
+
+
+def _rows(event: Event, origin_s: float) -> Iterator[tuple[str, tuple[Any, ...]]]:
+    """An event's tables and rows, in the order of the columns after `recording_id`."""
+    if isinstance(event, Beat):
+        quality = (_real(event.reliability, 3), _real(event.breath_phase, 3))
+        unix_s = round(origin_s + float(event.t_s), 4)
+        yield "beats", (unix_s, _real(event.interval_ms, 1), event.source, *quality)
+    elif isinstance(event, Breath):
+        turns_s = (event.inhale_end_s, event.exhale_start_s, event.exhale_end_s)
+        turns_ms = (_real(1000 * (t_s - event.t_s), 0) for t_s in turns_s)
+        unix_s = round(origin_s + float(event.t_s), 3)
+        yield "breaths", (unix_s, *turns_ms, event.source, _real(event.depth, 2))
+    elif isinstance(event, Epoch):
+        unix_s = round(origin_s) + event.t_s
+        seconds = (event.duration_s, event.present_s, event.in_bed_s, event.moving_s)
+        heart = (event.heart_s, _real(event.heart_bpm, 2))
+        yield "epochs", (unix_s, *seconds, *heart, event.breaths, _real(event.breathing_s, 3))
+        for (source, state), count in event.sensor_s.items():
+            yield "sensor_states", (unix_s, source, state.value, count)
+    elif isinstance(event, AfEpisode | InBed | RhythmJudged):
+        span = [round(origin_s + float(t_s), 3) for t_s in (event.start_s, event.end_s)]
+        if isinstance(event, AfEpisode):
+            yield "af_episodes", (*span, _real(event.likelihood, 3))
+        else:
+            yield "in_bed" if isinstance(event, InBed) else "rhythm_judged", tuple(span)

@@ -1,0 +1,110 @@
+"""The tables, as migrations. A released migration never changes: add another.
+
+Detail is keyed by recording and time, with no further index, so that a night is one run of
+pages: small to keep, quick to read and quick to delete. Nothing refers to a row of detail, and
+`nights` holds its own figures, so old detail can go while summaries stay.
+"""
+
+from sqlite_utils import Database, Migrations
+
+APPLICATION_ID = 0x4E424554  # "NBET", in the file's header
+
+migrations = Migrations("nightbeat")
+
+_RECORDING = "recording_id INTEGER NOT NULL REFERENCES recordings(id) ON DELETE CASCADE"
+
+
+def _utc(name: str, column: str) -> str:
+    """A readable time that is worked out when asked for, and so takes no space."""
+    return f"{name} TEXT AS (strftime('%Y-%m-%dT%H:%M:%fZ', {column}, 'unixepoch'))"
+
+
+def _detail(table: str, columns: str, time_type: str = "REAL", key: str = "") -> str:
+    return f"""CREATE TABLE {table} (
+        {_RECORDING},
+        unix_s {time_type} NOT NULL,
+        {columns},
+        {_utc("time_utc", "unix_s")},
+        PRIMARY KEY (recording_id, unix_s{key})
+    ) WITHOUT ROWID"""
+
+
+def _spans(table: str, columns: str = "") -> str:
+    return f"""CREATE TABLE {table} (
+        {_RECORDING},
+        start_unix_s REAL NOT NULL,
+        end_unix_s REAL NOT NULL,{columns}
+        {_utc("start_utc", "start_unix_s")},
+        {_utc("end_utc", "end_unix_s")},
+        PRIMARY KEY (recording_id, start_unix_s)
+    ) WITHOUT ROWID"""
+
+
+@migrations()
+def version_1(db: Database) -> None:
+    for statement in (
+        f"""CREATE TABLE recordings (
+        id INTEGER PRIMARY KEY,
+        key TEXT NOT NULL,
+        name TEXT NOT NULL,
+        start_unix_s REAL NOT NULL,
+        timezone TEXT NOT NULL,
+        start_known INTEGER NOT NULL,
+        simulated INTEGER NOT NULL,
+        live INTEGER NOT NULL,
+        empty_reason TEXT,
+        {_utc("start_utc", "start_unix_s")})""",
+        "CREATE INDEX recordings_by_key ON recordings (key)",
+        _detail(
+            "beats",
+            "interval_ms REAL, source TEXT NOT NULL, reliability REAL, breath_phase REAL",
+        ),
+        _detail(
+            "breaths",
+            """inhale_end_ms INTEGER, exhale_start_ms INTEGER, exhale_end_ms INTEGER,
+        source TEXT NOT NULL, depth REAL""",
+        ),
+        _detail(
+            "epochs",
+            """duration_s INTEGER NOT NULL, present_s INTEGER NOT NULL, in_bed_s INTEGER NOT NULL,
+        moving_s INTEGER NOT NULL, heart_s INTEGER NOT NULL, heart_bpm REAL,
+        breaths INTEGER NOT NULL, breathing_s REAL NOT NULL""",
+            "INTEGER",
+        ),
+        _detail(
+            "sensor_states",
+            "source TEXT NOT NULL, state TEXT NOT NULL, seconds INTEGER NOT NULL",
+            "INTEGER",
+            key=", source, state",
+        ),
+        _spans("in_bed"),
+        _spans("rhythm_judged"),
+        _spans("af_episodes", " likelihood REAL NOT NULL,"),
+        f"""CREATE TABLE nights (
+        {_RECORDING},
+        start_unix_s INTEGER NOT NULL,
+        end_unix_s INTEGER NOT NULL,
+        date TEXT,
+        timezone TEXT NOT NULL,
+        kind TEXT NOT NULL,
+        simulated INTEGER NOT NULL,
+        ended INTEGER NOT NULL,
+        in_bed_s INTEGER,
+        bed_exits INTEGER,
+        moving_percent REAL,
+        heart_mean_bpm REAL,
+        heart_lowest_bpm REAL,
+        breaths_per_min REAL,
+        af_burden_percent REAL,
+        summary TEXT NOT NULL,
+        {_utc("start_utc", "start_unix_s")},
+        {_utc("end_utc", "end_unix_s")},
+        PRIMARY KEY (recording_id, start_unix_s))""",
+        "CREATE INDEX nights_by_end ON nights (end_unix_s)",
+        f"PRAGMA application_id = {APPLICATION_ID}",
+        "PRAGMA user_version = 1",
+    ):
+        db.execute(statement)
+
+
+VERSION = 1  # the `user_version` that the last migration sets

@@ -1,0 +1,113 @@
+"""An open database."""
+
+import json
+import sqlite3
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from pathlib import Path
+from typing import Self
+
+from sqlite_utils import Database
+
+from estimators.night.night import Night
+from storage.errors import StorageError, explained
+from storage.guard import stored_version, write_lock
+from storage.schema import VERSION, migrations
+
+
+class Store:
+    """Use it from one thread at a time. Any number of processes may have the same file open."""
+
+    def __init__(self, path: Path | None) -> None:
+        self._path = path
+        self._label = path or "the temporary folder (set TMPDIR to choose another)"
+        connection = sqlite3.connect(path or "", check_same_thread=False)
+        self.db = Database(connection, execute_plugins=False)
+
+    @classmethod
+    def open(cls, path: str | Path, create: bool = True) -> Self:
+        """Open a database and bring its tables up to date."""
+        with explained(path):
+            path = Path(path).expanduser().resolve()
+            version = stored_version(path)
+            if not version and not create:
+                raise StorageError(
+                    f"There is no Nightbeat database at {path}. Check the path, or make one "
+                    "with `nightbeat analyze RECORDING --db FILE`."
+                )
+            if not path.parent.is_dir():
+                raise StorageError(f"There is no folder {path.parent}. Make it, or name another.")
+            store = cls(path)
+            try:
+                store._prepare(migrate=version < VERSION)
+            except BaseException:
+                store.close()
+                raise
+        return store
+
+    @classmethod
+    def temporary(cls) -> Self:
+        """A private database that spills to disk as it grows, and is gone once closed."""
+        store = cls(None)
+        with store.reading():
+            store._prepare(migrate=True)
+        return store
+
+    def close(self) -> None:
+        self.db.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def reading(self) -> AbstractContextManager[None]:
+        return explained(self._label)
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        """One transaction under the lock: all of it is stored, or none."""
+        with explained(self._label), self._lock():
+            connection = self.db.conn
+            # A deferred transaction would fail at once if another program wrote after our read.
+            connection.execute("BEGIN IMMEDIATE")
+            try:
+                if connection.execute("PRAGMA user_version").fetchone()[0] > VERSION:
+                    raise StorageError(
+                        f"A newer release of Nightbeat has upgraded {self._label}. "
+                        "Start this command again with that release."
+                    )
+                yield
+                connection.commit()
+            except BaseException:
+                connection.rollback()
+                raise
+
+    def nights(self) -> list[Night]:
+        """Every stored summary, oldest first."""
+        with self.reading():
+            rows = self.db.execute(
+                """SELECT summary, recordings.start_unix_s FROM nights
+                JOIN recordings ON recordings.id = recording_id ORDER BY end_unix_s, name"""
+            )
+            try:
+                return [Night.from_dict(json.loads(text), start_s) for text, start_s in rows]
+            except (ValueError, KeyError, TypeError) as error:
+                raise StorageError(
+                    f"A summary in {self._label} was changed by another program and cannot be "
+                    "read. Analyse its recording again, or restore a backup."
+                ) from error
+
+    def _lock(self) -> AbstractContextManager[None]:
+        return write_lock(self._path) if self._path else nullcontext()
+
+    def _prepare(self, *, migrate: bool) -> None:
+        if migrate:
+            with self._lock():
+                if self._path:
+                    self.db.enable_wal()
+                migrations.apply(self.db)
+        self.db.execute("PRAGMA foreign_keys = ON")
+        # Commits are few, and one that has been reported must outlast a power cut.
+        self.db.execute("PRAGMA synchronous = FULL")
