@@ -8,8 +8,8 @@ from estimators.events import Beat, SensorSecond, State
 from estimators.kernel import Floats
 from estimators.sensor import LIVE_LAG_S, RATE_SPAN_S, Findings, rate_from_beats
 
-_SHORTEST_MS = 250.0  # 240 bpm; anything shorter is a double detection
-_LONGEST_MS = 3000.0  # longer ones are holes in the recording far more often than pauses
+SHORTEST_MS = 250.0  # 240 bpm; anything shorter is a double detection
+LONGEST_MS = 3000.0  # longer ones are holes in the recording far more often than pauses
 _MAX_BPM = 230.0
 
 
@@ -28,7 +28,7 @@ class IntervalFeed:
         """`t_s` is the time of the beat that opens the first interval."""
         if not len(samples):
             return
-        if self._last_s is None or (t_s is not None and t_s > self._last_s + _SHORTEST_MS / 1000):
+        if self._last_s is None or (t_s is not None and t_s > self._last_s + SHORTEST_MS / 1000):
             self._last_s, self._broken = t_s or 0.0, False
             self._waiting.append(Beat(self._last_s, None, "rr", 1.0))
         for interval_ms in samples.tolist():
@@ -36,7 +36,7 @@ class IntervalFeed:
                 self._broken = True
                 continue
             self._last_s += interval_ms / 1000
-            trusted = _SHORTEST_MS <= interval_ms <= _LONGEST_MS and not self._broken
+            trusted = SHORTEST_MS <= interval_ms <= LONGEST_MS and not self._broken
             self._waiting.append(Beat(self._last_s, interval_ms if trusted else None, "rr", 1.0))
             self._broken = False
 

@@ -54,20 +54,20 @@ def _quartiles(x: Floats, ordered: Floats) -> tuple[float, float]:
 @kernel
 def _variability(x: Floats, run: Floats, median: float, spread: float, out: Floats) -> None:
     """18 values: how alike intervals are at each lag. In AF the lag makes no difference."""
-    best = -10.0
+    best = -math.inf
     for lag in range(1, _LONGEST_PATTERN + 1):
+        later, later_run = x[lag:], run[lag:]  # slices and no branches, so the loop vectorises
         count, fine, middle, coarse, product, power = 0.0, 0.0, 0.0, 0.0, 0.0, 1e-4
-        for i in range(lag, len(x)):
-            if run[i] >= lag:
-                count += 1
-                middle += _likeness(x[i] - x[i - lag], _TOLERANCES[1])
-                if lag <= _LAGS:
-                    fine += _likeness(x[i] - x[i - lag], _TOLERANCES[0])
-                    coarse += _likeness(x[i] - x[i - lag], _TOLERANCES[2])
-                    now = min(max(x[i] - median, -spread), spread)
-                    before = min(max(x[i - lag] - median, -spread), spread)
-                    product += now * before
-                    power += (now * now + before * before) / 2
+        for i in range(len(later)):
+            unbroken = 1.0 if later_run[i] >= lag else 0.0
+            count += unbroken
+            fine += unbroken * _likeness(later[i] - x[i], _TOLERANCES[0])
+            middle += unbroken * _likeness(later[i] - x[i], _TOLERANCES[1])
+            coarse += unbroken * _likeness(later[i] - x[i], _TOLERANCES[2])
+            now = min(max(later[i] - median, -spread), spread)
+            before = min(max(x[i] - median, -spread), spread)
+            product += unbroken * now * before
+            power += unbroken * (now * now + before * before) / 2
         if lag <= _LAGS:
             out[4 * lag - 4] = _log_odds(fine, count)
             out[4 * lag - 3] = _log_odds(middle, count)
@@ -75,7 +75,7 @@ def _variability(x: Floats, run: Floats, median: float, spread: float, out: Floa
             out[4 * lag - 1] = product / power
         elif count >= 3:
             best = max(best, _log_odds(middle, count))
-    out[16] = best if best > -10 else out[13]
+    out[16] = best if best > -math.inf else out[13]
     out[17] = math.log(spread + 0.01)
 
 
@@ -98,20 +98,21 @@ def _markov(x: Floats, run: Floats, median: float, out: Floats) -> None:
 @kernel
 def _entropy(x: Floats, run: Floats, tolerance: float, out: Floats) -> None:
     """3 values: how often intervals match, and how often the one and two before then do too."""
-    pairs, ones, twos, triples, threes = 0.0, 0.0, 0.0, 0.0, 0.0
+    pairs, ones, twos, triples, threes = 0, 0, 0, 0, 0
     for i in range(3, len(x)):
         if run[i] < 1:
             continue
-        for j in range(2, i):
-            paired = min(run[j], 1.0)
-            one = paired * (abs(x[i] - x[j]) < tolerance)
-            two = one * (abs(x[i - 1] - x[j - 1]) < tolerance)
-            triple = two * (min(run[i], run[j]) >= 2)
+        newest, middle, oldest, deep = x[i], x[i - 1], x[i - 2], run[i] >= 2
+        for j in range(i - 2):
+            paired = run[j + 2] >= 1
+            one = paired & (abs(newest - x[j + 2]) < tolerance)
+            two = one & (abs(middle - x[j + 1]) < tolerance)
+            triple = two & deep & (run[j + 2] >= 2)
             pairs += paired
             ones += one
             twos += two
             triples += triple
-            threes += triple * (abs(x[i - 2] - x[j - 2]) < tolerance)
+            threes += triple & (abs(oldest - x[j]) < tolerance)
     out[0] = _log_odds(ones, pairs)
     out[1] = _log_odds(twos, ones)
     out[2] = _log_odds(threes, triples)
@@ -131,7 +132,7 @@ def _shape(x: Floats, run: Floats, median: float, out: Floats) -> None:
         calm += _likeness(max(abs(first), abs(second)), 2 * _TOLERANCES[0])
         jump = 1 - _likeness(second, _TOLERANCES[2])
         large += jump
-        pair = math.log((math.exp(x[i]) + math.exp(x[i - 1])) / 2)
+        pair = (x[i] + x[i - 1]) / 2 + second * second / 8  # about the log of their mean
         repaid += jump * _likeness(pair - median, 2 * _TOLERANCES[0])
         skew += second * abs(second)
         power += second * second

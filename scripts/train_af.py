@@ -1,0 +1,151 @@
+"""Fit the AF network: `python -m scripts.train_af CORPUS [--cross-validate]`.
+
+CORPUS has a folder for each of the sets below, laid out as `read_record` describes.
+"""
+
+import argparse
+import math
+import re
+import textwrap
+from collections import Counter, defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from estimators.events import AfEpisode, Event
+from estimators.kernel import Floats
+from estimators.rhythm.episodes import STEP_S, EpisodeTracker
+from estimators.rhythm.network import log_odds
+from scripts.af_examples import Mask, Record, examples, features_at, inside, read_record
+
+# Only sets under the Open Data Commons Attribution licence may shape weights that ship.
+SETS = ("rhythm_ltafdb", "rhythm_ectopy", "rhythm_ectopy_days", "sleep_apnoea", "sleep_stages")
+FOLDS = 5
+
+_UNITS = 32
+_UPDATES = 12_000
+_BATCH = 512
+_LEARNING_RATE = 0.004
+_DECAY = 3e-4  # there are many examples but few people, so keep the weights small
+
+_TARGET = Path(__file__).parents[1] / "estimators" / "rhythm" / "weights.py"
+_HEADER = '''"""The AF network's weights. Written by scripts/train_af.py; do not edit.
+
+Fitted on PhysioNet's Long Term AF, MIT-BIH Arrhythmia, MIT-BIH Long-Term, Apnea-ECG and MIT-BIH
+Polysomnographic databases (ODC-By). docs/rhythm.md has the credits.
+"""
+'''
+
+
+def fit(features: Floats, is_af: Mask) -> Floats:
+    """One hidden layer by Adam, in the layout that `parse_weights` gives."""
+    rng = np.random.default_rng(0)
+    mean, scale = features[::10].mean(axis=0), features[::10].std(axis=0) + 1e-6
+    inputs = np.ones((len(features), len(mean) + 1), dtype=np.float32)
+    inputs[:, :-1] = (features - mean) / scale
+    weights = rng.normal(0, 0.08, (_UNITS, len(mean) + 2)).astype(np.float32)
+    momentum, power = np.zeros_like(weights), np.zeros_like(weights)
+    for update in range(1, _UPDATES + 1):
+        rows = rng.integers(len(inputs), size=_BATCH)
+        batch = inputs[rows]
+        hidden = np.maximum(batch @ weights[:, :-1].T, 0)
+        error = (0.5 + 0.5 * np.tanh(hidden @ weights[:, -1] / 2) - is_af[rows]) / _BATCH
+        slope = _DECAY * weights
+        slope[:, :-1] += (np.outer(error, weights[:, -1]) * (hidden > 0)).T @ batch
+        slope[:, -1] += error @ hidden
+        momentum += 0.1 * (slope - momentum)
+        power += max(0.005, 1 / update) * (slope * slope - power)
+        rate = _LEARNING_RATE * (1 + math.cos(math.pi * update / _UPDATES)) / 2
+        weights -= rate * momentum / (np.sqrt(power) + 1e-8)
+        weights[np.abs(weights) < 1e-12] = 0  # denormal numbers are very slow
+    plain = weights[:, :-2] / scale
+    fitted = np.c_[plain, weights[:, -2] - plain @ mean, weights[:, -1]]
+    return np.array(fitted[np.abs(weights[:, -1]) > 1e-3], dtype=np.float64)
+
+
+def folds_of(records: list[Record]) -> list[int]:
+    """Deal people into folds. slp01a and slp01b are one person, as are c05 and c06."""
+    people: dict[tuple[str, str], int] = {}
+    names = [re.sub(r"(?<=\d)[ab]$", "", r.name).replace("c06", "c05") for r in records]
+    keys = zip((record.folder for record in records), names, strict=True)
+    return [people.setdefault(key, len(people) % FOLDS) for key in keys]
+
+
+def tally(record: Record, odds: Floats) -> Counter[str]:
+    """Seconds of agreement between the reference and the episodes that these log odds give."""
+    tracker = EpisodeTracker()
+    events: list[Event] = []
+    for step, value in enumerate(odds.tolist()):
+        tracker.step(step * STEP_S, value, events)
+    tracker.finish(record.duration_s, events)
+    spans = [(event.start_s, event.end_s) for event in events if isinstance(event, AfEpisode)]
+    t_s = np.arange(0.5, record.duration_s)
+    is_af, counts = record.labels(t_s)
+    is_af, found = is_af[counts], inside(t_s[counts], np.array(spans).reshape(-1, 2))
+    return Counter(
+        af=int(is_af.sum()),
+        found=int((is_af & found).sum()),
+        other=int((~is_af).sum()),
+        false=int((~is_af & found).sum()),
+        clean=int(not len(record.af)),
+        alarmed=int(not len(record.af) and found.any()),
+    )
+
+
+def summary(total: Counter[str]) -> str:
+    sensitivity = f"{100 * total['found'] / total['af']:.2f}" if total["af"] else "-"
+    specificity = f"{100 - 100 * total['false'] / total['other']:.2f}" if total["other"] else "-"
+    alarms = f"{total['alarmed']} of {total['clean']} AF-free records alarmed"
+    return f"sensitivity {sensitivity}, specificity {specificity}, {alarms}"
+
+
+def _fit_all(parts: list[tuple[Floats, Mask]]) -> Floats:
+    return fit(np.concatenate([p[0] for p in parts]), np.concatenate([p[1] for p in parts]))
+
+
+def _cross_validate(records: list[Record], parts: list[tuple[Floats, Mask]]) -> None:
+    folds = folds_of(records)
+    fitted = [
+        _fit_all([part for part, fold in zip(parts, folds, strict=True) if fold != left_out])
+        for left_out in range(FOLDS)
+    ]
+    totals: dict[str, Counter[str]] = defaultdict(Counter)
+    for record, fold in zip(records, folds, strict=True):
+        moments_s = np.arange(STEP_S / 2, record.duration_s, STEP_S)
+        odds = log_odds(*features_at(record.beats_s, moments_s), fitted[fold])
+        totals[record.folder] += tally(record, odds)
+    for folder, total in totals.items():
+        print(f"{folder}: {summary(total)}")
+
+
+def write_weights(weights: Floats) -> None:
+    rows = (" ".join(f"{value:.4f}" for value in row) for row in weights)
+    body = "\n\n".join(textwrap.fill(row, 100, break_on_hyphens=False) for row in rows)
+    _TARGET.write_text(f'{_HEADER}\nWEIGHTS = """\n{body}\n"""\n')
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("corpus", type=Path)
+    parser.add_argument(
+        "--cross-validate", action="store_true", help="print figures by person; write nothing"
+    )
+    arguments = parser.parse_args()
+    records = []
+    for name in SETS:
+        paths = sorted((arguments.corpus / name).glob("*.csv"))
+        if not paths:
+            parser.error(
+                f"{arguments.corpus / name} has no CSV files. Name the folder of the sets."
+            )
+        records += [read_record(path) for path in paths]
+    parts = [examples(record, np.random.default_rng(seed)) for seed, record in enumerate(records)]
+    if arguments.cross_validate:
+        _cross_validate(records, parts)
+    else:
+        write_weights(_fit_all(parts))
+        print(f"Wrote {_TARGET}")
+
+
+if __name__ == "__main__":
+    main()
