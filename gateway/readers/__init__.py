@@ -1,0 +1,1 @@
+"""Files to recordings. `files.open_recording` chooses the reader."""

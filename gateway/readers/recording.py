@@ -1,11 +1,14 @@
 """What every reader gives: a description of the recording, and its samples piece by piece."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 
 import numpy as np
 from numpy.typing import NDArray
+
+BLOCK_S = 120.0  # few calls per night, yet little memory at any rate
+LONGEST_GAP_S = 86_400.0  # a longer hole is a faulty number, and would take hours to step through
 
 
 @dataclass(slots=True)
@@ -19,7 +22,7 @@ class Block:
 
 @dataclass(slots=True)
 class Recording:
-    """`blocks()` gives the channels in turns, a minute or so of each at a time."""
+    """`blocks()` gives the channels in turns, about `BLOCK_S` of each at a time."""
 
     name: str
     rates_hz: dict[str, float | None]  # by role; None for "rr"
@@ -27,3 +30,4 @@ class Recording:
     start: datetime | None = None  # naive if the file gives local time without a zone
     duration_s: float | None = None
     simulated: bool = False
+    warnings: list[str] = field(default_factory=list)  # faults that reading went past

@@ -1,0 +1,61 @@
+"""The `nightbeat` command. Commands import numpy and numba only once they run."""
+
+import io
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from gateway.cli.analyze import analyze
+from gateway.cli.demo import demo
+from gateway.errors import NightbeatError
+
+# Our matrices are tiny: further threads only spin, and cost CPU time and memory.
+_THREAD_SETTINGS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # plain help is quicker to load
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command in (demo, analyze):
+    app.command()(_command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"nightbeat {version('nightbeat')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Heart beats, breaths and irregular rhythm from a bed sensor and a wrist sensor.
+
+    Nightbeat is not a medical device.
+    """
+
+
+def main() -> None:
+    for setting in _THREAD_SETTINGS:
+        os.environ.setdefault(setting, "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # not every terminal has every letter
+    try:
+        app(prog_name="nightbeat")
+    except Exception as error:
+        from storage import StorageError  # here, as `--help` need not load the database library
+
+        if not isinstance(error, NightbeatError | StorageError):
+            raise
+        sys.exit(f"nightbeat: {error}")

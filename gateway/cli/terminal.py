@@ -1,0 +1,52 @@
+"""What `analyze` and `demo` show: progress, and a recording's result. Loads no numpy."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from gateway.analysis import Analysis
+
+_CLEAR_LINE = "\r\x1b[K"
+_LONGEST_LABEL = 60  # a line that wraps cannot be cleared
+
+
+def printable(text: str) -> str:
+    """A file's name may hold control characters, or bytes that are not text at all."""
+    return "".join(letter if letter.isprintable() else "?" for letter in text)
+
+
+def warn(message: str) -> None:
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def progress(label: str, duration_s: float | None) -> Iterator[Callable[[float], None]]:
+    """Gives a function to call with the seconds done. Silent unless stderr is a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda t_s: None
+        return
+    shown = ""
+
+    def show(t_s: float) -> None:
+        nonlocal shown
+        done = f"{min(t_s / duration_s, 1):.0%}" if duration_s else f"{t_s / 3600:.1f} h"
+        if done != shown:
+            shown = done
+            print(f"{_CLEAR_LINE}{label[:_LONGEST_LABEL]}: {done}", end="", file=sys.stderr)
+            sys.stderr.flush()
+
+    try:
+        yield show
+    finally:
+        print(_CLEAR_LINE, end="", file=sys.stderr, flush=True)
+
+
+def print_analysis(analysis: "Analysis") -> None:
+    from gateway.summary_text import describe
+
+    if analysis.empty_reason:
+        print(f"No heartbeat was found: {analysis.empty_reason}.")
+    for night in analysis.nights:
+        print(describe(night), end="\n\n", flush=True)

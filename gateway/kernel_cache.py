@@ -1,0 +1,74 @@
+"""Where numba keeps its compiled kernels, and a notice while it makes them."""
+
+import atexit
+import functools
+import os
+import shutil
+import sys
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+import estimators
+
+
+@functools.cache
+def prepare_kernels() -> None:
+    """Call this before anything imports numba, which reads its settings once."""
+    folder = _cache_folder(Path(estimators.__file__).parent)
+    if folder is not None:
+        os.environ["NUMBA_CACHE_DIR"] = str(folder)
+    _announce_compiling()
+
+
+def _cache_folder(package: Path) -> Path | None:
+    """None if numba's own choice, beside the source, will do."""
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    if chosen and _is_writable(Path(chosen)):
+        return Path(chosen)
+    if _is_writable(package / "__pycache__"):
+        return None
+    with suppress(RuntimeError):  # a service's user may have no home
+        base = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+        if _is_writable(folder := base / "nightbeat" / "kernels"):
+            return folder
+    # A fresh private folder: cached kernels are code, so a shared one could be tampered with.
+    folder = Path(tempfile.mkdtemp(prefix="nightbeat-kernels-"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    print(
+        "There is no writable cache folder, so kernels are compiled on every run. "
+        "Set NUMBA_CACHE_DIR to a folder that you may write to.",
+        file=sys.stderr,
+    )
+    return folder
+
+
+def _is_writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True
+
+
+def _announce_compiling() -> None:
+    from numba.core import event
+
+    class Notice(event.Listener):  # type: ignore[misc]
+        given = False
+
+        def on_start(self, _: object) -> None:
+            if not self.given:
+                self.given = True
+                clear_line = "\r\x1b[K" if sys.stderr.isatty() else ""
+                print(
+                    f"{clear_line}Compiling kernels for the first time. Later runs start faster.",
+                    file=sys.stderr,
+                    flush=True,
+                )
+
+        def on_end(self, _: object) -> None:
+            """Numba requires this method; the notice has no end."""
+
+    event.register("numba:compile", Notice())  # not raised for a kernel found in the cache
