@@ -1,0 +1,77 @@
+"""What the configuration file may hold."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from estimators.roles import MAX_RATE_HZ, MIN_RATE_HZ
+from gateway.config.table import Table
+from gateway.links import Link
+from gateway.links.tcp import TcpLink
+
+_CHANNELS = {"bed": "bcg", "wrist": "ppg"}
+_DEVICE_ID = re.compile(r"[A-Za-z0-9_-]{1,64}")  # safe in an MQTT topic and a file name
+_MQTT_PORT, _MQTT_TLS_PORT = 1883, 8883
+
+
+@dataclass(frozen=True)
+class Sensor:
+    role: str  # "bed" or "wrist"
+    link: Link
+    rate_hz: float
+
+    @property
+    def channel(self) -> str:
+        """The estimators' name for this sensor's samples."""
+        return _CHANNELS[self.role]
+
+
+@dataclass(frozen=True)
+class Mqtt:
+    host: str
+    port: int
+    tls: bool
+
+
+@dataclass(frozen=True)
+class Config:
+    device_id: str
+    database: Path
+    sensors: tuple[Sensor, ...]
+    mqtt: Mqtt | None
+
+
+def load_config(path: Path) -> Config:
+    """Read and check the file. Raises NightbeatError at the first mistake."""
+    table = Table.read(path)
+    table.allow("device_id", "database", "sensors", "upstream")
+    device_id = table.text("device_id")
+    if not _DEVICE_ID.fullmatch(device_id):
+        table.fail("device_id", f"is {device_id!r}. Use up to 64 of A-Z, a-z, 0-9, - and _.")
+    return Config(device_id, table.file("database"), _sensors(table), _mqtt(table))
+
+
+def _sensors(top: Table) -> tuple[Sensor, ...]:
+    sensors: dict[str, Sensor] = {}
+    for table in top.tables("sensors"):
+        table.allow("role", "link", "host", "port", "rate_hz")
+        role = table.choice("role", _CHANNELS)
+        if role in sensors:
+            table.fail("role", f"is {role!r} again. Keep one sensor for each role.")
+        table.choice("link", ["tcp"])
+        link = TcpLink(table.host("host"), table.port("port"))
+        if any(link == other.link for other in sensors.values()):
+            table.fail("port", f"leads to {link} again. Give each sensor its own host or port.")
+        sensors[role] = Sensor(role, link, table.number("rate_hz", MIN_RATE_HZ, MAX_RATE_HZ))
+    return tuple(sensors.values())
+
+
+def _mqtt(top: Table) -> Mqtt | None:
+    if (upstream := top.table("upstream")) is None:
+        return None
+    upstream.allow("mqtt")
+    if (table := upstream.table("mqtt")) is None:
+        return None
+    table.allow("host", "port", "tls")
+    tls = table.flag("tls", default=True)
+    return Mqtt(table.host("host"), table.port("port", _MQTT_TLS_PORT if tls else _MQTT_PORT), tls)

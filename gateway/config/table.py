@@ -1,0 +1,123 @@
+"""Reads TOML tables so that every mistake is named with its file, its key and its cure."""
+
+import codecs
+import difflib
+import re
+import tomllib
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any, NoReturn
+
+from gateway.errors import NightbeatError
+
+_HOST = re.compile(
+    r"([\w-]{1,63}\.)*[\w-]{1,63}\.?|[0-9a-fA-F.]*(:[0-9a-fA-F.]*){2,7}(%\w+)?", re.A
+)
+
+
+class Table:
+    """One table of a file. `where` names it in messages, such as "[upstream.mqtt]"."""
+
+    def __init__(self, path: Path, values: dict[str, Any], where: str = "") -> None:
+        self._path = path
+        self._values = values
+        self._where = where
+
+    @classmethod
+    def read(cls, path: Path) -> "Table":
+        try:
+            raw = path.read_bytes()
+        except OSError as error:
+            raise NightbeatError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+        utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        try:
+            text = raw.decode("utf-16" if utf16 else "utf-8-sig")
+        except UnicodeDecodeError:
+            text = None
+        if text is None or "\0" in text:
+            raise NightbeatError(f"{path} is not UTF-8 text. Save it as UTF-8.")
+        lines = re.split(r"\r\n?|\n", text)
+        try:
+            return cls(path, tomllib.loads("\n".join(lines)))
+        except tomllib.TOMLDecodeError as error:
+            raise NightbeatError(
+                f"{path} is not valid TOML: {error}. Write each setting once, as port = 9000 or "
+                'host = "127.0.0.1", with straight quotes and plain spaces.'
+            ) from None
+
+    def fail(self, key: str, problem: str) -> NoReturn:
+        where = f" in {self._where}" if self._where else ""
+        raise NightbeatError(f"{self._path}: {key!r}{where} {problem}")
+
+    def allow(self, *keys: str) -> None:
+        """Refuse other keys. Call this first: a misspelt key is not to be reported as missing."""
+        for key in self._values:
+            if key not in keys:
+                self.fail(key, f"is not a setting. {_advice(key, keys)}")
+
+    def text(self, key: str) -> str:
+        value: str = self._get(key, (str,), "text in quotes")
+        if not value.strip() or not value.isprintable():
+            self.fail(key, f"is {value!r}. Give it printable text.")
+        return value
+
+    def choice(self, key: str, options: Collection[str]) -> str:
+        value = self.text(key)
+        if value not in options:
+            self.fail(key, f"cannot be {value!r}. {_advice(value, options)}")
+        return value
+
+    def host(self, key: str) -> str:
+        value = self.text(key)
+        if not _HOST.fullmatch(value):
+            self.fail(key, f'is {value!r}. Give only a name or an address, such as "192.168.1.20".')
+        return value
+
+    def port(self, key: str, default: int | None = None) -> int:
+        value: int = self._get(key, (int,), "a whole number without quotes", default)
+        if not 1 <= value <= 65535:
+            self.fail(key, f"is {value}. Give a port from 1 to 65535.")
+        return value
+
+    def number(self, key: str, lowest: float, highest: float) -> float:
+        value = self._get(key, (int, float), "a number without quotes")
+        if not lowest <= value <= highest:
+            self.fail(key, f"is {value}. Give a number from {lowest:g} to {highest:g}.")
+        return float(value)
+
+    def flag(self, key: str, default: bool) -> bool:
+        return bool(self._get(key, (bool,), "true or false, without quotes", default))
+
+    def file(self, key: str) -> Path:
+        """A path, relative to the configuration file."""
+        try:
+            return self._path.absolute().parent / Path(self.text(key)).expanduser()
+        except RuntimeError:
+            self.fail(key, "starts with a home folder that is not known. Give the full path.")
+
+    def table(self, key: str) -> "Table | None":
+        if key not in self._values:
+            return None
+        name = f"{self._where[1:-1]}.{key}".lstrip(".")
+        return Table(self._path, self._get(key, (dict,), f"a section headed [{name}]"), f"[{name}]")
+
+    def tables(self, key: str) -> "list[Table]":
+        wanted = f"one or more sections headed [[{key}]], with double brackets"
+        items = self._get(key, (list,), wanted)
+        if not items or not all(isinstance(item, dict) for item in items):
+            self.fail(key, f"must be {wanted}.")
+        return [Table(self._path, item, f"[[{key}]] number {n}") for n, item in enumerate(items, 1)]
+
+    def _get(self, key: str, types: tuple[type, ...], wanted: str, default: object = None) -> Any:
+        value = self._values.get(key, default)
+        if value is None:
+            self.fail(key, f"is missing. Add it, as {wanted}.")
+        if type(value) not in types:  # not isinstance: true would pass as the number 1
+            self.fail(key, f"must be {wanted}.")
+        return value
+
+
+def _advice(word: str, options: Collection[str]) -> str:
+    nearest = difflib.get_close_matches(word.lower(), list(options), n=1, cutoff=0.5)
+    guess = f"Did you mean {nearest[0]!r}? " if nearest else ""
+    return f"{guess}Valid here: {', '.join(options)}."
