@@ -1,0 +1,61 @@
+# Sourced by the other scripts. Sets $root, and makes or updates the environment in .venv.
+
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+venv=$root/.venv
+export PIP_DISABLE_PIP_VERSION_CHECK=1
+
+fail() {
+    echo "$*" >&2
+    exit 1
+}
+
+# need_package NAME REASON: installs a Debian package if that takes no password, or names it.
+need_package() {
+    local as_root=()
+    [ "$(id -u)" = 0 ] || as_root=(sudo -n)
+    echo "Installing the system package $1, $2." >&2
+    ${as_root[@]+"${as_root[@]}"} sh -c \
+        'apt-get update -qq; DEBIAN_FRONTEND=noninteractive apt-get install -qq -y "$1"' sh "$1" \
+        >/dev/null 2>&1 ||
+        fail "Could not install $1. Install it (sudo apt install $1) and run this again."
+}
+
+find_python() {
+    local name
+    for name in python3 python3.13 python3.12 python3.11; do
+        if "$name" -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14))' 2>/dev/null
+        then
+            echo "$name"
+            return
+        fi
+    done
+    fail "Nightbeat needs Python 3.11, 3.12 or 3.13. Install the packages python3 and python3-venv."
+}
+
+make_environment() {
+    local python
+    python=$(find_python) || exit 1
+    "$python" -c 'import sys; sys.exit(sys.maxsize < 2**32)' ||
+        fail "Nightbeat needs a 64-bit system, because numba has no 32-bit build."
+    "$python" -c 'import ensurepip' 2>/dev/null ||
+        need_package "$python-venv" "to make a virtual environment"
+    "$python" -m venv --clear "$venv"
+}
+
+# prepare_environment run|dev: does nothing unless pyproject.toml changed or the checkout moved.
+prepare_environment() {
+    local stamp=$venv/installed-$1 extras="" wanted
+    [ "$1" = run ] || extras="[$1]"
+    wanted="$root $(cksum <"$root/pyproject.toml")"
+    if [ -x "$venv/bin/python" ] && [ "$(cat "$stamp" 2>/dev/null)" = "$wanted" ]; then
+        return
+    fi
+    echo "Installing Nightbeat and what it needs into $venv. This takes a minute or two." >&2
+    # An environment's scripts hold its path, so one that was moved has to be made again.
+    if ! grep -qsF "$venv/bin/python" "$venv/bin/pip" || ! "$venv/bin/pip" -V >/dev/null 2>&1; then
+        make_environment
+    fi
+    (cd "$root" && "$venv/bin/pip" install --quiet --editable ".$extras") ||
+        fail "pip could not install the packages; its reason is above. Check the network."
+    echo "$wanted" | tee "$venv/installed-run" >"$stamp"
+}
