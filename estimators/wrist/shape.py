@@ -12,7 +12,21 @@ _SPAN = _BEFORE + _AFTER
 _NEIGHBOURS = 5  # to each side
 _UNLIKE = 0.6  # the likeness that any two rising edges have; reliability starts here
 _TRUSTED = 0.6  # the reliability that both ends of an interval need
+_DELAY_S = 0.02  # how much later a pulse comes that is 1/e as steep
+_STEADY = 0.12  # a resting rhythm changes by less than this share from one beat to the next
+_COMPANY = 3  # pulses to each side: noise can mimic one pulse, but seldom a run of seven
+_STEADY_SUPPORT = 0.4  # what a steady rhythm adds to a run's likeness; AF has to do without
+_LEAST_SUPPORT = 0.7  # noise in the band of a pulse has about 0.5
 _SHORTEST_S, _LONGEST_S = 0.25, 2.2  # 220 and 30 bpm, and a tenth more
+
+
+@kernel
+def _mean_around(values: Floats, k: int, reach: int) -> float:
+    first, end = max(k - reach, 0), min(k + reach + 1, len(values))
+    total = 0.0
+    for j in range(first, end):
+        total += values[j]
+    return total / (end - first)
 
 
 @kernel
@@ -45,7 +59,7 @@ def _cut_shape(slope: Floats, at: float, shape: Floats) -> None:
 
 @kernel
 def _likenesses(shapes: Floats, likeness: Floats) -> None:
-    """The correlation of each shape with the sum of its neighbours'."""
+    """From 0 to 1, by the correlation of each shape with the sum of its neighbours'."""
     count = len(shapes)
     total = np.zeros(_SPAN)
     for k in range(-_NEIGHBOURS, count):
@@ -61,7 +75,8 @@ def _likenesses(shapes: Floats, likeness: Floats) -> None:
                 others = total[j] - shapes[k, j]
                 product += others * shapes[k, j]
                 square += others * others
-            likeness[k] = product / math.sqrt(square) if square > 0 else 0.0
+            correlation = product / math.sqrt(square) if square > 0 else 0.0
+            likeness[k] = max(0.0, min(1.0, (correlation - _UNLIKE) / (1 - _UNLIKE)))
 
 
 @kernel
@@ -73,36 +88,53 @@ def _has_gap(slope: Floats, first: int, last: int) -> bool:
 
 
 @kernel
+def _undo_delays(slope: Floats, upstrokes: Ints, times_s: Floats) -> None:
+    """A weak pulse leaves the heart later and travels slower than a strong one."""
+    heights = np.empty(len(upstrokes))
+    for k in range(len(upstrokes)):
+        heights[k] = math.log(abs(slope[upstrokes[k]]))
+    for k in range(len(upstrokes)):
+        excess = heights[k] - _mean_around(heights, k, _NEIGHBOURS)
+        times_s[k] += _DELAY_S * max(-1.0, min(1.0, excess))
+
+
+@kernel
+def _mark_steady(times_s: Floats, steady: Floats) -> None:
+    """1 for a pulse midway between its neighbours, else 0."""
+    for k in range(1, len(times_s) - 1):
+        before, after = times_s[k] - times_s[k - 1], times_s[k + 1] - times_s[k]
+        steady[k] = abs(after - before) < _STEADY * (before + after) / 2
+    steady[0], steady[-1] = steady[1], steady[-2]
+
+
+@kernel
 def judge_pulses(
-    slope: Floats, upstrokes: Ints, start_s: float, rate_hz: int, table: Floats
-) -> tuple[float, float, float]:
-    """Fill a column of `table` for each upstroke; an interval that is not trusted is 0."""
+    slope: Floats, upstrokes: Ints, doubtful: Ints, start_s: float, rate_hz: int, table: Floats
+) -> tuple[float, float]:
+    """Fill a column of `table` for each of three or more upstrokes.
+
+    An interval that is not trusted is 0, as is the reliability of an edge that is no pulse.
+    Returns the mean likeness, 0 to 1, and the share of pulses in a steady rhythm.
+    """
     count = len(upstrokes)
+    times_s, reliability = table[TIME, :count], table[RELIABILITY, :count]
     shapes = np.empty((count, _SPAN))
-    likeness = np.empty(count)
+    likeness, steady = np.empty(count), np.empty(count)
     for k in range(count):
         at = _steepest_at(slope, upstrokes[k])
         _cut_shape(slope, at, shapes[k])
-        table[TIME, k] = start_s + at / rate_hz
+        times_s[k] = start_s + at / rate_hz
+    _undo_delays(slope, upstrokes, times_s)
     _likenesses(shapes, likeness)
-    alike = steady = 0.0
+    _mark_steady(times_s, steady)
     for k in range(count):
-        table[RELIABILITY, k] = max(0.0, min(1.0, (likeness[k] - _UNLIKE) / (1 - _UNLIKE)))
-        alike += table[RELIABILITY, k]
+        support = _mean_around(likeness, k, _COMPANY)
+        support += _STEADY_SUPPORT * _mean_around(steady, k, _COMPANY)
+        reliability[k] = likeness[k] if support >= _LEAST_SUPPORT else 0.0
         table[INTERVAL, k] = 0.0
-        if k > 0 and min(table[RELIABILITY, k - 1], table[RELIABILITY, k]) >= _TRUSTED:
-            interval_s = table[TIME, k] - table[TIME, k - 1]
+        if k > 0 and min(reliability[k - 1], reliability[k]) >= _TRUSTED and not doubtful[k]:
+            interval_s = times_s[k] - times_s[k - 1]
             broken = _has_gap(slope, upstrokes[k - 1], upstrokes[k])
             if _SHORTEST_S <= interval_s <= _LONGEST_S and not broken:
                 table[INTERVAL, k] = interval_s
-        if k > 1:
-            a, b = table[TIME, k] - table[TIME, k - 1], table[TIME, k - 1] - table[TIME, k - 2]
-            steady += abs(a - b) < 0.1 * (a + b) / 2
-    sq = cu = 0.0
-    n = 0
-    for value in slope:
-        if not math.isnan(value):
-            sq += value * value
-            cu += value * value * value
-            n += 1
-    return alike / count, steady / (count - 2), abs(cu / sq / math.sqrt(sq / n))
+    return _mean_around(likeness, 0, count), _mean_around(steady, 0, count)

@@ -100,7 +100,8 @@ class SlopeWindow:
         self.start_s = -WINDOW_S - LOOKAHEAD_S - _REACH / GRID_HZ
         self.direction = 1.0
         self.missing_share = self.held_share = 0.0  # of the newest second
-        self._skew = 0.0
+        self.skew = 0.0  # the mean of late, -1 to 1
+        self._weight = 0.0
         self._slope = np.full(4 * SLOPE_HZ, np.nan)
         self._recent = np.full(GRID_HZ + 2 * _REACH, np.nan)
         lag_s = np.arange(_REACH + 1) / GRID_HZ
@@ -113,5 +114,7 @@ class SlopeWindow:
         )
         self.start_s += 1
         self.missing_share, self.held_share = missing / GRID_HZ, held / GRID_HZ
-        self._skew = _DIRECTION_MEMORY * self._skew + skew
-        self.direction = 1.0 if self._skew >= 0 else -1.0
+        if skew:
+            self._weight = _DIRECTION_MEMORY * self._weight + 1
+            self.skew += (skew - self.skew) / self._weight
+            self.direction = math.copysign(1.0, self.skew)

@@ -11,6 +11,8 @@ _DICROTIC_SPAN = 23  # the dicrotic wave rises within 0.46 s of the upstroke
 _DICROTIC_HEIGHT = 0.65  # and less steeply than this share of it
 _ROOMY = 1.3  # of the usual interval: a gap this long may hide a weak pulse
 _WEAK = 0.15  # of a usual upstroke: how far a weak one stands above what follows other pulses
+_HINT = 0.05  # a wave this high is no proof of a pulse, but puts the interval in doubt
+_PAUSE = 1.75  # of the usual interval: longer, and a beat may have made no pulse at all
 _WEAK_CLEARANCE = 13  # 0.26 s between a weak pulse and each neighbour
 
 
@@ -94,8 +96,11 @@ def _excess(slope: Floats, strong: Ints, k: int, lag: int, work: Floats) -> floa
 
 
 @kernel
-def find_upstrokes(slope: Floats, sign: float, found: Ints) -> int:
-    """Write the index of each pulse's steepest sample to `found`, and return how many."""
+def find_upstrokes(slope: Floats, sign: float, found: Ints, doubtful: Ints) -> int:
+    """Write the index of each pulse's steepest sample to `found`, and return how many.
+
+    `doubtful` is 1 where the interval before a pulse may hide another, too weak to be sure of.
+    """
     crests = np.empty(len(slope) // _REFRACTORY + 1, np.int64)
     crests = crests[: _crests(slope, sign, crests)]
     if len(crests) < 3:
@@ -107,21 +112,24 @@ def find_upstrokes(slope: Floats, sign: float, found: Ints) -> int:
         return 0
     for k in range(len(strong) - 1):
         work[k] = strong[k + 1] - strong[k]
-    roomy = _ROOMY * _median(work, len(strong) - 1)
+    usual = _median(work, len(strong) - 1)
+    doubtful[:] = 0
     count = 0
     for k in range(len(strong) - 1):
         found[count] = strong[k]
         count += 1
-        if strong[k + 1] - strong[k] < roomy:
+        if strong[k + 1] - strong[k] < _ROOMY * usual:
             continue
-        best, best_excess = -1, _WEAK
+        best, best_excess = -1, _HINT
         for crest in crests:
             if strong[k] + _WEAK_CLEARANCE <= crest <= strong[k + 1] - _WEAK_CLEARANCE:
                 excess = _excess(slope, strong, k, crest - strong[k], work)
                 if excess > best_excess:
                     best, best_excess = crest, excess
-        if best >= 0:
+        if best_excess > _WEAK and sign * slope[best] > 0:
             found[count] = best
             count += 1
+        elif best >= 0 or strong[k + 1] - strong[k] > _PAUSE * usual:
+            doubtful[count] = 1
     found[count] = strong[-1]
     return count + 1
