@@ -9,7 +9,11 @@ import typer
 
 from gateway.cli.analyze import analyze
 from gateway.cli.demo import demo
+from gateway.cli.nights import nights
+from gateway.cli.run import run
+from gateway.cli.simulate import simulate
 from gateway.errors import NightbeatError
+from gateway.kernel_cache import choose_cache_folder
 
 # Our matrices are tiny: further threads only spin, and cost CPU time and memory.
 _THREAD_SETTINGS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -21,7 +25,7 @@ app = typer.Typer(
     rich_markup_mode=None,  # plain help is quicker to load
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (demo, analyze):
+for _command in (demo, analyze, run, nights, simulate):
     app.command()(_command)
 
 
@@ -35,6 +39,7 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
+    context: typer.Context,
     version: Annotated[
         bool,
         typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
@@ -44,6 +49,8 @@ def _options(
 
     Nightbeat is not a medical device.
     """
+    if context.invoked_subcommand == "run":  # it loads numba itself, after its signal handlers
+        choose_cache_folder()
 
 
 def main() -> None:

@@ -13,13 +13,13 @@ from zoneinfo import ZoneInfo
 
 import typer
 
-from gateway.cli.terminal import print_analysis, printable, progress, warn
+from gateway.cli.terminal import printable, progress, warn
 from gateway.errors import NightbeatError
 from gateway.kernel_cache import prepare_kernels
 from gateway.readers.channels import parse_channels
 
 if TYPE_CHECKING:
-    from gateway.analysis import Analysis
+    from gateway.recorder import Night
     from storage import Store
 
 _YEARS = range(1900, 2200)  # outside these, a start is a slip of the finger
@@ -73,6 +73,8 @@ def analyze(
     if out is not None:
         _make_folder(out)
     prepare_kernels()
+    from gateway.summary_text import describe
+
     results: list[dict[str, object]] = []
     with opened_store(db) as store:
         for path, name in zip(inputs, _distinct_names(inputs), strict=True):
@@ -80,16 +82,15 @@ def analyze(
             if folder and name != _name_of(path):
                 warn(f"{path}: Another input has the same name, so its tables go to {folder}.")
             try:
-                analysis = _analyze_file(path, name, options, store, folder)
+                nights = _analyze_file(path, name, options, store, folder)
             except (NightbeatError, OSError) as error:
                 cause = _cause(error, path)
                 warn(f"{path}: {cause}")
                 results.append(_result(path, error=cause))
                 continue
-            results.append(_result(path, analysis=analysis, folder=folder))
+            results.append(_result(path, nights=nights, folder=folder))
             if not as_json:
-                print(printable(str(path)))
-                print_analysis(analysis)
+                print(*map(describe, nights), sep="\n\n", end="\n\n", flush=True)
     if as_json:
         print(json.dumps(results, indent=2))
     if failed := sum(result["error"] is not None for result in results):
@@ -129,7 +130,7 @@ def opened_store(path: Path | None) -> Iterator["Store | None"]:
 
 def _analyze_file(
     path: Path, name: str, options: _Options, store: "Store | None", folder: Path | None
-) -> "Analysis":
+) -> list["Night"]:
     from gateway.analysis import analyze_recording
     from gateway.readers.files import content_key, open_recording
     from gateway.tables import FILE_NAMES
@@ -159,16 +160,15 @@ def _analyze_file(
 def _result(
     path: Path,
     *,
-    analysis: "Analysis | None" = None,
+    nights: Sequence["Night"] = (),
     folder: Path | None = None,
     error: str | None = None,
 ) -> dict[str, object]:
     return {
         "input": str(path),
         "error": error,
-        "empty_reason": analysis.empty_reason if analysis else None,
         "tables": str(folder) if folder else None,
-        "nights": [night.as_dict() for night in analysis.nights] if analysis else [],
+        "nights": [night.as_dict() for night in nights],
     }
 
 

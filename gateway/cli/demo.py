@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from gateway.cli.analyze import opened_store, zone_of
-from gateway.cli.terminal import print_analysis, progress
+from gateway.cli.terminal import progress
 from gateway.kernel_cache import prepare_kernels
 
 _SEED = 1
@@ -23,11 +23,12 @@ def demo(
     prepare_kernels()
     from gateway.analysis import analyze_recording
     from gateway.simulator import Scenario, SimulatedNight
+    from gateway.summary_text import describe
 
     zone = zone_of(None)
     recording = SimulatedNight(Scenario(seed=_SEED)).recording()
     with opened_store(db) as store, progress("Simulated night", recording.duration_s) as show:
-        analysis = analyze_recording(
+        nights = analyze_recording(
             recording,
             key="demo",
             zone=zone,
@@ -35,4 +36,4 @@ def demo(
             store=store,
             on_progress=show,
         )
-    print_analysis(analysis)
+    print("\n\n".join(map(describe, nights)))

@@ -1,12 +1,8 @@
-"""What `analyze` and `demo` show: progress, and a recording's result. Loads no numpy."""
+"""Warnings and progress, on stderr. Loads no numpy."""
 
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from gateway.analysis import Analysis
 
 _CLEAR_LINE = "\r\x1b[K"
 _LONGEST_LABEL = 60  # a line that wraps cannot be cleared
@@ -41,12 +37,3 @@ def progress(label: str, duration_s: float | None) -> Iterator[Callable[[float],
         yield show
     finally:
         print(_CLEAR_LINE, end="", file=sys.stderr, flush=True)
-
-
-def print_analysis(analysis: "Analysis") -> None:
-    from gateway.summary_text import describe
-
-    if analysis.empty_reason:
-        print(f"No heartbeat was found: {analysis.empty_reason}.")
-    for night in analysis.nights:
-        print(describe(night), end="\n\n", flush=True)
