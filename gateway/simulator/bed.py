@@ -25,28 +25,33 @@ _BODY_LOAD = 400.0
 _BREATH_HEIGHT = 8.0
 _MOVEMENT_HEIGHT = 35.0
 _NOISE = 0.05
+_DRIFT = 0.5
 _PREMATURE_DEFORMITY = 1.5  # a beat from the ventricle has another shape, too
 
 
 class BedSensor:
+    roles = ("bcg",)
+
     def __init__(self, sleeper: Sleeper, rate_hz: float) -> None:
         self._sleeper = sleeper
-        self._rate_hz = rate_hz
+        self.rate_hz = rate_hz
         self._train = PulseTrain(self._beat_shapes, length_s=_BEAT_LENGTH_S, rate_hz=rate_hz)
         rng = sleeper.scenario.random("bed coupling")
         postures = sleeper.timeline.postures
+        spread = 6 * _MOVEMENT_HEIGHT + sleeper.scenario.noise * (_DRIFT + 7 * _NOISE)
+        self.full_scale = (_EMPTY_LOAD - spread, _EMPTY_LOAD + 1.2 * _BODY_LOAD + spread)
         self._loads = _BODY_LOAD * rng.uniform(0.9, 1.1, POSTURES)[postures]
         self._breath_heights = _BREATH_HEIGHT * rng.uniform(0.7, 1.3, POSTURES)[postures]
 
-    def sample(self, t_s: Floats, rng: np.random.Generator) -> dict[str, Floats]:
+    def sample(self, t_s: Floats, rng: np.random.Generator) -> list[Floats]:
         sleeper, timeline = self._sleeper, self._sleeper.timeline
         body = timeline.glide(self._loads, t_s) + self._beats(t_s)
         body += timeline.glide(self._breath_heights, t_s) * sleeper.breathing.volume(t_s)
         force = _EMPTY_LOAD + timeline.occupancy(t_s) * body
-        force += _MOVEMENT_HEIGHT * sleeper.bursts("bed", t_s, min(10.0, 0.4 * self._rate_hz))
-        drift = 0.5 * np.sin(t_s / 400)  # the sensor follows the room's temperature
+        force += _MOVEMENT_HEIGHT * sleeper.bursts("bed", t_s, min(10.0, 0.4 * self.rate_hz))
+        drift = _DRIFT * np.sin(t_s / 400)  # the sensor follows the room's temperature
         force += sleeper.scenario.noise * (drift + _NOISE * rng.standard_normal(t_s.size))
-        return {"bcg": force}
+        return [force]
 
     def _beats(self, t_s: Floats) -> Floats:
         heart = self._sleeper.heart
@@ -60,7 +65,7 @@ class BedSensor:
     def _beat_shapes(self, t_s: Floats) -> Floats:
         """For each posture, the beat and what a full breath adds to its shape."""
         rng = self._sleeper.scenario.random("bed shapes")
-        ring_hz, ring_s = rng.uniform(4.0, 6.5), rng.uniform(0.3, 0.45)
+        ring_hz, ring_s = rng.uniform(4.0, 6.5), rng.uniform(0.4, 0.6)
         since_j_s = t_s - _WAVES[_J_WAVE, 0]
         fade = ease(since_j_s / 0.1) * np.exp(-since_j_s / ring_s) * ease((t_s[-1] - t_s) / 0.3)
         shapes = []

@@ -50,4 +50,4 @@ class Breathing:
         first, last = np.searchsorted(self._knots_s, t_s[[0, -1]])
         near = slice(max(first - 1, 0), last + 1)
         filled = np.interp(t_s, self._knots_s[near], self._filled[near])
-        return ease(filled) * np.interp(t_s, self._knots_s[near], self._depths[near])
+        return np.asarray(ease(filled) * np.interp(t_s, self._knots_s[near], self._depths[near]))

@@ -22,17 +22,16 @@ class SimulatedNight:
         self.scenario = scenario
         sleeper = Sleeper(scenario)
         self.truth = sleeper.truth()
-        self._sensors: dict[str, tuple[float, BedSensor | PulseSensor | Accelerometer]] = {}
-        self.rates_hz: dict[str, float] = {}
-        if rate_hz := scenario.bed_hz:
-            self._sensors["bed"] = rate_hz, BedSensor(sleeper, rate_hz)
-            self.rates_hz["bcg"] = rate_hz
-        if rate_hz := scenario.ppg_hz:
-            self._sensors["ppg"] = rate_hz, PulseSensor(sleeper, rate_hz)
-            self.rates_hz["ppg"] = rate_hz
-        if rate_hz := scenario.acc_hz:
-            self._sensors["acc"] = rate_hz, Accelerometer(sleeper)
-            self.rates_hz |= dict.fromkeys(("acc_x", "acc_y", "acc_z"), rate_hz)
+        self._sensors: list[BedSensor | PulseSensor | Accelerometer] = []
+        if scenario.bed_hz:
+            self._sensors.append(BedSensor(sleeper, scenario.bed_hz))
+        if scenario.ppg_hz:
+            self._sensors.append(PulseSensor(sleeper, scenario.ppg_hz))
+        if scenario.acc_hz:
+            self._sensors.append(Accelerometer(sleeper, scenario.acc_hz))
+        by_role = {role: sensor for sensor in self._sensors for role in sensor.roles}
+        self.rates_hz = {role: sensor.rate_hz for role, sensor in by_role.items()}
+        self.full_scales = {role: sensor.full_scale for role, sensor in by_role.items()}
 
     def recording(self) -> Recording:
         """The night as a reader would give it. Its blocks can be read any number of times."""
@@ -56,9 +55,10 @@ class SimulatedNight:
         duration_s = self.scenario.duration_s
         for index in range(math.ceil(duration_s / _BLOCK_S)):
             from_s, to_s = index * _BLOCK_S, min((index + 1) * _BLOCK_S, duration_s)
-            for name, (rate_hz, sensor) in self._sensors.items():
+            for sensor in self._sensors:
+                rate_hz = sensor.rate_hz
                 t_s = np.arange(round(from_s * rate_hz), round(to_s * rate_hz)) / rate_hz
                 if t_s.size:
-                    rng = self.scenario.random(f"{name} noise", index)
-                    for role, samples in sensor.sample(t_s, rng).items():
+                    rng = self.scenario.random(f"{sensor.roles[0]} noise", index)
+                    for role, samples in zip(sensor.roles, sensor.sample(t_s, rng), strict=True):
                         yield Block(role, float(t_s[0]), samples)

@@ -52,7 +52,7 @@ class Timeline:
     def by_stage(self, t_s: Floats, *, wake: float, nrem: float, rem: float) -> Floats:
         """A value for each stage, which passes from one to the next within an epoch."""
         levels = np.select([self.stages == "wake", self.stages == "rem"], [wake, rem], nrem)
-        return np.interp(t_s, (np.arange(levels.size) + 0.5) * EPOCH_S, levels)
+        return np.asarray(np.interp(t_s, (np.arange(levels.size) + 0.5) * EPOCH_S, levels))
 
     def _place(
         self, purpose: str, at: float, share: float, at_least_s: float, at_most: float
@@ -108,7 +108,10 @@ class Timeline:
             cycle_s = min(_CYCLE_S * rng.uniform(0.9, 1.1), 0.4 * self._night_s)
             cycle, share = np.divmod((t_s - self.in_bed[0, 0] - latency_s) / cycle_s, 1.0)
             # REM closes each cycle and lengthens towards morning; a brief waking follows it.
-            stages[share > 0.87 - 0.05 * (cycle % 5)] = "rem"
+            rem = share > 0.87 - 0.05 * (cycle % 5)
+            for lain_down_s in self.in_bed[:, 0]:  # sleep starts with non-REM, after an exit too
+                rem &= (t_s < lain_down_s) | (t_s > lain_down_s + latency_s)
+            stages[rem] = "rem"
             stages[share > 0.98] = "wake"
             asleep = self.in_bed + latency_s * np.array([0.5, -0.1])
             asleep[0, 0] += latency_s / 2

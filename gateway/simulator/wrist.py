@@ -17,21 +17,25 @@ _ACC_MOVEMENT_G = 0.25
 _ACC_WALK_G = 0.2
 _ARM_SWING_HZ = 0.85
 _WALK_S = 20.0  # to the bed and away from it; in between the sleeper sits
-_AXES = ("acc_x", "acc_y", "acc_z")
 
 
 class PulseSensor:
     """An ordinary pulse is about 1 high and points up."""
 
+    roles = ("ppg",)
+
     def __init__(self, sleeper: Sleeper, rate_hz: float) -> None:
         self._sleeper = sleeper
+        self.rate_hz = rate_hz
         self._train = PulseTrain(self._pulse_shapes, length_s=_PULSE_LENGTH_S, rate_hz=rate_hz)
         rng = sleeper.scenario.random("wrist coupling")
         postures = sleeper.timeline.postures
+        spread = 10 * _PPG_MOVEMENT + 7 * _PPG_NOISE * sleeper.scenario.noise
+        self.full_scale = (_LIGHT_LEVEL - spread, _LIGHT_LEVEL + spread)
         self._levels = _LIGHT_LEVEL + rng.uniform(-2, 2, POSTURES)[postures]
         self._gains = rng.uniform(0.75, 1.2, POSTURES)[postures]
 
-    def sample(self, t_s: Floats, rng: np.random.Generator) -> dict[str, Floats]:
+    def sample(self, t_s: Floats, rng: np.random.Generator) -> list[Floats]:
         sleeper, heart = self._sleeper, self._sleeper.heart
         near = self._train.reaching(heart.beats_s, t_s)
         beats_s = heart.beats_s[near]
@@ -44,7 +48,7 @@ class PulseSensor:
         light += _PPG_MOVEMENT * artefact + 0.8 * _arm_swing(sleeper, t_s, 0.0)
         drift = 0.15 * np.sin(t_s / 7.3) + 0.3 * np.sin(t_s / 41)  # the skin's vessels
         light += drift + sleeper.scenario.noise * _PPG_NOISE * rng.standard_normal(t_s.size)
-        return {"ppg": light}
+        return [light]
 
     def _pulse_shapes(self, t_s: Floats) -> Floats:
         """A steep upstroke, a slow run-off, and the dicrotic wave on its slope."""
@@ -62,24 +66,29 @@ class PulseSensor:
 class Accelerometer:
     """In g: gravity from a new direction after each movement, and the motion itself."""
 
-    def __init__(self, sleeper: Sleeper) -> None:
+    roles = ("acc_x", "acc_y", "acc_z")
+
+    def __init__(self, sleeper: Sleeper, rate_hz: float) -> None:
+        self.rate_hz = rate_hz
         self._sleeper = sleeper
+        spread_g = 3 + 7 * _ACC_NOISE_G * sleeper.scenario.noise
+        self.full_scale = (-spread_g, spread_g)
         rests = len(sleeper.timeline.postures)
         down = sleeper.scenario.random("gravity").standard_normal((rests, 3))
         self._down = (down / np.linalg.norm(down, axis=1, keepdims=True)).T
 
-    def sample(self, t_s: Floats, rng: np.random.Generator) -> dict[str, Floats]:
+    def sample(self, t_s: Floats, rng: np.random.Generator) -> list[Floats]:
         sleeper = self._sleeper
         gravity = np.array([sleeper.timeline.glide(axis, t_s) for axis in self._down])
         gravity /= np.linalg.norm(gravity, axis=0)
         noise_g = sleeper.scenario.noise * _ACC_NOISE_G
-        return {
-            role: gravity[axis]
+        return [
+            gravity[axis]
             + _ACC_MOVEMENT_G * sleeper.bursts(role, t_s, 5.0)
             + _ACC_WALK_G * _arm_swing(sleeper, t_s, float(axis))
             + noise_g * rng.standard_normal(t_s.size)
-            for axis, role in enumerate(_AXES)
-        }
+            for axis, role in enumerate(self.roles)
+        ]
 
 
 def _arm_swing(sleeper: Sleeper, t_s: Floats, phase: float) -> Floats:

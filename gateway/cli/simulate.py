@@ -1,0 +1,68 @@
+"""`nightbeat simulate`."""
+
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gateway.errors import NightbeatError
+
+_START_FORMATS = ["%Y-%m-%dT%H:%M", "%Y-%m-%dT%H:%M:%S"]
+
+
+def simulate(
+    out: Annotated[Path, typer.Argument(help="The EDF file to write, such as night.edf.")],
+    *,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same night.")] = 0,
+    hours: Annotated[float, typer.Option(help="Length, up to 240.")] = 8.0,
+    start: Annotated[
+        datetime | None,
+        typer.Option(
+            formats=_START_FORMATS,
+            metavar="TIME",
+            help="Local clock time.",
+            show_default="2026-01-14T23:00",
+        ),
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace existing files.")] = False,
+    bed_hz: Annotated[int, typer.Option(help="Bed force; 0 leaves it out.")] = 200,
+    ppg_hz: Annotated[int, typer.Option(help="Wrist pulse; 0 leaves it out.")] = 100,
+    acc_hz: Annotated[int, typer.Option(help="Wrist motion; 0 leaves it out.")] = 50,
+    sleep_cycles: Annotated[bool, typer.Option(help="Wake, non-REM and REM.")] = True,
+    turns: Annotated[bool, typer.Option(help="A turn about every half hour.")] = True,
+    bed_exit: Annotated[bool, typer.Option(help="One trip out of bed.")] = True,
+    premature_beats: Annotated[bool, typer.Option(help="One beat in 200 comes early.")] = True,
+    af: Annotated[bool, typer.Option(help="One episode of AF.")] = True,
+    breathing_pauses: Annotated[bool, typer.Option(help="One run of pauses.")] = True,
+    empty_edges: Annotated[bool, typer.Option(help="An empty bed at both ends.")] = True,
+) -> None:
+    """Write a simulated night as EDF+, with its truth as JSON beside it."""
+    # Imported here, so that --help loads no numpy.
+    from gateway.simulator import Scenario, SimulatedNight
+    from gateway.simulator.files import save
+    from gateway.simulator.scenario import MAX_HOURS
+
+    if not 0 < hours <= MAX_HOURS:
+        raise NightbeatError(f"--hours is {hours:g}; give more than 0 and at most {MAX_HOURS}.")
+    try:
+        local_start = (start or Scenario.start.replace(tzinfo=None)).astimezone()
+    except (ValueError, OverflowError) as error:
+        raise NightbeatError("--start is out of range; give a year from 1985 to 2084.") from error
+    scenario = Scenario(
+        seed=seed,
+        duration_s=max(round(hours * 3600), 1),
+        start=local_start,
+        bed_hz=bed_hz or None,
+        ppg_hz=ppg_hz or None,
+        acc_hz=acc_hz or None,
+        sleep_cycles=sleep_cycles,
+        turns=turns,
+        bed_exit=bed_exit,
+        premature_beats=premature_beats,
+        af=af,
+        breathing_pauses=breathing_pauses,
+        empty_edges=empty_edges,
+    )
+    truth_path = save(SimulatedNight(scenario), out, force=force)
+    typer.echo(f"Wrote a simulated night of {hours:g} h to {out}, and its truth to {truth_path}.")
