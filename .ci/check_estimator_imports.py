@@ -9,6 +9,7 @@ LIBRARIES = {"estimators", "numba", "numpy", "scipy"}
 PURE = {
     *("__future__", "abc", "bisect", "cmath", "collections", "copy", "dataclasses", "enum"),
     *("functools", "heapq", "itertools", "math", "operator", "re", "statistics", "typing"),
+    *("array", "datetime", "zoneinfo"),  # dates are for arithmetic; never ask them for "now"
 }
 
 graph = grimp.build_graph("estimators", include_external_packages=True, cache_dir=None)

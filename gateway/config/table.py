@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import os
 import re
 import tomllib
 from collections.abc import Collection
@@ -91,9 +92,13 @@ class Table:
     def file(self, key: str) -> Path:
         """A path, relative to the configuration file."""
         try:
-            return self._path.absolute().parent / Path(self.text(key)).expanduser()
+            path = self._path.absolute().parent / Path(self.text(key)).expanduser()
+            os.fsencode(path)
+        except UnicodeEncodeError:
+            self.fail(key, "has letters that this system's locale lacks. Set LC_ALL=C.UTF-8.")
         except RuntimeError:
             self.fail(key, "starts with a home folder that is not known. Give the full path.")
+        return path
 
     def table(self, key: str) -> "Table | None":
         if key not in self._values:

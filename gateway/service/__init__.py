@@ -1,0 +1,1 @@
+"""The service: live sensors through the estimators into the database."""
