@@ -15,16 +15,10 @@ import estimators
 @functools.cache
 def prepare_kernels() -> None:
     """Call this before anything imports numba, which reads its settings once."""
-    choose_cache_folder()
-    _announce_compiling()
-
-
-@functools.cache
-def choose_cache_folder() -> None:
-    """The part of `prepare_kernels` that does not load numba."""
     folder = _cache_folder(Path(estimators.__file__).parent)
     if folder is not None:
         os.environ["NUMBA_CACHE_DIR"] = str(folder)
+    _announce_compiling()
 
 
 def _cache_folder(package: Path) -> Path | None:

@@ -13,7 +13,6 @@ from gateway.cli.nights import nights
 from gateway.cli.run import run
 from gateway.cli.simulate import simulate
 from gateway.errors import NightbeatError
-from gateway.kernel_cache import choose_cache_folder
 
 # Our matrices are tiny: further threads only spin, and cost CPU time and memory.
 _THREAD_SETTINGS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -39,7 +38,6 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
-    context: typer.Context,
     version: Annotated[
         bool,
         typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
@@ -49,8 +47,6 @@ def _options(
 
     Nightbeat is not a medical device.
     """
-    if context.invoked_subcommand == "run":  # it loads numba itself, after its signal handlers
-        choose_cache_folder()
 
 
 def main() -> None:

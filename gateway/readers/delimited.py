@@ -2,12 +2,15 @@
 
 import codecs
 import csv
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
 from gateway.errors import NightbeatError
+
+SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|NAME\?|[A-Z/0]+!)")
 
 _SEPARATORS = "\t;|,"  # the comma comes last, as it may also be a decimal mark
 _LONGEST_LINE = 100_000
@@ -29,12 +32,13 @@ class TextTable:
     lines_before_data: int
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
-        """Each row with its line number."""
+        """Each row with its line number, but for empty lines and comments."""
         lines = islice(_lines(self.path, self.encoding), self.lines_before_data, None)
         reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True)
         try:
             for row in reader:
-                yield self.lines_before_data + reader.line_num, row
+                if row and not _is_comment(row[0]):
+                    yield self.lines_before_data + reader.line_num, row
         except csv.Error:
             raise NightbeatError("A quotation mark is never closed. Remove it.") from None
 
@@ -49,9 +53,10 @@ def open_table(path: Path, is_wanted_label: Callable[[str], bool]) -> TextTable:
         separator = next((mark for mark in _SEPARATORS if mark in line), _SEPARATORS[0])
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
         filled = [cell for cell in cells if cell.strip()]
-        if any(map(is_wanted_label, filled)):
+        has_number = any(map(_is_number, filled))
+        if any(map(is_wanted_label, filled)) and not (wanted and has_number):
             header, wanted = (number, separator, cells), True
-        elif not any(map(_is_number, filled)) or line.startswith("#"):
+        elif not has_number or _is_comment(line):
             header = (number, separator, cells) if filled and not wanted else header
         elif wanted:
             break
@@ -62,6 +67,10 @@ def open_table(path: Path, is_wanted_label: Callable[[str], bool]) -> TextTable:
     if header is None:
         raise NightbeatError("It holds no table. Give an EDF file, or a CSV file with a header.")
     return TextTable(path, encoding, header[1], [cell.strip() for cell in header[2]], header[0])
+
+
+def _is_comment(text: str) -> bool:
+    return text.startswith("#") and not SPREADSHEET_ERROR.match(text)
 
 
 def _is_number(cell: str) -> bool:

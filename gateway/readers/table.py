@@ -10,10 +10,10 @@ import numpy as np
 
 from gateway.errors import NightbeatError
 from gateway.readers.channels import assign_roles, list_labels, role_of_label
-from gateway.readers.delimited import TextTable, open_table
+from gateway.readers.delimited import SPREADSHEET_ERROR, TextTable, open_table
 from gateway.readers.recording import BLOCK_S, LONGEST_GAP_S, Block, Recording
 
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}
+_MISSING = {"", "na", "n/a", "nan", "null", "none", "-"}
 _SUSPECT_BELOW_MS = 20.0  # no detector gives this: it is seconds, or 1.092 written for 1092
 _GROUPED_THOUSANDS = re.compile(r"[1-9]\d?[.,]\d{3}")
 _MOST_ROWS_PER_BLOCK = 20_000
@@ -31,7 +31,10 @@ def read_table(
             "intervals in ms with --channel rr=1, or samples with --rate 200 --channel bcg=1."
         )
     positions = assign_roles(table.labels, channels)
-    if "rr" in positions and (rate_hz is None or len(positions) == 1):
+    if "rr" in channels and len(channels) > 1:
+        raise NightbeatError("Intervals and samples cannot share rows. Name only one of them.")
+    wants_samples = bool(channels) or (rate_hz is not None and len(positions) > 1)
+    if "rr" in channels or ("rr" in positions and not wants_samples):
         column = positions["rr"]
         duration_s = sum(ms for ms in _intervals_ms(table, column) if ms > 0) / 1000
         return Recording(
@@ -57,7 +60,7 @@ def _number(cell: str, line: int) -> float:
         return float(cell)
     except ValueError:
         text = cell.strip()
-    if text.lower() in _MISSING:
+    if text.lower() in _MISSING or SPREADSHEET_ERROR.match(text):
         return math.nan
     try:
         return float(text.replace(",", ".").replace("−", "-"))
@@ -68,9 +71,10 @@ def _number(cell: str, line: int) -> float:
 
 
 def _intervals_ms(table: TextTable, column: int) -> Iterator[float]:
-    """NaN where beats were lost. A row with an empty cell holds no beat and loses none."""
+    """NaN where beats were lost. Beside other columns, an empty cell is a row without a beat."""
     for line, row in table.rows():
-        if column >= len(row) or not (cell := row[column].strip()) or row[0].startswith("#"):
+        cell = row[column].strip() if column < len(row) else ""
+        if not cell and len(table.labels) > 1:
             continue
         interval_ms = _number(cell, line)
         if not _SUSPECT_BELOW_MS <= interval_ms <= LONGEST_GAP_S * 1000:
@@ -107,8 +111,7 @@ def _interval_blocks(table: TextTable, column: int) -> Iterator[Block]:
 def _sample_rows(table: TextTable, positions: Mapping[str, int]) -> Iterator[list[float]]:
     columns = list(positions.values())
     for line, row in table.rows():
-        if row and not row[0].startswith("#"):
-            yield [_number(row[i], line) if i < len(row) else math.nan for i in columns]
+        yield [_number(row[i], line) if i < len(row) else math.nan for i in columns]
 
 
 def _sample_blocks(

@@ -66,3 +66,14 @@ def test_samples_are_chosen_by_name_or_number_and_an_empty_cell_is_a_gap(tmp_pat
     recording = read(tmp_path, header + "0,5\n1,\n2,7\n", rate_hz=50, bcg=column)
     assert recording.rates_hz == {"bcg": 50}
     np.testing.assert_array_equal(values(recording), [5, np.nan, 7])
+
+
+@pytest.mark.parametrize("cell", ["NaN", "#N/A", "#DIV/0!", '""'])
+def test_a_missing_interval_is_kept_as_lost_beats(tmp_path, cell):
+    recording = read(tmp_path, f"rr_ms\n800\n{cell}\n900\n")
+    np.testing.assert_array_equal(values(recording), [800, np.nan, 900])
+
+
+def test_a_chosen_signal_is_not_dropped_in_favour_of_intervals(tmp_path):
+    with pytest.raises(NightbeatError, match="--rate"):
+        read(tmp_path, "rr_ms,mat\n800,1\n", bcg="mat")
