@@ -43,7 +43,8 @@ class Recorder:
     ) -> None:
         if start.utcoffset() is None:
             raise ValueError("`start` needs a time zone.")
-        self._zone = _zone(timezone)
+        zone = _zone(timezone)
+        self._zone = zone if start_known else None
         self._origin_s = start.timestamp()
         self._target = store
         self._working = store if live and store else Store.temporary()
@@ -95,10 +96,9 @@ class Recorder:
         self.flush()
         live = self._recording.info.live
         with self._working.writing():
+            last = self._summarise(self._finder.open, ended=not live) if self._finder.open else []
             stays = self._recording.ended_nights(self._origin_s)
-            nights = [self._recording.summarise(*stay) for stay in stays]
-            if self._finder.open:
-                nights += self._summarise(self._finder.open, ended=not live)
+            nights = [self._recording.summarise(*stay) for stay in stays] + (last if live else [])
             if not nights and not live:
                 nights = self._summarise_out_of_bed()
         nights = nights or [self._nothing()]

@@ -7,6 +7,7 @@ from estimators.events import Epoch, State
 _LONGEST_ABSENCE_S = 2 * 3600  # a sleepless hour in the kitchen is still part of the night
 # Somebody who never gets up gets a summary each noon, but a daytime sleeper is not cut in two.
 _SHORTEST_CUT_S = 12 * 3600
+_DAY_S = 24 * 3600
 
 Stay = tuple[int, int]  # start and end, in Unix seconds
 
@@ -15,10 +16,10 @@ class StayFinder:
     """Takes epochs timed in Unix seconds, in order, and keeps only the open stay's bounds.
 
     A working bed sensor decides who is there, since a wrist sensor is also worn by day.
-    With `trust_empty_bed` off, any sensor does.
+    With `trust_empty_bed` off, any sensor does. `zone` is None if the time of day is not known.
     """
 
-    def __init__(self, zone: tzinfo, *, trust_empty_bed: bool = True) -> None:
+    def __init__(self, zone: tzinfo | None, *, trust_empty_bed: bool = True) -> None:
         self._zone = zone
         self._trust_empty_bed = trust_empty_bed
         self._cut_s = 0.0
@@ -31,7 +32,7 @@ class StayFinder:
             ended, self.open = self.open, None
         if self._occupied(epoch):
             if self.open is None:
-                self._cut_s = self._first_noon_s(epoch.t_s + _SHORTEST_CUT_S)
+                self._cut_s = self._latest_end_s(epoch.t_s)
             self.open = (self.open[0] if self.open else epoch.t_s, epoch.t_s + epoch.duration_s)
         return ended
 
@@ -40,6 +41,9 @@ class StayFinder:
             return epoch.in_bed_s > 0
         return epoch.present_s > 0 or epoch.heart_s > 0
 
-    def _first_noon_s(self, after_s: int) -> float:
+    def _latest_end_s(self, start_s: int) -> float:
+        if self._zone is None:
+            return start_s + _DAY_S
+        after_s = start_s + _SHORTEST_CUT_S
         noon = datetime.combine(datetime.fromtimestamp(after_s, self._zone), time(12), self._zone)
         return (noon if noon.timestamp() >= after_s else noon + timedelta(days=1)).timestamp()

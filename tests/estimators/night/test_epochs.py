@@ -1,0 +1,54 @@
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from estimators.events import Breath, HeartRate, SensorSecond, State
+from estimators.night.epochs import EpochBuilder
+
+
+def stream(seconds, breath_delay_s=0, missed=()):
+    events = []
+    for t_s in range(seconds):
+        start_s = t_s - breath_delay_s
+        if start_s >= 0 and start_s % 4 == 0 and start_s not in missed:
+            events.append(Breath(start_s, start_s + 1.2, start_s + 1.4, start_s + 3, "bed"))
+        moving = t_s % 30 < 6
+        bpm = None if moving else 60.0 + t_s // 30
+        state = State.MOVING if moving else State.READING
+        events += [SensorSecond(t_s, source, state, bpm, 1, True) for source in ("bed", "wrist")]
+        events.append(HeartRate(t_s, bpm, None))
+    return events
+
+
+def epochs_of(events, cuts=()):
+    builder, bounds = EpochBuilder(), [0, *sorted(cuts), len(events)]
+    batches = [events[bounds[i] : bounds[i + 1]] for i in range(len(bounds) - 1)]
+    return [epoch for batch in batches for epoch in builder.add(batch)] + builder.finish()
+
+
+def test_a_second_counts_once_however_many_sensors_saw_it():
+    first, second, last = epochs_of(stream(70))
+    assert (first.present_s, first.in_bed_s, first.moving_s, first.heart_s) == (30, 30, 6, 24)
+    assert first.sensor_s["wrist", State.READING] == first.sensor_s["bed", State.READING] == 24
+    assert (first.heart_bpm, second.heart_bpm) == (60, 61)
+    assert (last.t_s, last.duration_s) == (60, 10)
+
+
+@settings(max_examples=40, deadline=None, derandomize=True)
+@given(st.lists(st.integers(0, 900), max_size=30), st.sampled_from([0, 59, 75]))
+def test_epochs_do_not_depend_on_the_batches(cuts, breath_delay_s):
+    events = stream(280, breath_delay_s)
+    assert epochs_of(events, cuts) == epochs_of(events)
+
+
+def test_a_breath_reported_a_minute_late_counts_in_its_own_epoch():
+    assert epochs_of(stream(200, 60))[:4] == epochs_of(stream(200))[:4]
+
+
+def test_a_missed_breath_does_not_lower_the_rate():
+    epoch = epochs_of(stream(60, missed={40}))[1]
+    assert 60 * epoch.breaths / epoch.breathing_s == pytest.approx(15)
+
+
+def test_epochs_come_while_the_stream_runs():
+    assert [epoch.t_s for epoch in EpochBuilder().add(stream(121))] == [0, 30]
