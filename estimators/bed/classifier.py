@@ -1,0 +1,68 @@
+"""The beat/non-beat classifier of EP 2247233, learned again with every fit of the model.
+
+It is naive Bayes on a candidate's likeness to the beat that this phase of the breath usually
+has. The patent's third feature, the interval, is weighed over whole trains in `train`.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimators.kernel import Floats, kernel
+
+_MAX_WEIGHT = 25.0  # real artefacts are far commoner than a normal distribution's tails
+_MIN_WEIGHT = 8.0
+_THRESHOLD = 0.5
+_RIDGE = 6.0  # beats' worth of belief that breathing changes nothing
+
+
+@kernel
+def _phase_terms(breath: Floats) -> Floats:
+    """The breath's level and slope, each of unit power: the cosine and sine of its phase."""
+    count = len(breath)
+    terms = np.zeros((2, count))
+    for n in range(count):
+        first, last = max(n - 4, 0), min(n + 4, count - 1)
+        terms[0, n] = (breath[first] + 2 * breath[n] + breath[last]) / 4 - breath[0]
+        terms[1, n] = breath[last] - breath[first]
+    for row in terms:
+        mean = power = 0.0
+        for n in range(count):
+            mean += row[n] / count
+        for n in range(count):
+            power += (row[n] - mean) ** 2 / count
+        for n in range(count):
+            row[n] = (row[n] - mean) / np.sqrt(power) if power > 0 else 0.0
+    return terms
+
+
+@kernel
+def _expected(breath: Floats, by_level: float, by_slope: float) -> Floats:
+    terms, amplitudes = _phase_terms(breath), np.empty(len(breath))
+    for n in range(len(breath)):
+        amplitudes[n] = min(max(1 + by_level * terms[0, n] + by_slope * terms[1, n], 0.6), 1.5)
+    return amplitudes
+
+
+@dataclass(slots=True, frozen=True)
+class Classifier:
+    weight: float = 14.0  # log odds between a usual beat and none
+    by_level: float = 0.0
+    by_slope: float = 0.0
+
+    @staticmethod
+    def learn(
+        starts: Floats, amplitudes: Floats, likeness: Floats, stray_variance: float, breath: Floats
+    ) -> "Classifier":
+        """From the beats of a window, and the variance of the match where there is no beat."""
+        terms = _phase_terms(breath)[:, (starts // 10).astype(np.int64)]
+        by_level, by_slope = terms @ (amplitudes - 1) / (len(starts) + _RIDGE)
+        variance = (float(likeness.var()) + stray_variance) / 2
+        return Classifier(min(max(1 / variance, _MIN_WEIGHT), _MAX_WEIGHT), by_level, by_slope)
+
+    def expected(self, breath: Floats) -> Floats:
+        """The amplitude of a beat that starts at each sample of the breathing band."""
+        return _expected(breath, self.by_level, self.by_slope)
+
+    def log_odds(self, likeness: Floats) -> Floats:
+        return self.weight * (likeness - _THRESHOLD)

@@ -1,0 +1,98 @@
+"""The bed sensor: presence, breaths and beats from one or more force channels."""
+
+from collections import deque
+from collections.abc import Mapping
+
+from estimators.bed.breathing import Breathing, phase_at
+from estimators.bed.history import CLIPPED, FLAT, MISSING, MOVING_RATIO, History
+from estimators.bed.presence import Presence
+from estimators.bed.tracker import Tracker
+from estimators.events import Beat, Breath, SensorSecond, State
+from estimators.sensor import RATE_SPAN_S, Findings, Frame, rate_from_beats
+
+_HALF_SPAN_S = RATE_SPAN_S / 2
+_BEATS_AHEAD_S = _HALF_SPAN_S + 1.5  # a second's rate needs the beats up to here
+_ALIVE_SHARE = 0.6
+
+
+class BedEstimator:
+    """`inhale_sign` is +1 if inhaling raises the signal, −1 if it lowers it, or None to learn."""
+
+    def __init__(self, signals: Mapping[str, float], inhale_sign: int | None = None) -> None:
+        self.findings = Findings()
+        self._history = History(len(signals))
+        self._tracker = Tracker(self._history)
+        self._breathing = Breathing(self._history, inhale_sign)
+        self._presence = Presence(self._history)
+        self._settled_s = 0
+        self._given_beats: deque[Beat] = deque()
+        self._given_breaths: deque[Breath] = deque(maxlen=12)
+        self._was_present: deque[bool] = deque(maxlen=64)
+
+    def step(self, frame: Frame) -> None:
+        self._history.add(frame)
+        tracker, presence, found = self._tracker, self._presence, self.findings
+        tracker.step()
+        self._breathing.step(tracker.calm_since)
+        presence.step(tracker.share >= _ALIVE_SHARE or self._breathing.is_sure, tracker.calm_since)
+        found.live_bpm = tracker.live_bpm if presence.present else None
+        found.live_confidence = tracker.share
+        if found.live_bpm is None:
+            found.live_state = self._why_not(frame.second - 1, presence.present)
+        else:
+            found.live_state = State.READING
+        decided_s = presence.decided_s
+        if presence.holds_somebody:
+            decided_s = min(decided_s, int(tracker.decided_s - _BEATS_AHEAD_S))
+        self._settle(decided_s)
+
+    def finish(self) -> None:
+        self._tracker.finish()
+        self._breathing.finish(self._tracker.calm_since)
+        self._presence.finish()
+        self._settle(self._history.now)
+
+    def _settle(self, until_s: int) -> None:
+        waiting, given, found = self._tracker.beats, self._given_beats, self.findings
+        for second in range(self._settled_s, until_s):
+            present = self._presence.at(second)
+            self._was_present.append(present)
+            self._settled_s = second + 1
+            self._give_breaths()
+            while waiting and waiting[0].t_s < second + 1:
+                beat = waiting.pop(0)
+                if present:
+                    beat.breath_phase = phase_at(self._given_breaths, beat.t_s)
+                    found.beats.append(beat)
+                    given.append(beat)
+            while given and given[0].t_s < second - _HALF_SPAN_S:
+                given.popleft()
+            bpm, share = rate_from_beats([*given, *waiting[:20]], second) if present else (None, 0)
+            state = State.READING
+            if bpm is None or not (given and given[-1].t_s > second - 1):
+                state = self._why_not(second, present)
+                if bpm is not None and state == State.UNREADABLE:
+                    state = State.READING
+            found.seconds.append(SensorSecond(second, "bed", state, bpm, share, present))
+
+    def _give_breaths(self) -> None:
+        waiting = self._breathing.breaths
+        while waiting and waiting[0].t_s < self._settled_s:
+            breath = waiting.pop(0)
+            back = self._settled_s - int(breath.t_s)
+            if back <= len(self._was_present) and self._was_present[-back]:
+                self.findings.breaths.append(breath)
+                self._given_breaths.append(breath)
+
+    def _why_not(self, second: int, present: bool) -> State:
+        facts = self._history.facts(second, second + 1)[:, :, 0].tolist()
+        if min(facts[MISSING]) > 0.5:
+            return State.NO_SIGNAL
+        if all(flat or gap > 0.5 for flat, gap in zip(facts[FLAT], facts[MISSING], strict=True)):
+            return State.CLIPPED if present else State.FLAT
+        if not present:
+            return State.EMPTY
+        loudness = self._history.loudness(second, second + 1, (second - 25, second + 15))[0]
+        if loudness >= MOVING_RATIO:
+            return State.MOVING
+        return State.CLIPPED if min(facts[CLIPPED]) > 0.15 else State.UNREADABLE

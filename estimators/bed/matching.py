@@ -1,0 +1,82 @@
+"""Finds a known beat in a whitened signal, and cancels its neighbours' overlap (EP 2247233)."""
+
+import numpy as np
+
+from estimators.kernel import Floats, Ints, kernel
+
+_WEAKEST = 0.12  # of the usual amplitude: below this a peak is not worth weighing
+_STRONGEST = 1.4  # amplitude past this is no further evidence of a beat
+
+
+@kernel
+def candidates(
+    signal: Floats, match: Floats, expected: Floats, length: int, energy: float, noise: float
+) -> tuple[Ints, Floats]:
+    """The peaks of `match`, and how like a beat each is in size and shape: 1 is a usual beat.
+
+    `match` is in beat amplitudes, `expected` is the amplitude that the breath's phase predicts
+    for each tenth of a second, and `noise` is the energy that lies under a usual beat.
+    """
+    summed = np.zeros(signal.shape[1] + 1)
+    for n in range(signal.shape[1]):
+        power = 0.0
+        for ch in range(len(signal)):
+            power += signal[ch, n] ** 2
+        summed[n + 1] = summed[n] + power
+    places, likeness, found = np.empty(len(match), np.int64), np.empty(len(match)), 0
+    for n in range(1, len(match) - 1):
+        if match[n] > _WEAKEST and match[n - 1] < match[n] >= match[n + 1]:
+            slope, bend = match[n + 1] - match[n - 1], 2 * match[n] - match[n - 1] - match[n + 1]
+            usual = expected[min(n // 10, len(expected) - 1)]
+            size = (match[n] + slope * slope / (8 * bend)) / usual
+            local = summed[min(n + length, len(summed) - 1)] - summed[n]
+            shape = size * np.sqrt((usual * usual * energy + noise) / local)
+            places[found] = n
+            likeness[found] = np.sqrt(min(size, _STRONGEST) * min(shape, 1.25 * size))
+            found += 1
+    return places[:found], likeness[:found]
+
+
+@kernel
+def unmixed(match: Floats, places: Ints, echo: Floats) -> tuple[Floats, Floats]:
+    """Each beat's start, finer than a sample, and amplitude once its neighbours are taken out.
+
+    `echo` is the beat's own match at each lag, which is what it adds to a neighbour's.
+    """
+    starts, amplitudes = np.empty(len(places)), np.empty(len(places))
+    for i in range(len(places)):
+        starts[i], amplitudes[i] = places[i], match[places[i]]
+    near = np.empty(3)
+    for _ in range(2):
+        for i in range(len(places)):
+            for k in range(3):
+                n = places[i] + k - 1
+                near[k] = match[n]
+                for j in range(max(i - 2, 0), min(i + 3, len(places))):
+                    lag = abs(n - starts[j])
+                    whole = int(lag)
+                    if j != i and whole + 1 < len(echo):
+                        share = echo[whole] + (lag - whole) * (echo[whole + 1] - echo[whole])
+                        near[k] -= amplitudes[j] * share
+            slope, bend = near[2] - near[0], 2 * near[1] - near[0] - near[2]
+            shift = min(max(slope / (2 * bend), -1.0), 1.0) if bend > 0 else 0.0
+            starts[i], amplitudes[i] = places[i] + shift, max(near[1] + slope * shift / 4, 0.0)
+    return starts, amplitudes
+
+
+@kernel
+def left_over(rest: Floats, starts: Floats, length: int) -> tuple[Floats, Floats]:
+    """The power that the model leaves under each beat, and between it and the beat before."""
+    under, between = np.zeros(len(starts)), np.zeros(len(starts))
+    for ch in range(len(rest)):
+        for i in range(len(starts)):
+            start = max(int(starts[i] + 0.5), 0)
+            part, power = rest[ch, start : start + length], 0.0
+            for k in range(len(part)):
+                power += part[k] * part[k]
+            under[i] += power / max(len(part), 1)
+            part, power = rest[ch, max(int(starts[max(i - 1, 0)] + 0.5), 0) : start], 0.0
+            for k in range(len(part)):
+                power += part[k] * part[k]
+            between[i] += power / max(len(part), 1)
+    return under, between

@@ -1,0 +1,50 @@
+"""Lagged products, and the systems of equations that they make."""
+
+import numpy as np
+
+from estimators.kernel import Floats, kernel
+
+
+@kernel
+def correlate(signal: Floats, template: Floats, count: int) -> Floats:
+    """`out[n]` = Σ `signal[ch, n + k]` · `template[ch, k]`, with zeros past the signal's end."""
+    out = np.zeros(count)
+    for ch in range(len(signal)):
+        if template.shape[1] > count:
+            for n in range(min(count, signal.shape[1])):
+                shifted, taps, total = signal[ch, n:], template[ch], 0.0
+                for k in range(min(len(taps), len(shifted))):
+                    total += shifted[k] * taps[k]
+                out[n] += total
+            continue
+        for k in range(min(template.shape[1], signal.shape[1])):
+            shifted, tap = signal[ch, k:], template[ch, k]
+            for n in range(min(count, len(shifted))):
+                out[n] += shifted[n] * tap
+    return out
+
+
+@kernel
+def solve(first_row: Floats, right: Floats) -> Floats:
+    """Levinson's solution of a positive definite Toeplitz system; zeros if it is empty."""
+    size = len(right)
+    solution, predictor = np.zeros(size), np.zeros(size)
+    error = first_row[0]
+    if not error > 0:
+        return solution
+    predictor[0], solution[0] = 1.0, right[0] / error
+    for n in range(1, size):
+        mismatch, missing = 0.0, right[n]
+        for k in range(n):
+            mismatch += predictor[k] * first_row[n - k]
+            missing -= solution[k] * first_row[n - k]
+        reflection = -mismatch / error
+        if not abs(reflection) < 1:
+            break
+        for k in range(n // 2 + 1):
+            front, back = predictor[k], predictor[n - k]
+            predictor[k], predictor[n - k] = front + reflection * back, back + reflection * front
+        error *= 1 - reflection * reflection
+        for k in range(n + 1):
+            solution[k] += missing / error * predictor[n - k]
+    return solution

@@ -1,0 +1,140 @@
+"""Follows the heart with the current beat model, keeps that model fresh, and commits beats."""
+
+import math
+
+import numpy as np
+
+from estimators.bed.history import History, time_of
+from estimators.bed.learner import THOROUGH_S, Learner
+from estimators.bed.model import LEAD, BeatModel, Train, fit_model, length_for
+from estimators.bed.search import Found
+from estimators.bed.toeplitz import correlate
+from estimators.bed.trust import TRUSTED, reliabilities, trusted_span
+from estimators.events import Beat
+from estimators.kernel import Floats
+from estimators.sensor import GRID_HZ, RATE_SPAN_S
+
+_HOP_S = 2
+_WINDOW_S = 10
+_LAG_S = 3  # later beats may still change the best train
+_LONGEST_HOLD_S = 44  # beats wait this long for a model that can find them
+_REFIT_EVERY_S, _REFIT_WINDOW_S = 16, 40
+_FITS, _FITS_WELL = 0.45, 0.75  # share of the time that lies in trusted intervals
+_WORTH_GIVING = 0.2  # reliability; a beat below it on both sides is more guess than finding
+_SAME_BEAT_S = 0.2
+_ALIKE = 0.6  # correlation above which two templates show the same waves
+
+
+class Tracker:
+    """Appends to `beats`; none will follow that lies before `decided_s`."""
+
+    def __init__(self, history: History) -> None:
+        self.beats: list[Beat] = []
+        self.decided_s = 0.0
+        self.live_bpm: float | None = None
+        self.share = 0.0  # of the last 8 s, in trusted intervals
+        self._history = history
+        self._learner = Learner(history)
+        self._model: BeatModel | None = None
+        self._period = 100.0
+        self._mark = float(LEAD)  # the point in the template that is reported as the beat
+        self._usual_share = 0.0
+        self._fitted_at = 0
+        self._last_beat_s = -math.inf
+
+    @property
+    def calm_since(self) -> int:
+        return self._learner.calm_since
+
+    def step(self) -> None:
+        now, learner = self._history.now, self._learner
+        if found := learner.work():
+            self._adopt(found)
+        elif now % _HOP_S:
+            return
+        learner.watch()
+        latest = self._follow()
+        settled = learner.searched_s >= THOROUGH_S
+        if settled and self._usual_share >= _FITS_WELL:
+            learner.rest()
+        elif self.share < _FITS_WELL or now >= learner.calm_since + THOROUGH_S:
+            learner.start_if_due(self._model, self._period)
+        if latest and settled and self.share >= _FITS:
+            self._commit(now - _LAG_S, latest)
+            if now >= self._fitted_at + _REFIT_EVERY_S:
+                self._refit()
+        elif latest and self.decided_s < learner.calm_since - _LAG_S > now - 2 * _LAG_S:
+            self._commit(now - _LAG_S, latest)  # what came before the upheaval needs no new model
+        elif self.decided_s < now - _LONGEST_HOLD_S:
+            self._commit(self.decided_s + _WINDOW_S, None)
+
+    def finish(self) -> None:
+        learner = self._learner
+        if found := learner.work(to_the_end=True):
+            self._adopt(found)
+        if learner.searched_s < THOROUGH_S:
+            learner.start_if_due(self._model, self._period, at_once=True)
+            if found := learner.work(to_the_end=True):
+                self._adopt(found)
+        self._commit(self._history.now, None)
+
+    def _find(self, model: BeatModel, first: int, end: int) -> tuple[Train, Floats]:
+        signal, usable = self._history.heart(first, end)
+        breath = self._history.breath(first, end)[0]
+        train, snr, snr_between = model.find(signal, breath, self._period)
+        return train, reliabilities(train.starts, train.odds, snr, snr_between, usable, GRID_HZ)
+
+    def _follow(self) -> tuple[int, Train, Floats] | None:
+        if self._model is None:
+            return None
+        now = self._history.now
+        first = max(now - _WINDOW_S, 0)
+        train, reliability = self._find(self._model, first, now)
+        span = RATE_SPAN_S * GRID_HZ
+        count, total = trusted_span(train.starts, reliability, (now - first) * GRID_HZ - span)
+        self.share = min(total / (span - self._period), 1.0)
+        self._usual_share += 0.15 * (self.share - self._usual_share)
+        self.live_bpm = None
+        if count >= 2 and self.share >= _FITS:
+            self.live_bpm = 60 * GRID_HZ * count / total
+            self._period += 0.5 * (min(total / count, 220.0) - self._period)
+        return first, train, reliability
+
+    def _commit(self, until_s: float, latest: tuple[int, Train, Floats] | None) -> None:
+        if self._model is not None:
+            first = max(int(self.decided_s) - _LAG_S - 1, 0)
+            if latest is None or latest[0] > first:
+                end = min(int(until_s) + _LAG_S, self._history.now)
+                latest = (first, *self._find(self._model, first, end))
+            self._append(*latest, until_s)
+        self.decided_s = max(until_s, self.decided_s)
+
+    def _append(self, first: int, train: Train, reliability: Floats, until_s: float) -> None:
+        times = (time_of(first, self._mark) + train.starts / GRID_HZ).tolist()
+        before = [*reliability.tolist(), 0.0]
+        for i, t_s in enumerate(times):
+            if not self.decided_s - _SAME_BEAT_S <= t_s < until_s or t_s < 0:
+                continue
+            best = max(before[i], before[i + 1])
+            if t_s < self._last_beat_s + _SAME_BEAT_S or best < _WORTH_GIVING:
+                continue
+            if before[i] >= TRUSTED and abs(times[i - 1] - self._last_beat_s) < _SAME_BEAT_S:
+                beat = Beat(t_s, 1000 * (t_s - times[i - 1]), "bed", before[i])
+            else:
+                beat = Beat(t_s, None, "bed", best * TRUSTED)
+            self.beats.append(beat)
+            self._last_beat_s = t_s
+
+    def _refit(self) -> None:
+        assert self._model is not None
+        now = self._fitted_at = self._history.now
+        first = max(now - _REFIT_WINDOW_S, self._learner.calm_since)
+        signal = self._history.heart(first, now)[0]
+        breath = self._history.breath(first, now)[0]
+        train = self._model.find(signal, breath, self._period)[0]
+        self._model = fit_model(signal, breath, train, length_for(self._period)) or self._model
+
+    def _adopt(self, found: Found) -> None:
+        self._mark = float(LEAD)
+        self._model, self._period = found.model, found.period
+        self._fitted_at = self._history.now

@@ -1,0 +1,39 @@
+"""Flattens a spectrum, so that a mattress's resonance does not drown the beat's sharp waves."""
+
+import numpy as np
+
+from estimators.bed.toeplitz import correlate, solve
+from estimators.kernel import Floats, kernel
+
+_ORDER = 12
+_FLOOR = 3e-3  # of the power: bands weaker than this hold rounding, and are not raised further
+_IMPULSE = np.eye(1, _ORDER + 1)[0]
+
+
+@kernel
+def apply_filters(signal: Floats, filters: Floats) -> Floats:
+    """Each channel through its own causal filter. The output is 0 until the filter has filled."""
+    out = np.zeros(signal.shape)
+    order = filters.shape[1] - 1
+    for ch in range(len(signal)):
+        target = out[ch, order:]
+        for k in range(order + 1):
+            source, tap = signal[ch, order - k :], filters[ch, k]
+            for n in range(len(target)):
+                target[n] += tap * source[n]
+    return out
+
+
+def whitening_filters(noise: Floats) -> Floats:
+    """For each channel, the prediction-error filter that leaves `noise` white with unit power."""
+    filters = np.zeros((len(noise), _ORDER + 1))
+    for ch in range(len(noise)):
+        channel = noise[ch : ch + 1]
+        lagged = correlate(channel, channel, _ORDER + 1) / noise.shape[1]
+        floor = _FLOOR * lagged[0]
+        lagged[0] += floor
+        taps = solve(lagged, _IMPULSE)
+        power = taps[0] - floor * (taps @ taps)
+        if power > 0:
+            filters[ch] = taps / np.sqrt(power)
+    return filters
