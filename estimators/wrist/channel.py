@@ -1,5 +1,7 @@
 """The pulses in the last seconds of one optical channel."""
 
+import math
+
 import numpy as np
 
 from estimators.events import State
@@ -33,6 +35,7 @@ class PulseChannel:
         self.fault: State | None = None  # of the newest second
         self._window = SlopeWindow()
         self._unproven_s = _PROOF_LASTS_S
+        self._known_interval_s = math.inf
         self._doubtful = np.empty(_MOST_PULSES, np.int64)
         self._upstrokes = np.empty(_MOST_PULSES, np.int64)
         self._table = np.empty((3, _MOST_PULSES))
@@ -48,11 +51,18 @@ class PulseChannel:
         count = find_upstrokes(window.values, window.direction, self._upstrokes, self._doubtful)
         likeness = 0.0
         if count >= _FEWEST_PULSES:
-            upstrokes = self._upstrokes[:count]
             likeness, steadiness = judge_pulses(
-                window.values, upstrokes, self._doubtful, window.start_s, SLOPE_HZ, self._table
+                window.values,
+                self._upstrokes[:count],
+                self._doubtful,
+                window.start_s,
+                SLOPE_HZ,
+                self._known_interval_s,
+                self._table,
             )
-            if _is_heartbeat(count, likeness, steadiness, abs(window.skew)):
+            if _is_heartbeat(count, likeness, steadiness, window.skew):
+                span = self._upstrokes.item(count - 1) - self._upstrokes.item(0)
+                self._known_interval_s = span / SLOPE_HZ / (count - 1)
                 self._unproven_s = 0
         self.quality = likeness if self._unproven_s <= _PROOF_LASTS_S else 0.0
         found = self._table[:, : count if self.quality else 0]

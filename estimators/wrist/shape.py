@@ -15,8 +15,11 @@ _TRUSTED = 0.6  # the reliability that both ends of an interval need
 _DELAY_S = 0.02  # how much later a pulse comes that is 1/e as steep
 _STEADY = 0.12  # a resting rhythm changes by less than this share from one beat to the next
 _COMPANY = 3  # pulses to each side: noise can mimic one pulse, but seldom a run of seven
-_STEADY_SUPPORT = 0.4  # what a steady rhythm adds to a run's likeness; AF has to do without
-_LEAST_SUPPORT = 0.7  # noise in the band of a pulse has about 0.5
+_IN_TIME = 0.2  # a rate seldom moves by more than this share during one movement
+_TIME_SUPPORT = 0.7  # what keeping the known rate adds to a run's likeness; AF does without
+_CLEAN = 0.8  # a window's mean likeness that noise does not reach
+_CLEAN_SUPPORT = 0.65  # what a run needs in such a window
+_NOISY_SUPPORT = 1.05  # and in any other: likeness alone cannot reach it, as noise has good runs
 _SHORTEST_S, _LONGEST_S = 0.25, 2.2  # 220 and 30 bpm, and a tenth more
 
 
@@ -99,42 +102,54 @@ def _undo_delays(slope: Floats, upstrokes: Ints, times_s: Floats) -> None:
 
 
 @kernel
-def _mark_steady(times_s: Floats, steady: Floats) -> None:
-    """1 for a pulse midway between its neighbours, else 0."""
+def _steadiness(times_s: Floats) -> float:
+    """The share of pulses that lie midway between their neighbours."""
+    count = 0
     for k in range(1, len(times_s) - 1):
         before, after = times_s[k] - times_s[k - 1], times_s[k + 1] - times_s[k]
-        steady[k] = abs(after - before) < _STEADY * (before + after) / 2
-    steady[0], steady[-1] = steady[1], steady[-2]
+        count += abs(after - before) < _STEADY * (before + after) / 2
+    return count / (len(times_s) - 2)
 
 
 @kernel
 def judge_pulses(
-    slope: Floats, upstrokes: Ints, doubtful: Ints, start_s: float, rate_hz: int, table: Floats
+    slope: Floats,
+    upstrokes: Ints,
+    doubtful: Ints,
+    start_s: float,
+    rate_hz: int,
+    known_interval_s: float,
+    table: Floats,
 ) -> tuple[float, float]:
     """Fill a column of `table` for each of three or more upstrokes.
 
+    `known_interval_s` is the mean interval when the pulse was last beyond doubt.
     An interval that is not trusted is 0, as is the reliability of an edge that is no pulse.
     Returns the mean likeness, 0 to 1, and the share of pulses in a steady rhythm.
     """
     count = len(upstrokes)
     times_s, reliability = table[TIME, :count], table[RELIABILITY, :count]
     shapes = np.empty((count, _SPAN))
-    likeness, steady = np.empty(count), np.empty(count)
+    likeness, in_time = np.empty(count), np.empty(count)
     for k in range(count):
         at = _steepest_at(slope, upstrokes[k])
         _cut_shape(slope, at, shapes[k])
         times_s[k] = start_s + at / rate_hz
     _undo_delays(slope, upstrokes, times_s)
     _likenesses(shapes, likeness)
-    _mark_steady(times_s, steady)
+    for k in range(1, count):
+        in_time[k] = abs((times_s[k] - times_s[k - 1]) / known_interval_s - 1) < _IN_TIME
+    in_time[0] = in_time[1]
+    mean_likeness = _mean_around(likeness, 0, count)
+    least_support = _CLEAN_SUPPORT if mean_likeness >= _CLEAN else _NOISY_SUPPORT
     for k in range(count):
         support = _mean_around(likeness, k, _COMPANY)
-        support += _STEADY_SUPPORT * _mean_around(steady, k, _COMPANY)
-        reliability[k] = likeness[k] if support >= _LEAST_SUPPORT else 0.0
+        support += _TIME_SUPPORT * _mean_around(in_time, k, _COMPANY)
+        reliability[k] = likeness[k] if support >= least_support else 0.0
         table[INTERVAL, k] = 0.0
         if k > 0 and min(reliability[k - 1], reliability[k]) >= _TRUSTED and not doubtful[k]:
             interval_s = times_s[k] - times_s[k - 1]
             broken = _has_gap(slope, upstrokes[k - 1], upstrokes[k])
             if _SHORTEST_S <= interval_s <= _LONGEST_S and not broken:
                 table[INTERVAL, k] = interval_s
-    return _mean_around(likeness, 0, count), _mean_around(steady, 0, count)
+    return mean_likeness, _steadiness(times_s)

@@ -12,8 +12,12 @@ WINDOW_S = 16  # eight pulses at 30 bpm
 _SMOOTHING_S = 0.03  # well under an upstroke's 0.1 s, yet it stops hum and most sensor noise
 _REACH = 12  # grid samples to each side: four times the smoothing
 _HELD_S = 0.6  # a clipped crest or trough is shorter; a stalled sensor is not
-_DRIFT_REACH = 40  # slope samples to each side: the mean over them is breathing and drift
+_STEP_S = 0.04  # live light changes more often than this,
+_STEPPED_SHARE = 0.75  # so a second held for this share of it is a staircase or a blinking lamp
+_ROUNDING = 1e-6  # of the drift: what is left of a pure ramp
+_DRIFT_REACH = 25  # slope samples to each side: the mean over them is breathing and drift
 _DIRECTION_MEMORY = 0.98  # a second; the wiring does not change, but a sensor can be swapped
+_RECENT_S = 10  # soon after the sensor is taken off, its skew must be gone
 _SKEW_SPAN = 2 * SLOPE_HZ  # holds a whole pulse at 30 bpm
 
 
@@ -23,13 +27,16 @@ def _append_slope(
 ) -> tuple[int, int]:
     """Shift one second into `slope`. Returns the counts of missing and of held samples."""
     kept = len(recent) - len(samples)
-    missing = held = 0
+    missing = held = stepped = 0
     for i in range(kept):
         recent[i] = recent[len(samples) + i]
     for i in range(len(samples)):
         missing += math.isnan(samples[i])
         held += held_s[i] > _HELD_S
+        stepped += held_s[i] > _STEP_S
         recent[kept + i] = np.nan if held_s[i] > _HELD_S else samples[i]
+    if stepped > _STEPPED_SHARE * len(samples):
+        held, recent[kept:] = stepped, np.nan
     first = len(slope) - SLOPE_HZ
     later = slope[SLOPE_HZ:]
     for i in range(first):
@@ -62,7 +69,8 @@ def _remove_drift(slope: Floats, level: Floats) -> None:
             total -= slope[leaving]
             count -= 1
         if i >= first:
-            newest[i] = slope[i] - total / count
+            rest = slope[i] - total / count
+            newest[i] = 0.0 if abs(rest) < _ROUNDING * abs(slope[i]) else rest
 
 
 @kernel
@@ -100,8 +108,8 @@ class SlopeWindow:
         self.start_s = -WINDOW_S - LOOKAHEAD_S - _REACH / GRID_HZ
         self.direction = 1.0
         self.missing_share = self.held_share = 0.0  # of the newest second
-        self.skew = 0.0  # the mean of late, -1 to 1
-        self._weight = 0.0
+        self.skew = 0.0  # towards `direction`, both of late and in the long run; at most 1
+        self._long_skew = self._recent_skew = self._weight = 0.0
         self._slope = np.full(4 * SLOPE_HZ, np.nan)
         self._recent = np.full(GRID_HZ + 2 * _REACH, np.nan)
         lag_s = np.arange(_REACH + 1) / GRID_HZ
@@ -116,5 +124,7 @@ class SlopeWindow:
         self.missing_share, self.held_share = missing / GRID_HZ, held / GRID_HZ
         if skew:
             self._weight = _DIRECTION_MEMORY * self._weight + 1
-            self.skew += (skew - self.skew) / self._weight
-            self.direction = math.copysign(1.0, self.skew)
+            self._long_skew += (skew - self._long_skew) / self._weight
+            self._recent_skew += (skew - self._recent_skew) / min(self._weight, _RECENT_S)
+            self.direction = math.copysign(1.0, self._long_skew)
+            self.skew = min(abs(self._long_skew), self.direction * self._recent_skew)

@@ -6,13 +6,16 @@ from estimators.kernel import Floats, Ints, kernel
 
 _REFRACTORY = 10  # 0.2 s; pulses at 220 bpm are 0.27 s apart
 _LONGEST = 105  # 2.1 s holds a pulse at 30 bpm
+_BOUNDS = (0.4, 1.5)  # of the window's steepest upstrokes: what is usual in a lull or a jolt
 _STRONG = 0.4  # of the steepest upstrokes around; breathing seldom takes more than half away
 _DICROTIC_SPAN = 23  # the dicrotic wave rises within 0.46 s of the upstroke
 _DICROTIC_HEIGHT = 0.65  # and less steeply than this share of it
+_SPLIT = 1.15  # of the usual interval: two true ones are longer, even in AF
 _ROOMY = 1.3  # of the usual interval: a gap this long may hide a weak pulse
-_WEAK = 0.15  # of a usual upstroke: how far a weak one stands above what follows other pulses
-_HINT = 0.05  # a wave this high is no proof of a pulse, but puts the interval in doubt
-_PAUSE = 1.75  # of the usual interval: longer, and a beat may have made no pulse at all
+_WEAK = 0.12  # a weak pulse's excess times the gap's spare room: more room needs less proof
+_MOST_SPARE = 0.8  # of the usual interval: this is room enough for any beat
+_HINT = 0.08  # an excess this high is no proof of a pulse, but puts the interval in doubt
+_PAUSE = 1.8  # of the usual interval: longer, and a beat may have made no pulse at all
 _WEAK_CLEARANCE = 13  # 0.26 s between a weak pulse and each neighbour
 
 
@@ -68,13 +71,27 @@ def _keep_strong(slope: Floats, sign: float, crests: Ints, strong: Ints, work: F
     usual = _median(work, len(crests))
     count, last = 0, -1
     for k in range(len(crests)):
-        if heights[k] <= _STRONG * max(min(around[k], 1.5 * usual), 0.4 * usual):
+        if heights[k] <= _STRONG * max(min(around[k], _BOUNDS[1] * usual), _BOUNDS[0] * usual):
             continue
         soon = last >= 0 and crests[k] - crests[last] <= _DICROTIC_SPAN
         if not (soon and heights[k] < _DICROTIC_HEIGHT * heights[last]):
             strong[count], last = crests[k], k
             count += 1
     return count
+
+
+@kernel
+def _drop_intruders(strong: Ints, usual: float) -> int:
+    """Remove each edge that splits a usual interval in two; a premature beat delays the next."""
+    count = 1
+    for k in range(1, len(strong) - 1):
+        span = strong[k + 1] - strong[count - 1]
+        next_fits_worse = abs(span - usual) >= abs(strong[k] - strong[count - 1] - usual)
+        if span > _SPLIT * usual or next_fits_worse:
+            strong[count] = strong[k]
+            count += 1
+    strong[count] = strong[-1]
+    return count + 1
 
 
 @kernel
@@ -113,12 +130,14 @@ def find_upstrokes(slope: Floats, sign: float, found: Ints, doubtful: Ints) -> i
     for k in range(len(strong) - 1):
         work[k] = strong[k + 1] - strong[k]
     usual = _median(work, len(strong) - 1)
+    strong = strong[: _drop_intruders(strong, usual)]
     doubtful[:] = 0
     count = 0
     for k in range(len(strong) - 1):
         found[count] = strong[k]
         count += 1
-        if strong[k + 1] - strong[k] < _ROOMY * usual:
+        room = (strong[k + 1] - strong[k]) / usual
+        if room < _ROOMY:
             continue
         best, best_excess = -1, _HINT
         for crest in crests:
@@ -126,10 +145,10 @@ def find_upstrokes(slope: Floats, sign: float, found: Ints, doubtful: Ints) -> i
                 excess = _excess(slope, strong, k, crest - strong[k], work)
                 if excess > best_excess:
                     best, best_excess = crest, excess
-        if best_excess > _WEAK and sign * slope[best] > 0:
+        if best_excess * min(room - 1, _MOST_SPARE) > _WEAK and sign * slope[best] > 0:
             found[count] = best
             count += 1
-        elif best >= 0 or strong[k + 1] - strong[k] > _PAUSE * usual:
+        elif best >= 0 or room > _PAUSE:
             doubtful[count] = 1
     found[count] = strong[-1]
     return count + 1
