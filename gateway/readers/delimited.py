@@ -61,7 +61,7 @@ def open_table(path: Path, is_wanted_label: Callable[[str], bool]) -> TextTable:
         elif wanted:
             break
         elif all(map(_is_number, filled)):
-            if header is None or len(header[2]) != len(cells):
+            if header is None or header[1] != separator or len(header[2]) < len(cells):
                 return TextTable(path, encoding, separator, [""] * len(cells), number - 1)
             break
     if header is None:
@@ -102,4 +102,4 @@ def _lines(path: Path, encoding: str) -> Iterator[str]:
                 raise NightbeatError(
                     f"A line is over {_LONGEST_LINE} characters long. Put each value on a line."
                 )
-            yield line
+            yield "" if line.isspace() else line

@@ -20,7 +20,7 @@ def values(recording):
     [
         "rr_ms\n812.5\n1040\n",
         "\ufeffRR (ms)\r\n812,5\r\n\r\n1040",
-        "rr_ms\r812.5\r1040\r",
+        "rr_ms\r812.5\r  \r1040\r",
         "rr_ms\n812.5\n1040\n".encode("utf-16"),
         "rr_ms\n812.5\n1040\n".encode("utf-16-be"),
         "Nacht, März\n\nZähler;rr_ms\n1;812,5\n2\n3;\n4;1040\n".encode("cp1252"),
@@ -45,6 +45,7 @@ def test_blocks_start_where_the_intervals_before_them_end(tmp_path):
         ("", "empty"),
         (b"PK\x03\x04\x00\x00\x08\x00abcdefgh", "neither EDF nor text"),
         ("time,pulse\n1,2\n", "1 'time', 2 'pulse'"),
+        ("time,pulse,RR\n1,2\n", "3 'RR'"),
         ("rr_ms\n800\noops\n", "Line 3 has 'oops'"),
         ("rr_ms\noops\n800\n", "Line 2 has 'oops'"),
         ("rr_ms\n800\n-800\n", "Line 3 .* negative"),
