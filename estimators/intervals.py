@@ -41,7 +41,8 @@ class IntervalFeed:
             self._broken = False
 
     def known_until_s(self) -> list[float]:
-        return [self._last_s or 0.0]
+        # Just past the last beat, or one that falls on a whole second would be cut off.
+        return [0.0 if self._last_s is None else math.nextafter(self._last_s, math.inf)]
 
     def run(self, first_second: int, count: int) -> Iterator[None]:
         for self._second in range(first_second, first_second + count):

@@ -85,6 +85,8 @@ def examples(record: Record, rng: np.random.Generator) -> tuple[Floats, Mask]:
 def _vary_heart(beats_s: Floats, sinus: bool, rng: np.random.Generator) -> Floats:
     """Another sleeper's heart: slower or faster, with more sway from breathing, or early beats."""
     intervals_s = np.diff(beats_s) * rng.uniform(0.85, 1.35)
+    if rng.random() < 0.3:  # the recordings have little slow AF, and a sleeper's often is
+        intervals_s *= rng.uniform(0.9, 1.45) / intervals_s.mean()
     count = len(intervals_s)
     if sinus and rng.random() < 0.3:
         breaths = (

@@ -74,10 +74,11 @@ def folds_of(records: list[Record]) -> list[int]:
 def tally(record: Record, odds: Floats) -> Counter[str]:
     """Seconds of agreement between the reference and the episodes that these log odds give."""
     tracker = EpisodeTracker()
+    tracker.end_s = record.duration_s
     events: list[Event] = []
     for step, value in enumerate(odds.tolist()):
         tracker.step(step * STEP_S, value, events)
-    tracker.finish(record.duration_s, events)
+    tracker.finish(events)
     spans = [(event.start_s, event.end_s) for event in events if isinstance(event, AfEpisode)]
     t_s = np.arange(0.5, record.duration_s)
     is_af, counts = record.labels(t_s)

@@ -60,8 +60,9 @@ class AfDetector:
         return self._judge(math.floor(self._now_s - REACH_S - STEP_S / 2) + 1)
 
     def finish(self) -> list[Event]:
+        self._tracker.end_s = float(self._now_s)
         events = self._judge(self._now_s)
-        self._tracker.finish(float(self._now_s), events)
+        self._tracker.finish(events)
         return events
 
     def _take(self, beat: Beat) -> None:

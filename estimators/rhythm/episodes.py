@@ -13,8 +13,11 @@ _JUDGED_PIECE_S = 30  # judged time is reported as it passes, in pieces that fit
 LAG_S = _LONGEST_DOUBT_S + LONGEST_BRIDGE_S + SHORTEST_EPISODE_S
 
 _MOST_EVIDENCE = 4.0  # steps share intervals, so none may count as certain
-_SWITCH_COST = 10.0  # an episode must earn twice this: six steps that are nearly sure
-_SCEPTICISM = 0.0  # taken off each step's log odds
+_SWITCH_COST = 12.0  # an episode must earn twice this: six steps that are nearly sure
+# AF lasts and comes back, while a first alarm on a healthy night costs most.
+_FIRST_PRIOR = -0.3  # added to the log odds
+_RECENT_PRIOR = 1.5  # added instead during an episode and soon after
+_RECENT_S = 600
 
 
 class EpisodeTracker:
@@ -30,6 +33,8 @@ class EpisodeTracker:
         self._judged_from_s: float | None = None  # not yet reported
         self._judged_until_s = -math.inf
         self._onset_s: float | None = None
+        self._last_af_s = -math.inf
+        self.end_s = math.inf  # of the stream; set before the last step, which is cut there
         self._likelihood_sum, self._steps = 0.0, 0
 
     @property
@@ -42,21 +47,21 @@ class EpisodeTracker:
         """Take the step from `start_s`, which is unreadable if `log_odds` is NaN."""
         self._in_doubt.append((start_s, log_odds))
         if not math.isnan(log_odds):
-            evidence = min(max(log_odds - _SCEPTICISM, -_MOST_EVIDENCE), _MOST_EVIDENCE)
+            prior = _RECENT_PRIOR if start_s - self._last_af_s < _RECENT_S else _FIRST_PRIOR
+            evidence = min(max(log_odds + prior, -_MOST_EVIDENCE), _MOST_EVIDENCE)
             self._lead = min(max(self._lead, -_SWITCH_COST), _SWITCH_COST) + evidence
         sure = abs(self._lead) >= _SWITCH_COST
         while len(self._in_doubt) > (0 if sure else _LONGEST_DOUBT_S // STEP_S):
-            self._decide(*self._in_doubt.popleft(), events, math.inf)
+            self._decide(*self._in_doubt.popleft(), events)
 
-    def finish(self, end_s: float, events: list[Event]) -> None:
+    def finish(self, events: list[Event]) -> None:
         while self._in_doubt:
-            self._decide(*self._in_doubt.popleft(), events, end_s)
-        self._judged_until_s = min(self._judged_until_s, end_s)
+            self._decide(*self._in_doubt.popleft(), events)
         self._break_off(events)
-        self.settled_s = end_s
+        self.settled_s = self.end_s
 
-    def _decide(self, start_s: int, log_odds: float, events: list[Event], last_s: float) -> None:
-        end_s = start_s + STEP_S
+    def _decide(self, start_s: int, log_odds: float, events: list[Event]) -> None:
+        end_s = min(float(start_s + STEP_S), self.end_s)
         if math.isnan(log_odds):
             if end_s - self._judged_until_s > LONGEST_BRIDGE_S:
                 self._break_off(events)
@@ -71,9 +76,13 @@ class EpisodeTracker:
             self._close_episode(events)
         if self._judged_from_s is None:
             self._judged_from_s = float(start_s)
-        self._judged_until_s = float(end_s)
-        too_short_to_tell = self._onset_s is not None and self.open_since_s is None
-        self._report_judged(self._onset_s or 0.0 if too_short_to_tell else end_s, events)
+        self._judged_until_s = end_s
+        if self.open_since_s is not None:
+            self._last_af_s = end_s
+        elif self._onset_s is not None:
+            self._report_judged(self._onset_s, events)  # the rest may yet become an episode
+            return
+        self._report_judged(end_s, events)
 
     def _report_judged(self, until_s: float, events: list[Event]) -> None:
         while self._judged_from_s is not None:

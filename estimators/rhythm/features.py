@@ -24,6 +24,8 @@ _NEAR_S = 5.0  # a moment further than this from every interval is unreadable
 _FEWEST_PAIRS = 16
 # Where a sensor loses more than this, what it keeps is often wrong too.
 _LEAST_COVERAGE = 0.6
+# False detections come at random: their intervals differ from each other by more than AF's do.
+_WILDEST_CHANGE = 0.45
 _LEAST_CHANGE = 0.025  # in AF most intervals differ from the one before by far more
 _LEAST_CHANGING_SHARE = 0.4
 
@@ -150,11 +152,27 @@ def _shape(x: Floats, run: Floats, median: float, out: Floats) -> None:
 
 @kernel
 def _readable(t_s: Floats, x: Floats, run: Floats) -> bool:
-    pairs, covered_s = 0, 0.0
+    """One hole is forgiven: a turn in bed says nothing against the beats on either side."""
+    pairs, covered_s, hole_s = 0, 0.0, 0.0
     for i in range(1, len(x)):
         pairs += run[i] > 0
-        covered_s += math.exp(x[i])
-    return bool(pairs >= _FEWEST_PAIRS and covered_s >= _LEAST_COVERAGE * (t_s[-1] - t_s[0]))
+        interval_s = math.exp(x[i])
+        covered_s += interval_s
+        hole_s = max(hole_s, t_s[i] - t_s[i - 1] - interval_s)
+    span_s = t_s[-1] - t_s[0] - hole_s
+    return bool(pairs >= _FEWEST_PAIRS and covered_s >= _LEAST_COVERAGE * span_s)
+
+
+@kernel
+def _wild(x: Floats) -> bool:
+    """At every short lag, because bigeminy and trigeminy change this much at some."""
+    for lag in range(1, _LAGS):
+        total = 0.0
+        for i in range(lag, len(x)):
+            total += abs(x[i] - x[i - lag])
+        if total < _WILDEST_CHANGE * (len(x) - lag):
+            return False
+    return True
 
 
 @kernel
@@ -205,6 +223,6 @@ def describe(t_s: Floats, x: Floats, run: Floats, moments_s: Floats) -> tuple[Fl
             if k > 0:
                 readable = readable or _readable(t_s[start:end], values, runs)
                 irregular = irregular or _irregular(values, runs)
-        if readable:
+        if readable and not _wild(values):
             verdicts[row] = 1.0 if irregular else 0.0
     return features, verdicts

@@ -1,0 +1,158 @@
+"""The AF detector on simulated rhythms."""
+
+import pickle
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from estimators.events import AfEpisode, Beat, HeartRate, RhythmJudged
+from estimators.rhythm.detector import MAX_LAG_S, AfDetector
+from estimators.rhythm.features import FEATURE_COUNT
+from estimators.rhythm.network import log_odds
+
+
+def sinus(duration_s, bpm=60, sway=0.02, seed=0):
+    count = round(duration_s * bpm / 60)
+    rng = np.random.default_rng(seed)
+    breaths = (60 / bpm / 4.3 * rng.lognormal(0, 0.1, count)).cumsum()
+    return 60 / bpm * (1 + sway * np.sin(2 * np.pi * breaths) + rng.normal(0, 0.008, count))
+
+
+def af(duration_s, bpm=85, seed=0):
+    intervals_s = 0.55 + np.random.default_rng(seed).gamma(4, 0.11, round(duration_s * bpm / 60))
+    return intervals_s * duration_s / intervals_s.sum()
+
+
+def premature(beats):
+    intervals_s = sinus(600)
+    intervals_s[beats] -= 0.35
+    intervals_s[beats + 1] += 0.35
+    return intervals_s
+
+
+def stream(*rhythms, silent=(0, 0), reliability=1.0, withheld=0.0):
+    """Beats and the clock, in the order in which the monitor gives them."""
+    intervals_s = np.concatenate(rhythms)
+    times_s = intervals_s.cumsum()
+    trusted = np.random.default_rng(1).random(len(times_s)) >= withheld
+    events = [
+        Beat(t_s, 1000 * interval_s if known else None, "bed", reliability)
+        for t_s, interval_s, known in zip(times_s, intervals_s, trusted, strict=True)
+        if not silent[0] <= t_s < silent[1]
+    ]
+    events += [HeartRate(t_s, None, None) for t_s in range(int(times_s[-1]) + 1)]
+    return sorted(events, key=lambda event: event.t_s + isinstance(event, HeartRate))
+
+
+def detect(events, batch=10**9):
+    detector = AfDetector()
+    found = [e for i in range(0, len(events), batch) for e in detector.add(events[i : i + batch])]
+    return found + detector.finish()
+
+
+def spans(events, kind=AfEpisode):
+    return [(event.start_s, event.end_s) for event in events if isinstance(event, kind)]
+
+
+def judged_s(events):
+    return sum(end_s - start_s for start_s, end_s in spans(events, RhythmJudged))
+
+
+@pytest.mark.parametrize("bpm", [50, 85, 140])
+@pytest.mark.parametrize("withheld", [0, 0.2])
+def test_an_episode_is_dated_within_15_s(bpm, withheld):
+    found = detect(stream(sinus(200), af(300, bpm), sinus(200), withheld=withheld))
+    assert spans(found) == [pytest.approx((200, 500), abs=15)]
+    assert all(e.likelihood > 0.8 for e in found if isinstance(e, AfEpisode))
+
+
+_BEATS_S = sinus(600).cumsum()
+_SOME = np.sort(np.random.default_rng(2).choice(np.arange(2, 596, 2), 60, replace=False))
+NOT_AF = {
+    "slow": sinus(600, 40),
+    "fast": sinus(600, 160, sway=0.003),
+    "paced": np.full(600, 1.0),
+    "deep breathing": sinus(600, sway=0.15),
+    "apnoea": sinus(600) * (1 + 0.25 * np.sin(2 * np.pi * np.arange(600) / 45)),
+    "bigeminy": premature(np.arange(0, 598, 2)),
+    "trigeminy": premature(np.arange(0, 598, 3)),
+    "premature beats": premature(_SOME),
+    "missed beats": np.diff(np.delete(_BEATS_S, _SOME)),
+    "extra beats": np.diff(np.sort(np.r_[_BEATS_S, _BEATS_S[_SOME] + 0.4])),
+    "misplaced beats": np.diff(_BEATS_S + 0.1 * np.isin(np.arange(600), _SOME)),
+    "jitter": np.diff(_BEATS_S + np.random.default_rng(3).normal(0, 0.02, 600)),
+    "ten seconds of AF": np.r_[sinus(300), af(10), sinus(290)],
+}
+
+
+@pytest.mark.parametrize("name", NOT_AF)
+def test_other_rhythms_are_judged_and_are_not_af(name):
+    found = detect(stream(NOT_AF[name]))
+    assert spans(found) == []
+    assert judged_s(found) == pytest.approx(600, abs=10)
+
+
+def test_an_even_rhythm_is_not_af_whatever_the_weights():
+    always_af = np.r_[np.zeros(FEATURE_COUNT), 9.0, 1.0].reshape(1, -1)
+    uneven, even = log_odds(np.zeros((2, FEATURE_COUNT)), np.array([1.0, 0.0]), always_af)
+    assert (uneven, even) == (9, -4)
+
+
+@pytest.mark.parametrize("spoilt", [{"reliability": 0.3}, {"withheld": 0.75}, {"silent": (0, 999)}])
+def test_without_reliable_intervals_nothing_is_judged(spoilt):
+    assert detect(stream(af(600), **spoilt)) == []
+
+
+def test_random_detections_are_not_af():
+    assert spans(detect(stream(0.25 + np.random.default_rng(0).exponential(0.7, 600)))) == []
+
+
+def test_a_short_unreadable_stretch_does_not_split_an_episode():
+    assert spans(detect(stream(af(600), silent=(300, 335)))) == [pytest.approx((0, 600), abs=5)]
+
+
+def test_a_long_unreadable_stretch_is_neither_af_nor_judged():
+    found = detect(stream(af(600), silent=(200, 400)))
+    assert spans(found) == [pytest.approx((0, 200), abs=7), pytest.approx((400, 600), abs=7)]
+    assert judged_s(found) == pytest.approx(400, abs=15)
+
+
+def test_a_running_episode_is_shown_and_state_stays_bounded():
+    detector, sizes = AfDetector(), []
+    events = stream(sinus(300), af(3000))
+    for start in range(0, len(events), 500):
+        assert spans(detector.add(events[start : start + 500])) == []
+        sizes.append(len(pickle.dumps(detector)))
+    assert detector.open_since_s == pytest.approx(300, abs=10)
+    assert max(sizes) < 6000
+    assert len(spans(detector.finish())) == 1
+    assert detector.open_since_s is None
+
+
+@settings(max_examples=40, deadline=None, derandomize=True)
+@given(
+    st.lists(st.tuples(st.sampled_from([sinus, af]), st.integers(3, 150)), min_size=1, max_size=6),
+    st.integers(0, 300),
+    st.integers(0, 90),
+    st.sampled_from([0, 0.3, 0.45]),
+    st.integers(2, 900),
+)
+def test_results_are_timely_final_and_the_same_in_any_batches(parts, gap, gap_s, withheld, batch):
+    rhythms = [rhythm(duration_s) for rhythm, duration_s in parts]
+    events = stream(*rhythms, silent=(gap, gap + gap_s), withheld=withheld)
+    detector, found = AfDetector(), []
+    for event in events:
+        settled_s, open_s = detector.settled_s, detector.open_since_s
+        new = detector.add([event])
+        assert all(e.start_s >= settled_s or e.start_s == open_s for e in new)
+        assert detector.settled_s >= max(settled_s, event.t_s - MAX_LAG_S)
+        found += new
+    found += detector.finish()
+    assert found == detect(events, batch)
+    judged = np.array(spans(found, RhythmJudged)).reshape(-1, 2)
+    assert np.all(np.diff(np.r_[0, judged.ravel(), events[-1].t_s + 1]) >= 0)
+    for start_s, end_s in spans(found):
+        assert end_s - start_s >= 30
+        assert np.diff(judged.clip(start_s, end_s)).sum() == end_s - start_s
