@@ -10,11 +10,14 @@ _BOUNDS = (0.4, 1.5)  # of the window's steepest upstrokes: what is usual in a l
 _STRONG = 0.4  # of the steepest upstrokes around; breathing seldom takes more than half away
 _DICROTIC_SPAN = 23  # the dicrotic wave rises within 0.46 s of the upstroke
 _DICROTIC_HEIGHT = 0.65  # and less steeply than this share of it
-_SPLIT = 1.15  # of the usual interval: two true ones are longer, even in AF
-_ROOMY = 1.3  # of the usual interval: a gap this long may hide a weak pulse
-_WEAK = 0.12  # a weak pulse's excess times the gap's spare room: more room needs less proof
+_SPLIT = 1.15  # of the usual interval: two true ones are seldom shorter
+_ROOMY = 1.25  # of the usual interval: a gap this long may hide a weak pulse
+_ROOMY_IRREGULAR = 0.9  # in AF two short intervals fit into a usual one
+_IRREGULAR = 0.12  # of the usual interval: a median change from beat to beat that sleep lacks
+_WEAK = 0.1  # a weak pulse's excess times the gap's spare room: more room needs less proof
+_LEAST_SPARE = 0.3  # so a wave a third as steep as a pulse counts even in a tight gap
 _MOST_SPARE = 0.8  # of the usual interval: this is room enough for any beat
-_HINT = 0.08  # an excess this high is no proof of a pulse, but puts the interval in doubt
+_HINT = 0.1  # an excess this high is no proof of a pulse, but puts the interval in doubt
 _PAUSE = 1.8  # of the usual interval: longer, and a beat may have made no pulse at all
 _WEAK_CLEARANCE = 13  # 0.26 s between a weak pulse and each neighbour
 
@@ -130,6 +133,9 @@ def find_upstrokes(slope: Floats, sign: float, found: Ints, doubtful: Ints) -> i
     for k in range(len(strong) - 1):
         work[k] = strong[k + 1] - strong[k]
     usual = _median(work, len(strong) - 1)
+    for k in range(len(strong) - 2):
+        work[k] = abs(strong[k + 2] - 2 * strong[k + 1] + strong[k])
+    irregular = _median(work, len(strong) - 2) > _IRREGULAR * usual
     strong = strong[: _drop_intruders(strong, usual)]
     doubtful[:] = 0
     count = 0
@@ -137,18 +143,19 @@ def find_upstrokes(slope: Floats, sign: float, found: Ints, doubtful: Ints) -> i
         found[count] = strong[k]
         count += 1
         room = (strong[k + 1] - strong[k]) / usual
-        if room < _ROOMY:
+        if room < (_ROOMY_IRREGULAR if irregular else _ROOMY):
             continue
         best, best_excess = -1, _HINT
         for crest in crests:
             if strong[k] + _WEAK_CLEARANCE <= crest <= strong[k + 1] - _WEAK_CLEARANCE:
                 excess = _excess(slope, strong, k, crest - strong[k], work)
                 if excess > best_excess:
-                    best, best_excess = crest, excess
-        if best_excess * min(room - 1, _MOST_SPARE) > _WEAK and sign * slope[best] > 0:
+                    best, best_excess = int(crest), excess
+        spare = max(_LEAST_SPARE, min(room - 1, _MOST_SPARE))
+        if best_excess * spare > _WEAK and sign * slope[best] > 0:
             found[count] = best
             count += 1
-        elif best >= 0 or room > _PAUSE:
+        elif (best >= 0 and room >= _ROOMY) or room > _PAUSE:
             doubtful[count] = 1
     found[count] = strong[-1]
     return count + 1

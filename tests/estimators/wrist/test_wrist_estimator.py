@@ -1,0 +1,195 @@
+import pickle
+from collections import Counter
+
+import numpy as np
+import pytest
+
+from estimators.events import State
+from estimators.feeds import SampleFeed
+from estimators.wrist.estimator import WristEstimator
+
+RATE_HZ = 100
+
+
+def steady_beats(bpm, duration_s=60):
+    """Beat times that speed up and slow down a little with breathing."""
+    times = np.arange(0.5, duration_s - 0.4, 60 / bpm)
+    return times + 0.015 * np.sin(1.5 * times)
+
+
+def light(beats, duration_s=60, *, rate_hz=RATE_HZ, heights=None, dicrotic=0.3, noise=0.005):
+    """Pulses with a dicrotic wave, on a breathing baseline. They narrow as the rate rises."""
+    t = np.arange(round(duration_s * rate_hz)) / rate_hz
+    width = min(1.0, (np.median(np.diff(beats)) / 0.8) ** 0.6)
+    signal = 0.2 * np.sin(1.5 * t) + np.random.default_rng(1).normal(0, noise, len(t))
+    for beat, height in zip(
+        beats, np.ones(len(beats)) if heights is None else heights, strict=True
+    ):
+        age = ((t - beat) / width + 0.06).clip(0)
+        systolic = (1 - np.exp(-((age / 0.09) ** 2))) * np.exp(-age / 0.3)
+        signal += height * (systolic + 0.6 * dicrotic * np.exp(-(((age - 0.4) / 0.07) ** 2)))
+    return signal
+
+
+def band_noise(seed, duration_s):
+    spectrum = np.fft.rfft(np.random.default_rng(seed).normal(size=duration_s * RATE_HZ))
+    hz = np.fft.rfftfreq(duration_s * RATE_HZ, 1 / RATE_HZ)
+    noise = np.fft.irfft(spectrum * ((hz > 0.5) & (hz < 4)))
+    return noise / noise.std()
+
+
+def analyse(rate_hz=RATE_HZ, **channels):
+    """The findings, and the live rate after each frame."""
+    rates = dict.fromkeys(channels, rate_hz)
+    feed = SampleFeed(rates, WristEstimator("wrist", rates))
+    for role, samples in channels.items():
+        feed.push(role, samples, None, None)
+    frames = int(max(feed.known_until_s()) + 0.2) + 1
+    live = [feed.findings.live_bpm for _ in feed.run(1, frames)]
+    feed.finish()
+    return feed.findings, live
+
+
+def times_of(findings):
+    return np.array([beat.t_s for beat in findings.beats])
+
+
+def intervals_of(findings):
+    return np.array([beat.interval_ms for beat in findings.beats], float)
+
+
+@pytest.mark.parametrize("bpm", [30, 42, 75, 130, 180, 220])
+@pytest.mark.parametrize("rate_hz", [25, 400])
+def test_every_pulse_of_half_a_minute_is_found_once(bpm, rate_hz):
+    beats = steady_beats(bpm, 30)
+    found, live = analyse(rate_hz, ppg=light(beats, 30, rate_hz=rate_hz))
+    assert times_of(found) == pytest.approx(beats, abs=0.04)
+    assert found.seconds[15].bpm == pytest.approx(bpm, rel=0.01)
+    assert live[25] == pytest.approx(bpm, rel=0.01)
+
+
+def test_intervals_are_far_finer_than_a_sample():
+    beats = steady_beats(67)
+    found, _ = analyse(25, ppg=light(beats, rate_hz=25))
+    assert np.abs(intervals_of(found)[1:] - 1000 * np.diff(beats)).mean() < 4
+
+
+@pytest.mark.parametrize(("gain", "offset"), [(-1, 0), (1e-9, 0), (-3e4, 2e6), (1, -1e5)])
+def test_gain_offset_and_direction_change_nothing(gain, offset):
+    signal = light(steady_beats(70), noise=0.03)
+    plain, scaled = analyse(ppg=signal)[0], analyse(ppg=gain * signal + offset)[0]
+    assert len(plain.beats) > 60
+    assert times_of(scaled) == pytest.approx(times_of(plain), abs=1e-7)
+    assert intervals_of(scaled) == pytest.approx(intervals_of(plain), abs=1e-4, nan_ok=True)
+
+
+def test_a_tall_dicrotic_wave_is_not_a_pulse():
+    beats = steady_beats(55)
+    assert times_of(analyse(ppg=light(beats, dicrotic=0.7))[0]) == pytest.approx(beats, abs=0.04)
+
+
+def test_a_weak_premature_pulse_is_found():
+    beats = steady_beats(65)
+    heights = np.ones(len(beats))
+    beats[10:-1:9] -= 0.38
+    heights[10:-1:9] = 0.3
+    found, _ = analyse(ppg=light(beats, heights=heights))
+    assert times_of(found) == pytest.approx(beats, abs=0.05)
+
+
+def test_an_irregular_rhythm_is_not_smoothed():
+    intervals = np.random.default_rng(2).uniform(0.45, 1.1, 70)
+    beats = np.cumsum(intervals)
+    found, _ = analyse(ppg=light(beats, heights=intervals))
+    assert times_of(found) == pytest.approx(beats, abs=0.05)
+    assert np.isfinite(intervals_of(found)).mean() > 0.9
+
+
+def test_the_interval_over_a_missing_pulse_is_withheld():
+    found, _ = analyse(ppg=light(np.delete(steady_beats(80), 40)))
+    assert np.flatnonzero(np.isnan(intervals_of(found))).tolist() == [0, 40]
+
+
+def test_a_misshapen_pulse_spoils_both_its_intervals():
+    beats = steady_beats(60)
+    age = np.arange(60 * RATE_HZ) / RATE_HZ - beats[30]
+    found, _ = analyse(ppg=light(beats) - 0.9 * np.exp(-(((age - 0.19) / 0.04) ** 2)))
+    trusted = times_of(found)[np.isfinite(intervals_of(found))]
+    assert trusted == pytest.approx(np.delete(beats, [0, 30, 31]), abs=0.04)
+
+
+@pytest.mark.parametrize(("fill", "state"), [(np.nan, State.NO_SIGNAL), (0.3, State.FLAT)])
+def test_a_hole_has_no_beats_and_says_why(fill, state):
+    beats = steady_beats(70)
+    signal = light(beats)
+    signal[2000:3500] = fill
+    found, live = analyse(ppg=signal)
+    times = times_of(found)
+    assert not ((times > 20.1) & (times < 34.9)).any()
+    assert len(times) >= ((beats < 19.5) | (beats > 35.5)).sum()
+    assert np.nanmax(intervals_of(found)) < 900
+    assert {(second.state, second.bpm) for second in found.seconds[22:34]} == {(state, None)}
+    assert set(live[22:34]) == {None}
+    assert [second.t_s for second in found.seconds] == list(range(61))
+
+
+_T = np.arange(600 * RATE_HZ) / RATE_HZ
+NOBODY = {
+    "white noise": np.random.default_rng(3).normal(size=len(_T)),
+    "random walk": np.random.default_rng(4).normal(size=len(_T)).cumsum(),
+    "noise in the band": band_noise(5, 600),
+    "flickering lamp": np.sin(2 * np.pi * 1.3 * _T),
+    "blinking lamp": np.sign(np.sin(2 * np.pi * 1.1 * _T + 0.1)),
+    "ramp": 0.37 * _T,
+    "ramp in whole counts": np.round(2.3 * _T),
+}
+
+
+@pytest.mark.parametrize("name", NOBODY)
+def test_nothing_is_reported_with_nobody_there(name):
+    found, live = analyse(ppg=NOBODY[name])
+    assert found.beats == []
+    assert set(live) == {None}
+    assert not any(second.present for second in found.seconds)
+    states = Counter(second.state for second in found.seconds)
+    assert states.most_common(1)[0][0] in (State.OFF_WRIST, State.FLAT)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_readings_stop_when_the_sensor_is_taken_off(seed):
+    signal = np.r_[light(steady_beats(70)), 0.3 * band_noise(seed, 100)]
+    found, live = analyse(ppg=signal)
+    # Noise as large as the pulse can pass for a few beats while the last proof lasts.
+    assert (times_of(found) > 64).sum() < 10
+    assert {second.bpm for second in found.seconds[66:]} == {None}
+    assert set(live[100:]) == {None}
+    assert found.seconds[90].state is State.UNREADABLE
+    assert found.seconds[150].state is State.OFF_WRIST
+
+
+def test_a_dead_channel_does_not_silence_a_good_one():
+    beats = steady_beats(70)
+    red, ir = light(beats), -light(beats)
+    red[3000:], ir[:1000] = 0, 0
+    found, _ = analyse(ambient=band_noise(6, 60), red=red, ir=ir)
+    assert times_of(found) == pytest.approx(beats, abs=0.04)
+
+
+def test_ambient_light_alone_is_refused():
+    with pytest.raises(ValueError, match="no optical channel"):
+        WristEstimator("wrist", {"ambient": 25})
+
+
+def test_state_is_bounded_and_seconds_follow_their_beats():
+    estimator = WristEstimator("wrist", {"ppg": RATE_HZ})
+    feed, found = SampleFeed({"ppg": RATE_HZ}, estimator), estimator.findings
+    feed.push("ppg", light(steady_beats(60, 300), 300), None, None)
+    sizes, settled_s = [], 0
+    for second, _ in enumerate(feed.run(1, 300), 1):
+        assert all(beat.t_s >= settled_s for beat in found.beats)
+        settled_s += len(found.seconds)
+        assert second - settled_s <= 15
+        found.beats.clear()
+        found.seconds.clear()
+        sizes.append(len(pickle.dumps(estimator)))
+    assert max(sizes[200:]) < max(sizes[:100]) + 200
