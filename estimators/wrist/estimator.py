@@ -5,9 +5,12 @@ from bisect import bisect_left
 from collections import deque
 from collections.abc import Mapping
 
+import numpy as np
+
 from estimators.events import Beat, SensorSecond, State
-from estimators.sensor import RATE_SPAN_S, Findings, Frame, rate_from_beats
+from estimators.sensor import GRID_HZ, RATE_SPAN_S, Findings, Frame, rate_from_beats
 from estimators.wrist.channel import PulseChannel
+from estimators.wrist.motion import is_moving
 
 _BEAT_LAG_S = 8  # the middle of a channel's window, where a pulse has neighbours on both sides
 _SECOND_LAG_S = _BEAT_LAG_S + 5  # a rate needs the intervals up to 4 s ahead to have ended
@@ -17,6 +20,7 @@ _LEAST_RELIABILITY = 0.1  # below this an edge is more likely an artefact than a
 _SWITCH_MARGIN = 0.05  # a change of channel costs an interval, so the gain must be clear
 _WORN_S = 60  # a wrist that had a pulse this lately is taken to be still there
 _LIVE_SHARE = 0.4  # of the 8 s, as for the settled rate
+_BLANK = np.full(GRID_HZ, np.nan)
 
 
 class WristEstimator:
@@ -42,12 +46,14 @@ class WristEstimator:
 
     def step(self, frame: Frame) -> None:
         """Take the next second and bring `findings` up to date."""
+        moving = frame.acc is not None and is_moving(frame.acc)
         for row, channel in self._channels:
-            channel.add(frame.samples[row], frame.held_s[row])
+            channel.add(_BLANK if moving else frame.samples[row], frame.held_s[row])
         if len(self._channels) > 1:
             self._best = max((channel for _, channel in self._channels), key=self._merit)
-        self._faults.append(self._best.fault)
-        self._show_live(frame.second)
+        fault = State.MOVING if moving else self._best.fault
+        self._faults.append(fault)
+        self._show_live(frame.second, fault)
         self._settle_beats(frame.second - _BEAT_LAG_S)
         if frame.second > _SECOND_LAG_S:
             self._settle_second()
@@ -62,17 +68,17 @@ class WristEstimator:
         working = channel.fault is None
         return channel.quality + _SWITCH_MARGIN * ((channel is self._best) + 2 * working)
 
-    def _show_live(self, second: int) -> None:
+    def _show_live(self, second: int, fault: State | None) -> None:
         channel, found = self._best, self.findings
         intervals_s = channel.intervals_s[bisect_left(channel.times_s, second - RATE_SPAN_S) :]
         count, total_s = len(intervals_s) - intervals_s.count(0.0), sum(intervals_s)
         share = min(total_s / RATE_SPAN_S, 1.0)
-        if channel.fault is None and count >= 2 and share >= _LIVE_SHARE:
+        if fault is None and count >= 2 and share >= _LIVE_SHARE:
             found.live_bpm, found.live_confidence = 60 * count / total_s, share * channel.quality
             found.live_state, self._live_read_s = State.READING, second
         else:
             found.live_bpm, found.live_confidence = None, 0.0
-            found.live_state = channel.fault or _silent_state(second - self._live_read_s)
+            found.live_state = fault or _silent_state(second - self._live_read_s)
 
     def _settle_beats(self, until_s: float) -> None:
         channel = self._best
@@ -97,7 +103,8 @@ class WristEstimator:
         bpm, share = (None, 0.0) if fault else rate_from_beats(self._recent, t_s)
         if bpm is None:
             state = fault or _silent_state(t_s - self._read_s)
-            second = SensorSecond(t_s, self._source, state, present=state is State.UNREADABLE)
+            present = state in (State.UNREADABLE, State.MOVING)
+            second = SensorSecond(t_s, self._source, state, present=present)
         else:
             self._read_s = t_s
             reliability = sum([beat.reliability for beat in self._recent]) / len(self._recent)

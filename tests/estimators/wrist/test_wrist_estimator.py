@@ -41,7 +41,8 @@ def band_noise(seed, duration_s):
 def analyse(rate_hz=RATE_HZ, **channels):
     """The findings, and the live rate after each frame."""
     rates = dict.fromkeys(channels, rate_hz)
-    feed = SampleFeed(rates, WristEstimator("wrist", rates))
+    optical = {role: rate_hz for role in channels if not role.startswith("acc")}
+    feed = SampleFeed(rates, WristEstimator("wrist", optical))
     for role, samples in channels.items():
         feed.push(role, samples, None, None)
     frames = int(max(feed.known_until_s()) + 0.2) + 1
@@ -173,6 +174,17 @@ def test_a_dead_channel_does_not_silence_a_good_one():
     red[3000:], ir[:1000] = 0, 0
     found, _ = analyse(ambient=band_noise(6, 60), red=red, ir=ir)
     assert times_of(found) == pytest.approx(beats, abs=0.04)
+
+
+def test_the_swing_of_an_arm_is_not_taken_for_the_pulse():
+    signal, acc = light(steady_beats(70)), np.ones(60 * RATE_HZ)
+    swing = light(steady_beats(150))[2000:4000]
+    signal[2000:4000] += 4 * swing
+    acc[2000:4000] += swing
+    found, live = analyse(ppg=signal, acc_x=acc)
+    assert {(second.state, second.bpm) for second in found.seconds[21:39]} == {(State.MOVING, None)}
+    assert max(bpm for bpm in live if bpm) < 75
+    assert found.seconds[50].bpm == pytest.approx(70, rel=0.01)
 
 
 def test_ambient_light_alone_is_refused():
