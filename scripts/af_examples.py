@@ -85,10 +85,15 @@ def examples(record: Record, rng: np.random.Generator) -> tuple[Floats, Mask]:
 def _vary_heart(beats_s: Floats, sinus: bool, rng: np.random.Generator) -> Floats:
     """Another sleeper's heart: slower or faster, with more sway from breathing, or early beats."""
     intervals_s = np.diff(beats_s) * rng.uniform(0.85, 1.35)
-    if rng.random() < 0.3:  # the recordings have little slow AF, and a sleeper's often is
+    if rng.random() < 0.2:  # the recordings have little slow AF, and a sleeper's often is
         intervals_s *= rng.uniform(0.9, 1.45) / intervals_s.mean()
     count = len(intervals_s)
-    if sinus and rng.random() < 0.3:
+    change = np.abs(np.diff(np.log(intervals_s))).mean()
+    if sinus and 0.02 < change < 0.09 and rng.random() < 0.7:  # a young heart swings this widely
+        usual_s = np.median(intervals_s)
+        gain = min(rng.uniform(0.09, 0.18) / change, 4)
+        intervals_s = usual_s * ((intervals_s / usual_s) ** gain).clip(0.5, 2)
+    elif sinus and rng.random() < 0.3:
         breaths = (
             intervals_s / rng.uniform(2.8, 7) * rng.lognormal(0, rng.uniform(0.05, 0.3), count)
         )

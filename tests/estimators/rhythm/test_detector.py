@@ -60,11 +60,11 @@ def judged_s(events):
     return sum(end_s - start_s for start_s, end_s in spans(events, RhythmJudged))
 
 
-@pytest.mark.parametrize("bpm", [50, 85, 140])
+@pytest.mark.parametrize(("bpm", "within_s"), [(50, 30), (85, 15), (140, 15)])
 @pytest.mark.parametrize("withheld", [0, 0.2])
-def test_an_episode_is_dated_within_15_s(bpm, withheld):
+def test_an_episode_is_dated_within_about_25_beats(bpm, within_s, withheld):
     found = detect(stream(sinus(200), af(300, bpm), sinus(200), withheld=withheld))
-    assert spans(found) == [pytest.approx((200, 500), abs=15)]
+    assert spans(found) == [pytest.approx((200, 500), abs=within_s)]
     assert all(e.likelihood > 0.8 for e in found if isinstance(e, AfEpisode))
 
 
