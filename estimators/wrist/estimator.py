@@ -16,7 +16,6 @@ _BEAT_LAG_S = 8  # the middle of a channel's window, where a pulse has neighbour
 _SECOND_LAG_S = _BEAT_LAG_S + 5  # a rate needs the intervals up to 4 s ahead to have ended
 _SAME_PULSE_S = 0.2  # two windows, or two channels, never place one pulse further apart
 _SAME_INTERVAL_S = 0.03  # further apart, the interval does not start at the last beat given
-_LEAST_RELIABILITY = 0.1  # below this an edge is more likely an artefact than a pulse
 _SWITCH_MARGIN = 0.05  # a change of channel costs an interval, so the gain must be clear
 _WORN_S = 60  # a wrist that had a pulse this lately is taken to be still there
 _LIVE_SHARE = 0.4  # of the 8 s, as for the settled rate
@@ -86,7 +85,7 @@ class WristEstimator:
         from_s = max(self._last_beat_s + _SAME_PULSE_S, self._settled_s)
         for k in range(bisect_left(channel.times_s, from_s), bisect_left(channel.times_s, until_s)):
             t_s, reliability = channel.times_s[k], channel.reliabilities[k]
-            if reliability < _LEAST_RELIABILITY:
+            if reliability == 0:
                 continue
             interval_s = t_s - self._last_beat_s
             trusted = abs(interval_s - channel.intervals_s[k]) < _SAME_INTERVAL_S

@@ -7,10 +7,12 @@ import numpy as np
 from estimators.kernel import Floats, Ints, kernel
 
 TIME, INTERVAL, RELIABILITY = range(3)  # the rows of a table of pulses
-_BEFORE, _AFTER = 9, 15  # the foot, the upstroke and the crest: what a short interval leaves alone
+_BEFORE = 7  # the foot: any further back, a short interval changes the shape
+_AFTER = 15  # the upstroke and the crest
 _SPAN = _BEFORE + _AFTER
 _NEIGHBOURS = 5  # to each side
 _UNLIKE = 0.6  # the likeness that any two rising edges have; reliability starts here
+_ODD_PULSE = 0.05  # a misshapen edge in good company is most likely a premature beat
 _TRUSTED = 0.6  # the reliability that both ends of an interval need
 _DELAY_S = 0.025  # how much later a pulse comes that is 1/e as steep
 _STEADY = 0.12  # a resting rhythm changes by less than this share from one beat to the next
@@ -145,7 +147,7 @@ def judge_pulses(
     for k in range(count):
         support = _mean_around(likeness, k, _COMPANY)
         support += _TIME_SUPPORT * _mean_around(in_time, k, _COMPANY)
-        reliability[k] = likeness[k] if support >= least_support else 0.0
+        reliability[k] = max(likeness[k], _ODD_PULSE) if support >= least_support else 0.0
         table[INTERVAL, k] = 0.0
         if k > 0 and min(reliability[k - 1], reliability[k]) >= _TRUSTED and not doubtful[k]:
             interval_s = times_s[k] - times_s[k - 1]

@@ -17,7 +17,7 @@ _IRREGULAR = 0.12  # of the usual interval: a median change from beat to beat th
 _WEAK = 0.1  # a weak pulse's excess times the gap's spare room: more room needs less proof
 _LEAST_SPARE = 0.3  # so a wave a third as steep as a pulse counts even in a tight gap
 _MOST_SPARE = 0.8  # of the usual interval: this is room enough for any beat
-_HINT = 0.1  # an excess this high is no proof of a pulse, but puts the interval in doubt
+_HINT = 0.14  # an excess this high is no proof of a pulse, but puts the interval in doubt
 _PAUSE = 1.8  # of the usual interval: longer, and a beat may have made no pulse at all
 _WEAK_CLEARANCE = 13  # 0.26 s between a weak pulse and each neighbour
 
@@ -152,7 +152,7 @@ def find_upstrokes(slope: Floats, sign: float, found: Ints, doubtful: Ints) -> i
                 if excess > best_excess:
                     best, best_excess = int(crest), excess
         spare = max(_LEAST_SPARE, min(room - 1, _MOST_SPARE))
-        if best_excess * spare > _WEAK and sign * slope[best] > 0:
+        if best >= 0 and best_excess * spare > _WEAK and sign * slope[best] > 0:
             found[count] = best
             count += 1
         elif (best >= 0 and room >= _ROOMY) or room > _PAUSE:
