@@ -5,7 +5,7 @@ import numpy as np
 from estimators.kernel import Floats, kernel
 
 SHORTEST, LONGEST = 14, 130  # samples at 10 Hz: 40 to 5 breaths a minute, with a margin
-_NEARLY_BEST = 0.75  # a shorter lag that repeats this well is the breath; the longer, two of them
+_NEARLY_BEST = 0.88  # a shorter lag that repeats this well is the breath; the longer, two of them
 _EDGE = 0.68  # a smooth rise starts this many of its 20-to-80% times before its 20% point
 
 # The columns of a cycle. It runs from a low through a high to the next low.
@@ -47,7 +47,7 @@ def bridged(values: Floats, loudness: Floats, limit: float) -> Floats:
 
 @kernel
 def dominant_period(wave: Floats) -> tuple[int, float]:
-    """The lag at which the wave repeats, and its correlation there; 0 if it does not."""
+    """The lag at which the wave repeats, and its correlation there; 0 if no breath does so."""
     longest = min(LONGEST, len(wave) // 2)
     repeats = np.zeros(longest + 2)
     for lag in range(longest + 2):
@@ -59,11 +59,11 @@ def dominant_period(wave: Floats) -> tuple[int, float]:
     lowest = repeats[0]
     for lag in range(1, longest + 1):
         lowest = min(lowest, repeats[lag])
-        is_peak = lag >= SHORTEST and repeats[lag - 1] < repeats[lag] >= repeats[lag + 1]
+        is_peak = repeats[lag - 1] < repeats[lag] >= repeats[lag + 1]
         height = repeats[lag] - lowest
         if is_peak and height * _NEARLY_BEST > best:
             best, period = height, lag
-    return period, (repeats[period] / repeats[0] if period else 0.0)
+    return period, (repeats[period] / repeats[0] if period >= SHORTEST else 0.0)
 
 
 @kernel
@@ -112,15 +112,31 @@ def cycles(smooth: Floats, sharp: Floats, least_depth: float) -> Floats:
 
 
 @kernel
-def lean(wave: Floats) -> float:
-    """Positive if the wave rests at its low side and leaves it fast, as breathing in does."""
-    mean = square = cube = slope_square = slope_cube = 0.0
-    for n in range(len(wave)):
-        mean += wave[n] / len(wave)
-    for n in range(1, len(wave)):
+def shape(wave: Floats) -> tuple[float, float]:
+    """The wave's lean, and how much it rests in its middle.
+
+    The lean is positive if it rests at its low side and leaves it fast, as breathing in does. The
+    other is Pearson's kurtosis less the squared skew: 1.5 for a sine, and 3 for noise.
+    """
+    mean = square = cube = fourth = slope_square = slope_cube = 0.0
+    count = len(wave)
+    for n in range(count):
+        mean += wave[n] / count
+    for n in range(1, count):
         value, slope = wave[n] - mean, wave[n] - wave[n - 1]
-        square, cube = square + value**2, cube + value**3
+        square, cube, fourth = square + value**2, cube + value**3, fourth + value**4
         slope_square, slope_cube = slope_square + slope**2, slope_cube + slope**3
     if slope_square == 0:
-        return 0.0
-    return float(np.sqrt(len(wave)) * (cube / square**1.5 + 0.3 * slope_cube / slope_square**1.5))
+        return 0.0, 0.0
+    skew, slope_skew = cube / square**1.5, slope_cube / slope_square**1.5
+    return np.sqrt(count) * (skew + 0.3 * slope_skew), count * (fourth / square**2 - skew**2)
+
+
+@kernel
+def integrated(wave: Floats) -> Floats:
+    """A flow as a volume. The sum leaks over a few breaths, so that it cannot drift."""
+    out, total = np.empty(len(wave)), 0.0
+    for n in range(len(wave)):
+        total = 0.97 * total + wave[n]
+        out[n] = total
+    return out

@@ -3,19 +3,20 @@
 import math
 from collections.abc import Sequence
 
-from estimators.bed.breath_cycles import band_passed, bridged, cycles, dominant_period, lean
-from estimators.bed.history import BREATH_HZ, MOVING_RATIO, History, time_of
+from estimators.bed.breath_cycles import band_passed, bridged, cycles
+from estimators.bed.breath_source import LEAST_DEPTH, LEAST_REGULARITY, BreathSource
+from estimators.bed.history import BREATH_HZ, KEPT_S, MOVING_RATIO, History, time_of
 from estimators.events import Breath
 from estimators.kernel import Floats
 
 _HOP_S = 6
 _WINDOW_S = 42
 _FIRST_S = 18
-_LEAST_DEPTH = 0.3  # of the usual: shallower is a pause, or the heart's own swing
-_LEAST_REGULARITY = 0.25
-_SURE_REGULARITY = 0.8  # drift repeats this well only by rare chance, and never for long
-_SURE_HOPS = 4
+_CALM_S = 10  # needed before a level is known against which movement stands out
+_NEW_POSTURE_S = 24
 _LONGEST_S = 13.0
+_STIR_RATIO = 2.5  # of the heart band's amplitude; even a small stir shifts the load
+_LOYALTY = 0.15  # each change of channel shifts the breaths' timing a little
 
 
 class Breathing:
@@ -23,80 +24,64 @@ class Breathing:
 
     def __init__(self, history: History, inhale_sign: int | None) -> None:
         self.breaths: list[Breath] = []
-        self.is_sure = False  # regular enough to prove that somebody is there
+        self.is_sure = False
         self._history = history
         self._fixed_sign = inhale_sign
-        self._leans = [0.0] * history.channels
+        self._sources = [BreathSource() for _ in range(history.channels)]
         self._channel = 0
-        self._period = 40.0
-        self._spread = 0.0  # of the wave in usual breathing
-        self._regularity = 0.0
-        self._sure_hops = 0
-        self._calm_since = 0
         self._next_s = 0.0
 
-    def step(self, calm_since: int) -> None:
-        if self._history.now % _HOP_S == 0 and self._history.now >= _FIRST_S:
-            self._look(calm_since, 1.0)
+    def step(self, calm_since: int, beats: tuple[Floats, Floats]) -> None:
+        now, self.is_sure = self._history.now, False
+        if now % _HOP_S or now < max(_FIRST_S, calm_since + _CALM_S):
+            return
+        # A long movement looks like a calm of its own, unless it is set against the last minute.
+        if now < calm_since + _NEW_POSTURE_S:
+            loudness = self._history.loudness(now - _CALM_S, now, (now - KEPT_S, now))
+            if loudness.mean() > MOVING_RATIO:
+                return
+        self._look(calm_since, beats, now - 1.4)
 
-    def finish(self, calm_since: int) -> None:
+    def finish(self, calm_since: int, beats: tuple[Floats, Floats]) -> None:
         if self._history.now >= _FIRST_S:
-            self._look(calm_since, -1.0)
+            self._look(calm_since, beats, self._history.now)
 
-    def _look(self, calm_since: int, margin_s: float) -> None:
+    def _look(self, calm_since: int, beats: tuple[Floats, Floats], until_s: float) -> None:
         now = self._history.now
         first = max(now - _WINDOW_S, 0)
-        loudness = self._history.loudness(first, now, (now - 24, now))
-        wave, fresh = self._best_channel(first, loudness, calm_since)
-        if self._spread == 0 or self._regularity < _LEAST_REGULARITY:
-            return
-        wave *= self._fixed_sign or math.copysign(1.0, self._leans[self._channel])
-        baseline = round(1.5 * self._period)
-        smooth = band_passed(wave, round(self._period / 9), baseline)
-        sharp = band_passed(wave, min(round(self._period / 16), 3), baseline)
-        found = cycles(smooth, sharp, _LEAST_DEPTH * 2.6 * self._spread)
-        start_s = time_of(first, 4.5)
-        moved = [first + i for i, loud in enumerate(loudness.tolist()) if loud >= MOVING_RATIO]
-        for *places, depth in found.tolist():
+        usual = (max(min(calm_since, now - _CALM_S), now - _NEW_POSTURE_S), now)
+        loudness = self._history.loudness(first, now, usual)
+        calm = max(min(calm_since, now - 12) - first, 0) * BREATH_HZ
+        fresh = calm_since > now - _NEW_POSTURE_S
+        waves = [
+            source.look(bridged(raw, loudness, _STIR_RATIO), calm, fresh, beats)
+            for source, raw in zip(self._sources, self._history.breath(first, now), strict=True)
+        ]
+        merits = [source.regularity for source in self._sources]
+        merits[self._channel] += _LOYALTY
+        self._channel = merits.index(max(merits))
+        source = self._sources[self._channel]
+        self.is_sure = source.is_sure
+        if source.depth > 0 and source.regularity >= LEAST_REGULARITY:
+            moved = [first + i for i, loud in enumerate(loudness.tolist()) if loud >= MOVING_RATIO]
+            self._append(source, waves[self._channel], time_of(first, 4.5), until_s, moved)
+
+    def _append(
+        self, source: BreathSource, wave: Floats, start_s: float, until_s: float, moved: list[int]
+    ) -> None:
+        wave *= self._fixed_sign or math.copysign(1.0, source.lean)
+        baseline = round(1.5 * source.period)
+        smooth = band_passed(wave, round(source.period / 9), baseline)
+        sharp = band_passed(wave, min(round(source.period / 16), 3), baseline)
+        for *places, depth in cycles(smooth, sharp, LEAST_DEPTH * source.depth).tolist():
             t_s, inhaled_s, exhaling_s, end_s = (start_s + place / BREATH_HZ for place in places)
-            if t_s < max(self._next_s, start_s + 0.2) or end_s > now - margin_s - 0.4:
+            if t_s < max(self._next_s, start_s + 0.2) or end_s > until_s:
                 continue
             if end_s - t_s > _LONGEST_S or any(t_s - 1 < second < inhaled_s for second in moved):
                 continue
-            depth /= 2.6 * self._spread
-            self.breaths.append(Breath(t_s, inhaled_s, exhaling_s, end_s, "bed", depth))
-            self._next_s = (exhaling_s + end_s) / 2
-
-    def _best_channel(self, first: int, loudness: Floats, calm_since: int) -> tuple[Floats, bool]:
-        """The channel that repeats best. What is known of its breathing is brought up to date."""
-        now = self._history.now
-        calm = max(min(calm_since, now - 12) - first, 0) * BREATH_HZ
-        best = None
-        for ch, raw in enumerate(self._history.breath(first, now)):
-            wave = bridged(raw, loudness, MOVING_RATIO)
-            recent = band_passed(wave[calm:], 2, 45)
-            period, regularity = dominant_period(recent)
-            self._leans[ch] += 0.1 * (max(regularity, 0) * lean(recent) - self._leans[ch])
-            merit = regularity + 0.15 * (ch == self._channel)
-            if best is None or merit > best[0]:
-                best = (merit, ch, wave, recent, period, regularity)
-        assert best is not None
-        _, ch, wave, recent, period, regularity = best
-        fresh = ch != self._channel or calm_since > now - 24 or self._spread == 0
-        self._channel = ch
-        self._regularity += (1.0 if regularity > self._regularity else 0.15) * (
-            regularity - self._regularity
-        )
-        sure = regularity >= _SURE_REGULARITY and len(recent) >= 4 * period
-        self._sure_hops = self._sure_hops + 1 if sure else 0
-        self.is_sure = self._sure_hops >= _SURE_HOPS
-        if regularity >= _LEAST_REGULARITY:
-            self._period += (1.0 if fresh else 0.4) * (period - self._period)
-            spread = math.sqrt(recent @ recent / len(recent))
-            # Slow to fall, so that a pause does not become the new normal.
-            pace = 1.0 if fresh else 0.3 if spread > self._spread else 0.06
-            self._spread += pace * (spread - self._spread)
-        return wave, fresh
+            breath = Breath(t_s, inhaled_s, exhaling_s, end_s, "bed", depth / source.depth)
+            self.breaths.append(breath)
+            self._next_s = max((exhaling_s + end_s) / 2, t_s + 0.6 * source.period / BREATH_HZ)
 
 
 def phase_at(breaths: Sequence[Breath], t_s: float) -> float | None:

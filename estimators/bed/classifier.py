@@ -10,9 +10,10 @@ import numpy as np
 
 from estimators.kernel import Floats, kernel
 
-_MAX_WEIGHT = 25.0  # real artefacts are far commoner than a normal distribution's tails
+_MAX_WEIGHT = 18.0  # real artefacts are far commoner than a normal distribution's tails
 _MIN_WEIGHT = 8.0
-_THRESHOLD = 0.5
+_LOWEST_THRESHOLD, _HIGHEST_THRESHOLD = 0.3, 0.5
+_UNSEEN_VARIANCE = 0.02  # the weakest beats were missed, so those found look too alike
 _RIDGE = 6.0  # beats' worth of belief that breathing changes nothing
 
 
@@ -47,6 +48,7 @@ def _expected(breath: Floats, by_level: float, by_slope: float) -> Floats:
 @dataclass(slots=True, frozen=True)
 class Classifier:
     weight: float = 14.0  # log odds between a usual beat and none
+    threshold: float = _HIGHEST_THRESHOLD  # the likeness at which the two classes are even
     by_level: float = 0.0
     by_slope: float = 0.0
 
@@ -57,12 +59,15 @@ class Classifier:
         """From the beats of a window, and the variance of the match where there is no beat."""
         terms = _phase_terms(breath)[:, (starts // 10).astype(np.int64)]
         by_level, by_slope = terms @ (amplitudes - 1) / (len(starts) + _RIDGE)
-        variance = (float(likeness.var()) + stray_variance) / 2
-        return Classifier(min(max(1 / variance, _MIN_WEIGHT), _MAX_WEIGHT), by_level, by_slope)
+        beat_variance = float(likeness.var()) + _UNSEEN_VARIANCE
+        weight = min(max(2 / (beat_variance + stray_variance), _MIN_WEIGHT), _MAX_WEIGHT)
+        threshold = 1 / (1 + (beat_variance / stray_variance) ** 0.5)
+        threshold = min(max(threshold, _LOWEST_THRESHOLD), _HIGHEST_THRESHOLD)
+        return Classifier(weight, threshold, by_level, by_slope)
 
     def expected(self, breath: Floats) -> Floats:
         """The amplitude of a beat that starts at each sample of the breathing band."""
         return _expected(breath, self.by_level, self.by_slope)
 
     def log_odds(self, likeness: Floats) -> Floats:
-        return self.weight * (likeness - _THRESHOLD)
+        return self.weight * (likeness - self.threshold)

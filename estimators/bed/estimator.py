@@ -4,15 +4,18 @@ from collections import deque
 from collections.abc import Mapping
 
 from estimators.bed.breathing import Breathing, phase_at
+from estimators.bed.comb import HOP_S, Comb
 from estimators.bed.history import CLIPPED, FLAT, MISSING, MOVING_RATIO, History
 from estimators.bed.presence import Presence
 from estimators.bed.tracker import Tracker
 from estimators.events import Beat, Breath, SensorSecond, State
-from estimators.sensor import RATE_SPAN_S, Findings, Frame, rate_from_beats
+from estimators.sensor import LIVE_LAG_S, RATE_SPAN_S, Findings, Frame, rate_from_beats
 
 _HALF_SPAN_S = RATE_SPAN_S / 2
 _BEATS_AHEAD_S = _HALF_SPAN_S + 1.5  # a second's rate needs the beats up to here
 _ALIVE_SHARE = 0.6
+_COMB_AFTER_S = 30  # a model that fitted this recently is more likely disturbed than wrong
+_COMB_CONFIDENCE = 0.2  # below that of any rate from beats
 
 
 class BedEstimator:
@@ -24,6 +27,9 @@ class BedEstimator:
         self._tracker = Tracker(self._history)
         self._breathing = Breathing(self._history, inhale_sign)
         self._presence = Presence(self._history)
+        self._comb = Comb(self._history)
+        self._comb_bpm: dict[int, float] = {}  # by second, until it is settled
+        self._beats_seen_at = -_COMB_AFTER_S
         self._settled_s = 0
         self._given_beats: deque[Beat] = deque()
         self._given_breaths: deque[Breath] = deque(maxlen=12)
@@ -33,10 +39,14 @@ class BedEstimator:
         self._history.add(frame)
         tracker, presence, found = self._tracker, self._presence, self.findings
         tracker.step()
-        self._breathing.step(tracker.calm_since)
+        self._breathing.step(tracker.calm_since, tracker.swell)
         presence.step(tracker.share >= _ALIVE_SHARE or self._breathing.is_sure, tracker.calm_since)
         found.live_bpm = tracker.live_bpm if presence.present else None
         found.live_confidence = tracker.share
+        if found.live_bpm is not None:
+            self._beats_seen_at = frame.second
+        elif presence.present and frame.second > self._beats_seen_at + _COMB_AFTER_S:
+            found.live_bpm, found.live_confidence = self._rate_alone(frame.second), _COMB_CONFIDENCE
         if found.live_bpm is None:
             found.live_state = self._why_not(frame.second - 1, presence.present)
         else:
@@ -48,9 +58,17 @@ class BedEstimator:
 
     def finish(self) -> None:
         self._tracker.finish()
-        self._breathing.finish(self._tracker.calm_since)
+        self._breathing.finish(self._tracker.calm_since, self._tracker.swell)
         self._presence.finish()
         self._settle(self._history.now)
+
+    def _rate_alone(self, second: int) -> float | None:
+        if second % HOP_S == 0:
+            self._comb.step()
+        bpm = self._comb.bpm if second <= self._comb.stepped_at + 1 else None
+        if bpm is not None:
+            self._comb_bpm[second - LIVE_LAG_S] = bpm
+        return bpm
 
     def _settle(self, until_s: int) -> None:
         waiting, given, found = self._tracker.beats, self._given_beats, self.findings
@@ -68,6 +86,9 @@ class BedEstimator:
             while given and given[0].t_s < second - _HALF_SPAN_S:
                 given.popleft()
             bpm, share = rate_from_beats([*given, *waiting[:20]], second) if present else (None, 0)
+            comb_bpm = self._comb_bpm.pop(second, None)
+            if present and bpm is None and comb_bpm is not None:
+                bpm, share = comb_bpm, _COMB_CONFIDENCE
             state = State.READING
             if bpm is None or not (given and given[-1].t_s > second - 1):
                 state = self._why_not(second, present)

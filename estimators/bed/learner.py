@@ -6,7 +6,7 @@ import numpy as np
 
 from estimators.bed.history import MOVING_RATIO, History
 from estimators.bed.model import BeatModel
-from estimators.bed.search import Found, search
+from estimators.bed.search import Found, is_paired, search
 from estimators.kernel import Floats, kernel
 
 QUICK_S = 10  # of calm: enough for a live rate
@@ -15,7 +15,8 @@ _WINDOW_S = 28
 _RETRY_S, _LONGEST_RETRY_S = 12, 200
 _UPHEAVAL_S = 3  # a shorter twitch leaves the posture, and so the beat's shape, as it was
 # A model fitted to plain noise reaches an SNR of 18 and odds of 4 over a whole window.
-_LEAST_SNR, _LEAST_ODDS = 20.0, 4.0
+_LEAST_SNR, _LEAST_ODDS = 20.0, 3.5
+_LEAST_EXPLAINED = 0.13  # a few loud knocks have a high SNR, yet explain little
 
 
 @kernel
@@ -36,6 +37,7 @@ class Learner:
         self._history = history
         self.calm_since = 0
         self.searched_s = 0  # how much of this calm the last finished search had seen
+        self.usual_period: float | None = None  # of this sleeper's last minutes, in samples
         self._due = QUICK_S
         self._retry_s = _RETRY_S
         self._running: Generator[None, None, Found | None] | None = None
@@ -68,7 +70,7 @@ class Learner:
         if usable.sum() >= QUICK_S - 2:
             breath = self._history.breath(first, now)[0].copy()
             known = model.find(signal, breath, period)[0] if model else None
-            self._running = search(signal, breath, known)
+            self._running = search(signal, breath, known, self.usual_period)
 
     def work(self, to_the_end: bool = False) -> Found | None:
         """Run one stage of the search, and give its model if that was the last and it is real."""
@@ -91,6 +93,6 @@ def _is_real(found: Found, window_s: int) -> bool:
     # Fewer beats fit more noise, so a short window must do better.
     margin = max(THOROUGH_S / window_s, 1.0) ** 0.6
     odds = np.sort(found.train.odds)
-    if len(odds) < 5:
+    if len(odds) < 5 or found.explained < _LEAST_EXPLAINED or is_paired(found.train):
         return False
-    return found.model.snr >= _LEAST_SNR * margin and odds[len(odds) // 2] >= _LEAST_ODDS * margin
+    return found.model.snr >= _LEAST_SNR * margin and odds[len(odds) // 2] >= _LEAST_ODDS

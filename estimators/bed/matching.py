@@ -4,7 +4,7 @@ import numpy as np
 
 from estimators.kernel import Floats, Ints, kernel
 
-_WEAKEST = 0.12  # of the usual amplitude: below this a peak is not worth weighing
+_WEAKEST = 0.16  # of the usual amplitude: below this a peak is not worth weighing
 _STRONGEST = 1.4  # amplitude past this is no further evidence of a beat
 
 

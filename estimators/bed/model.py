@@ -14,7 +14,7 @@ from estimators.kernel import Floats
 
 LEAD = 10  # samples of the template before the beat's first strong wave
 _SHORTEST, _LONGEST = 30, 80  # samples; a longer template holds parts of an irregular next beat
-_SPAN = 0.9  # of the period
+_ALIKE = 0.6  # correlation above which two templates show the same waves
 _EVEN = np.ones(1)
 
 
@@ -34,7 +34,7 @@ class Train:
 
 
 def length_for(period: float) -> int:
-    return min(max(round(_SPAN * period), _SHORTEST), _LONGEST)
+    return min(max(round(period), _SHORTEST), _LONGEST)
 
 
 class Template:
@@ -73,6 +73,7 @@ class BeatModel:
     template: Template
     classifier: Classifier
     snr: float
+    waveform: Floats  # the beat as the sensor sees it, not whitened
 
     def find(self, signal: Floats, breath: Floats, period: float) -> tuple[Train, Floats, Floats]:
         """The beats in a heart-band window, with the SNR of each and of the span before it."""
@@ -84,6 +85,15 @@ class BeatModel:
         usual = self.snr * template.noise_power
         floor = 0.1 * template.noise_power
         return train, usual * train.amplitudes**2 / (under + floor), usual / (between + floor)
+
+
+def shift_between(old: BeatModel, new: BeatModel) -> int | None:
+    """How many samples later the old beat's waves lie in the new template; None if unlike."""
+    before, after = old.waveform, new.waveform
+    padded = np.pad(after, ((0, 0), (_LONGEST // 2, 0)))
+    likeness = correlate(padded, before, _LONGEST + 1)
+    scale = np.sqrt((before * before).sum() * (after * after).sum())
+    return int(likeness.argmax()) - _LONGEST // 2 if likeness.max() > _ALIKE * scale else None
 
 
 def fit_model(signal: Floats, breath: Floats, train: Train, length: int) -> BeatModel | None:
@@ -113,4 +123,6 @@ def fit_model(signal: Floats, breath: Floats, train: Train, length: int) -> Beat
     classifier = Classifier.learn(
         starts[inside], amplitudes[inside], train.likeness[inside], stray_variance, breath
     )
-    return BeatModel(filters * weights, template, classifier, 1 / stray_variance)
+    return BeatModel(
+        filters * weights, template, classifier, 1 / stray_variance, mixed * (weights > 0)
+    )

@@ -83,7 +83,7 @@ class Presence:
 
     def _remember_body(self) -> None:
         now = self._history.now
-        self._levels = self._history.levels(now - 10, now, 0.3)
+        self._levels = self._history.levels(now - 10, now, 0.4)
         self._swings = self._swings_now()
 
     def _relative_amplitudes(self, first: int) -> list[float]:
@@ -109,7 +109,7 @@ class Presence:
             entry = max((i for i, ratio in enumerate(relative) if ratio > _BURST), default=0)
             while entry > 0 and relative[entry - 1] > _BURST:
                 entry -= 1
-        self._flip(first + entry)
+        self._flip(first + entry + (_into_burst(relative[entry:]) if first + entry else 0))
         self._alive_at = self._history.now
 
     def _look_for_load(self) -> None:
@@ -165,7 +165,8 @@ class Presence:
         limit = _GONE_AFTER_BURST if burst and not breathing else _GONE
         if 0 < usual < limit and (not breathing or usual < _GONE / 2):
             loud = [i for i, ratio in enumerate(relative) if ratio > max(2 * usual, _GONE)]
-            self._leave(first + (loud[-1] + 1 if loud else 0))
+            end = loud[-1] + 1 if loud else 0
+            self._leave(first + end - _into_burst(relative[:end][::-1]))
         elif now - self._alive_at > _LONGEST_DOUBT_S and not breathing:
             self._leave(first)
 
@@ -173,3 +174,9 @@ class Presence:
         self._flip(second)
         self._empty_loads = self._load_step = self._faulty_since = None
         self._stirred_at = self._history.now
+
+
+def _into_burst(relative: list[float]) -> int:
+    """Seconds from a burst's outer edge to the change: the bed is touched before it is lain in."""
+    loud = [i for i, ratio in enumerate(relative[:8]) if ratio > _BURST]
+    return min((loud[-1] + 1) // 2, 3) if loud else 0

@@ -20,6 +20,10 @@ from estimators.sensor import GRID_HZ
 
 _COMMON_PERIODS = (50.0, 75.0, 110.0, 160.0)  # samples; each start finds rates within a third
 _FINALISTS = 3
+_CHANCE_PER_BEAT = 10.0  # samples' worth of noise that a freely placed beat fits; noise is bursty
+# Two detections a beat show as a leap in rate, or as pairs no further apart than systole lasts.
+_LEAP, _SYSTOLE = 1.45, 46
+_DOUBT = 0.75  # such a train must explain a third more
 _UNTRAINED = Classifier()
 
 
@@ -39,7 +43,7 @@ class _Guess:
 
 
 def search(
-    signal: Floats, breath: Floats, known: Train | None
+    signal: Floats, breath: Floats, known: Train | None, usual_period: float | None
 ) -> Generator[None, None, Found | None]:
     """Yields between its stages, so that the caller can spread the work over several blocks."""
     white = apply_filters(signal, whitening_filters(signal))
@@ -48,9 +52,14 @@ def search(
         return None
     guesses = [_improved(white, guess, 2, power) for guess in _first_guesses(white, known)]
     yield
-    guesses.sort(key=lambda guess: -guess.explained)
+
+    def merit(guess: _Guess) -> float:
+        leap = guess.period * _LEAP < (usual_period or 0.0)
+        return guess.explained * _DOUBT ** (leap + is_paired(guess.train))
+
+    guesses.sort(key=merit, reverse=True)
     finalists = [_improved(white, guess, 3, power) for guess in _distinct(guesses)]
-    best = max(finalists, key=lambda guess: guess.explained)
+    best = max(finalists, key=merit)
     train, period = best.train, best.period
     for _ in range(2):
         if (model := fit_model(signal, breath, train, length_for(period))) is None:
@@ -59,6 +68,14 @@ def search(
         period = train.period(period)
     assert model is not None
     return Found(model, train, period, best.explained)
+
+
+def is_paired(train: Train) -> bool:
+    """Whether the train looks like the opening and the closing of each beat, counted as two."""
+    intervals = train.starts[1:] - train.starts[:-1]
+    short = intervals[1:-1]
+    paired = (short < _SYSTOLE) & (1.2 * short < np.minimum(intervals[:-2], intervals[2:]))
+    return bool(paired.sum() > 0.22 * len(intervals))
 
 
 def _first_guesses(white: Floats, known: Train | None) -> Iterator[_Guess]:
@@ -116,14 +133,10 @@ def _improved(white: Floats, guess: _Guess, rounds: int, power: float) -> _Guess
     return _Guess(train, period, 1 - left * (1 + chance))
 
 
-_CHANCE_PER_BEAT = 5.0
-
-
 def framing(white: Floats, starts: Floats, amplitudes: Floats, period: float) -> int:
     """How far to move the starts so that the template opens `LEAD` before the beat's onset."""
     length = length_for(period)
     reach = min(round(0.55 * period), GRID_HZ // 2)
-    wide = np.zeros((len(white), length + 2 * reach))
     inside = (starts >= reach) & (starts + length + reach + 1 < white.shape[1])
     if not inside.any():
         return 0

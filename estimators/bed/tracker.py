@@ -6,9 +6,8 @@ import numpy as np
 
 from estimators.bed.history import History, time_of
 from estimators.bed.learner import THOROUGH_S, Learner
-from estimators.bed.model import LEAD, BeatModel, Train, fit_model, length_for
+from estimators.bed.model import LEAD, BeatModel, Train, fit_model, length_for, shift_between
 from estimators.bed.search import Found
-from estimators.bed.toeplitz import correlate
 from estimators.bed.trust import TRUSTED, reliabilities, trusted_span
 from estimators.events import Beat
 from estimators.kernel import Floats
@@ -22,7 +21,7 @@ _REFIT_EVERY_S, _REFIT_WINDOW_S = 16, 40
 _FITS, _FITS_WELL = 0.45, 0.75  # share of the time that lies in trusted intervals
 _WORTH_GIVING = 0.2  # reliability; a beat below it on both sides is more guess than finding
 _SAME_BEAT_S = 0.2
-_ALIKE = 0.6  # correlation above which two templates show the same waves
+_MARK_REACH = 40  # samples from the onset; past this, a chain of alignments has gone astray
 
 
 class Tracker:
@@ -33,11 +32,12 @@ class Tracker:
         self.decided_s = 0.0
         self.live_bpm: float | None = None
         self.share = 0.0  # of the last 8 s, in trusted intervals
+        self.swell = (np.empty(0), np.empty(0))  # recent beats' times and amplitudes
         self._history = history
         self._learner = Learner(history)
         self._model: BeatModel | None = None
         self._period = 100.0
-        self._mark = float(LEAD)  # the point in the template that is reported as the beat
+        self._mark = LEAD  # the point in the template that is reported as the beat
         self._usual_share = 0.0
         self._fitted_at = 0
         self._last_beat_s = -math.inf
@@ -57,11 +57,11 @@ class Tracker:
         settled = learner.searched_s >= THOROUGH_S
         if settled and self._usual_share >= _FITS_WELL:
             learner.rest()
-        elif self.share < _FITS_WELL or now >= learner.calm_since + THOROUGH_S:
+        elif self.share < _FITS or now >= learner.calm_since + THOROUGH_S:
             learner.start_if_due(self._model, self._period)
         if latest and settled and self.share >= _FITS:
             self._commit(now - _LAG_S, latest)
-            if now >= self._fitted_at + _REFIT_EVERY_S:
+            if now >= self._fitted_at + _REFIT_EVERY_S and self._usual_share >= _FITS:
                 self._refit()
         elif latest and self.decided_s < learner.calm_since - _LAG_S > now - 2 * _LAG_S:
             self._commit(now - _LAG_S, latest)  # what came before the upheaval needs no new model
@@ -132,9 +132,16 @@ class Tracker:
         signal = self._history.heart(first, now)[0]
         breath = self._history.breath(first, now)[0]
         train = self._model.find(signal, breath, self._period)[0]
+        self.swell = (train.starts / GRID_HZ, train.amplitudes)
+        usual = self._learner.usual_period or self._period
+        self._learner.usual_period = usual + 0.1 * (self._period - usual)
         self._model = fit_model(signal, breath, train, length_for(self._period)) or self._model
 
     def _adopt(self, found: Found) -> None:
-        self._mark = float(LEAD)
+        shift = shift_between(self._model, found.model) if self._model else None
+        # The same waves keep their mark. A wholly new shape is marked at its onset.
+        kept = shift is not None and abs(self._mark + shift - LEAD) <= _MARK_REACH
+        self._mark = self._mark + (shift or 0) if kept else LEAD
         self._model, self._period = found.model, found.period
+        self.swell = (found.train.starts / GRID_HZ, found.train.amplitudes)
         self._fitted_at = self._history.now

@@ -12,6 +12,7 @@ SHORTEST, LONGEST = 27, 300  # samples; past the longest, the train is broken, n
 _SPREADS = (0.04, 0.1, 0.25)  # of the log interval
 _STRAY_COST, _STRAY_SPREAD = 3.5, 0.4  # a premature beat, or the pause after it
 _BREAK_COST = 8.0
+_SURE = 10.0  # log odds; rivals further behind than this are not looked at
 _LOG_LAGS = np.log(np.arange(LONGEST + 1).clip(1))
 
 
@@ -85,20 +86,23 @@ def best_train(
         chosen[first], last = last, before[last]
     chosen = chosen[first:]
     odds, oldest = np.zeros(len(chosen)), 0
+    in_reach = np.empty(count, np.bool_)
+    for i in range(count):
+        in_reach[i] = ahead[i] + behind[count - 1 - i] - scores[i] > total - _SURE
     for n in range(1, len(chosen)):
         left, right = chosen[n - 1], chosen[n]
-        middle, rival = (places[left] + places[right]) // 2, -np.inf
+        middle, rival = (places[left] + places[right]) // 2, total - _SURE
         while places[oldest] < middle - LONGEST:
             oldest += 1
         for i in range(oldest, right):
             if places[i] > middle:
                 break
-            for j in range(max(i, left) + 1, count):
+            for j in range(max(i, left) + 1, count if in_reach[i] else 0):
                 lag = places[j] - places[i]
                 if lag > LONGEST:
                     break
                 if places[j] > middle and lag >= SHORTEST and (i != left or j != right):
                     rival = max(rival, ahead[i] + links[lag] + behind[count - 1 - j])
         if places[right] - places[left] <= LONGEST:
-            odds[n] = min(total - rival, 30.0)
+            odds[n] = total - rival
     return chosen, odds, total

@@ -5,7 +5,7 @@ import numpy as np
 from estimators.kernel import Floats, kernel
 
 TRUSTED = 0.5  # an interval is given from this reliability on
-_EVEN_ODDS, _ODDS_SCALE = 2.0, 1.5  # the classifier's log odds run about this much too high
+_EVEN_ODDS, _ODDS_SCALE = 1.0, 1.2  # the classifier's log odds run about this much too high
 _HALF_SNR = 7.0  # the best peaks of plain noise reach this
 _HALF_SNR_BETWEEN = 3.0  # a twitch this loud could hide a beat
 _LONGEST = 220  # samples; a longer interval is a pause only if the signal was very clean

@@ -6,7 +6,7 @@ from estimators.bed.toeplitz import correlate, solve
 from estimators.kernel import Floats, kernel
 
 _ORDER = 12
-_FLOOR = 3e-3  # of the power: bands weaker than this hold rounding, and are not raised further
+_FLOOR = 1e-2  # of the power: bands weaker than this hold rounding, and are not raised further
 _IMPULSE = np.eye(1, _ORDER + 1)[0]
 
 
