@@ -45,7 +45,7 @@ class BreathSource:
         last_breaths = recent[-max(4 * period, 18 * BREATH_HZ) :]
         lean, middle = shape(last_breaths)
         sure = regularity >= _SURE_REGULARITY and len(recent) >= 4 * period and not fresh
-        sure = sure and np.ptp(recent[-period:]) > 0.5 * np.ptp(recent)
+        sure = sure and bool(np.ptp(recent[-period:]) > 0.5 * np.ptp(recent))
         self._sure_looks = self._sure_looks + 1 if sure else 0
         if regularity > 0.4:
             self._shapes_seen = 1 if fresh else min(self._shapes_seen + 1, 8)

@@ -88,7 +88,7 @@ class Comb:
             self._totals *= _MEMORY
             return
         slow = signal.reshape(len(signal), -1, _DECIMATION) @ np.ones(_DECIMATION)
-        scores = _comb_scores(abs(np.fft.rfft(slow * _TAPER, _SIZE)), _RATES_HZ)
+        scores = _comb_scores(np.abs(np.fft.rfft(slow * _TAPER, _SIZE)), _RATES_HZ)
         best, lead = _accumulate(self._totals, scores)
         if lead >= _CLEAR:
             self.bpm = 60 * float(_RATES_HZ[best])

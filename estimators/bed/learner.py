@@ -91,8 +91,8 @@ class Learner:
 
 def _is_real(found: Found, window_s: int) -> bool:
     # Fewer beats fit more noise, so a short window must do better.
-    margin = max(THOROUGH_S / window_s, 1.0) ** 0.6
+    margin: float = max(THOROUGH_S / window_s, 1.0) ** 0.6
     odds = np.sort(found.train.odds)
     if len(odds) < 5 or found.explained < _LEAST_EXPLAINED or is_paired(found.train):
         return False
-    return found.model.snr >= _LEAST_SNR * margin and odds[len(odds) // 2] >= _LEAST_ODDS
+    return found.model.snr >= _LEAST_SNR * margin and float(odds[len(odds) // 2]) >= _LEAST_ODDS

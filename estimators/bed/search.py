@@ -87,7 +87,7 @@ def _first_guesses(white: Floats, known: Train | None) -> Iterator[_Guess]:
     for period in periods:
         count, length = round(white.shape[1] / period), length_for(period)
         peaks = highest_peaks(spikes, count, round(0.6 * period))
-        yield _Guess(_train_at(np.sort(peaks) - 2.5 * LEAD), period)
+        yield _Guess(_train_at(np.sort(peaks).astype(np.float64) - 2.5 * LEAD), period)
         # The very strongest burst may be a twitch, so a middling one is the seed.
         peaks = highest_peaks(bursts[: -2 * length], count // 3, round(0.6 * period))
         if len(peaks):

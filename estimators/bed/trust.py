@@ -16,7 +16,7 @@ _PAUSE_SNR = 60.0
 def reliabilities(
     starts: Floats, odds: Floats, snr: Floats, snr_between: Floats, usable: Floats, size: int
 ) -> Floats:
-    """Of the interval before each beat, from 0 to 1. `usable` has a flag for each `size` samples."""
+    """Of the interval before each beat, 0 to 1. `usable` has a flag for each `size` samples."""
     result = np.zeros(len(starts))
     for i in range(1, len(starts)):
         weaker = min(snr[i - 1], snr[i])
