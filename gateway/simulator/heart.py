@@ -13,6 +13,7 @@ _PREMATURE_SHARE = 0.005
 _AF_SPEED_UP = 1.5
 _AF_SPREAD = 0.22  # the intervals' standard deviation over their mean
 _REFRACTORY_S = 0.27
+_FASTEST_BPM = 240
 
 
 class Heart:
@@ -61,6 +62,7 @@ def _sinus_beats(scenario: Scenario, timeline: Timeline, breathing: Breathing) -
         near = slice(*np.searchsorted(t_s, [centre_s - 5 * width_s, centre_s + 5 * width_s]))
         rate[near] += height * bump(t_s[near], centre_s, width_s)
 
+    rate = rate.clip(max=_FASTEST_BPM / scenario.resting_bpm)  # surges pile up in a short night
     count = (np.cumsum(rate) - rate[0]) * scenario.resting_bpm / 60 / _GRID_HZ
     beats_s = np.interp(np.arange(rng.uniform(0.2, 0.8), count[-1]), count, t_s)
     beats_s += rng.standard_normal(beats_s.size) * 0.2 / scenario.resting_bpm  # 3 ms at 60 bpm

@@ -109,6 +109,11 @@ def test_any_scenario_gives_an_orderly_truth_and_samples_in_range(events, **opti
         assert low < samples.min() <= samples.max() < high
 
 
+def test_surges_that_pile_up_leave_the_heart_a_possible_rate():
+    scenario = Scenario(seed=129, duration_s=20, resting_bpm=220, premature_beats=False, af=False)
+    assert np.diff(SimulatedNight(scenario).truth.beats_s).min() > 0.24
+
+
 @pytest.mark.parametrize(
     ("options", "named"),
     [
