@@ -12,6 +12,7 @@ from estimators.feeds import Feed, SampleFeed
 from estimators.fusion import Fusion
 from estimators.intervals import IntervalFeed
 from estimators.night.epochs import EpochBuilder
+from estimators.options import INHALE_SIGNS, Options
 from estimators.rhythm.detector import AfDetector
 from estimators.roles import ACC_ROLES, MAX_RATE_HZ, MIN_RATE_HZ, kind_of, source_of
 from estimators.sensor import LOOKAHEAD_S
@@ -35,13 +36,16 @@ class Monitor:
     Accelerometers are in g; other channels may have any unit, offset and direction.
     """
 
-    def __init__(self, rates_hz: Mapping[str, float | None]) -> None:
+    def __init__(
+        self, rates_hz: Mapping[str, float | None], *, options: Options | None = None
+    ) -> None:
+        options = options or Options()
         by_source: dict[str, dict[str, float]] = {}
         for role, rate_hz in sorted(rates_hz.items()):
             by_source.setdefault(source_of(role), {})[role] = _checked_rate(role, rate_hz)
         if not by_source:
             raise ValueError("There is no channel. Name at least one, such as {'bcg': 200}.")
-        feeds = {source: _make_feed(source, rates) for source, rates in by_source.items()}
+        feeds = {source: _make_feed(source, rates, options) for source, rates in by_source.items()}
         self._feeds = list(feeds.values())
         self._feed_of = {role: feeds[source_of(role)] for role in rates_hz}
         self._fusion = Fusion({source: feed.findings for source, feed in feeds.items()})
@@ -119,7 +123,7 @@ def _checked_rate(role: str, rate_hz: float | None) -> float:
     return float(rate_hz)
 
 
-def _make_feed(source: str, rates_hz: dict[str, float]) -> Feed:
+def _make_feed(source: str, rates_hz: dict[str, float], options: Options) -> Feed:
     # Imported here so that a recording without this sensor does not pay for loading it.
     if source == "rr":
         return IntervalFeed()
@@ -127,7 +131,7 @@ def _make_feed(source: str, rates_hz: dict[str, float]) -> Feed:
     if source == "bed":
         from estimators.bed.estimator import BedEstimator
 
-        return SampleFeed(rates_hz, BedEstimator(signals))
+        return SampleFeed(rates_hz, BedEstimator(signals, INHALE_SIGNS[options.inhale]))
     if not signals.keys() - {"ambient"}:
         raise ValueError(f"The {source} has no optical channel. Add ppg, red or ir.")
     from estimators.wrist.estimator import WristEstimator

@@ -1,9 +1,10 @@
 """What the configuration file may hold."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
+from estimators.options import INHALE_SIGNS, Options
 from estimators.roles import MAX_RATE_HZ, MIN_RATE_HZ
 from gateway.config.table import Table
 from gateway.links import Link
@@ -39,6 +40,7 @@ class Config:
     database: Path
     sensors: tuple[Sensor, ...]
     mqtt: Mqtt | None
+    options: Options = field(default_factory=Options)
 
 
 def load_config(path: Path) -> Config:
@@ -48,13 +50,13 @@ def load_config(path: Path) -> Config:
     device_id = table.text("device_id")
     if not _DEVICE_ID.fullmatch(device_id):
         table.fail("device_id", f"is {device_id!r}. Use up to 64 of A-Z, a-z, 0-9, - and _.")
-    return Config(device_id, table.file("database"), _sensors(table), _mqtt(table))
+    return Config(device_id, table.file("database"), _sensors(table), _mqtt(table), _options(table))
 
 
 def _sensors(top: Table) -> tuple[Sensor, ...]:
     sensors: dict[str, Sensor] = {}
     for table in top.tables("sensors"):
-        table.allow("role", "link", "host", "port", "rate_hz")
+        table.allow("role", "link", "host", "port", "rate_hz", "inhale")
         role = table.choice("role", _CHANNELS)
         if role in sensors:
             table.fail("role", f"is {role!r} again. Keep one sensor for each role.")
@@ -64,6 +66,16 @@ def _sensors(top: Table) -> tuple[Sensor, ...]:
             table.fail("port", f"leads to {link} again. Give each sensor its own host or port.")
         sensors[role] = Sensor(role, link, table.number("rate_hz", MIN_RATE_HZ, MAX_RATE_HZ))
     return tuple(sensors.values())
+
+
+def _options(top: Table) -> Options:
+    inhale = "auto"
+    for table in top.tables("sensors"):
+        if table.text("role") == "bed":
+            inhale = table.choice("inhale", INHALE_SIGNS, default=inhale)
+        elif "inhale" in table:
+            table.fail("inhale", "is only for a bed sensor. Remove it here.")
+    return Options(inhale=inhale)
 
 
 def _mqtt(top: Table) -> Mqtt | None:

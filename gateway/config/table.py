@@ -46,6 +46,9 @@ class Table:
                 'host = "127.0.0.1", with straight quotes and plain spaces.'
             ) from None
 
+    def __contains__(self, key: str) -> bool:
+        return key in self._values
+
     def fail(self, key: str, problem: str) -> NoReturn:
         where = f" in {self._where}" if self._where else ""
         raise NightbeatError(f"{self._path}: {key!r}{where} {problem}")
@@ -62,7 +65,9 @@ class Table:
             self.fail(key, f"is {value!r}. Give it printable text.")
         return value
 
-    def choice(self, key: str, options: Collection[str]) -> str:
+    def choice(self, key: str, options: Collection[str], default: str | None = None) -> str:
+        if default is not None and key not in self._values:
+            return default
         value = self.text(key)
         if value not in options:
             self.fail(key, f"cannot be {value!r}. {_advice(value, options)}")

@@ -36,7 +36,9 @@ class _Service:
         self._timezone = timezone
         self._stopping = threading.Event()
         self._receivers = {s.channel: Receiver(s, self._stopping) for s in config.sensors}
-        self._monitor = Monitor({s.channel: s.rate_hz for s in config.sensors})
+        self._monitor = Monitor(
+            {s.channel: s.rate_hz for s in config.sensors}, options=config.options
+        )
         self._timeline = Timeline(self._receivers)
         self._origin_s = 0.0
 

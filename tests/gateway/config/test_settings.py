@@ -26,6 +26,11 @@ def test_the_smallest_file_reads_however_it_was_saved(load, tmp_path, encoding, 
     assert load(SMALLEST.replace("\n", line_end), encoding) == expected
 
 
+@pytest.mark.parametrize("way", ["auto", "up", "down"])
+def test_a_bed_sensor_may_say_which_way_is_in(load, way):
+    assert load(SMALLEST + f'inhale = "{way}"').options.inhale == way
+
+
 def test_mqtt_uses_tls_unless_switched_off(load):
     assert load(SMALLEST + MQTT).mqtt == Mqtt("clinic.example", 8883, tls=True)
     assert load(SMALLEST + MQTT + "tls = false").mqtt == Mqtt("clinic.example", 1883, tls=False)
@@ -45,6 +50,8 @@ def test_a_host_may_be_a_name_or_an_address(load, host):
         ("[[sensors]]", "[sensors]", "with double brackets"),
         ('"bed"', '"wirst"', "cannot be 'wirst'. Did you mean 'wrist'?"),
         ('"tcp"', '"serial"', "Valid here: tcp."),
+        ("200", '200\ninhale = "Up"', "cannot be 'Up'. Did you mean 'up'?"),
+        ('"bed"', '"wrist"\ninhale = "up"', "is only for a bed sensor"),
         ("port = 9000\n", "", "'port' in [[sensors]] number 1 is missing"),
         ("9000", '"9000"', "must be a whole number without quotes"),
         ("9000", "true", "must be a whole number"),

@@ -106,6 +106,18 @@ def test_a_recording_over_tcp_gives_the_beats_that_arrays_give(install, roles, s
     assert_stored(service, beats_from_arrays(*roles))
 
 
+def test_the_configured_direction_of_breathing_reaches_the_stored_breaths(install):
+    service = install("bed", more='inhale = "down"\n')
+    service.send("bed")
+    service.stop()
+    rows = service.query(
+        "select unix_s - start_unix_s from breaths join recordings on id = recording_id"
+    )
+    true_exhales_s = NIGHT.truth.breaths[:, 2]
+    assert len(rows) > 25
+    assert all(abs(true_exhales_s - t_s).min() < 0.5 for (t_s,) in rows)
+
+
 def test_a_sensor_that_comes_late_is_recorded_although_the_other_never_comes(install):
     service = install("bed", "wrist")
     service.wait_for_log("Connection refused")
