@@ -10,6 +10,7 @@ from estimators.bed.search import Found, is_paired, search
 from estimators.kernel import Floats, kernel
 
 QUICK_S = 10  # of calm: enough for a live rate
+_SECOND_TRY_S = 16  # a slow heart has too few beats in the first
 THOROUGH_S = 22  # enough for a model whose beats are kept
 _WINDOW_S = 28
 _RETRY_S, _LONGEST_RETRY_S = 12, 200
@@ -61,7 +62,7 @@ class Learner:
             return
         first = max(self.calm_since, now - _WINDOW_S)
         if now - first < THOROUGH_S:
-            self._due = first + THOROUGH_S
+            self._due = first + (_SECOND_TRY_S if now - first < _SECOND_TRY_S - 2 else THOROUGH_S)
         else:
             self._due = now + self._retry_s
             self._retry_s = min(2 * self._retry_s, _LONGEST_RETRY_S)

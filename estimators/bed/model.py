@@ -14,7 +14,7 @@ from estimators.kernel import Floats
 
 LEAD = 10  # samples of the template before the beat's first strong wave
 _SHORTEST, _LONGEST = 30, 80  # samples; a longer template holds parts of an irregular next beat
-_ALIKE = 0.6  # correlation above which two templates show the same waves
+_ALIKE = 0.8  # correlation; below it, ringing can line up one whole wave off
 _EVEN = np.ones(1)
 
 

@@ -14,16 +14,18 @@ from estimators.bed.deconvolution import deconvolved, envelope, highest_peaks, l
 from estimators.bed.inverse_model import single_beat, without_beats
 from estimators.bed.model import LEAD, BeatModel, Template, Train, fit_model, length_for
 from estimators.bed.toeplitz import correlate
+from estimators.bed.train import SHORTEST
 from estimators.bed.whitening import apply_filters, whitening_filters
 from estimators.kernel import Floats
 from estimators.sensor import GRID_HZ
 
-_COMMON_PERIODS = (50.0, 75.0, 110.0, 160.0)  # samples; each start finds rates within a third
+_COMMON_PERIODS = (34.0, 50.0, 75.0, 110.0, 160.0)  # samples; each start finds rates within a third
 _FINALISTS = 3
 _CHANCE_PER_BEAT = 10.0  # samples' worth of noise that a freely placed beat fits; noise is bursty
 # Two detections a beat show as a leap in rate, or as pairs no further apart than systole lasts.
 _LEAP, _SYSTOLE = 1.45, 46
 _DOUBT = 0.75  # such a train must explain a third more
+_TWIN_ECHO = 0.42  # two exact copies give 0.5
 _UNTRAINED = Classifier()
 
 
@@ -40,6 +42,7 @@ class _Guess:
     train: Train
     period: float
     explained: float = 0.0
+    holds_two: bool = False  # its template is the same beat twice
 
 
 def search(
@@ -55,7 +58,7 @@ def search(
 
     def merit(guess: _Guess) -> float:
         leap = guess.period * _LEAP < (usual_period or 0.0)
-        return guess.explained * _DOUBT ** (leap + is_paired(guess.train))
+        return guess.explained * _DOUBT ** (leap + is_paired(guess.train) + 2 * guess.holds_two)
 
     guesses.sort(key=merit, reverse=True)
     finalists = [_improved(white, guess, 3, power) for guess in _distinct(guesses)]
@@ -130,7 +133,10 @@ def _improved(white: Floats, guess: _Guess, rounds: int, power: float) -> _Guess
     left = float((rest * rest).sum()) / power
     # Every beat's free timing, and every sample of the template, also fits some noise.
     chance = (_CHANCE_PER_BEAT * count + 1.5 * beat.shape[1]) / white.shape[1]
-    return _Guess(train, period, 1 - left * (1 + chance))
+    half = round(period / 2)
+    echo = Template(beat, 0.0).echo[half - 1 : half + 2].max(initial=0.0)
+    holds_two = half >= SHORTEST and echo > _TWIN_ECHO
+    return _Guess(train, period, 1 - left * (1 + chance), bool(holds_two))
 
 
 def framing(white: Floats, starts: Floats, amplitudes: Floats, period: float) -> int:
