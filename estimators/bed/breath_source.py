@@ -1,20 +1,44 @@
 """What one bed channel has shown of breathing: its rhythm, its size and which way is in."""
 
 import math
+from collections import deque
+from statistics import median
 
 import numpy as np
 
-from estimators.bed.breath_cycles import band_passed, dominant_period, integrated, shape
-from estimators.bed.history import BREATH_HZ
+from estimators.bed.breath_cycles import (
+    DEPTH,
+    MIDDLE,
+    RISE_END,
+    RISE_START,
+    SHORTEST,
+    band_passed,
+    cycles,
+    dominant_period,
+    lean,
+    limited,
+    smoothed,
+    spread,
+)
+from estimators.bed.history import BREATH_HZ, MOVING_RATIO
 from estimators.kernel import Floats
 
-LEAST_DEPTH = 0.3  # of the usual: shallower is a pause, or the heart's own swing
-LEAST_REGULARITY = 0.25
+_LEAST_DEPTH = 0.2  # of the usual: shallower is a pause
+_HEART_SWING = 0.6  # of the heart band's amplitude: beats and noise alone swing the wave so far
+_BEYOND_ANY_HEART = 5.0  # likewise; a swing this large is the chest's
+_LEAST_REGULARITY = 0.2
+_CLEAR_REGULARITY = 0.7  # tossing about does not repeat this well
 _SURE_REGULARITY = 0.8  # drift repeats this well only by rare chance, and never for long
 _SURE_LOOKS = 4
-_FLOW = 2.1  # a piezo feels the chest's speed, so it rests in the middle of its swing
+_FLOW = 0.33  # of a cycle spent near its middle; a sine spends 0.26, and a speed rests there
 _BASELINE = 45  # samples to each side; passes 5 breaths a minute
-_DEPTH_PER_QUARTILE = 2.0  # a breath's depth over the upper quartile of the wave's magnitude
+_FLOW_BASELINE = 80
+_SHAPE_EVERY = 3  # looks; their windows overlap, and the shape changes slowly
+_USUAL_SHAPES = 17  # five minutes: far longer than a spell of shallow breathing
+_PAUSE_LOOKS = 25  # after this long the sensor has more likely lost the breathing than the sleeper
+_TWICE_LOOKS = 6  # the evidence for two peaks a breath comes and goes, so it is kept this long
+_LESSER_PEAK = 0.7  # of the depth of the peak before it
+_FIRM_LEAN = 0.05
 
 
 class BreathSource:
@@ -24,10 +48,16 @@ class BreathSource:
         self.period = 40.0
         self.depth = 0.0
         self.regularity = 0.0
-        self.lean = 0.0
-        self._middle = 1.5
-        self._shapes_seen = 0
+        self.sign = 1
+        self._depths: deque[float] = deque(maxlen=_USUAL_SHAPES)
+        self._heart_level = self._calm_level = math.inf
+        self._twice_looks = 0
+        self._lean = 0.0
+        self._middle = 0.0
+        self._looks = self._shapes_seen = 0
         self._is_flow = False
+        self._swing = 0.0  # of the wave as the sensor gives it
+        self._paused_looks = 0
         self._sure_looks = 0
 
     @property
@@ -35,41 +65,135 @@ class BreathSource:
         """Whether it has just been regular enough to prove that somebody is there."""
         return self._sure_looks >= _SURE_LOOKS
 
-    def look(self, wave: Floats, calm: int, fresh: bool, beats: tuple[Floats, Floats]) -> Floats:
-        """Learn from `wave` after sample `calm`, and give it back as a volume.
+    @property
+    def is_readable(self) -> bool:
+        return self.depth > 0 and self.regularity >= _LEAST_REGULARITY
 
-        `fresh` says that the posture is new. `beats` are recent heartbeats' times and amplitudes.
+    @property
+    def peaks_twice(self) -> bool:
+        """Whether the wave rises on the way out as well as on the way in."""
+        return self._twice_looks > 0
+
+    def look(
+        self, wave: Floats, calm: int, fresh: bool, level: float, beats: tuple[Floats, Floats]
+    ) -> None:
+        """Learn from `wave` after sample `calm`. `fresh` says that the posture is new.
+
+        `level` is the heart band's amplitude; `beats` are recent heartbeats' times and amplitudes.
         """
         recent = band_passed(wave[calm:], 2, _BASELINE)
-        period, regularity = dominant_period(recent)
-        last_breaths = recent[-max(4 * period, 18 * BREATH_HZ) :]
-        lean, middle = shape(last_breaths)
+        swing = 2 * float(np.sort(abs(recent))[len(recent) * 3 // 4])
+        # Limited, so that one sigh or twitch does not outweigh all the other breaths.
+        period, regularity, twice = _rhythm(limited(recent, 0.75 * swing))
+        if _may_be_heartbeat(period, swing < _BEYOND_ANY_HEART * level, beats[0]):
+            regularity = self.regularity = 0.0
         sure = regularity >= _SURE_REGULARITY and len(recent) >= 4 * period and not fresh
-        sure = sure and bool(np.ptp(recent[-period:]) > 0.5 * np.ptp(recent))
+        sure = sure and spread(recent[-period:]) > 0.5 * spread(recent)
         self._sure_looks = self._sure_looks + 1 if sure else 0
-        if regularity > 0.4:
-            self._shapes_seen = 1 if fresh else min(self._shapes_seen + 1, 8)
-            self._middle += (middle - self._middle) / (self._shapes_seen + 1)
-        if abs(self._middle - _FLOW) > 0.1 and self._is_flow != (self._middle > _FLOW):
-            self._is_flow, self.lean, fresh = not self._is_flow, 0.0, True
-        if self._is_flow:
-            wave = integrated(band_passed(wave, 0, _BASELINE))
-            recent = band_passed(wave[calm:], 2, _BASELINE)
-            lean = shape(recent)[0]
-        fresh = fresh or self.depth == 0 or regularity > self.regularity + 0.25
-        self.regularity = max(regularity, self.regularity + 0.15 * (regularity - self.regularity))
-        if regularity >= LEAST_REGULARITY:
-            self.lean += 0.1 * (regularity * lean - self.lean)
-            self._learn(recent, period * _peaks_per_breath(period, *beats), fresh)
-        return wave
+        self._heart_level = level
 
-    def _learn(self, recent: Floats, period: int, fresh: bool) -> None:
-        self.period += (1.0 if fresh else 0.4) * (period - self.period)
-        sizes = np.sort(abs(recent[-max(3 * period, 18 * BREATH_HZ) :]))
-        depth = _DEPTH_PER_QUARTILE * float(sizes[len(sizes) * 3 // 4])
-        # Slow to fall far, so that a pause does not become the new normal.
-        pace = 1.0 if fresh else 0.3 if depth > LEAST_DEPTH * self.depth else 0.04
-        self.depth += pace * (depth - self.depth)
+        is_pause = swing < 1.5 * _LEAST_DEPTH * self._swing and not fresh
+        self._paused_looks = self._paused_looks + 1 if is_pause else 0
+        if 0 < self._paused_looks < _PAUSE_LOOKS:
+            return
+        if fresh or is_pause:
+            self._depths.clear()
+        tossing = level > MOVING_RATIO * self._calm_level and regularity < _CLEAR_REGULARITY
+        if tossing or swing < _HEART_SWING * level:
+            self.regularity = 0.0
+            return
+        pace = 1.0 if not self._depths or regularity > self.regularity + 0.25 else 0.5
+        self.regularity = max(regularity, self.regularity + 0.1 * (regularity - self.regularity))
+        if regularity < _LEAST_REGULARITY:
+            return
+        self._learn_period(period, twice, pace, beats)
+        self._swing += (0.1 if self._depths else 1.0) * (swing - self._swing)
+        self._calm_level = level
+        self._looks += 1
+        undecided = len(self._depths) < 8 or abs(self._middle - _FLOW) < 0.04
+        if undecided or self._looks % _SHAPE_EVERY == 0:
+            self._learn_shape(wave[calm:], recent, swing, regularity)
+
+    def breaths(self, wave: Floats, sign: int) -> list[list[float]]:
+        """The cycles of `wave` that are deep enough to be breaths."""
+        least = _LEAST_DEPTH * self.depth
+        if not self._is_flow:
+            least = max(least, _HEART_SWING * self._heart_level)
+        found = self._cycles(sign * self._volume(wave), least).tolist()
+        # Drift in a pause can rise as far as a shallow breath, but not as fast.
+        return [
+            cycle
+            for cycle in found
+            if cycle[DEPTH]
+            >= least * max(1, 2 * (cycle[RISE_END] - cycle[RISE_START]) / self.period)
+        ]
+
+    def _volume(self, wave: Floats) -> Floats:
+        return band_passed(wave, 0, _FLOW_BASELINE).cumsum() if self._is_flow else wave
+
+    def _cycles(self, wave: Floats, least_depth: float) -> Floats:
+        smooth = band_passed(wave, round(self.period / 12), round(1.5 * self.period))
+        found = cycles(smooth, smoothed(wave, min(round(self.period / 16), 3)), 0.8 * least_depth)
+        if self.peaks_twice and len(found) > 1:
+            kept = np.ones(len(found), bool)
+            kept[1:] = (found[1:, DEPTH] > _LESSER_PEAK * found[:-1, DEPTH]) | (
+                np.diff(found[:, RISE_START]) > 0.7 * self.period
+            )
+            return found[kept]
+        return found
+
+    def _learn_period(
+        self, period: int, twice: bool, pace: float, beats: tuple[Floats, Floats]
+    ) -> None:
+        if not twice and _peaks_per_breath(period, *beats) == 2:
+            period, twice = 2 * period, True
+        self._twice_looks = min(max(self._twice_looks + (1 if twice else -1), 0), _TWICE_LOOKS)
+        if self.peaks_twice and not twice and abs(2 * period - self.period) < 0.2 * self.period:
+            period *= 2
+        self.period += pace * (period - self.period)
+
+    def _learn_shape(self, wave: Floats, recent: Floats, swing: float, regularity: float) -> None:
+        found = self._cycles(wave, 0.5 * swing)
+        if not len(found):
+            return
+        self._shapes_seen += 1
+        pace = max(1 / self._shapes_seen, 0.2 if self._depths else 0.4)
+        self._middle += pace * (median(found[:, MIDDLE].tolist()) - self._middle)
+        if abs(self._middle - _FLOW) > 0.02 and self._is_flow != (self._middle > _FLOW):
+            self._is_flow, self._lean = not self._is_flow, 0.0
+            self._depths.clear()
+        if self._is_flow:
+            volume = self._volume(wave)
+            recent = band_passed(volume, 2, _BASELINE)
+            found = self._cycles(volume, 0.5 * float(recent.std()))
+        if len(found):
+            self._depths.append(median(found[:, DEPTH].tolist()))
+            self.depth = sorted(self._depths)[len(self._depths) * 3 // 5]
+        self._lean += max(pace / 2, 1 / self._shapes_seen) * (
+            regularity * lean(recent) - self._lean
+        )
+        if abs(self._lean) > _FIRM_LEAN or self._shapes_seen <= 3:
+            self.sign = 1 if self._lean >= 0 else -1
+
+
+def _rhythm(wave: Floats) -> tuple[int, float, bool]:
+    """As `dominant_period`, but a change of rate within the wave is not two peaks a breath."""
+    period, regularity, twice = dominant_period(wave)
+    half = len(wave) // 2
+    if twice and half > 2 * period:
+        early, late = dominant_period(wave[:half]), dominant_period(wave[half:])
+        if not (early[2] and late[2]):
+            return (late[0], late[1], False) if late[1] else (period, regularity, False)
+    return period, regularity, twice
+
+
+def _may_be_heartbeat(period: int, is_small: bool, times_s: Floats) -> bool:
+    """A slow heart swings the load at the pace of fast breathing."""
+    if not SHORTEST <= period <= 2.1 * BREATH_HZ:
+        return False
+    if len(times_s) < 8:
+        return is_small
+    return abs(BREATH_HZ * float(np.median(np.diff(times_s))) / period - 1) < 0.12
 
 
 def _peaks_per_breath(period: int, times_s: Floats, amplitudes: Floats) -> int:
