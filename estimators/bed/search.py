@@ -20,7 +20,7 @@ from estimators.kernel import Floats
 from estimators.sensor import GRID_HZ
 
 _COMMON_PERIODS = (34.0, 50.0, 75.0, 110.0, 160.0)  # samples; each start finds rates within a third
-_FINALISTS = 3
+_HEATS = ((1, 7), (1, 3), (3, 1))  # rounds of improvement, and how many guesses go on after them
 _CHANCE_PER_BEAT = 10.0  # samples' worth of noise that a freely placed beat fits; noise is bursty
 # Two detections a beat show as a leap in rate, or as pairs no further apart than systole lasts.
 _LEAP, _SYSTOLE = 1.45, 46
@@ -53,16 +53,18 @@ def search(
     power = float((white * white).sum())
     if power == 0:
         return None
-    guesses = [_improved(white, guess, 2, power) for guess in _first_guesses(white, known)]
-    yield
 
     def merit(guess: _Guess) -> float:
         leap = guess.period * _LEAP < (usual_period or 0.0)
         return guess.explained * _DOUBT ** (leap + is_paired(guess.train) + 2 * guess.holds_two)
 
-    guesses.sort(key=merit, reverse=True)
-    finalists = [_improved(white, guess, 3, power) for guess in _distinct(guesses)]
-    best = max(finalists, key=merit)
+    guesses = list(_first_guesses(white, known))
+    for rounds, kept in _HEATS:
+        guesses = [_improved(white, guess, rounds, power) for guess in guesses]
+        guesses = _distinct(sorted(guesses, key=merit, reverse=True))[:kept]
+        if kept == _HEATS[0][1]:
+            yield
+    [best] = guesses
     train, period = best.train, best.period
     for _ in range(2):
         if (model := fit_model(signal, breath, train, length_for(period))) is None:
@@ -154,11 +156,11 @@ def framing(white: Floats, starts: Floats, amplitudes: Floats, period: float) ->
 
 
 def _distinct(guesses: list[_Guess]) -> list[_Guess]:
-    """The best few that are not the same train."""
+    """Those that are not the same train as an earlier one."""
     kept: list[_Guess] = []
     for guess in guesses:
-        if len(kept) < _FINALISTS and all(
-            abs(guess.period - other.period) > 1 or other.explained - guess.explained > 0.01
+        if all(
+            abs(guess.period - other.period) > 1 or abs(other.explained - guess.explained) > 0.01
             for other in kept
         ):
             kept.append(guess)

@@ -17,8 +17,9 @@ _HOP_S = 2
 _WINDOW_S = 10
 _LAG_S = 3  # later beats may still change the best train
 _LONGEST_HOLD_S = 44  # beats wait this long for a model that can find them
-_REFIT_EVERY_S, _REFIT_WINDOW_S = 16, 40
-_FITS, _FITS_WELL = 0.45, 0.75  # share of the time that lies in trusted intervals
+_REFIT_WINDOW_S = 40
+_REFIT_SOON_S, _REFIT_LATE_S = 16, 36  # late while the model misses next to nothing
+_FITS, _FITS_WELL, _FITS_ALL = 0.45, 0.75, 0.95  # share of the time that lies in trusted intervals
 _WORTH_GIVING = 0.2  # reliability; a beat below it on both sides is more guess than finding
 _SAME_BEAT_S = 0.2
 _MARK_REACH = 40  # samples from the onset; past this, a chain of alignments has gone astray
@@ -54,6 +55,7 @@ class Tracker:
             return
         learner.watch()
         latest = self._follow()
+        self._usual_share += (1.0 if found else 0.15) * (self.share - self._usual_share)
         settled = learner.searched_s >= THOROUGH_S
         if settled and self._usual_share >= _FITS_WELL:
             learner.rest()
@@ -61,7 +63,8 @@ class Tracker:
             learner.start_if_due(self._model, self._period)
         if latest and settled and self.share >= _FITS:
             self._commit(now - _LAG_S, latest)
-            if now >= self._fitted_at + _REFIT_EVERY_S and self._usual_share >= _FITS:
+            wait_s = _REFIT_LATE_S if self._usual_share >= _FITS_ALL else _REFIT_SOON_S
+            if now >= self._fitted_at + wait_s and self._usual_share >= _FITS:
                 self._refit()
         elif latest and self.decided_s < learner.calm_since - _LAG_S > now - 2 * _LAG_S:
             self._commit(now - _LAG_S, latest)  # what came before the upheaval needs no new model
@@ -82,7 +85,8 @@ class Tracker:
         signal, usable = self._history.heart(first, end)
         breath = self._history.breath(first, end)[0]
         train, snr, snr_between = model.find(signal, breath, self._period)
-        return train, reliabilities(train.starts, train.odds, snr, snr_between, usable, GRID_HZ)
+        evidence = (train.starts, train.odds, snr, snr_between, usable)
+        return train, reliabilities(*evidence, GRID_HZ, train.period(self._period))
 
     def _follow(self) -> tuple[int, Train, Floats] | None:
         if self._model is None:
@@ -93,7 +97,6 @@ class Tracker:
         span = RATE_SPAN_S * GRID_HZ
         count, total = trusted_span(train.starts, reliability, (now - first) * GRID_HZ - span)
         self.share = min(total / (span - self._period), 1.0)
-        self._usual_share += 0.15 * (self.share - self._usual_share)
         self.live_bpm = None
         if count >= 2 and self.share >= _FITS:
             self.live_bpm = 60 * GRID_HZ * count / total
