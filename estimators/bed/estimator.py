@@ -5,7 +5,8 @@ from collections.abc import Mapping
 
 from estimators.bed.breathing import Breathing, phase_at
 from estimators.bed.comb import HOP_S, Comb
-from estimators.bed.history import CLIPPED, FLAT, MISSING, MOVING_RATIO, History
+from estimators.bed.faults import Faults
+from estimators.bed.history import CLIPPED, MOVING_RATIO, History
 from estimators.bed.presence import Presence
 from estimators.bed.tracker import Tracker
 from estimators.events import Beat, Breath, SensorSecond, State
@@ -27,11 +28,12 @@ class BedEstimator:
         self._tracker = Tracker(self._history)
         self._breathing = Breathing(self._history, inhale_sign)
         self._presence = Presence(self._history)
+        self._faults = Faults(self._history)
         self._comb = Comb(self._history)
         self._comb_bpm: dict[int, float] = {}  # by second, until it is settled
         self._beats_seen_at = -_COMB_AFTER_S
         self._settled_s = 0
-        self._given_beats: deque[Beat] = deque()
+        self._given_beats: list[Beat] = []
         self._given_breaths: deque[Breath] = deque(maxlen=12)
         self._was_present: deque[bool] = deque(maxlen=64)
 
@@ -40,14 +42,17 @@ class BedEstimator:
         tracker, presence, found = self._tracker, self._presence, self.findings
         tracker.step()
         self._breathing.step(tracker.calm_since, tracker.swell)
-        presence.step(tracker.share >= _ALIVE_SHARE or self._breathing.is_sure, tracker.calm_since)
+        presence.step(tracker.share >= _ALIVE_SHARE, self._breathing.is_sure, tracker.calm_since)
+        fault = self._faults.step(presence.present)
         found.live_bpm = tracker.live_bpm if presence.present else None
         found.live_confidence = tracker.share
         if found.live_bpm is not None:
             self._beats_seen_at = frame.second
         elif presence.present and frame.second > self._beats_seen_at + _COMB_AFTER_S:
             found.live_bpm, found.live_confidence = self._rate_alone(frame.second), _COMB_CONFIDENCE
-        if found.live_bpm is None:
+        if fault:
+            found.live_bpm, found.live_state = None, fault
+        elif found.live_bpm is None:
             found.live_state = self._why_not(frame.second - 1, presence.present)
         else:
             found.live_state = State.READING
@@ -84,13 +89,15 @@ class BedEstimator:
                     found.beats.append(beat)
                     given.append(beat)
             while given and given[0].t_s < second - _HALF_SPAN_S:
-                given.popleft()
-            bpm, share = rate_from_beats([*given, *waiting[:20]], second) if present else (None, 0)
+                del given[0]
+            bpm, share = rate_from_beats(given + waiting[:20], second) if present else (None, 0)
             comb_bpm = self._comb_bpm.pop(second, None)
             if present and bpm is None and comb_bpm is not None:
                 bpm, share = comb_bpm, _COMB_CONFIDENCE
             state = State.READING
-            if bpm is None or not (given and given[-1].t_s > second - 1):
+            if fault := self._faults.by_second.pop(second, None):
+                state, bpm, share = fault, None, 0.0
+            elif bpm is None or not (given and given[-1].t_s > second - 1):
                 state = self._why_not(second, present)
                 if bpm is not None and state == State.UNREADABLE:
                     state = State.READING
@@ -106,14 +113,10 @@ class BedEstimator:
                 self._given_breaths.append(breath)
 
     def _why_not(self, second: int, present: bool) -> State:
-        facts = self._history.facts(second, second + 1)[:, :, 0].tolist()
-        if min(facts[MISSING]) > 0.5:
-            return State.NO_SIGNAL
-        if all(flat or gap > 0.5 for flat, gap in zip(facts[FLAT], facts[MISSING], strict=True)):
-            return State.CLIPPED if present else State.FLAT
         if not present:
             return State.EMPTY
         loudness = self._history.loudness(second, second + 1, (second - 25, second + 15))[0]
         if loudness >= MOVING_RATIO:
             return State.MOVING
-        return State.CLIPPED if min(facts[CLIPPED]) > 0.15 else State.UNREADABLE
+        clipped = self._history.facts(second, second + 1)[CLIPPED, :, 0].tolist()
+        return State.CLIPPED if min(clipped) > 0.15 else State.UNREADABLE

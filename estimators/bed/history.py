@@ -14,6 +14,7 @@ _EVEN_RATIO = 1.6  # louder seconds are turned down to this, so that none rules 
 _HEART_BAND_HZ = 1.5  # a beat's waves lie above this, and breathing is 30 dB down at 40 a minute
 _FLAT_S = 0.95
 _CLIPPED_S = 0.03  # a body never holds a reading at its extreme for this long
+_LOYALTY = 2.0  # another channel may breathe the other way up, so a change has a cost
 _CAPACITY_S = 3 * KEPT_S
 
 # What is known of each channel in each second.
@@ -132,6 +133,45 @@ def _evened(heart: Floats, facts: Floats, first: int, end: int, size: int) -> tu
     return signal, usable
 
 
+@kernel
+def _swings(facts: Floats, first: int, end: int) -> Floats:
+    # The middling bend of the load ignores drift and steps. Two spans cover slow and fast breaths.
+    swings, bends = np.zeros(facts.shape[1]), np.zeros(end - first)
+    for ch in range(len(swings)):
+        load = facts[LOAD, ch]
+        for span in (1, 2):
+            count = 0
+            for i in range(first + span, end - span):
+                bend, place = abs(load[i] - (load[i - span] + load[i + span]) / 2), count
+                if bend >= 0:
+                    while place and bends[place - 1] > bend:
+                        bends[place] = bends[place - 1]
+                        place -= 1
+                    bends[place] = bend
+                    count += 1
+            if count and facts[AMPLITUDE, ch, end - 1] > 0:
+                swings[ch] = max(swings[ch], bends[count // 2])
+    return swings
+
+
+@kernel
+def _relative(facts: Floats, first: int, end: int, levels: Floats) -> Floats:
+    relative, ratios = np.zeros(end - first), np.empty(len(levels))
+    for i in range(first, end):
+        count = 0
+        for ch in range(len(levels)):
+            if levels[ch] > 0 and facts[AMPLITUDE, ch, i] > 0:
+                ratio, place = facts[AMPLITUDE, ch, i] / levels[ch], count
+                while place and ratios[place - 1] > ratio:
+                    ratios[place] = ratios[place - 1]
+                    place -= 1
+                ratios[place] = ratio
+                count += 1
+        if count:
+            relative[i - first] = np.sqrt(ratios[count // 2] * ratios[(count - 1) // 2])
+    return relative
+
+
 def time_of(second: int, position: float = 0.0) -> float:
     """The time of a sample in a heart-band window that starts with `second`."""
     return second - LOOKAHEAD_S + position / GRID_HZ
@@ -143,7 +183,7 @@ class History:
     def __init__(self, channels: int) -> None:
         self.now = 0
         self.channels = channels
-        self._origin = 0
+        self._origin = self._best = 0
         self._state = np.zeros((channels, 6))
         self._state[:, 0] = np.nan
         self._heart = np.zeros((channels, _CAPACITY_S * GRID_HZ))
@@ -175,6 +215,37 @@ class History:
         """Each channel's usual amplitude over a span; 0 for one that gave nothing."""
         span = (self._slot(first), self._slot(end))
         return np.array([_level(row, *span, quantile) for row in self._facts[AMPLITUDE]])
+
+    def works(self) -> bool:
+        """Whether any channel gave a signal in the last second."""
+        return any(self._facts[AMPLITUDE, :, self.now - 1 - self._origin].tolist())
+
+    def relative(self, first: int, levels: Floats) -> Floats:
+        """Each second's amplitude from `first` on, over `levels`, in the middling channel."""
+        return _relative(self._facts, self._slot(first), self._slot(self.now), levels)
+
+    def swings(self, span_s: int = 9) -> Floats:
+        """How far each channel has lately swung at the pace of breathing."""
+        return _swings(self._facts, self._slot(self.now - span_s), self._slot(self.now))
+
+    def load_steps(self, first: int, least: float) -> Floats:
+        """Each channel's change in load since `first`; 0 unless `least` times its wandering."""
+        steps = np.zeros(self.channels)
+        for ch, loads in enumerate(self.facts(first, self.now)[LOAD].tolist()):
+            before, after = loads[:4], loads[-6:]
+            wandering = max(max(before) - min(before), max(after) - min(after))
+            if abs(after[-1] - before[-1]) > least * wandering:
+                steps[ch] = after[-1] - before[-1]
+        return steps
+
+    def best_channel(self) -> int:
+        """The working channel in which breathing stands out most. It seldom changes."""
+        if self.channels > 1:
+            levels = self.levels(self.now - 20, self.now)
+            merits = self.swings(20) / np.where(levels > 0, levels, np.inf)
+            merits[self._best] *= _LOYALTY
+            self._best = int(merits.argmax()) if merits.any() else self._best
+        return self._best
 
     def loudness(self, first: int, end: int, usual: tuple[int, int]) -> Floats:
         """Each second's amplitude over the usual one of another span; infinite with no signal.

@@ -1,25 +1,30 @@
 """Whether somebody is in the bed.
 
 Only repeating beats or breaths, or a step in load that brings life with it, let a person in: the
-shape of a spectrum mistakes drift for a body. The person then stays while the power lasts. Both
-changes are dated back to the burst of movement that they came with.
+shape of a spectrum mistakes drift for a body. Machines and feet repeat too, so beats need a second
+sign. The person then stays while the load or the power lasts. Both changes are dated back to the
+burst of movement that they came with.
 """
-
-import math
 
 import numpy as np
 
-from estimators.bed.history import AMPLITUDE, LOAD, History
+from estimators.bed.history import AMPLITUDE, CLIPPED, FLAT, KEPT_S, LOAD, History
 from estimators.kernel import Floats
 
 _HOP_S = 2
-_LAG_S = 14  # an exit is known by now
+_LAG_S = 14
+_STIRRED_LAG_S = 22  # a piezo needs this long to come to rest after an exit
 _LONGEST_LAG_S = 56  # an entry is waited for this long after a stir
 _QUIET_S = 8
+_AFTER_BURST_S = 30
 _GONE = 0.4  # of the amplitude with a body on the sensor
 _GONE_AFTER_BURST = 0.75  # where noise is most of the amplitude, and breathing has gone as well
 _BREATH_GONE = 0.2
+_FAINT = 0.25  # beats and breaths both this much weaker are those of a partner
 _BURST = 2.5
+_ARRIVAL = 5.0  # getting into bed is far louder than lying in it; a machine just starts
+_BREATHES = 0.5  # slow swing over heart-band amplitude; white noise has 0.1
+_STEADY = 0.08  # a motor's amplitude varies by less than this from second to second
 _STEP = 12.0  # times the load's own wandering
 _LONGEST_FAULT_S = 40
 _LONGEST_DOUBT_S = 900  # with no sign of life and no load to go by, a machine may be the power
@@ -34,11 +39,13 @@ class Presence:
         self._history = history
         self._changes: list[int] = []  # the seconds at which the answer flips, still to be read
         self._answer = False
-        self._alive_at = 0
-        self._stirred_at = 0
+        self._alive_at = self._left_at = self._remembered_at = 0
+        self._burst_at = -KEPT_S
+        # Of the last body, and 0 for channels that did not feel it.
         self._levels = self._swings = np.zeros(history.channels)
-        self._empty_loads: Floats | None = None
+        self._first_levels = self._empty_levels = self._empty_loads = self._levels
         self._load_step: Floats | None = None
+        self._exit_peak = 0.0  # over `_levels`; 0 once the last body is no measure any more
         self._faulty_since: int | None = None
 
     @property
@@ -53,20 +60,26 @@ class Presence:
             self._changes.pop(0)
         return self._answer
 
-    def step(self, alive: bool, calm_since: int) -> None:
+    def step(self, beating: bool, breathing: bool, calm_since: int) -> None:
         now = self._history.now
-        if alive:
-            if not self.present:
-                self._enter()
-            if now - self._alive_at > 1 or now % 16 == 0:
-                self._remember_body()
-            self._alive_at, self._faulty_since = now, None
-        elif now % _HOP_S == 0 and self.present:
-            self._look_for_exit()
+        if now >= _QUIET_S and now < KEPT_S and not self._first_levels.any():
+            self._first_levels = self._history.levels(0, now)
+        if not self._history.works():
+            self._wait_for_signal()
+        elif self._faulty_since is not None:
+            if not self.present:  # whoever was there before the fault is there until shown gone
+                self._flip(now - 1)
+            self._faulty_since, self._alive_at, self._burst_at = None, now, now
+        elif self.present:
+            self._stay(beating or breathing)
+        elif (breathing or beating) and self._is_a_body(breathing):
+            self._enter()
         elif now % _HOP_S == 0:
             self._look_for_load()
-        waiting = not self.present and now - max(calm_since, self._stirred_at) < _LONGEST_LAG_S
-        lag_s = _LONGEST_LAG_S if waiting or self._faulty_since is not None else _LAG_S
+        lag_s = _STIRRED_LAG_S if now - self._burst_at < _STIRRED_LAG_S else _LAG_S
+        waiting = now - max(calm_since, self._left_at) < _LONGEST_LAG_S
+        if self._faulty_since is not None if self.present else waiting:
+            lag_s = _LONGEST_LAG_S
         self.decided_s = max(self.decided_s, now - lag_s)
 
     def finish(self) -> None:
@@ -76,31 +89,44 @@ class Presence:
         self.present = not self.present
         self._changes.append(max(second, self.decided_s, *self._changes[-1:]))
 
-    def _swings_now(self) -> Floats:
-        now = self._history.now
-        swings: Floats = np.ptp(self._history.breath(now - _QUIET_S, now), axis=1)
-        return swings
+    def _wait_for_signal(self) -> None:
+        if self.present:
+            self._faulty_since = self._faulty_since or self._history.now - 1
+            if self._history.now - self._faulty_since >= _LONGEST_FAULT_S:
+                self._flip(self._faulty_since)
 
-    def _remember_body(self) -> None:
-        now = self._history.now
-        self._levels = self._history.levels(now - 10, now, 0.4)
-        self._swings = self._swings_now()
+    def _remember_body(self, span_s: int = 10) -> None:
+        now = self._remembered_at = self._history.now
+        levels, swings = self._history.levels(now - span_s, now, 0.4), self._history.swings()
+        felt = swings > _BREATHES * levels
+        self._levels, self._swings = (levels * felt if felt.any() else levels), swings
 
-    def _relative_amplitudes(self, first: int) -> list[float]:
-        """Of each second from `first` on, to the body's; that of the channel that kept most."""
-        amplitudes = self._history.facts(first, self._history.now)[AMPLITUDE]
-        working = self._levels > 0
-        if not working.any():
-            return [0.0] * amplitudes.shape[1]
-        relative: list[float] = np.median(
-            amplitudes[working] / self._levels[working, None], axis=0
-        ).tolist()
+    def _relative(self, first: int) -> list[float]:
+        relative: list[float] = self._history.relative(first, self._levels).tolist()
         return relative
+
+    def _is_a_body(self, breathing: bool) -> bool:
+        history, now = self._history, self._history.now
+        levels, swings = history.levels(now - _QUIET_S, now), history.swings()
+        if self._exit_peak:
+            since_exit = self._relative(max(now - KEPT_S, self._left_at))
+            if max(since_exit) > 0.5 * self._exit_peak:
+                self._exit_peak = 0.0
+            elif sorted(since_exit[-_QUIET_S:])[len(since_exit[-_QUIET_S:]) // 2] < _GONE:
+                return False
+        if breathing or (swings > _BREATHES * levels).any():
+            return True
+        relative = history.relative(now - KEPT_S, levels)
+        stuck = history.facts(now - _QUIET_S, now)[[FLAT, CLIPPED]].max(axis=0).mean(axis=1).min()
+        if _is_steady(relative.tolist()) or stuck > 0.5:
+            return False
+        as_it_began = (levels < 2 * self._first_levels).any() and not self._left_at
+        return bool(as_it_began or np.minimum(relative[1:], relative[:-1]).max() > _ARRIVAL)
 
     def _enter(self) -> None:
         self._remember_body()
         first = self.decided_s
-        relative = self._relative_amplitudes(first)
+        relative = self._relative(first)
         entry = len(relative)
         while entry > 0 and max(relative[max(entry - 3, 0) : entry]) >= _GONE:
             entry -= 1
@@ -109,71 +135,97 @@ class Presence:
             entry = max((i for i, ratio in enumerate(relative) if ratio > _BURST), default=0)
             while entry > 0 and relative[entry - 1] > _BURST:
                 entry -= 1
-        self._flip(first + entry + (_into_burst(relative[entry:]) if first + entry else 0))
-        self._alive_at = self._history.now
+        self._flip(first + entry + _into_burst(relative[entry:]) if first + entry > 1 else 0)
+        self._alive_at, self._exit_peak = self._history.now, 0.0
 
     def _look_for_load(self) -> None:
-        now = self._history.now
+        history, now = self._history, self._history.now
         first = max(now - 30, self.decided_s - 4, 0)
         if now - first < 14:
             return
-        loads = self._history.facts(first, now)[LOAD]
-        before, after = loads[:, :4], loads[:, -6:]
-        step = after[:, -1] - before[:, -1]
-        wandering = np.maximum(np.ptp(before, axis=1), np.ptp(after, axis=1))
-        stepped = abs(step) > _STEP * wandering
-        if not stepped.any():
+        step = history.load_steps(first, _STEP)
+        if not step.any():
             return
         # A suitcase is a load too, but it leaves the sensor as quiet as it was.
-        levels = self._history.levels(now - 6, now, 0.0)
-        if (stepped & (levels > 1.5 * self._history.levels(first, first + 4))).any():
-            self._empty_loads, self._load_step = before[:, -1].copy(), step * stepped
-            self._flip(first + int((self._load_shares(loads) > 0.5).argmax()))
-            self._remember_body()
+        empty, levels = history.levels(first, first + 4), history.levels(now - 6, now, 0.0)
+        step *= (empty > 0) & (levels > 1.5 * empty)
+        # A body weighs on most channels, and a fault on one.
+        if 2 * np.count_nonzero(step) > np.count_nonzero(levels):
+            self._empty_loads = history.facts(first, now)[LOAD, :, 3].copy()
+            self._empty_levels, self._load_step = empty, step
+            self._flip(first + int((self._load_shares(first) > 0.5).argmax()))
+            self._remember_body(6)
+            self._alive_at, self._exit_peak = now, 0.0
+
+    def _load_shares(self, first: int) -> Floats:
+        """How much of the body's load is there in each second; −inf where no channel can tell."""
+        assert self._load_step is not None
+        stepped = self._load_step != 0
+        facts = self._history.facts(first, self._history.now)[:, stepped]
+        shares = (facts[LOAD] - self._empty_loads[stepped, None]) / self._load_step[stepped, None]
+        shares[facts[AMPLITUDE] == 0] = -np.inf
+        fullest: Floats = np.sort(shares, axis=0)[len(shares) // 2]
+        return fullest
+
+    def _stay(self, alive: bool) -> None:
+        now = self._history.now
+        if alive:
             self._alive_at = now
-
-    def _load_shares(self, loads: Floats) -> Floats:
-        """How much of the load that came with the body is there in each second."""
-        assert self._empty_loads is not None and self._load_step is not None
-        step = self._load_step
-        shares: Floats = step @ np.nan_to_num(loads - self._empty_loads[:, None]) / (step @ step)
-        return shares
-
-    def _look_for_exit(self) -> None:
-        now, first = self._history.now, self.decided_s
-        facts = self._history.facts(first, now)
-        if self._load_step is not None and not math.isnan(facts[LOAD, :, -4:].sum()):
-            shares = self._load_shares(facts[LOAD])
-            if shares[-4:].max() < 0.25:
-                self._leave(first + int(max(np.flatnonzero(shares > 0.5), default=-1)) + 1)
-                return
-            if shares[-1] > 0.5 and facts[AMPLITUDE, :, -1].any():
-                self._faulty_since = None
-                if now - self._alive_at < _LONGEST_DOUBT_S:
-                    return
-        relative = self._relative_amplitudes(first)
-        if not facts[AMPLITUDE, :, -2:].any():
-            self._faulty_since = self._faulty_since or now - 2
-            if now - self._faulty_since >= _LONGEST_FAULT_S:
-                self._leave(self._faulty_since)
+        if now % _HOP_S:
             return
-        self._faulty_since = None
+        first = max(now - _STIRRED_LAG_S, 0)
+        relative = self._relative(first)
+        if max(relative[-_HOP_S:]) > _BURST:
+            self._burst_at = now
+        stirred = now - self._burst_at < _AFTER_BURST_S
         recent = sorted(relative[-_QUIET_S:])
         usual = recent[len(recent) * 2 // 3]
-        breathing = (self._swings_now() > _BREATH_GONE * self._swings).any()
-        burst = max(relative) > _BURST
-        limit = _GONE_AFTER_BURST if burst and not breathing else _GONE
-        if 0 < usual < limit and (not breathing or usual < _GONE / 2):
-            loud = [i for i, ratio in enumerate(relative) if ratio > max(2 * usual, _GONE)]
-            end = loud[-1] + 1 if loud else 0
-            self._leave(first + end - _into_burst(relative[:end][::-1]))
-        elif now - self._alive_at > _LONGEST_DOUBT_S and not breathing:
-            self._leave(first)
+        if alive and not stirred and usual > _GONE and not _is_steady(relative):
+            if now >= self._remembered_at + 16:
+                self._remember_body()
+            return
+        if self._load_step is not None and self._goes_by_load(first, relative):
+            return
+        felt = self._levels > 0
+        swings, before = self._history.swings()[felt], self._swings[felt]
+        breathing = (swings > _BREATH_GONE * before).any()
+        if stirred and usual < _FAINT and (swings < _FAINT * before).all():
+            gone = True
+        elif _is_steady(relative) and not breathing:
+            gone = stirred or not alive
+        elif alive:
+            gone = False
+            if not stirred and now >= self._remembered_at + 16:
+                self._remember_body()
+        else:
+            limit = _GONE_AFTER_BURST if stirred and not breathing else _GONE
+            gone = 0 < usual < limit and (not breathing or usual < _GONE / 2)
+            gone = gone or (now - self._alive_at > _LONGEST_DOUBT_S and not breathing)
+        if gone:
+            floor = max(2 * usual, _GONE, 0.1 * max(relative))
+            end = max((i + 1 for i, ratio in enumerate(relative) if ratio > floor), default=0)
+            self._leave(first + end - _into_burst(relative[:end][::-1]), relative)
 
-    def _leave(self, second: int) -> None:
+    def _goes_by_load(self, first: int, relative: list[float]) -> bool:
+        """Whether the load has settled the question, one way or the other."""
+        now, shares = self._history.now, self._load_shares(first)
+        if shares[-4:].min() > -np.inf and shares[-4:].max() < 0.25:
+            self._leave(first + int(max(np.flatnonzero(shares > 0.5), default=-1)) + 1, relative)
+            return True
+        livelier = (self._history.levels(now - _QUIET_S, now) > 1.5 * self._empty_levels).any()
+        if livelier and not _is_steady(relative):
+            self._alive_at = now
+        return bool(shares[-4:].max() > 0.5) and now - self._alive_at < _LONGEST_DOUBT_S
+
+    def _leave(self, second: int, relative: list[float]) -> None:
         self._flip(second)
-        self._empty_loads = self._load_step = self._faulty_since = None
-        self._stirred_at = self._history.now
+        self._load_step, self._left_at = None, self._history.now
+        self._exit_peak = max(*relative, 2 * _BURST)
+
+
+def _is_steady(relative: list[float]) -> bool:
+    recent = relative[-_QUIET_S:]
+    return max(recent) < (1 + _STEADY) * min(recent)
 
 
 def _into_burst(relative: list[float]) -> int:
