@@ -12,7 +12,7 @@ from estimators.kernel import Floats, kernel
 
 _MAX_WEIGHT = 18.0  # real artefacts are far commoner than a normal distribution's tails
 _MIN_WEIGHT = 8.0
-_LOWEST_THRESHOLD, _HIGHEST_THRESHOLD = 0.3, 0.5
+_LOWEST_THRESHOLD, _HIGHEST_THRESHOLD = 0.25, 0.5
 _UNSEEN_VARIANCE = 0.02  # the weakest beats were missed, so those found look too alike
 _RIDGE = 6.0  # beats' worth of belief that breathing changes nothing
 
@@ -47,8 +47,8 @@ def _expected(breath: Floats, by_level: float, by_slope: float) -> Floats:
 
 @dataclass(slots=True, frozen=True)
 class Classifier:
-    weight: float = 14.0  # log odds between a usual beat and none
-    threshold: float = _HIGHEST_THRESHOLD  # the likeness at which the two classes are even
+    weight: float = 16.0  # log odds between a usual beat and none
+    threshold: float = 0.4  # the likeness at which the two classes are even
     by_level: float = 0.0
     by_slope: float = 0.0
 

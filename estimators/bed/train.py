@@ -1,7 +1,7 @@
 """Chooses the train of beats among scored candidates, by dynamic programming.
 
-Each window is tried with a steady, a breathing-linked and an irregular prior on the interval,
-and the likeliest is kept. One prior for all would smooth AF into a regular rhythm.
+Each window is tried with priors on the interval from steady to wildly irregular, and the
+likeliest is kept. One prior for all would smooth AF into a regular rhythm.
 """
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from estimators.kernel import Floats, Ints, kernel
 
 SHORTEST, LONGEST = 27, 300  # samples; past the longest, the train is broken, not slow
-_SPREADS = (0.04, 0.1, 0.25)  # of the log interval
+_SPREADS = (0.04, 0.1, 0.22, 0.42)  # of the log interval
 _STRAY_COST, _STRAY_SPREAD = 3.5, 0.4  # a premature beat, or the pause after it
 _BREAK_COST = 8.0
 _SURE = 10.0  # log odds; rivals further behind than this are not looked at
