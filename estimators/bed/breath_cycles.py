@@ -85,7 +85,8 @@ def dominant_period(wave: Floats) -> tuple[int, float, bool]:
     for lag in range(1, longest + 1):
         lowest = min(lowest, repeats[lag])
         height = repeats[lag] - lowest
-        if not repeats[lag - 1] < repeats[lag] >= repeats[lag + 1] or height < 0.15 * repeats[0]:
+        is_peak = repeats[lag - 1] < repeats[lag] >= repeats[lag + 1]
+        if not is_peak or lowest > 0 or height < 0.15 * repeats[0]:  # a ripple on a slower wave
             continue
         first = first or lag
         may_replace = period < SHORTEST or repeats[lag] > _REGULAR * repeats[0]

@@ -27,6 +27,8 @@ _LEAST_DEPTH = 0.2  # of the usual: shallower is a pause
 _HEART_SWING = 0.6  # of the heart band's amplitude: beats and noise alone swing the wave so far
 _BEYOND_ANY_HEART = 5.0  # likewise; a swing this large is the chest's
 _LEAST_REGULARITY = 0.2
+_DRIFTING = 1.15  # the deviation of a wave with its baseline over that without
+_CHANCE = 1.5  # over the root of the number of cycles: what a first sighting in drift must beat
 _CLEAR_REGULARITY = 0.7  # tossing about does not repeat this well
 _SURE_REGULARITY = 0.8  # drift repeats this well only by rare chance, and never for long
 _SURE_LOOKS = 4
@@ -37,6 +39,7 @@ _SHAPE_EVERY = 3  # looks; their windows overlap, and the shape changes slowly
 _USUAL_SHAPES = 17  # five minutes: far longer than a spell of shallow breathing
 _PAUSE_LOOKS = 25  # after this long the sensor has more likely lost the breathing than the sleeper
 _TWICE_LOOKS = 6  # the evidence for two peaks a breath comes and goes, so it is kept this long
+_NEW_LOOKS = 12  # by then the beats of a new posture have been found
 _LESSER_PEAK = 0.7  # of the depth of the peak before it
 _FIRM_LEAN = 0.05
 
@@ -52,6 +55,7 @@ class BreathSource:
         self._depths: deque[float] = deque(maxlen=_USUAL_SHAPES)
         self._heart_level = self._calm_level = math.inf
         self._twice_looks = 0
+        self._swelled = False
         self._lean = 0.0
         self._middle = 0.0
         self._looks = self._shapes_seen = 0
@@ -98,8 +102,12 @@ class BreathSource:
             return
         if fresh or is_pause:
             self._depths.clear()
+            self._looks, self._swelled = 0, False
         tossing = level > MOVING_RATIO * self._calm_level and regularity < _CLEAR_REGULARITY
-        if tossing or swing < _HEART_SWING * level:
+        # Drift repeats by chance, and the better the fewer cycles there are to compare.
+        unproven = self.depth == 0 and regularity < _CHANCE * math.sqrt(period / len(recent))
+        unproven = unproven and bool(smoothed(wave[calm:], 2).std() > _DRIFTING * recent.std())
+        if tossing or unproven or swing < _HEART_SWING * level:
             self.regularity = 0.0
             return
         pace = 1.0 if not self._depths or regularity > self.regularity + 0.25 else 0.5
@@ -145,8 +153,10 @@ class BreathSource:
     def _learn_period(
         self, period: int, twice: bool, pace: float, beats: tuple[Floats, Floats]
     ) -> None:
-        if not twice and _peaks_per_breath(period, *beats) == 2:
-            period, twice = 2 * period, True
+        # Two peaks come with a posture. Later on, a swell at half the rate is an old rate's echo.
+        may_swell = self._swelled or self._looks <= _NEW_LOOKS
+        if may_swell and not twice and _swells_at_half(period, self._swelled, *beats):
+            period, twice, self._swelled = 2 * period, True, True
         self._twice_looks = min(max(self._twice_looks + (1 if twice else -1), 0), _TWICE_LOOKS)
         if self.peaks_twice and not twice and abs(2 * period - self.period) < 0.2 * self.period:
             period *= 2
@@ -196,11 +206,14 @@ def _may_be_heartbeat(period: int, is_small: bool, times_s: Floats) -> bool:
     return abs(BREATH_HZ * float(np.median(np.diff(times_s))) / period - 1) < 0.12
 
 
-def _peaks_per_breath(period: int, times_s: Floats, amplitudes: Floats) -> int:
+def _swells_at_half(period: int, did_before: bool, times_s: Floats, amplitudes: Floats) -> bool:
     """A piezo can peak on the way in and on the way out; the beats swell only once a breath."""
     if period > 2.5 * BREATH_HZ or len(times_s) < 15:
-        return 1
+        return False
+    beats_per_peak = period / BREATH_HZ / float(np.median(np.diff(times_s)))
+    if abs(beats_per_peak - 1.5) < 0.15 and not did_before:
+        return False  # sampled by these beats, a swell at every peak looks like one at every other
     swell = amplitudes - amplitudes.mean()
     turns = np.exp(1j * math.pi * BREATH_HZ / period * times_s)
     at_half, at_whole = abs(swell @ turns) ** 2, abs(swell @ turns**2) ** 2
-    return 2 if at_half > 3 * max(at_whole, swell @ swell) else 1
+    return bool(at_half > 3 * max(at_whole, swell @ swell))

@@ -152,6 +152,12 @@ def test_a_heartbeat_alone_gives_no_breaths(bpm):
     assert not [event for event in events if isinstance(event, Breath)]
 
 
+@pytest.mark.parametrize("step", [0.01, 0.03])
+def test_a_wandering_baseline_under_a_heartbeat_is_not_breathing(step):
+    drift = step * np.random.default_rng(0).standard_normal(600 * HZ).cumsum()
+    assert not analyse(heartbeat(0 * drift) + drift)
+
+
 def test_a_slow_heart_that_swings_the_load_is_not_fast_breathing():
     t_s = np.arange(300 * HZ) / HZ
     beats_s = Sleeper(Scenario.quiet(duration_s=300, resting_bpm=40)).heart.beats_s
