@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from estimators.bed.history import AMPLITUDE, FLAT, KEPT_S, LOAD, MISSING, History
+from estimators.bed.history import AMPLITUDE, CLIPPED, FLAT, KEPT_S, LOAD, MISSING, History
 from estimators.events import State
 
 _BEYOND = 8.0  # heart-band amplitudes past the last minute's range: driven there, not frozen
@@ -31,6 +31,10 @@ class Faults:
                 # A body that drives the reading to one value again and again has found the rail.
                 again = present and second < self._held_at + KEPT_S
                 again = again and len(held) == len(self._held) and np.allclose(held, self._held)
+                lately = self._history.facts(second - 20, second - 1)[CLIPPED, flat]
+                again = again or (
+                    present and np.count_nonzero((lately > 0.15) & (lately < 0.9)) > 3
+                )
                 railed = any(held) and (again or self._is_beyond(second, flat.argmax(), held[0]))
                 self._held, self._held_as = held, State.CLIPPED if railed else State.FLAT
             self._held_at, state = second, self._held_as

@@ -134,21 +134,25 @@ def _evened(heart: Floats, facts: Floats, first: int, end: int, size: int) -> tu
 
 
 @kernel
-def _swings(facts: Floats, first: int, end: int) -> Floats:
+def _swings(breath: Floats, facts: Floats, first: int, end: int) -> Floats:
     # The middling bend of the load ignores drift and steps. Two spans cover slow and fast breaths.
     swings, bends = np.zeros(facts.shape[1]), np.zeros(end - first)
+    load = np.empty(end)
     for ch in range(len(swings)):
-        load = facts[LOAD, ch]
+        for i in range(first, end):
+            load[i] = 0.0  # weighted over two seconds, or a drum's sway would fold down to here
+            for k in range(1 - BREATH_HZ, BREATH_HZ):
+                weight = (BREATH_HZ - abs(k)) / BREATH_HZ**2
+                load[i] += weight * breath[ch, max(i * BREATH_HZ + k, 0)]
         for span in (1, 2):
             count = 0
             for i in range(first + span, end - span):
                 bend, place = abs(load[i] - (load[i - span] + load[i + span]) / 2), count
-                if bend >= 0:
-                    while place and bends[place - 1] > bend:
-                        bends[place] = bends[place - 1]
-                        place -= 1
-                    bends[place] = bend
-                    count += 1
+                while place and bends[place - 1] > bend:
+                    bends[place] = bends[place - 1]
+                    place -= 1
+                bends[place] = bend
+                count += 1
             if count and facts[AMPLITUDE, ch, end - 1] > 0:
                 swings[ch] = max(swings[ch], bends[count // 2])
     return swings
@@ -226,7 +230,9 @@ class History:
 
     def swings(self, span_s: int = 9) -> Floats:
         """How far each channel has lately swung at the pace of breathing."""
-        return _swings(self._facts, self._slot(self.now - span_s), self._slot(self.now))
+        return _swings(
+            self._breath, self._facts, self._slot(self.now - span_s), self._slot(self.now)
+        )
 
     def load_steps(self, first: int, least: float) -> Floats:
         """Each channel's change in load since `first`; 0 unless `least` times its wandering."""

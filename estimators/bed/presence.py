@@ -8,7 +8,7 @@ burst of movement that they came with.
 
 import numpy as np
 
-from estimators.bed.history import AMPLITUDE, CLIPPED, FLAT, KEPT_S, LOAD, History
+from estimators.bed.history import AMPLITUDE, CLIPPED, KEPT_S, LOAD, History
 from estimators.kernel import Floats
 
 _HOP_S = 2
@@ -20,9 +20,11 @@ _AFTER_BURST_S = 30
 _GONE = 0.4  # of the amplitude with a body on the sensor
 _GONE_AFTER_BURST = 0.75  # where noise is most of the amplitude, and breathing has gone as well
 _BREATH_GONE = 0.2
-_FAINT = 0.25  # beats and breaths both this much weaker are those of a partner
+_PARTNER = 0.2  # beats and breaths this much weaker, taken together, come from across the bed
+_FAINT = 0.25
 _BURST = 2.5
 _ARRIVAL = 5.0  # getting into bed is far louder than lying in it; a machine just starts
+_BREATHES_SURELY = 0.25  # enough for a swing that also repeats; a motor leaks less than this
 _BREATHES = 0.5  # slow swing over heart-band amplitude; white noise has 0.1
 _STEADY = 0.08  # a motor's amplitude varies by less than this from second to second
 _STEP = 12.0  # times the load's own wandering
@@ -64,10 +66,11 @@ class Presence:
         now = self._history.now
         if now >= _QUIET_S and now < KEPT_S and not self._first_levels.any():
             self._first_levels = self._history.levels(0, now)
-        if not self._history.works():
+        if not self._history.works() or (self._faulty_since is not None and self._only_flickers()):
             self._wait_for_signal()
         elif self._faulty_since is not None:
-            if not self.present:  # whoever was there before the fault is there until shown gone
+            # Whoever was there before the fault is there until shown gone.
+            if not self.present and self._relative(now - 1)[0] > _FAINT:
                 self._flip(now - 1)
             self._faulty_since, self._alive_at, self._burst_at = None, now, now
         elif self.present:
@@ -89,6 +92,11 @@ class Presence:
         self.present = not self.present
         self._changes.append(max(second, self.decided_s, *self._changes[-1:]))
 
+    def _only_flickers(self) -> bool:
+        """A coarse converter under an empty bed stands still but for a faint blip now and then."""
+        relative = self._relative(self._history.now - 4)
+        return relative[-1] < _FAINT and not all(relative)
+
     def _wait_for_signal(self) -> None:
         if self.present:
             self._faulty_since = self._faulty_since or self._history.now - 1
@@ -98,6 +106,8 @@ class Presence:
     def _remember_body(self, span_s: int = 10) -> None:
         now = self._remembered_at = self._history.now
         levels, swings = self._history.levels(now - span_s, now, 0.4), self._history.swings()
+        # A burst or a crackle may fill most of so short a span.
+        levels = np.minimum(levels, _BURST * self._history.levels(now - span_s, now, 0.0))
         felt = swings > _BREATHES * levels
         self._levels, self._swings = (levels * felt if felt.any() else levels), swings
 
@@ -109,16 +119,15 @@ class Presence:
         history, now = self._history, self._history.now
         levels, swings = history.levels(now - _QUIET_S, now), history.swings()
         if self._exit_peak:
-            since_exit = self._relative(max(now - KEPT_S, self._left_at))
-            if max(since_exit) > 0.5 * self._exit_peak:
+            if max(self._relative(max(now - KEPT_S, self._left_at))) > 0.5 * self._exit_peak:
                 self._exit_peak = 0.0
-            elif sorted(since_exit[-_QUIET_S:])[len(since_exit[-_QUIET_S:]) // 2] < _GONE:
+            elif not (levels > _GONE * self._levels)[self._levels > 0].any():
                 return False
-        if breathing or (swings > _BREATHES * levels).any():
+        if (swings > (_BREATHES_SURELY if breathing else _BREATHES) * levels).any():
             return True
         relative = history.relative(now - KEPT_S, levels)
-        stuck = history.facts(now - _QUIET_S, now)[[FLAT, CLIPPED]].max(axis=0).mean(axis=1).min()
-        if _is_steady(relative.tolist()) or stuck > 0.5:
+        # The last bit of a coarse converter flickers like faint beats, and rests in between.
+        if _is_steady(relative.tolist()) or not relative.all():
             return False
         as_it_began = (levels < 2 * self._first_levels).any() and not self._left_at
         return bool(as_it_began or np.minimum(relative[1:], relative[:-1]).max() > _ARRIVAL)
@@ -127,6 +136,11 @@ class Presence:
         self._remember_body()
         first = self.decided_s
         relative = self._relative(first)
+        if self._history.channels > 1:  # a body stirs every channel, and a crackle only one
+            now = self._history.now
+            relative = np.minimum(
+                relative, self._history.loudness(first, now, (now - 10, now))
+            ).tolist()
         entry = len(relative)
         while entry > 0 and max(relative[max(entry - 3, 0) : entry]) >= _GONE:
             entry -= 1
@@ -178,7 +192,7 @@ class Presence:
         if max(relative[-_HOP_S:]) > _BURST:
             self._burst_at = now
         stirred = now - self._burst_at < _AFTER_BURST_S
-        recent = sorted(relative[-_QUIET_S:])
+        recent = sorted(filter(None, relative[-_QUIET_S:])) or [0.0]
         usual = recent[len(recent) * 2 // 3]
         if alive and not stirred and usual > _GONE and not _is_steady(relative):
             if now >= self._remembered_at + 16:
@@ -188,8 +202,11 @@ class Presence:
             return
         felt = self._levels > 0
         swings, before = self._history.swings()[felt], self._swings[felt]
-        breathing = (swings > _BREATH_GONE * before).any()
-        if stirred and usual < _FAINT and (swings < _FAINT * before).all():
+        kept = sorted((swings / np.maximum(before, 1e-300)).tolist()) or [0.0]
+        swing = kept[(len(kept) - 1) // 2]  # most channels must have it: one may be crackling
+        breathing = swing > _BREATH_GONE
+        middling = recent[len(recent) // 2]
+        if stirred and middling < _GONE and middling * swing < _PARTNER**2 and swing < _GONE:
             gone = True
         elif _is_steady(relative) and not breathing:
             gone = stirred or not alive
@@ -201,10 +218,15 @@ class Presence:
             limit = _GONE_AFTER_BURST if stirred and not breathing else _GONE
             gone = 0 < usual < limit and (not breathing or usual < _GONE / 2)
             gone = gone or (now - self._alive_at > _LONGEST_DOUBT_S and not breathing)
-        if gone:
-            floor = max(2 * usual, _GONE, 0.1 * max(relative))
+        if gone and not (recent[-1] > _GONE and self._is_overdriven()):
+            floor = max(2 * usual, _GONE, 0.2 * max(relative))
             end = max((i + 1 for i, ratio in enumerate(relative) if ratio > floor), default=0)
             self._leave(first + end - _into_burst(relative[:end][::-1]), relative)
+
+    def _is_overdriven(self) -> bool:
+        """A body is quiet for as long as it holds the reading at the rail."""
+        facts = self._history.facts(self._history.now - _QUIET_S, self._history.now)
+        return bool(facts[CLIPPED].mean(axis=1).min() > 0.03)
 
     def _goes_by_load(self, first: int, relative: list[float]) -> bool:
         """Whether the load has settled the question, one way or the other."""
