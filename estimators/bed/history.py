@@ -145,9 +145,12 @@ def _swings(breath: Floats, facts: Floats, first: int, end: int) -> Floats:
                 weight = (BREATH_HZ - abs(k)) / BREATH_HZ**2
                 load[i] += weight * breath[ch, max(i * BREATH_HZ + k, 0)]
         for span in (1, 2):
-            count = 0
+            count, last = 0, 0.0
             for i in range(first + span, end - span):
-                bend, place = abs(load[i] - (load[i - span] + load[i + span]) / 2), count
+                # In pairs, as every other second may fall on a breath's midpoint.
+                this = abs(load[i] - (load[i - span] + load[i + span]) / 2)
+                bend, place = np.sqrt((this**2 + (last if count else this) ** 2) / 2), count
+                last = this
                 while place and bends[place - 1] > bend:
                     bends[place] = bends[place - 1]
                     place -= 1

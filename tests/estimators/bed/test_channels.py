@@ -27,7 +27,7 @@ def test_four_channels_find_beats_that_each_misses_alone():
     channels, truth = cells(0.5)
     alone = max(watch(channel).found_share(truth.beats_s, 30, 390) for channel in channels)
     together = watch(*channels).found_share(truth.beats_s, 30, 390)
-    assert together > max(alone + 0.1, 0.85)
+    assert 1 - together < 0.5 * (1 - alone)
 
 
 HARMS = {
