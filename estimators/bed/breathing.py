@@ -65,11 +65,13 @@ class Breathing:
         calm = max(min(calm_since, now - 12) - first, 0) * BREATH_HZ
         fresh = calm_since > now - _NEW_POSTURE_S
         waves = [bridged(raw, loudness, _STIR_RATIO) for raw in self._history.breath(first, now)]
+        levels = self._history.levels(*usual).tolist()
         if learn:
-            levels = self._history.levels(*usual).tolist()
             for source, wave, level in zip(self._sources, waves, levels, strict=True):
                 source.look(wave, calm, fresh, level, beats)
-        merits = [source.regularity for source in self._sources]
+        working = self._history.levels(now - 4, now).tolist()
+        pairs = zip(self._sources, working, strict=True)
+        merits = [source.regularity if level else -1.0 for source, level in pairs]
         merits[self._channel] += _LOYALTY
         self._channel = merits.index(max(merits))
         source = self._sources[self._channel]

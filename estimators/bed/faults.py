@@ -33,7 +33,7 @@ class Faults:
                 again = again and len(held) == len(self._held) and np.allclose(held, self._held)
                 lately = self._history.facts(second - 20, second - 1)[CLIPPED, flat]
                 again = again or (
-                    present and np.count_nonzero((lately > 0.15) & (lately < 0.9)) > 3
+                    present and int(np.count_nonzero((lately > 0.15) & (lately < 0.9))) > 3
                 )
                 railed = any(held) and (again or self._is_beyond(second, flat.argmax(), held[0]))
                 self._held, self._held_as = held, State.CLIPPED if railed else State.FLAT

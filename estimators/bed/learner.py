@@ -69,7 +69,7 @@ class Learner:
         signal, usable = self._history.heart(first, now)
         self._window = (first, now)
         if usable.sum() >= QUICK_S - 2:
-            breath = self._history.breath(first, now)[0].copy()
+            breath = self._history.breath(first, now)[self._history.best_channel()].copy()
             known = model.find(signal, breath, period)[0] if model else None
             self._running = search(signal, breath, known, self.usual_period)
 
@@ -93,7 +93,8 @@ class Learner:
 def _is_real(found: Found, window_s: int) -> bool:
     # Fewer beats fit more noise, so a short window must do better.
     margin: float = max(THOROUGH_S / window_s, 1.0) ** 0.6
+    channels = len(found.model.filters)  # together they hear a beat that is faint in each
     odds = np.sort(found.train.odds)
-    if len(odds) < 5 or found.explained < _LEAST_EXPLAINED or is_paired(found.train):
+    if len(odds) < 5 or found.explained * channels < _LEAST_EXPLAINED or is_paired(found.train):
         return False
     return found.model.snr >= _LEAST_SNR * margin and float(odds[len(odds) // 2]) >= _LEAST_ODDS

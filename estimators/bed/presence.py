@@ -15,6 +15,7 @@ _HOP_S = 2
 _LAG_S = 14
 _STIRRED_LAG_S = 22  # a piezo needs this long to come to rest after an exit
 _LONGEST_LAG_S = 56  # an entry is waited for this long after a stir
+_BRIEFEST_S = 3  # nobody is in or out for less; such a pair of changes cancels out
 _QUIET_S = 8
 _AFTER_BURST_S = 30
 _GONE = 0.4  # of the amplitude with a body on the sensor
@@ -90,7 +91,10 @@ class Presence:
 
     def _flip(self, second: int) -> None:
         self.present = not self.present
-        self._changes.append(max(second, self.decided_s, *self._changes[-1:]))
+        if self._changes and self.decided_s <= self._changes[-1] > second - _BRIEFEST_S:
+            self._changes.pop()
+        else:
+            self._changes.append(max(second, self.decided_s, *self._changes[-1:]))
 
     def _only_flickers(self) -> bool:
         """A coarse converter under an empty bed stands still but for a faint blip now and then."""

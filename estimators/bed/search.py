@@ -134,7 +134,7 @@ def _improved(white: Floats, guess: _Guess, rounds: int, power: float) -> _Guess
     rest = without_beats(white, beat, train.starts, even)
     left = float((rest * rest).sum()) / power
     # Every beat's free timing, and every sample of the template, also fits some noise.
-    chance = (_CHANCE_PER_BEAT * count + 1.5 * beat.shape[1]) / white.shape[1]
+    chance = (_CHANCE_PER_BEAT * count / len(white) + 1.5 * beat.shape[1]) / white.shape[1]
     half = round(period / 2)
     echo = Template(beat, 0.0).echo[half - 1 : half + 2].max(initial=0.0)
     holds_two = half >= SHORTEST and echo > _TWIN_ECHO

@@ -17,6 +17,7 @@ _HOP_S = 2
 _WINDOW_S = 10
 _LAG_S = 3  # later beats may still change the best train
 _LONGEST_HOLD_S = 44  # beats wait this long for a model that can find them
+_PROOF_LASTS_S = 120  # after this without a fit, what a model still finds is chance
 _REFIT_WINDOW_S = 40
 _REFIT_SOON_S, _REFIT_LATE_S = 16, 36  # late while the model misses next to nothing
 _FITS, _FITS_WELL, _FITS_ALL = 0.45, 0.75, 0.95  # share of the time that lies in trusted intervals
@@ -41,6 +42,7 @@ class Tracker:
         self._mark = LEAD  # the point in the template that is reported as the beat
         self._usual_share = 0.0
         self._fitted_at = 0
+        self._proven_at = -math.inf  # when the model last fitted after a thorough search
         self._last_beat_s = -math.inf
 
     @property
@@ -62,6 +64,7 @@ class Tracker:
         elif self.share < _FITS or now >= learner.calm_since + THOROUGH_S:
             learner.start_if_due(self._model, self._period)
         if latest and settled and self.share >= _FITS:
+            self._proven_at = now
             self._commit(now - _LAG_S, latest)
             wait_s = _REFIT_LATE_S if self._usual_share >= _FITS_ALL else _REFIT_SOON_S
             if now >= self._fitted_at + wait_s and self._usual_share >= _FITS:
@@ -79,11 +82,13 @@ class Tracker:
             learner.start_if_due(self._model, self._period, at_once=True)
             if found := learner.work(to_the_end=True):
                 self._adopt(found)
+        if found or self.share >= _FITS:
+            self._proven_at = self._history.now
         self._commit(self._history.now, None)
 
     def _find(self, model: BeatModel, first: int, end: int) -> tuple[Train, Floats]:
         signal, usable = self._history.heart(first, end)
-        breath = self._history.breath(first, end)[0]
+        breath = self._history.breath(first, end)[self._history.best_channel()]
         train, snr, snr_between = model.find(signal, breath, self._period)
         evidence = (train.starts, train.odds, snr, snr_between, usable)
         return train, reliabilities(*evidence, GRID_HZ, train.period(self._period))
@@ -104,7 +109,7 @@ class Tracker:
         return first, train, reliability
 
     def _commit(self, until_s: float, latest: tuple[int, Train, Floats] | None) -> None:
-        if self._model is not None:
+        if self._model is not None and self._history.now < self._proven_at + _PROOF_LASTS_S:
             first = max(int(self.decided_s) - _LAG_S - 1, 0)
             if latest is None or latest[0] > first:
                 end = min(int(until_s) + _LAG_S, self._history.now)
@@ -133,7 +138,7 @@ class Tracker:
         now = self._fitted_at = self._history.now
         first = max(now - _REFIT_WINDOW_S, self._learner.calm_since)
         signal = self._history.heart(first, now)[0]
-        breath = self._history.breath(first, now)[0]
+        breath = self._history.breath(first, now)[self._history.best_channel()]
         train = self._model.find(signal, breath, self._period)[0]
         self.swell = (train.starts / GRID_HZ, train.amplitudes)
         usual = self._learner.usual_period or self._period
@@ -148,3 +153,5 @@ class Tracker:
         self._model, self._period = found.model, found.period
         self.swell = (found.train.starts / GRID_HZ, found.train.amplitudes)
         self._fitted_at = self._history.now
+        if self._learner.searched_s >= THOROUGH_S:
+            self._proven_at = self._fitted_at
