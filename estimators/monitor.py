@@ -136,4 +136,4 @@ def _make_feed(source: str, rates_hz: dict[str, float], options: Options) -> Fee
         raise ValueError(f"The {source} has no optical channel. Add ppg, red or ir.")
     from estimators.wrist.estimator import WristEstimator
 
-    return SampleFeed(rates_hz, WristEstimator(source, signals))
+    return SampleFeed(rates_hz, WristEstimator(source, signals, options.wrist_stages))

@@ -5,6 +5,24 @@ from dataclasses import dataclass
 INHALE_SIGNS = {"auto": None, "up": 1, "down": -1}
 
 
+# The wrist's stages, by patent, and whether each is on unless the configuration says otherwise.
+WRIST_STAGES = {
+    "block_quality": True,  # EP 2954840
+    "spectral_subtraction": True,
+    "predictor": True,
+    "motion_peaks": True,  # EP 2987453
+    "smoothing": True,
+    "harmonic_boost": True,
+    "peak_boost": True,
+    "path": True,
+    "dark_level": True,  # EP 3210531
+    "coincidence": True,
+    "motion_classes": True,  # WO 2017/178592
+    "pulse_shape": True,
+    "regression": True,  # ours
+}
+
+
 @dataclass(frozen=True, kw_only=True)
 class Options:
     """`inhale` is the way the bed's signal goes on breathing in: "up", "down" or "auto"."""
@@ -14,3 +32,4 @@ class Options:
     def __post_init__(self) -> None:
         if self.inhale not in INHALE_SIGNS:
             raise ValueError(f"inhale is {self.inhale!r}. Use one of {', '.join(INHALE_SIGNS)}.")
+    wrist_stages: frozenset[str] = frozenset(name for name, on in WRIST_STAGES.items() if on)
