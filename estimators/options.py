@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 INHALE_SIGNS = {"auto": None, "up": 1, "down": -1}
 
-
 # The wrist's stages, by patent, and whether each is on unless the configuration says otherwise.
 WRIST_STAGES = {
     "block_quality": True,  # EP 2954840
@@ -28,8 +27,8 @@ class Options:
     """`inhale` is the way the bed's signal goes on breathing in: "up", "down" or "auto"."""
 
     inhale: str = "auto"
+    wrist_stages: frozenset[str] = frozenset(name for name, on in WRIST_STAGES.items() if on)
 
     def __post_init__(self) -> None:
         if self.inhale not in INHALE_SIGNS:
             raise ValueError(f"inhale is {self.inhale!r}. Use one of {', '.join(INHALE_SIGNS)}.")
-    wrist_stages: frozenset[str] = frozenset(name for name, on in WRIST_STAGES.items() if on)
