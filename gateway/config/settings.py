@@ -1,10 +1,10 @@
 """What the configuration file may hold."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from estimators.options import INHALE_SIGNS, Options
+from estimators.options import INHALE_SIGNS, WRIST_STAGES, Options
 from estimators.roles import MAX_RATE_HZ, MIN_RATE_HZ
 from gateway.config.table import Table
 from gateway.links import Link
@@ -46,6 +46,8 @@ class Config:
 def load_config(path: Path) -> Config:
     """Read and check the file. Raises NightbeatError at the first mistake."""
     table = Table.read(path)
+    if "stages" in table:
+        table.fail("stages", "is not a setting. Write [sensors.stages], below the wrist sensor.")
     table.allow("device_id", "database", "sensors", "upstream")
     device_id = table.text("device_id")
     if not _DEVICE_ID.fullmatch(device_id):
@@ -56,7 +58,7 @@ def load_config(path: Path) -> Config:
 def _sensors(top: Table) -> tuple[Sensor, ...]:
     sensors: dict[str, Sensor] = {}
     for table in top.tables("sensors"):
-        table.allow("role", "link", "host", "port", "rate_hz", "inhale")
+        table.allow("role", "link", "host", "port", "rate_hz", "inhale", "stages")
         role = table.choice("role", _CHANNELS)
         if role in sensors:
             table.fail("role", f"is {role!r} again. Keep one sensor for each role.")
@@ -69,13 +71,20 @@ def _sensors(top: Table) -> tuple[Sensor, ...]:
 
 
 def _options(top: Table) -> Options:
-    inhale = "auto"
+    options = Options()
     for table in top.tables("sensors"):
         if table.text("role") == "bed":
-            inhale = table.choice("inhale", INHALE_SIGNS, default=inhale)
+            if "stages" in table:
+                table.fail("stages", "is only for a wrist sensor. Put it right below that one.")
+            inhale = table.choice("inhale", INHALE_SIGNS, default=options.inhale)
+            options = replace(options, inhale=inhale)
         elif "inhale" in table:
             table.fail("inhale", "is only for a bed sensor. Remove it here.")
-    return Options(inhale=inhale)
+        elif (stages := table.table("stages")) is not None:
+            stages.allow(*WRIST_STAGES)
+            on = (name for name, default in WRIST_STAGES.items() if stages.flag(name, default))
+            options = replace(options, wrist_stages=frozenset(on))
+    return options
 
 
 def _mqtt(top: Table) -> Mqtt | None:

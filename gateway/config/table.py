@@ -17,11 +17,12 @@ _HOST = re.compile(
 
 
 class Table:
-    """One table of a file. `where` names it in messages, such as "[upstream.mqtt]"."""
+    """One table of a file. `name` is its dotted key; `where` names it in messages."""
 
-    def __init__(self, path: Path, values: dict[str, Any], where: str = "") -> None:
+    def __init__(self, path: Path, values: dict[str, Any], name: str = "", where: str = "") -> None:
         self._path = path
         self._values = values
+        self._name = name
         self._where = where
 
     @classmethod
@@ -108,15 +109,18 @@ class Table:
     def table(self, key: str) -> "Table | None":
         if key not in self._values:
             return None
-        name = f"{self._where[1:-1]}.{key}".lstrip(".")
-        return Table(self._path, self._get(key, (dict,), f"a section headed [{name}]"), f"[{name}]")
+        name = f"{self._name}.{key}".lstrip(".")
+        values = self._get(key, (dict,), f"a section headed [{name}]")
+        return Table(self._path, values, name, f"[{name}]")
 
     def tables(self, key: str) -> "list[Table]":
         wanted = f"one or more sections headed [[{key}]], with double brackets"
         items = self._get(key, (list,), wanted)
         if not items or not all(isinstance(item, dict) for item in items):
             self.fail(key, f"must be {wanted}.")
-        return [Table(self._path, item, f"[[{key}]] number {n}") for n, item in enumerate(items, 1)]
+        return [
+            Table(self._path, item, key, f"[[{key}]] number {n}") for n, item in enumerate(items, 1)
+        ]
 
     def _get(self, key: str, types: tuple[type, ...], wanted: str, default: object = None) -> Any:
         value = self._values.get(key, default)

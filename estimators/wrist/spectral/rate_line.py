@@ -1,8 +1,10 @@
 """The model of EP 2954840 [0103]-[0116]: rate as a line in exertion, over aggregated points.
 
 Departures: the patent falls back on 80 + 0.8 * p, which would reject a sleeper at 42 bpm, so here
-a poor fit gives no line at all. Nor does a fit in which the heart slows with effort. The patent
-gives neither `a_max` nor the number of points.
+a poor fit gives no line at all. Nor does a fit in which the heart slows with effort. A point
+keeps its first exertion, where the patent averages that too: with an estimate each second, one
+point would follow the wearer through a whole run. The patent gives neither `a_max` nor the number
+of points.
 """
 
 from collections import deque
@@ -37,8 +39,6 @@ class RateLine:
             self.points.append(Point(exertion, bpm))
             return
         weight = max(0.2, 1.0 - 0.1 * nearest.count)  # [0105]
-        # The patent moves the point's exertion too. With an estimate each second, one point would
-        # then follow the wearer through a whole run, and no second one would ever be made.
         nearest.bpm += weight * (bpm - nearest.bpm)
         nearest.count += 1
 

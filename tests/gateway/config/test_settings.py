@@ -1,11 +1,16 @@
+from pathlib import Path
+
 import pytest
 
+from estimators.options import WRIST_STAGES, Options
 from gateway.config import Config, Mqtt, Sensor, load_config
 from gateway.errors import NightbeatError
 from gateway.links.tcp import TcpLink
 
 SENSOR = '[[sensors]]\nrole = "bed"\nlink = "tcp"\nhost = "127.0.0.1"\nport = 9000\nrate_hz = 200\n'
 SMALLEST = f'device_id = "bed-01"\ndatabase = "nächte.db"\n{SENSOR}'
+WRIST = SENSOR.replace("bed", "wrist").replace("9000", "9001")
+STAGES = "[sensors.stages]\n"
 MQTT = '[upstream.mqtt]\nhost = "clinic.example"\n'
 
 
@@ -29,6 +34,25 @@ def test_the_smallest_file_reads_however_it_was_saved(load, tmp_path, encoding, 
 @pytest.mark.parametrize("way", ["auto", "up", "down"])
 def test_a_bed_sensor_may_say_which_way_is_in(load, way):
     assert load(SMALLEST + f'inhale = "{way}"').options.inhale == way
+
+
+@pytest.mark.parametrize("stage", WRIST_STAGES)
+@pytest.mark.parametrize("on", [True, False])
+def test_a_switch_sets_its_own_stage_and_nothing_else(load, stage, on):
+    options = load(f'{SMALLEST}inhale = "up"\n{WRIST}{STAGES}{stage} = {str(on).lower()}').options
+    assert (stage in options.wrist_stages) == on
+    assert options.wrist_stages - {stage} == Options().wrist_stages - {stage}
+    assert options.inhale == "up"
+
+
+def test_switches_hold_when_the_bed_comes_after_the_wrist(load):
+    text = SMALLEST.replace(SENSOR, f"{WRIST}{STAGES}path = false\n{SENSOR}")
+    assert load(text).options.wrist_stages == Options().wrist_stages - {"path"}
+
+
+def test_the_manual_names_every_stage():
+    manual = (Path(__file__).parents[3] / "docs/service.md").read_text(encoding="utf-8")
+    assert [stage for stage in WRIST_STAGES if f"`{stage}`" not in manual] == []
 
 
 def test_mqtt_uses_tls_unless_switched_off(load):
@@ -66,6 +90,11 @@ def test_a_host_may_be_a_name_or_an_address(load, host):
         (SENSOR, "", "'sensors' is missing"),
         (SENSOR, SENSOR * 2, "'role' in [[sensors]] number 2 is 'bed' again"),
         (SENSOR, SENSOR + SENSOR.replace("bed", "wrist"), "its own host or port"),
+        (MQTT, f"{WRIST}{STAGES}predicter = false", "Did you mean 'predictor'?"),
+        (MQTT, f"{WRIST}{STAGES}path = 0", "'path' in [sensors.stages] must be true or false"),
+        (MQTT, f'{WRIST}stages = ["path"]', "must be a section headed [sensors.stages]"),
+        (MQTT, f"{WRIST}[stages]\npath = false", "Write [sensors.stages]"),
+        (MQTT, f"{STAGES}path = false", "is only for a wrist sensor"),
         ("mqtt", "mqqt", "'mqqt' in [upstream] is not a setting. Did you mean 'mqtt'?"),
         (MQTT, MQTT + 'tls = "false"', "'tls' in [upstream.mqtt] must be true or false"),
     ],
