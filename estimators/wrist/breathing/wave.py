@@ -1,0 +1,117 @@
+"""One wave of breathing from the four traces, and the breaths in it."""
+
+import math
+
+import numpy as np
+
+from estimators.kernel import Floats, kernel
+from estimators.wrist.breathing.spectra import TAPER_POWER, Complexes
+from estimators.wrist.breathing.traces import TRACES
+
+_BAND = 0.35  # in log frequency: wide enough to lose a breath at once, too narrow for an overtone
+_USUAL_WINDOWS = 20  # about three minutes, so that a pause hardly changes the usual depth
+_REALIGN = 0.1  # how fast the wave turns to the traces' mean phase: too slowly to change a rate
+# A breath's marks as phases from its top: breathing in takes two fifths, and a rest ends it.
+_INHALE, _EXHALE = 0.8 * math.pi, 0.9 * math.pi
+
+
+@kernel
+def _blend(
+    spectra: Complexes, peak: int, weights: Floats, turns: Complexes, usual: Floats, pull: float
+) -> Complexes:
+    """The analytic spectrum of the traces' weighted mean around `peak`, in usual depths.
+
+    Each trace lags breathing by its own angle, kept in `turns`; `usual` holds their log sizes.
+    """
+    rows, size = len(spectra), 2 * (spectra.shape[1] - 1)
+    top = min(3 * peak, size // 2)
+    bands, powers = np.zeros((rows, top), np.complex128), np.zeros(rows)
+    for k in range(1, top):
+        # Dividing by the frequency turns steps back into a trace.
+        gain = math.exp(-0.5 * (math.log(k / peak) / _BAND) ** 2) / k
+        undo = complex(gain * math.sin(math.pi * k / size), -gain * math.cos(math.pi * k / size))
+        for row in range(rows):
+            bands[row, k] = spectra[row, k] * undo
+            powers[row] += bands[row, k].real ** 2 + bands[row, k].imag ** 2
+    total, depth, lead = 0.0, 0.0, 0
+    for row in range(rows):
+        weights[row] *= powers[row] > 0
+        if weights[row] > 0:
+            level = 0.5 * math.log(powers[row])
+            usual[row] = level if np.isnan(usual[row]) else usual[row] + pull * (level - usual[row])
+            total, depth = total + weights[row], depth + weights[row] * (level - usual[row])
+        if weights[row] > weights[lead]:
+            lead = row
+    wave = np.zeros(size, np.complex128)
+    if total == 0:
+        return wave
+    links, before, mean = np.zeros(rows, np.complex128), 0j, 0j
+    for row in range(rows):
+        if weights[row] > 0:
+            for k in range(top):
+                links[row] += bands[lead, k] * bands[row, k].conjugate()
+            links[row] *= weights[row] / math.sqrt(powers[row] * powers[lead]) / total
+            before += turns[row] * links[row].conjugate()
+            mean += links[row].conjugate()
+    turn = before + _REALIGN * mean * (abs(before) / (abs(mean) + 1e-9) + 1e-3)
+    power = 1e-300
+    for row in range(rows):
+        turns[row] = links[row] * turn * (1 / (abs(turn) + 1e-300))
+        if weights[row] > 0:
+            for k in range(top):
+                wave[k] += bands[row, k] * turns[row] * powers[row] ** -0.5
+    for k in range(top):
+        power += wave[k].real ** 2 + wave[k].imag ** 2
+    for k in range(top):
+        wave[k] *= math.exp(depth / total) * size / math.sqrt(power)
+    return wave
+
+
+@kernel
+def _cycles(wave: Complexes, known: Floats) -> Floats:
+    """Rows of start, top and end, in samples, and depth, of each whole cycle that is `known`."""
+    size = len(known)
+    phase = np.empty(size)
+    phase[0] = math.atan2(wave[0].imag, wave[0].real)
+    for i in range(1, size):
+        step = wave[i] * wave[i - 1].conjugate()
+        phase[i] = phase[i - 1] + math.atan2(step.imag, step.real)
+    cycles, count = np.empty((size, 4)), 0
+    for i in range(1, size):
+        if not (wave[i - 1].imag < 0 <= wave[i].imag and phase[i] > phase[i - 1]):
+            continue
+        top = 2 * math.pi * round(phase[i] / (2 * math.pi))
+        first, last = i - 1, i
+        while first > 0 and phase[first] > top - _INHALE:
+            first -= 1
+        while last < size - 1 and phase[last] < top + _EXHALE:
+            last += 1
+        if phase[first] > top - _INHALE or phase[last] < top + _EXHALE:
+            continue
+        depth = 0.0
+        for j in range(first, last + 1):
+            depth += abs(wave[j])
+        if np.isfinite(known[first : last + 1].sum()):
+            for column, at, goal in ((0, first, -_INHALE), (1, i - 1, 0.0), (2, last - 1, _EXHALE)):
+                cycles[count, column] = at + (top + goal - phase[at]) / (phase[at + 1] - phase[at])
+            cycles[count, 3] = depth / (last + 1 - first)
+            count += 1
+    return cycles[:count]
+
+
+class BreathWave:
+    """Keeps the wave's phase and scale the same from one window to the next."""
+
+    def __init__(self) -> None:
+        self._turns = np.zeros(TRACES, np.complex128)
+        self._usual = np.full(TRACES, np.nan)
+        self._windows = 0
+
+    def cycles(self, spectra: Complexes, peak: int, weights: Floats, known: Floats) -> Floats:
+        """Rows of start, top and end, in samples, and depth. `known` is NaN in a hole."""
+        self._windows = min(self._windows + 1, _USUAL_WINDOWS)
+        blend = _blend(spectra, peak, weights, self._turns, self._usual, 1 / self._windows)
+        cycles = _cycles(np.fft.ifft(blend), known)
+        # The blend has unit power over the whole transform, of which the taper fills a part.
+        cycles[:, 3] *= math.sqrt(TAPER_POWER * len(known) / len(blend))
+        return cycles
