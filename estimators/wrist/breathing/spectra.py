@@ -35,14 +35,14 @@ def tapered_steps(traces: Floats) -> Floats:
         total, spread, count = 0.0, 0.0, 0
         for i in range(1, size):
             step = traces[row, i] - traces[row, i - 1]
-            if np.isfinite(step):
+            if not np.isnan(step):
                 total, spread, count = total + step, spread + abs(step), count + 1
         if spread <= _STILL * count:
             continue
         drift, limit = total / count, _OUTLIER * spread / count
         for i in range(1, size):
             step = traces[row, i] - traces[row, i - 1]
-            if np.isfinite(step):
+            if not np.isnan(step):
                 edge = min(min(i, size - i) / (_TAPER * size), 1.0)
                 steps[row, i] = min(max(step - drift, -limit), limit) * edge**2 * (3 - 2 * edge)
     return steps

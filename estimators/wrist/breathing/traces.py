@@ -40,7 +40,7 @@ def measure_pulses(light: Floats, rate_hz: int, times_s: Floats, period_s: float
             after = light[at + j] + light[at + j + 1] + light[at + j + 2]
             foot, top = min(foot, sign * before), max(top, sign * after)
             total += before + after
-        if np.isfinite(total) and step != 0 and top > foot:
+        if not np.isnan(total) and step != 0 and top > foot:
             sizes[0, k] = sign * (top - foot) / 3
             sizes[1, k] = sizes[0, k] / step
     return sizes
@@ -51,7 +51,7 @@ def middle(values: Floats) -> float:
     """The median of the values that are known, or NaN."""
     ordered, count = np.empty(len(values)), 0
     for value in values:
-        if np.isfinite(value):
+        if not np.isnan(value):
             at = count
             while at and ordered[at - 1] > value:
                 ordered[at] = ordered[at - 1]
@@ -68,7 +68,7 @@ def roughness(heights: Floats) -> float:
     for k in range(1, len(heights)):
         changes[k] = abs(heights[k] - heights[k - 1]) / abs(heights[k])
     usual = middle(changes)
-    return usual if np.isfinite(usual) else np.inf
+    return usual if not np.isnan(usual) else np.inf
 
 
 @kernel
@@ -76,7 +76,7 @@ def _join(times_s: Floats, values: Floats, scale: float, trace: Floats) -> None:
     """Draw lines through the known values, but not across a hole."""
     last = -1
     for k in range(len(values)):
-        if not np.isfinite(values[k]):
+        if np.isnan(values[k]):
             continue
         if last >= 0 and 0 < times_s[k] - times_s[last] < _BRIDGE_S:
             slope = (values[k] - values[last]) / (times_s[k] - times_s[last])
@@ -100,7 +100,7 @@ def _pulse_means(light: Floats, rate_hz: int, times_s: Floats, intervals_s: Floa
             start_s = times_s[k] - intervals_s[k] * (1 - half / 2)
             end_s = times_s[k] + intervals_s[k + 1] / 2 if half else times_s[k]
             start, end = start_s * rate_hz + 0.5, end_s * rate_hz + 0.5
-            if np.isfinite(start + end) and 0 <= start < end < len(light):
+            if not np.isnan(start + end) and 0 <= start < end < len(light):
                 total = (end % 1) * light[int(end)] - (start % 1) * light[int(start)]
                 for i in range(int(start), int(end)):
                     total += light[i]

@@ -91,7 +91,7 @@ def _cycles(wave: Complexes, known: Floats) -> Floats:
         depth = 0.0
         for j in range(first, last + 1):
             depth += abs(wave[j])
-        if np.isfinite(known[first : last + 1].sum()):
+        if not np.isnan(known[first : last + 1].sum()):
             for column, at, goal in ((0, first, -_INHALE), (1, i - 1, 0.0), (2, last - 1, _EXHALE)):
                 cycles[count, column] = at + (top + goal - phase[at]) / (phase[at + 1] - phase[at])
             cycles[count, 3] = depth / (last + 1 - first)
