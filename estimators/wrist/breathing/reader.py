@@ -30,6 +30,7 @@ _TOO_OLD_S = _KEPT_S - 44  # a breath that starts earlier in the window would co
 _RELIABLE = 0.5  # a pulse less like its neighbours has been bent by movement
 _FEWEST_PULSES = 16  # half a window at 50 bpm
 _SHALLOWEST = 0.35  # of the usual depth; the filter's ringing in a pause stays below it
+_DEEPEST = 4.0  # a sigh stays below this; more is a movement
 _SAME_BREATH = 0.5  # of a period
 _SWITCH = 0.8  # another channel must be this much smoother to be taken
 
@@ -79,19 +80,20 @@ class WristBreathing:
         start_s = self._start_s + skip_s
         old = bisect_left(self._times_s, start_s)
         del self._times_s[:old], self._intervals_s[:old]
-        if len(self._times_s) < _FEWEST_PULSES:
+        times_s, intervals_s = np.array(self._times_s) - start_s, np.array(self._intervals_s)
+        period_s = middle(intervals_s)
+        if len(times_s) < _FEWEST_PULSES or math.isnan(period_s):
             self._vote = RateVote()
             return
-        traces = self._traces(self._light[:, skip_s * GRID_HZ :][:, : _WINDOW_S * GRID_HZ], start_s)
+        light = self._light[:, skip_s * GRID_HZ : (skip_s + _WINDOW_S) * GRID_HZ]
+        traces = self._traces(light, times_s, intervals_s, period_s)
         spectra = np.fft.rfft(tapered_steps(traces))
-        if peak := self._vote.vote(spectra):
+        if peak := self._vote.vote(spectra, 60 / period_s):
             cycles = self._wave.cycles(spectra, peak, self._vote.weights, traces[AMPLITUDE])
             self._report(cycles, start_s, start_s + settle_s, 60 / (peak * BIN_PER_MIN))
 
-    def _traces(self, light: Floats, start_s: float) -> Floats:
+    def _traces(self, light: Floats, times_s: Floats, intervals_s: Floats, period_s: float) -> Floats:
         """The traces of the channel whose pulses are steadiest."""
-        times_s, intervals_s = np.array(self._times_s) - start_s, np.array(self._intervals_s)
-        period_s = middle(intervals_s)
         sizes = {row: measure_pulses(light[row], GRID_HZ, times_s, period_s) for row in self._rows}
         if len(sizes) > 1:
             costs = {row: roughness(size[0]) for row, size in sizes.items()}
@@ -105,7 +107,7 @@ class WristBreathing:
             top_s = start_s + top / TRACE_HZ
             new = top_s > max(from_s, self._top_s + _SAME_BREATH * period_s, self._end_s)
             t_s = max(start_s + first / TRACE_HZ, self._end_s)
-            if new and top_s <= until_s and depth >= _SHALLOWEST and t_s >= start_s + _TOO_OLD_S:
+            if new and top_s <= until_s and _SHALLOWEST <= depth <= _DEEPEST and t_s >= start_s + _TOO_OLD_S:
                 self._top_s, self._end_s = top_s, start_s + last / TRACE_HZ
                 self.breaths.append(Breath(t_s, top_s, top_s, self._end_s, self._source, depth))
         self._settled_s = until_s

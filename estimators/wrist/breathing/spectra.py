@@ -1,10 +1,12 @@
 """The rate of breathing on which the traces agree."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
 from estimators.kernel import Floats, kernel
-from estimators.wrist.breathing.traces import TRACE_HZ, TRACES
+from estimators.wrist.breathing.traces import BASELINE, TRACE_HZ, TRACES
 
 Complexes = NDArray[np.complex128]
 
@@ -16,14 +18,29 @@ _TAPER = 0.25  # of the window at each end; the middle keeps its size, to give d
 TAPER_POWER = 1 - 2 * _TAPER * 22 / 35  # its mean square
 _OUTLIER = 2.5  # times the mean step of a trace: more is an odd pulse or a change of exposure
 _STILL = 1e-5  # a trace that moves by less than this share of a pulse shows only rounding
-# Slow waves of the vessels make the background fall with frequency. These powers level it.
-_TILTS = np.array([2.0, 1.3, 1.6, 1.0])
-_LEVELLING = np.maximum(np.arange(_BINS), 1.0) ** (_TILTS[:, None] - 2)
-_MEMORY = 0.7  # of the spectra, from one window to the next
+_DRIFT_BINS = 3  # below 3 a minute nothing counts, for or against
+# Slow waves of the vessels make a trace's power fall with frequency, and a device's filter undoes
+# that. It is levelled by these powers of the frequency, and by a share of the slope measured.
+_TILTS = (2.0, 1.4, 1.9, 1.0)
+_MEASURED_TILT = 0.4  # all of it would lift a breath's overtones above the breath
+_TILT_WINDOWS = 12
+_LOG_BINS = np.log(np.maximum(np.arange(_BINS), 1))
 _PEAK_BINS = 2  # to each side
-_HARMONIC = 0.4  # a breath is no sine, so power at twice a rate speaks for that rate
-_AGREED = 0.3
-_HELD = 0.22
+_OVERTONE = 0.6  # a breath is no sine, so power at twice a rate speaks for that rate
+_OVERTONE_LIMIT = 3.0  # times the power at the rate itself, which must be there too
+_OVERTONE_SHARE = 0.3  # how far it also counts towards agreement
+# What is kept of the spectra at each window, and the agreement that random pulses seldom reach.
+# The short memory follows a changing rate; the long one finds faint, steady breathing.
+_MEMORIES = (0.5, 0.85)
+_AGREED = (0.38, 0.26)
+_WARY = (0.3, 0.6)  # the first window needs this much more, as nothing has been averaged yet
+_HELD = 0.7  # of the agreement is enough to go on near the last rate
+_NEAR_BINS = 6
+# When breathing turns fast and shallow, the blood pressure's own wave at 6 a minute stands out.
+_PLUNGE = 0.65  # so a fall to this share of the usual rate needs more agreement:
+_PLUNGE_PROOF = 1.5
+_USUAL_WINDOWS = 8
+_MIRRORED = 1.5  # times the baseline's power at a rate, at its mirror image, shows it to be false
 
 
 @kernel
@@ -49,42 +66,75 @@ def tapered_steps(traces: Floats) -> Floats:
 
 
 @kernel
-def _remember(spectra: Complexes, levelling: Floats, memory: float, shares: Floats) -> None:
-    """Blend in the share of each trace's power that lies in each bin."""
-    for row in range(len(shares)):
-        power, total = np.empty(_BINS), 1e-300
-        for k in range(_BINS):
-            power[k] = (spectra[row, k].real ** 2 + spectra[row, k].imag ** 2) * levelling[row, k]
+def _remember(spectra: Complexes, windows: int, slopes: Floats, shares: Floats) -> None:
+    """Blend into each memory the share of each trace's levelled power that lies in each bin."""
+    first, last = _SLOWEST - 1, _FASTEST - 3
+    centre = 0.0
+    for k in range(first, last):
+        centre += _LOG_BINS[k] / (last - first)
+    power = np.zeros(_BINS)
+    for row in range(len(slopes)):
+        rise = run = total = 0.0
+        for k in range(_DRIFT_BINS, _BINS):
+            power[k] = spectra[row, k].real ** 2 + spectra[row, k].imag ** 2
+            if first <= k < last and power[k] > 0:
+                rise += (_LOG_BINS[k] - centre) * math.log(power[k])
+                run += (_LOG_BINS[k] - centre) ** 2
+        if run:
+            slopes[row] += (rise / run - slopes[row]) / min(windows, _TILT_WINDOWS)
+        tilt = _TILTS[row] - 2 - _MEASURED_TILT * slopes[row]  # taking steps has tilted it by 2
+        for k in range(_DRIFT_BINS, _BINS):
+            power[k] *= math.exp(tilt * _LOG_BINS[k])
             total += power[k]
-        for k in range(_BINS):
-            shares[row, k] = memory * shares[row, k] + (1 - memory) * power[k] / total
+        for span in range(len(shares)):
+            fresh = max(1 - _MEMORIES[span], 1 / windows)
+            for k in range(_BINS):
+                share = power[k] / total if total else 0.0
+                shares[span, row, k] += fresh * (share - shares[span, row, k])
 
 
 @kernel
 def _peak(shares: Floats, weights: Floats) -> tuple[int, float]:
-    """The best bin and how well the traces agree on it. Fills in each trace's weight."""
-    near, joint = np.zeros((len(shares), _BINS)), np.zeros(2 * _BINS)
+    """The best bin, and its share of the two traces that show it best. Fills in `weights`."""
+    near, joint = np.zeros((len(shares), 2 * _BINS)), np.zeros(2 * _BINS)
     for row in range(len(shares)):
         sharpness = 0.0
-        for k in range(_PEAK_BINS, _BINS - _PEAK_BINS):
+        for k in range(_DRIFT_BINS, _BINS - _PEAK_BINS):
             for j in range(-_PEAK_BINS, _PEAK_BINS + 1):
                 near[row, k] += shares[row, k + j] * (1 - (j / (_PEAK_BINS + 1)) ** 2)
             sharpness = max(sharpness, near[row, k])
         for k in range(_BINS):
-            joint[k] += sharpness * near[row, k]
+            joint[k] += sharpness**2 * near[row, k]
     best, most = 0, 0.0
-    for k in range(_PEAK_BINS + 1, _BINS - _PEAK_BINS):
+    for k in range(_DRIFT_BINS + 1, _BINS - _PEAK_BINS):
         if joint[k] >= max(joint[k - 1], joint[k + 1]):
             overtone = max(joint[2 * k - 1], joint[2 * k], joint[2 * k + 1])
-            support = joint[k] + min(_HARMONIC * overtone, _HARMONIC * 2 * joint[k])
+            support = joint[k] + _OVERTONE * min(overtone, _OVERTONE_LIMIT * joint[k])
             if support > most:
                 best, most = k, support
     first = second = 0.0
     for row in range(len(shares)):
         share = near[row, best]
         weights[row] = share**2
+        share += _OVERTONE_SHARE * min(share, near[row, 2 * best])
         first, second = max(first, share), max(second, min(first, share))
-    return best, (first * second) ** 0.5
+    return best, math.sqrt(first * second)
+
+
+@kernel
+def _is_mirrored(baseline: Complexes, peak: int, heart_bin: int) -> bool:
+    """Whether the rate is the image of breathing faster than half the heart rate.
+
+    The pulses sample three of the traces too seldom to tell; the baseline is sampled twice a pulse.
+    """
+    image = heart_bin - peak
+    if not peak + 2 * _PEAK_BINS < image <= _FASTEST:
+        return False
+    here = there = 0.0
+    for j in range(-_PEAK_BINS, _PEAK_BINS + 1):
+        here += abs(baseline[peak + j]) ** 2 / peak
+        there += abs(baseline[image + j]) ** 2 / image
+    return there > _MIRRORED * here
 
 
 class RateVote:
@@ -92,16 +142,28 @@ class RateVote:
 
     def __init__(self) -> None:
         self.weights = np.zeros(TRACES)
-        self._shares = np.zeros((TRACES, _BINS))
+        self._shares = np.zeros((len(_MEMORIES), TRACES, _BINS))
+        self._slopes = np.zeros(TRACES)
         self._windows = 0
         self._agreed_bin = 0
+        self._usual_bin = 0.0
 
-    def vote(self, spectra: Complexes) -> int:
+    def vote(self, spectra: Complexes, heart_bpm: float) -> int:
         """The bin of the rate of breathing, or 0 if the traces do not agree on one."""
         self._windows += 1
-        _remember(spectra, _LEVELLING, min(_MEMORY, 1 - 1 / self._windows), self._shares)
-        peak, agreement = _peak(self._shares, self.weights)
-        held = self._agreed_bin > 0
-        agreed = _SLOWEST <= peak <= _FASTEST and agreement > (_HELD if held else _AGREED)
-        self._agreed_bin = peak if agreed else 0
+        _remember(spectra, self._windows, self._slopes, self._shares)
+        last, self._agreed_bin = self._agreed_bin, 0
+        for span, needed in enumerate(_AGREED):
+            peak, agreement = _peak(self._shares[span], self.weights)
+            needed *= 1 + _WARY[span] / self._windows
+            if peak < _PLUNGE * self._usual_bin:
+                needed *= _PLUNGE_PROOF
+            elif last and abs(peak - last) <= _NEAR_BINS:
+                needed *= _HELD
+            if _SLOWEST <= peak <= _FASTEST and agreement > needed:
+                if not _is_mirrored(spectra[BASELINE], peak, round(heart_bpm / BIN_PER_MIN)):
+                    self._agreed_bin = peak
+                    usual = self._usual_bin or peak
+                    self._usual_bin = usual + (peak - usual) / _USUAL_WINDOWS
+                break
         return self._agreed_bin

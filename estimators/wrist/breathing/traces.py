@@ -13,6 +13,7 @@ _RISE_S = 0.22  # foot and top lie this near the steepest point
 _RISE_SHARE = 0.4  # of the interval, in a fast heart
 _BRIDGE_S = 3.2  # one odd pulse can be stepped over even at 40 bpm; a longer hole may hide a breath
 _PREMATURE = 0.2  # an interval that changes by more in one beat was not changed by breathing
+_IRREGULAR = 0.13  # where half of them change by more, as in AF, the intervals say nothing
 
 
 @kernel
@@ -23,8 +24,7 @@ def measure_pulses(light: Floats, rate_hz: int, times_s: Floats, period_s: float
     """
     sizes = np.full((2, len(times_s)), np.nan)
     edge = round(_EDGE_S * rate_hz)
-    short = _RISE_SHARE * period_s < _RISE_S  # false when no interval is known
-    reach = max(round((_RISE_SHARE * period_s if short else _RISE_S) * rate_hz), edge)
+    reach = max(round(min(_RISE_SHARE * period_s, _RISE_S) * rate_hz), edge)
     for k in range(len(times_s)):
         at = int(times_s[k] * rate_hz)
         if at - reach - 1 < 0 or at + reach + 2 > len(light):
@@ -58,15 +58,15 @@ def middle(values: Floats) -> float:
                 at -= 1
             ordered[at] = value
             count += 1
-    return float(ordered[count // 2]) if count else np.nan
+    return float(ordered[(count - 1) // 2] + ordered[count // 2]) / 2 if count else np.nan
 
 
 @kernel
-def roughness(heights: Floats) -> float:
-    """How much a pulse's height usually differs from the last one's, as a share."""
-    changes = np.full(len(heights), np.nan)
-    for k in range(1, len(heights)):
-        changes[k] = abs(heights[k] - heights[k - 1]) / abs(heights[k])
+def roughness(values: Floats) -> float:
+    """How much a value usually differs from the one before, as a share."""
+    changes = np.full(len(values), np.nan)
+    for k in range(1, len(values)):
+        changes[k] = abs(values[k] - values[k - 1]) / abs(values[k])
     usual = middle(changes)
     return usual if not np.isnan(usual) else np.inf
 
@@ -123,12 +123,14 @@ def draw_traces(
     for k in range(len(times_s)):
         middles_s[k] -= intervals_s[k] / 2
         if k and abs(intervals_s[k] - intervals_s[k - 1]) > _PREMATURE * period_s:
-            early = intervals_s[k] < intervals_s[k - 1]
-            if not early or intervals_s[k] < (1 - _PREMATURE) * period_s:
+            # The ordinary interval after a premature beat's pause is kept.
+            longer = intervals_s[k] > intervals_s[k - 1]
+            if longer or intervals_s[k] < (1 - _PREMATURE) * period_s:
                 steady_s[k] = np.nan
     means = _pulse_means(light, rate_hz, times_s, intervals_s)
     _join(means[0], means[1], -height, traces[BASELINE])
     _join(times_s, sizes[0], -height, traces[AMPLITUDE])
-    _join(middles_s, steady_s, -period_s, traces[INTERVAL])
+    if roughness(intervals_s) < _IRREGULAR:
+        _join(middles_s, steady_s, -period_s, traces[INTERVAL])
     _join(times_s, sizes[1], -middle(sizes[1]), traces[RISE])
     return traces
