@@ -1,6 +1,7 @@
 """What every sensor's estimator takes and gives."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -12,6 +13,7 @@ ACC_GRID_HZ = 25
 LOOKAHEAD_S = 0.2  # how far the resampler reads past a grid point
 RATE_SPAN_S = 8.0
 LIVE_LAG_S = 4
+_PLAUSIBLE = (0.5, 1.3)  # of the trusted mean: longer may hide a beat, shorter may be half of one
 
 
 @dataclass(slots=True)
@@ -65,12 +67,31 @@ def rate_from_beats(beats: Iterable[Beat], centre_s: float) -> tuple[float | Non
     The mean interval is taken because the median is three times as far from an ECG's rate.
     """
     start_s, end_s = centre_s - RATE_SPAN_S / 2, centre_s + RATE_SPAN_S / 2
-    count, total_ms = 0, 0.0
+    trusted_s, untrusted_s, last_s = [], [], -math.inf
     for beat in beats:
-        if beat.interval_ms is not None and start_s <= beat.t_s - beat.interval_ms / 2000 < end_s:
-            count += 1
-            total_ms += beat.interval_ms
-    share = min(total_ms / 1000 / RATE_SPAN_S, 1.0)
+        if beat.interval_ms is None:
+            if start_s <= (last_s + beat.t_s) / 2 < end_s:
+                untrusted_s.append(beat.t_s - last_s)
+        elif start_s <= beat.t_s - beat.interval_ms / 2000 < end_s:
+            trusted_s.append(beat.interval_ms / 1000)
+        last_s = beat.t_s
+    return rate_from_intervals(trusted_s, untrusted_s)
+
+
+def rate_from_intervals(
+    trusted_s: Sequence[float], untrusted_s: Iterable[float]
+) -> tuple[float | None, float]:
+    """The rate in bpm from the gaps between the beats of 8 s, and the share that is trusted.
+
+    Untrusted gaps of a plausible length count too. In AF they are mostly the short ones, which
+    end in a weak beat, so the rate would read low without them.
+    """
+    count, total_s = len(trusted_s), sum(trusted_s)
+    share = min(total_s / RATE_SPAN_S, 1.0)
     if count < 2 or share < 0.4:
         return None, 0.0
-    return 60_000 * count / total_ms, share
+    mean_s = total_s / count
+    for gap_s in untrusted_s:
+        if _PLAUSIBLE[0] < gap_s / mean_s < _PLAUSIBLE[1]:
+            count, total_s = count + 1, total_s + gap_s
+    return 60 * count / total_s, share

@@ -1,16 +1,47 @@
-"""Tells from the accelerometer when the light follows the arm rather than the blood."""
+"""Classes of motion and the reliability they leave a pulse, after WO 2017/178592.
+
+The patent sorts motion into activity, a change of posture, and movement of an adjacent part. A
+period of influence is the motion and a transition after it, whose length depends on the class.
+Large movement discards a pulse and adjacent movement lowers its reliability (its Fig. 4).
+
+Our departures:
+- It gives no thresholds or lengths; these are ours.
+- Reliability recovers evenly through a transition, and the choice to use or discard an interval
+  (its Fig. 5) rests on that weight and the pulse's shape together. So a clean pulse outlives a
+  twitch of the fingers, which Fig. 5 would discard.
+- Movement that another sensor felt counts as that of an adjacent part.
+"""
 
 import math
+from enum import Enum
+
+import numpy as np
 
 from estimators.kernel import Floats, kernel
+from estimators.sensor import LOOKAHEAD_S
 
-_MOVING_G = 0.1  # RMS; a still wrist has about 0.01, and the swing of a walk passes for a pulse
+_LARGE_G = 0.1  # RMS; the swing of a slow walk has twice this, and passes for a pulse
+_SLIGHT_G = 0.03  # a still wrist has under 0.01
+_TURN_G = 0.17  # gravity turned by 10° from one second to the next
+_ACTIVITY_S = 8  # of large movement; turning over in bed is done sooner
+_KEPT_S = 32  # longer than any pulse waits to be settled
+
+
+class Motion(Enum):
+    """Each class has the weight it leaves a pulse, and its transition in seconds."""
+
+    ACTIVITY = (0.0, 8)  # pauses in exercise are short, and the strap has to settle
+    POSTURE = (0.0, 3)  # the veins fill or drain when the arm changes height
+    ADJACENT = (0.7, 1)
+
+    def __init__(self, weight: float, transition_s: int) -> None:
+        self.weight, self.transition_s = weight, transition_s
 
 
 @kernel
-def is_moving(acc: Floats) -> bool:
-    """Whether one second of acceleration, (axes, samples) in g, varies enough to spoil pulses."""
-    variance = 0.0
+def _measure(acc: Floats, gravity: Floats) -> tuple[float, float]:
+    """The RMS of one second about its mean, and how far that is from `gravity`, which it sets."""
+    variance = turn = 0.0
     for axis in range(len(acc)):
         total, square, count = 0.0, 0.0, 0
         for i in range(acc.shape[1]):
@@ -18,6 +49,60 @@ def is_moving(acc: Floats) -> bool:
                 total += acc[axis, i]
                 square += acc[axis, i] ** 2
                 count += 1
+        mean = total / count if count else np.nan
         if count:
-            variance += square / count - (total / count) ** 2
-    return variance > _MOVING_G**2
+            variance += square / count - mean**2
+        if not math.isnan(mean - gravity[axis]):
+            turn += (mean - gravity[axis]) ** 2
+        gravity[axis] = mean
+    return math.sqrt(max(variance, 0.0)), math.sqrt(turn)
+
+
+class MotionJudge:
+    """Follows the accelerometer, and keeps a weight from 0 to 1 for each recent frame."""
+
+    def __init__(self) -> None:
+        self.motion: Motion | None = None  # in the newest frame
+        self.large = False  # so large there that the light follows the arm, not the blood
+        self._gravity = np.full(3, np.nan)
+        self._busy_s = 0
+        self._second = 0
+        self._weights: dict[int, float] = {}  # by frame; 1 is left out
+
+    @property
+    def calm(self) -> bool:
+        """Whether every recent pulse has its full weight."""
+        return not self._weights
+
+    def add(self, second: int, acc: Floats | None) -> None:
+        """Take the next frame's acceleration, (axes, samples) in g."""
+        self._second = second
+        self._weights.pop(second - _KEPT_S, None)
+        if acc is None:
+            return
+        rms_g, turn_g = _measure(acc, self._gravity)
+        self.large = rms_g > _LARGE_G or turn_g > _TURN_G
+        self._busy_s = min(max(self._busy_s + (1 if self.large else -1), 0), 2 * _ACTIVITY_S)
+        if self.large and self._busy_s >= _ACTIVITY_S:
+            self.motion = Motion.ACTIVITY
+        elif turn_g > _TURN_G:
+            self.motion = Motion.POSTURE
+        else:
+            self.motion = Motion.ADJACENT if rms_g > _SLIGHT_G else None
+        if self.motion:
+            self.note(second, self.motion)
+
+    def note(self, second: int, motion: Motion) -> None:
+        """Lower the weights of frame `second` and of the transition after it."""
+        for age_s in range(motion.transition_s + 1):
+            if second + age_s > self._second - _KEPT_S:
+                weight = motion.weight + (1 - motion.weight) * age_s / (motion.transition_s + 1)
+                self._weights[second + age_s] = min(weight, self._weights.get(second + age_s, 1))
+
+    def disturbs(self, start_s: int, end_s: int) -> bool:
+        """Whether any second from `start_s` to `end_s` is in a period of influence."""
+        return any(start_s < second <= end_s for second in self._weights)
+
+    def weight_at(self, t_s: float) -> float:
+        """What motion leaves of the reliability of a pulse at `t_s`."""
+        return self._weights.get(math.floor(t_s + LOOKAHEAD_S) + 1, 1.0)

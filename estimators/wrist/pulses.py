@@ -8,17 +8,27 @@ from collections.abc import Mapping, Set
 import numpy as np
 
 from estimators.events import Beat, SensorSecond, State
-from estimators.sensor import GRID_HZ, RATE_SPAN_S, Findings, Frame, rate_from_beats
+from estimators.sensor import (
+    GRID_HZ,
+    RATE_SPAN_S,
+    Findings,
+    Frame,
+    rate_from_beats,
+    rate_from_intervals,
+)
+from estimators.wrist.bands import DarkLevel
 from estimators.wrist.channel import PulseChannel
-from estimators.wrist.motion import is_moving
+from estimators.wrist.motion import Motion, MotionJudge
+from estimators.wrist.shape import TRUSTED
 
 _BEAT_LAG_S = 8  # the middle of a channel's window, where a pulse has neighbours on both sides
 _SECOND_LAG_S = _BEAT_LAG_S + 5  # a rate needs the intervals up to 4 s ahead to have ended
+_HALF_SPAN_S = int(RATE_SPAN_S / 2)
 _SAME_PULSE_S = 0.2  # two windows, or two channels, never place one pulse further apart
 _SAME_INTERVAL_S = 0.03  # further apart, the interval does not start at the last beat given
 _SWITCH_MARGIN = 0.05  # a change of channel costs an interval, so the gain must be clear
 _WORN_S = 60  # a wrist that had a pulse this lately is taken to be still there
-_LIVE_SHARE = 0.4  # of the 8 s, as for the settled rate
+_SURE = 0.8  # the confidence a rate needs near a movement; below it, errors are twice as large
 _BLANK = np.full(GRID_HZ, np.nan)
 
 
@@ -32,10 +42,18 @@ class PulseReader:
         self.findings = Findings()
         self._source = source
         self._channels = [
-            (row, PulseChannel()) for row, kind in enumerate(signals) if kind != "ambient"
+            (row, PulseChannel("pulse_shape" in stages), DarkLevel())
+            for row, kind in enumerate(signals)
+            if kind != "ambient"
         ]
         if not self._channels:
             raise ValueError(f"The {source} has no optical channel. Add ppg, red or ir.")
+        dark = "dark_level" in stages and "ambient" in signals
+        self._dark_row = list(signals).index("ambient") if dark else None
+        self._coincidence = "coincidence" in stages and len(self._channels) > 1
+        self._by_motion = "motion_classes" in stages
+        self._motion = MotionJudge()
+        self._has_acc = False
         self._best = self._channels[0][1]
         self._recent: deque[Beat] = deque()
         self._faults: deque[State | None] = deque()  # one for each second not yet settled
@@ -45,12 +63,10 @@ class PulseReader:
 
     def step(self, frame: Frame) -> None:
         """Take the next second and bring `findings` up to date."""
-        moving = frame.acc is not None and is_moving(frame.acc)
-        for row, channel in self._channels:
-            channel.add(_BLANK if moving else frame.samples[row], frame.held_s[row])
-        if len(self._channels) > 1:
-            self._best = max((channel for _, channel in self._channels), key=self._merit)
-        fault = State.MOVING if moving else self._best.fault
+        self._has_acc = frame.acc is not None
+        self._motion.add(frame.second, frame.acc if self._by_motion else None)
+        self._read_channels(frame)
+        fault = State.MOVING if self._motion.large else self._best.fault
         self._faults.append(fault)
         self._show_live(frame.second, fault)
         self._settle_beats(frame.second - _BEAT_LAG_S)
@@ -63,21 +79,66 @@ class PulseReader:
         while self._faults:
             self._settle_second()
 
+    def note_movement(self, second: int) -> None:
+        """Another sensor felt the body move in the second that starts at `second`.
+
+        Pulses there lose reliability, unless the wrist has an accelerometer of its own or they
+        are settled already, which they are 8 s on.
+        """
+        if self._by_motion and not self._has_acc:
+            self._motion.note(second + 1, Motion.ADJACENT)
+
+    def _read_channels(self, frame: Frame) -> None:
+        for row, channel, dark_level in self._channels:
+            samples = frame.samples[row]
+            if self._dark_row is not None:
+                samples = dark_level.correct(samples, frame.samples[self._dark_row])
+            channel.add(_BLANK if self._motion.large else samples, frame.held_s[row])
+        if len(self._channels) == 1:
+            self._best.judge(())
+        else:
+            channels = [channel for _, channel, _ in self._channels]
+            sound = [channel for channel in channels if self._coincidence and channel.can_witness]
+            for channel in channels:
+                channel.judge([other for other in sound if other is not channel])
+            self._best = max(channels, key=self._merit)
+        if not self._motion.calm:
+            self._weigh_by_motion(self._best)
+
+    def _weigh_by_motion(self, channel: PulseChannel) -> None:
+        """Grade each pulse, and discard an interval unless both its ends are still reliable."""
+        before = False
+        for k, t_s in enumerate(channel.times_s):
+            weight = self._motion.weight_at(t_s)
+            channel.reliabilities[k] *= weight
+            spoilt = weight < 1 and channel.reliabilities[k] < TRUSTED
+            if spoilt or before:
+                channel.intervals_s[k] = 0.0
+            before = spoilt
+
     def _merit(self, channel: PulseChannel) -> float:
         working = channel.fault is None
         return channel.quality + _SWITCH_MARGIN * ((channel is self._best) + 2 * working)
 
     def _show_live(self, second: int, fault: State | None) -> None:
         channel, found = self._best, self.findings
-        intervals_s = channel.intervals_s[bisect_left(channel.times_s, second - RATE_SPAN_S) :]
-        count, total_s = len(intervals_s) - intervals_s.count(0.0), sum(intervals_s)
-        share = min(total_s / RATE_SPAN_S, 1.0)
-        if fault is None and count >= 2 and share >= _LIVE_SHARE:
-            found.live_bpm, found.live_confidence = 60 * count / total_s, share * channel.quality
+        times_s, reliable = channel.times_s, channel.reliabilities
+        trusted_s, untrusted_s = [], []
+        for k in range(max(bisect_left(times_s, second - RATE_SPAN_S), 1), len(times_s)):
+            if interval_s := channel.intervals_s[k]:
+                trusted_s.append(interval_s)
+            elif reliable[k - 1] and reliable[k]:
+                untrusted_s.append(times_s[k] - times_s[k - 1])
+        bpm, share = rate_from_intervals(trusted_s, untrusted_s)
+        if fault is State.MOVING:
+            self._live_read_s += 1  # however long the run, it is no sign that the sensor is off
+        confidence = share * channel.quality
+        if fault is None and bpm is not None and self._is_sure(confidence, second - _HALF_SPAN_S):
+            found.live_bpm, found.live_confidence = bpm, confidence
             found.live_state, self._live_read_s = State.READING, second
         else:
             found.live_bpm, found.live_confidence = None, 0.0
-            found.live_state = fault or _silent_state(second - self._live_read_s)
+            found.live_state = fault or self._silent_state(second - 1, self._live_read_s)
 
     def _settle_beats(self, until_s: float) -> None:
         channel = self._best
@@ -97,19 +158,32 @@ class PulseReader:
     def _settle_second(self) -> None:
         t_s, fault = self._settled_s, self._faults.popleft()
         self._settled_s += 1
-        while self._recent and self._recent[0].t_s < t_s - RATE_SPAN_S / 2:
+        # One older beat stays, as the start of the first gap.
+        while len(self._recent) > 1 and self._recent[1].t_s < t_s - _HALF_SPAN_S:
             self._recent.popleft()
+        if fault is State.MOVING:
+            self._read_s += 1
         bpm, share = (None, 0.0) if fault else rate_from_beats(self._recent, t_s)
-        if bpm is None:
-            state = fault or _silent_state(t_s - self._read_s)
+        confidence = 0.0
+        if bpm is not None:
+            self._read_s = t_s
+            confidence = (
+                share * sum([beat.reliability for beat in self._recent]) / len(self._recent)
+            )
+        if bpm is None or not self._is_sure(confidence, t_s):
+            state = fault or self._silent_state(t_s, self._read_s)
             present = state in (State.UNREADABLE, State.MOVING)
             second = SensorSecond(t_s, self._source, state, present=present)
         else:
-            self._read_s = t_s
-            reliability = sum([beat.reliability for beat in self._recent]) / len(self._recent)
-            second = SensorSecond(t_s, self._source, State.READING, bpm, share * reliability, True)
+            second = SensorSecond(t_s, self._source, State.READING, bpm, confidence, True)
         self.findings.seconds.append(second)
 
+    def _is_sure(self, confidence: float, centre_s: int) -> bool:
+        span_s = centre_s - _HALF_SPAN_S, centre_s + _HALF_SPAN_S
+        return confidence >= _SURE or not self._motion.disturbs(*span_s)
 
-def _silent_state(unread_s: float) -> State:
-    return State.UNREADABLE if unread_s <= _WORN_S else State.OFF_WRIST
+    def _silent_state(self, t_s: int, read_s: float) -> State:
+        if t_s - read_s > _WORN_S:
+            return State.OFF_WRIST
+        near = self._motion.disturbs(t_s - _HALF_SPAN_S, t_s + _HALF_SPAN_S)
+        return State.MOVING if near else State.UNREADABLE

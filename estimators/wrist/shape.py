@@ -1,4 +1,8 @@
-"""Times each pulse and compares it with its neighbours. Spans are in samples at 50 Hz."""
+"""Times each pulse and grades it by its likeness to its neighbours. Spans are samples at 50 Hz.
+
+WO 2017/178592 grades a pulse by motion alone (`motion.py`). Grading by shape is our addition: it
+also serves a sensor without an accelerometer.
+"""
 
 import math
 
@@ -8,12 +12,16 @@ from estimators.kernel import Floats, Ints, kernel
 
 TIME, INTERVAL, RELIABILITY = range(3)  # the rows of a table of pulses
 _BEFORE = 7  # the foot: any further back, a short interval changes the shape
-_AFTER = 15  # the upstroke and the crest
+_AFTER = 15  # the upstroke and the crest: with less, noise looks like pulses
 _SPAN = _BEFORE + _AFTER
+_SHORT_SPAN = _BEFORE + 11  # without the crest, which a quick next pulse changes
 _NEIGHBOURS = 5  # to each side
 _UNLIKE = 0.6  # the likeness that any two rising edges have; reliability starts here
 _ODD_PULSE = 0.05  # a misshapen edge in good company is most likely a premature beat
-_TRUSTED = 0.6  # the reliability that both ends of an interval need
+TRUSTED = 0.6  # the reliability that both ends of an interval need
+_FLANK = 3  # half an upstroke
+_BALANCE_S = 0.018  # the shift for flanks that differ by the whole steepness
+_MOST_SHIFT_S = 0.018  # more is a misshapen pulse, not a late one
 _DELAY_S = 0.025  # how much later a pulse comes that is 1/e as steep
 _STEADY = 0.12  # a resting rhythm changes by less than this share from one beat to the next
 _COMPANY = 3  # pulses to each side: noise can mimic one pulse, but seldom a run of seven
@@ -22,6 +30,9 @@ _TIME_SUPPORT = 0.7  # what keeping the known rate adds to a run's likeness; AF 
 _CLEAN = 0.8  # a window's mean likeness that noise does not reach
 _CLEAN_SUPPORT = 0.65  # what a run needs in such a window
 _NOISY_SUPPORT = 1.05  # and in any other: likeness alone cannot reach it, as noise has good runs
+_PLAIN = 0.9  # a window this alike may change its lean
+_LEAN_KEPT = 0.6  # of the known lean, for a run in any other: noise falls as fast as it rises
+_SHORTEST_RUN = 5  # pulses, in a noisy window; noise passes the other tests only briefly
 _SHORTEST_S, _LONGEST_S = 0.25, 2.2  # 220 and 30 bpm, and a tenth more
 
 
@@ -42,11 +53,21 @@ def _steepest_at(slope: Floats, i: int) -> float:
 
 
 @kernel
+def _lean(slope: Floats, first: int, end: int) -> float:
+    """From -1 to 1: how much steeper the rise at `first` is than any fall before `end`."""
+    fall = 0.0
+    for value in slope[first:end]:
+        if -value / slope[first] > fall:
+            fall = -value / slope[first]
+    return (1 - fall) / (1 + fall)
+
+
+@kernel
 def _cut_shape(slope: Floats, at: float, shape: Floats) -> None:
     """The slope around `at`, with no mean and unit length; 0 where it is unknown."""
     first, part = int(at) - _BEFORE, at - int(at)
     total, count = 0.0, 0
-    for j in range(_SPAN):
+    for j in range(len(shape)):
         shape[j] = np.nan
         if 0 <= first + j < len(slope) - 1:
             shape[j] = slope[first + j] + part * (slope[first + j + 1] - slope[first + j])
@@ -54,29 +75,29 @@ def _cut_shape(slope: Floats, at: float, shape: Floats) -> None:
             total += shape[j]
             count += 1
     mean, square = total / count, 0.0
-    for j in range(_SPAN):
+    for j in range(len(shape)):
         shape[j] = 0.0 if math.isnan(shape[j]) else shape[j] - mean
         square += shape[j] * shape[j]
     scale = 1 / math.sqrt(square) if square > 0 else 0.0
-    for j in range(_SPAN):
+    for j in range(len(shape)):
         shape[j] *= scale
 
 
 @kernel
 def _likenesses(shapes: Floats, likeness: Floats) -> None:
     """From 0 to 1, by the correlation of each shape with the sum of its neighbours'."""
-    count = len(shapes)
-    total = np.zeros(_SPAN)
+    count, span = shapes.shape
+    total = np.zeros(span)
     for k in range(-_NEIGHBOURS, count):
         if k + _NEIGHBOURS < count:
-            for j in range(_SPAN):
+            for j in range(span):
                 total[j] += shapes[k + _NEIGHBOURS, j]
         if k > _NEIGHBOURS:
-            for j in range(_SPAN):
+            for j in range(span):
                 total[j] -= shapes[k - _NEIGHBOURS - 1, j]
         if k >= 0:
             product, square = 0.0, 0.0
-            for j in range(_SPAN):
+            for j in range(span):
                 others = total[j] - shapes[k, j]
                 product += others * shapes[k, j]
                 square += others * others
@@ -93,14 +114,36 @@ def _has_gap(slope: Floats, first: int, last: int) -> bool:
 
 
 @kernel
-def _undo_delays(slope: Floats, upstrokes: Ints, times_s: Floats) -> None:
-    """A weak pulse leaves the heart later and travels slower than a strong one."""
-    heights = np.empty(len(upstrokes))
-    for k in range(len(upstrokes)):
-        heights[k] = math.log(abs(slope[upstrokes[k]]))
-    for k in range(len(upstrokes)):
-        excess = heights[k] - _mean_around(heights, k, _NEIGHBOURS)
-        times_s[k] += _DELAY_S * max(-1.0, min(1.0, excess))
+def _slope_at(slope: Floats, at: float) -> float:
+    i = int(at)
+    if not 0 <= i < len(slope) - 1:
+        return np.nan
+    return float(slope[i] + (at - i) * (slope[i + 1] - slope[i]))
+
+
+@kernel
+def _shift_s(slope: Floats, at: float) -> float:
+    """What to add to the steepest point's time, up to a constant, to follow the heart's beat.
+
+    A weak pulse leaves the heart later and travels slower than a strong one. And the steepest
+    point wanders within the upstroke, so it is moved towards the side that has more of the rise.
+    """
+    height = _slope_at(slope, at)
+    later = _slope_at(slope, at + _FLANK) + _slope_at(slope, at + 2 * _FLANK)
+    balance = (later - _slope_at(slope, at - _FLANK)) / height
+    return _DELAY_S * math.log(abs(height)) + _BALANCE_S * balance
+
+
+@kernel
+def _apply_shifts(shifts_s: Floats, times_s: Floats) -> None:
+    for k in range(len(times_s)):
+        total, count = 0.0, 0
+        for shift_s in shifts_s[max(k - _NEIGHBOURS, 0) : k + _NEIGHBOURS + 1]:
+            if math.isfinite(shift_s):
+                total += shift_s
+                count += 1
+        if math.isfinite(shifts_s[k]):
+            times_s[k] += max(-_MOST_SHIFT_S, min(_MOST_SHIFT_S, shifts_s[k] - total / count))
 
 
 @kernel
@@ -114,6 +157,33 @@ def _steadiness(times_s: Floats) -> float:
 
 
 @kernel
+def _drop_short_runs(reliability: Floats) -> None:
+    first = 0
+    for k in range(len(reliability) + 1):
+        if k == len(reliability) or reliability[k] == 0:
+            if first > 0 and k - first < _SHORTEST_RUN:
+                reliability[first:k] = 0.0
+            first = k + 1
+
+
+@kernel
+def _regrade_odd(slope: Floats, upstrokes: Ints, reliability: Floats) -> None:
+    """Let the upstroke alone speak for an odd pulse. Noise would pass this, so only among clean."""
+    odd = 0
+    for value in reliability[1:-1]:
+        odd += 0 < value < TRUSTED
+    if odd == 0:
+        return
+    shapes, likeness = np.empty((len(upstrokes), _SHORT_SPAN)), np.empty(len(upstrokes))
+    for k in range(len(upstrokes)):
+        _cut_shape(slope, _steepest_at(slope, upstrokes[k]), shapes[k])
+    _likenesses(shapes, likeness)
+    for k in range(1, len(upstrokes) - 1):
+        if 0 < reliability[k] < TRUSTED:
+            reliability[k] = max(reliability[k], min(likeness[k], TRUSTED))
+
+
+@kernel
 def judge_pulses(
     slope: Floats,
     upstrokes: Ints,
@@ -121,23 +191,28 @@ def judge_pulses(
     start_s: float,
     rate_hz: int,
     known_interval_s: float,
+    known_lean: float,
+    by_shape: bool,
     table: Floats,
-) -> tuple[float, float]:
+) -> tuple[float, float, float]:
     """Fill a column of `table` for each of three or more upstrokes.
 
-    `known_interval_s` is the mean interval when the pulse was last beyond doubt.
+    `known_interval_s` and `known_lean` are the means from when the pulse was last beyond doubt.
     An interval that is not trusted is 0, as is the reliability of an edge that is no pulse.
-    Returns the mean likeness, 0 to 1, and the share of pulses in a steady rhythm.
+    Returns the mean likeness, 0 to 1, the share of pulses in a steady rhythm, and the mean lean.
     """
     count = len(upstrokes)
     times_s, reliability = table[TIME, :count], table[RELIABILITY, :count]
     shapes = np.empty((count, _SPAN))
     likeness, in_time = np.empty(count), np.empty(count)
+    lean, shifts_s = np.empty(count), np.empty(count)
     for k in range(count):
         at = _steepest_at(slope, upstrokes[k])
         _cut_shape(slope, at, shapes[k])
         times_s[k] = start_s + at / rate_hz
-    _undo_delays(slope, upstrokes, times_s)
+        shifts_s[k] = _shift_s(slope, at)
+        lean[k] = _lean(slope, upstrokes[k], upstrokes[k + 1] if k + 1 < count else len(slope))
+    _apply_shifts(shifts_s, times_s)
     _likenesses(shapes, likeness)
     for k in range(1, count):
         in_time[k] = abs((times_s[k] - times_s[k - 1]) / known_interval_s - 1) < _IN_TIME
@@ -147,11 +222,20 @@ def judge_pulses(
     for k in range(count):
         support = _mean_around(likeness, k, _COMPANY)
         support += _TIME_SUPPORT * _mean_around(in_time, k, _COMPANY)
+        if mean_likeness < _PLAIN and _mean_around(lean, k, _COMPANY) < _LEAN_KEPT * known_lean:
+            support = 0.0
         reliability[k] = max(likeness[k], _ODD_PULSE) if support >= least_support else 0.0
+    if not by_shape:
+        reliability[:] = 1.0
+    elif mean_likeness < _CLEAN:
+        _drop_short_runs(reliability)
+    else:
+        _regrade_odd(slope, upstrokes, reliability)
+    for k in range(count):
         table[INTERVAL, k] = 0.0
-        if k > 0 and min(reliability[k - 1], reliability[k]) >= _TRUSTED and not doubtful[k]:
+        if k > 0 and min(reliability[k - 1], reliability[k]) >= TRUSTED and not doubtful[k]:
             interval_s = times_s[k] - times_s[k - 1]
             broken = _has_gap(slope, upstrokes[k - 1], upstrokes[k])
             if _SHORTEST_S <= interval_s <= _LONGEST_S and not broken:
                 table[INTERVAL, k] = interval_s
-    return mean_likeness, _steadiness(times_s)
+    return mean_likeness, _steadiness(times_s), _mean_around(lean, 0, count)

@@ -1,4 +1,8 @@
-"""The last seconds of one optical channel, as the slope in which pulses are sought."""
+"""The last seconds of one optical channel, as the slope in which pulses are sought.
+
+This is the smoothing and derivative of EP 3210531 [0034, 0035], as one Gaussian filter. It is
+wider than the patent's 25 ms mean, which at 25 Hz would be less than one sample.
+"""
 
 import math
 
@@ -18,6 +22,11 @@ _ROUNDING = 1e-6  # of the drift: what is left of a pure ramp
 _DRIFT_REACH = 28  # slope samples to each side: the mean over them is breathing and drift
 _DIRECTION_MEMORY = 0.98  # a second; the wiring does not change, but a sensor can be swapped
 _RECENT_S = 10  # soon after the sensor is taken off, its skew must be gone
+_JUMP = 5.0  # times the steepest slope of late: no pulse grows so fast, but a new exposure does
+_JUMP_MEMORY_S = 5  # holds a pulse even if one is dropped at 30 bpm
+_JUMP_REACH = 4  # slope samples to each side, in which the filter still rings
+_AT_LIMIT = 0.01  # of the range of late: a value held this near to its end is the sensor's limit
+_LOW, _HIGH, _STEEPEST = range(3)  # the rows of what is kept of each second, newest first
 _SKEW_SPAN = 2 * SLOPE_HZ  # holds a whole pulse at 30 bpm
 
 
@@ -48,6 +57,40 @@ def _append_slope(
             total += taps[k] * (recent[centre + k] - recent[centre - k])
         slope[first + i] = total
     return missing, held
+
+
+@kernel
+def _note_extremes(samples: Floats, slope: Floats, extremes: Floats) -> None:
+    for row in range(len(extremes)):
+        for age in range(extremes.shape[1] - 1, 0, -1):
+            extremes[row, age] = extremes[row, age - 1]
+    low, high, steepest = np.inf, -np.inf, 0.0
+    for value in samples:
+        low = value if value < low else low
+        high = value if value > high else high
+    for value in slope[-SLOPE_HZ:]:
+        steepest = abs(value) if abs(value) > steepest else steepest
+    extremes[_LOW, 0], extremes[_HIGH, 0], extremes[_STEEPEST, 0] = low, high, steepest
+
+
+@kernel
+def _blank_jumps(slope: Floats, steepest: Floats) -> None:
+    """Blank a step in the newest second, or it would pass for a pulse and bury those beside it."""
+    most = 0.0
+    # The second before is left out, as it may hold the start of the same step.
+    for value in steepest[2 : 2 + _JUMP_MEMORY_S]:
+        if value == 0:
+            return
+        most = max(most, value)
+    if steepest[0] <= _JUMP * most:
+        return
+    reach = 0
+    for i in range(len(slope) - SLOPE_HZ, len(slope)):
+        if abs(slope[i]) > _JUMP * most:
+            slope[i - _JUMP_REACH : i] = np.nan
+            reach = _JUMP_REACH + 1
+        if reach:
+            slope[i], reach = np.nan, reach - 1
 
 
 @kernel
@@ -89,9 +132,17 @@ def _newest_skew(level: Floats) -> float:
 
 @kernel
 def _advance(
-    samples: Floats, held_s: Floats, taps: Floats, recent: Floats, slope: Floats, level: Floats
+    samples: Floats,
+    held_s: Floats,
+    taps: Floats,
+    recent: Floats,
+    slope: Floats,
+    level: Floats,
+    extremes: Floats,
 ) -> tuple[int, int, float]:
     missing, held = _append_slope(samples, held_s, taps, recent, slope)
+    _note_extremes(samples, slope, extremes)
+    _blank_jumps(slope, extremes[_STEEPEST])
     _remove_drift(slope, level)
     return missing, held, _newest_skew(level)
 
@@ -108,18 +159,22 @@ class SlopeWindow:
         self.start_s = -WINDOW_S - LOOKAHEAD_S - _REACH / GRID_HZ
         self.direction = 1.0
         self.missing_share = self.held_share = 0.0  # of the newest second
+        self.at_limit = False  # what is held is the highest or lowest value of late
         self.skew = 0.0  # towards `direction`, both of late and in the long run; at most 1
         self._long_skew = self._recent_skew = self._weight = 0.0
         self._slope = np.full(4 * SLOPE_HZ, np.nan)
         self._recent = np.full(GRID_HZ + 2 * _REACH, np.nan)
+        self._extremes = np.array([[np.inf], [-np.inf], [0.0]]).repeat(WINDOW_S, axis=1)
         lag_s = np.arange(_REACH + 1) / GRID_HZ
         self._taps = lag_s * np.exp(-0.5 * (lag_s / _SMOOTHING_S) ** 2)
 
     def add(self, samples: Floats, held_s: Floats) -> None:
         """Take one channel's row of the next frame."""
         missing, held, skew = _advance(
-            samples, held_s, self._taps, self._recent, self._slope, self.values
+            samples, held_s, self._taps, self._recent, self._slope, self.values, self._extremes
         )
+        if held > GRID_HZ // 2 >= self.held_share * GRID_HZ:
+            self.at_limit = self._is_limit(samples[held_s.argmax()])
         self.start_s += 1
         self.missing_share, self.held_share = missing / GRID_HZ, held / GRID_HZ
         if skew:
@@ -128,3 +183,11 @@ class SlopeWindow:
             self._recent_skew += (skew - self._recent_skew) / min(self._weight, _RECENT_S)
             self.direction = math.copysign(1.0, self._long_skew)
             self.skew = min(abs(self._long_skew), self.direction * self._recent_skew)
+
+    def _is_limit(self, value: float) -> bool:
+        # The last two seconds are left out: resampling overshoots at the jump to the limit.
+        low, high = self._extremes[_LOW, 2:].min(), self._extremes[_HIGH, 2:].max()
+        if low >= high:
+            return False
+        margin = _AT_LIMIT * (high - low)
+        return not low + margin < value < high - margin

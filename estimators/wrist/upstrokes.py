@@ -9,15 +9,15 @@ _LONGEST = 105  # 2.1 s holds a pulse at 30 bpm
 _BOUNDS = (0.4, 1.5)  # of the window's steepest upstrokes: what is usual in a lull or a jolt
 _STRONG = 0.4  # of the steepest upstrokes around; breathing seldom takes more than half away
 _DICROTIC_SPAN = 23  # the dicrotic wave rises within 0.46 s of the upstroke
-_DICROTIC_HEIGHT = 0.65  # and less steeply than this share of it
+_DICROTIC_HEIGHT = 0.6  # and less steeply than this share of it
 _SPLIT = 1.15  # of the usual interval: two true ones are seldom shorter
 _ROOMY = 1.25  # of the usual interval: a gap this long may hide a weak pulse
-_ROOMY_IRREGULAR = 0.9  # in AF two short intervals fit into a usual one
+_ROOMY_IRREGULAR = 1.1  # in AF two short intervals fit into little more than a usual one
 _IRREGULAR = 0.12  # of the usual interval: a median change from beat to beat that sleep lacks
-_WEAK = 0.1  # a weak pulse's excess times the gap's spare room: more room needs less proof
-_LEAST_SPARE = 0.3  # so a wave a third as steep as a pulse counts even in a tight gap
+_WEAK = 0.13  # a weak pulse's excess times the gap's spare room: more room needs less proof
+_LEAST_SPARE = 0.3  # so a wave half as steep as a pulse counts even in a tight gap
 _MOST_SPARE = 0.8  # of the usual interval: this is room enough for any beat
-_HINT = 0.14  # an excess this high is no proof of a pulse, but puts the interval in doubt
+_HINT = 0.19  # an excess this high is no proof of a pulse, but puts the interval in doubt
 _PAUSE = 1.8  # of the usual interval: longer, and a beat may have made no pulse at all
 _WEAK_CLEARANCE = 13  # 0.26 s between a weak pulse and each neighbour
 
@@ -71,6 +71,11 @@ def _keep_strong(slope: Floats, sign: float, crests: Ints, strong: Ints, work: F
         if edge < _LONGEST or np.isnan(slope[crests[k] - _LONGEST] + slope[crests[k] + _LONGEST]):
             around[k] = max(before, after)
         work[k] = around[k]
+        # Just after a gap, a low edge may be the dicrotic wave of a pulse that the gap hides.
+        if heights[k] < _DICROTIC_HEIGHT * after:
+            for value in slope[max(crests[k] - _DICROTIC_SPAN, 0) : crests[k]]:
+                if np.isnan(value):
+                    heights[k] = 0.0
     usual = _median(work, len(crests))
     count, last = 0, -1
     for k in range(len(crests)):
@@ -145,6 +150,8 @@ def find_upstrokes(slope: Floats, sign: float, found: Ints, doubtful: Ints) -> i
         room = (strong[k + 1] - strong[k]) / usual
         if room < (_ROOMY_IRREGULAR if irregular else _ROOMY):
             continue
+        if np.isnan(slope[strong[k] : strong[k + 1]].sum()):
+            continue  # the room is that of a pulse which a gap hides
         best, best_excess = -1, _HINT
         for crest in crests:
             if strong[k] + _WEAK_CLEARANCE <= crest <= strong[k + 1] - _WEAK_CLEARANCE:

@@ -4,59 +4,20 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from estimators.events import State
+from estimators.events import Beat, State
 from estimators.feeds import SampleFeed
-from estimators.wrist.estimator import WristEstimator
-
-RATE_HZ = 100
-
-
-def steady_beats(bpm, duration_s=60):
-    """Beat times that speed up and slow down a little with breathing."""
-    times = np.arange(0.5, duration_s - 0.4, 60 / bpm)
-    return times + 0.015 * np.sin(1.5 * times)
-
-
-def light(beats, duration_s=60, *, rate_hz=RATE_HZ, heights=None, dicrotic=0.3, noise=0.005):
-    """Pulses with a dicrotic wave, on a breathing baseline. They narrow as the rate rises."""
-    t = np.arange(round(duration_s * rate_hz)) / rate_hz
-    width = min(1.0, (np.median(np.diff(beats)) / 0.8) ** 0.6)
-    signal = 0.2 * np.sin(1.5 * t) + np.random.default_rng(1).normal(0, noise, len(t))
-    for beat, height in zip(
-        beats, np.ones(len(beats)) if heights is None else heights, strict=True
-    ):
-        age = ((t - beat) / width + 0.06).clip(0)
-        systolic = (1 - np.exp(-((age / 0.09) ** 2))) * np.exp(-age / 0.3)
-        signal += height * (systolic + 0.6 * dicrotic * np.exp(-(((age - 0.4) / 0.07) ** 2)))
-    return signal
-
-
-def band_noise(seed, duration_s):
-    spectrum = np.fft.rfft(np.random.default_rng(seed).normal(size=duration_s * RATE_HZ))
-    hz = np.fft.rfftfreq(duration_s * RATE_HZ, 1 / RATE_HZ)
-    noise = np.fft.irfft(spectrum * ((hz > 0.5) & (hz < 4)))
-    return noise / noise.std()
-
-
-def analyse(rate_hz=RATE_HZ, **channels):
-    """The findings, and the live rate after each frame."""
-    rates = dict.fromkeys(channels, rate_hz)
-    optical = {role: rate_hz for role in channels if not role.startswith("acc")}
-    feed = SampleFeed(rates, WristEstimator("wrist", optical))
-    for role, samples in channels.items():
-        feed.push(role, samples, None, None)
-    frames = int(max(feed.known_until_s()) + 0.2) + 1
-    live = [feed.findings.live_bpm for _ in feed.run(1, frames)]
-    feed.finish()
-    return feed.findings, live
-
-
-def times_of(findings):
-    return np.array([beat.t_s for beat in findings.beats])
-
-
-def intervals_of(findings):
-    return np.array([beat.interval_ms for beat in findings.beats], float)
+from estimators.sensor import rate_from_beats
+from estimators.wrist.pulses import PulseReader
+from tests.estimators.wrist.made_light import (
+    RATE_HZ,
+    STAGES,
+    analyse,
+    band_noise,
+    intervals_of,
+    light,
+    steady_beats,
+    times_of,
+)
 
 
 @pytest.mark.parametrize("bpm", [30, 42, 75, 130, 180, 220])
@@ -156,14 +117,13 @@ def test_nothing_is_reported_with_nobody_there(name):
     assert states.most_common(1)[0][0] in (State.OFF_WRIST, State.FLAT)
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(10))
 def test_readings_stop_when_the_sensor_is_taken_off(seed):
     signal = np.r_[light(steady_beats(70)), 0.3 * band_noise(seed, 100)]
     found, live = analyse(ppg=signal)
-    # Noise as large as the pulse can pass for a few beats while the last proof lasts.
-    assert (times_of(found) > 64).sum() < 10
+    assert times_of(found).max() < 64
     assert {second.bpm for second in found.seconds[66:]} == {None}
-    assert set(live[100:]) == {None}
+    assert set(live[68:]) == {None}
     assert found.seconds[90].state is State.UNREADABLE
     assert found.seconds[150].state is State.OFF_WRIST
 
@@ -189,11 +149,11 @@ def test_the_swing_of_an_arm_is_not_taken_for_the_pulse():
 
 def test_ambient_light_alone_is_refused():
     with pytest.raises(ValueError, match="no optical channel"):
-        WristEstimator("wrist", {"ambient": 25})
+        PulseReader("wrist", {"ambient": 25}, STAGES)
 
 
 def test_state_is_bounded_and_seconds_follow_their_beats():
-    estimator = WristEstimator("wrist", {"ppg": RATE_HZ})
+    estimator = PulseReader("wrist", {"ppg": RATE_HZ}, STAGES)
     feed, found = SampleFeed({"ppg": RATE_HZ}, estimator), estimator.findings
     feed.push("ppg", light(steady_beats(60, 300), 300), None, None)
     sizes, settled_s = [], 0
@@ -205,3 +165,41 @@ def test_state_is_bounded_and_seconds_follow_their_beats():
         found.seconds.clear()
         sizes.append(len(pickle.dumps(estimator)))
     assert max(sizes[200:]) < max(sizes[:100]) + 200
+
+
+@pytest.mark.parametrize("rate_hz", [25, 100])
+@pytest.mark.parametrize(("step", "gain"), [(200, 1), (-200, 1), (30, 3), (-30, 0.3)])
+def test_a_new_exposure_is_no_pulse_and_costs_at_most_two(rate_hz, step, gain):
+    beats = steady_beats(70)
+    for step_s in (30.0, 30.25, 30.5, 30.7):
+        signal, at = light(beats, rate_hz=rate_hz), round(step_s * rate_hz)
+        signal[at:] = gain * signal[at:] + step
+        found, _ = analyse(rate_hz, ppg=signal)
+        assert np.abs(times_of(found)[:, None] - beats).min(axis=1).max() < 0.05
+        assert len(found.beats) >= len(beats) - 2
+        assert np.nanmax(np.abs(intervals_of(found) - 857)) < 50
+
+
+@pytest.mark.parametrize("limit", [-2, 2])
+def test_a_sensor_at_its_limit_says_so(limit):
+    signal = light(steady_beats(70))
+    signal[2000:5000] = limit
+    found, _ = analyse(ppg=signal)
+    assert {(second.state, second.bpm) for second in found.seconds[22:49]} == {
+        (State.CLIPPED, None)
+    }
+
+
+def test_pulses_with_clipped_crests_are_read():
+    beats = steady_beats(70)
+    found, _ = analyse(ppg=light(beats).clip(max=0.55))
+    assert times_of(found) == pytest.approx(beats, abs=0.05)
+
+
+def test_untrusted_short_gaps_count_towards_the_rate_and_long_ones_do_not():
+    def rate(last_gap_s):
+        beats = [Beat(t_s, 1000.0, "wrist", 1.0) for t_s in range(1, 6)]
+        return rate_from_beats([*beats, Beat(5 + last_gap_s, None, "wrist", 0.3)], 4)[0]
+
+    assert rate(0.6) == pytest.approx(60 * 6 / 5.6)
+    assert rate(2.0) == rate(0.3) == 60
