@@ -12,6 +12,7 @@ class State(StrEnum):
 
     READING = "reading"
     MOVING = "moving"
+    PREDICTED = "predicted"  # the rate is guessed from exertion; only if that is switched on
     UNREADABLE = "unreadable"  # somebody is there, but no heartbeat can be made out
     EMPTY = "empty"  # a working bed sensor with nobody on it
     OFF_WRIST = "off_wrist"

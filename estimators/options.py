@@ -7,12 +7,12 @@ INHALE_SIGNS = {"auto": None, "up": 1, "down": -1}
 # The wrist's stages, by patent, and whether each is on unless the configuration says otherwise.
 WRIST_STAGES = {
     "block_quality": True,  # EP 2954840
-    "spectral_subtraction": True,
-    "predictor": True,
-    "motion_peaks": True,  # EP 2987453
-    "smoothing": True,
+    "spectral_subtraction": False,
+    "predictor": False,
+    "motion_peaks": False,  # EP 2987453
+    "smoothing": False,
     "harmonic_boost": True,
-    "peak_boost": True,
+    "peak_boost": False,
     "path": True,
     "dark_level": True,  # EP 3210531
     "coincidence": True,

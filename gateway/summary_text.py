@@ -16,6 +16,7 @@ _SENSOR_WORDS = {
 _STATE_WORDS = {
     "reading": "read",
     "moving": "movement",
+    "predicted": "predicted",
     "unreadable": "unclear",
     "empty": "bed empty",
     "off_wrist": "not worn",

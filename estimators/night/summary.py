@@ -18,6 +18,7 @@ _LEAST_MOVEMENT_BASIS_S = 60
 
 _GAP_WORDS = {
     State.MOVING: "there was too much movement",
+    State.PREDICTED: "the rate could only be predicted from movement",
     State.UNREADABLE: "no heartbeat could be made out in the signal",
     State.EMPTY: "the bed seemed empty",
     State.OFF_WRIST: "the wrist sensor did not seem to be worn",

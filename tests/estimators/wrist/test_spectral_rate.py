@@ -1,0 +1,119 @@
+import numpy as np
+import pytest
+
+from estimators.events import AfEpisode, HeartRate, SensorSecond, State
+from estimators.monitor import Monitor
+from estimators.options import WRIST_STAGES, Options
+from estimators.sensor import Frame
+from estimators.wrist.spectral import rate
+from estimators.wrist.spectral.blocks import Blocks, fine_spectra
+
+HZ = 50
+T_S = np.arange(240 * HZ) / HZ
+RUNNING = (T_S > 60) & (T_S < 180)
+TRUE_BPM = np.interp(T_S, [0, 60, 120, 180, 240], [70, 70, 135, 145, 95])
+
+
+def pulse(bpm):
+    phase = np.cumsum(bpm) / 60 / HZ % 1
+    return np.exp(-(((phase - 0.25) / np.where(phase < 0.25, 0.08, 0.3)) ** 2))
+
+
+def run(light, swing, stages=None, seed=0):
+    rng = np.random.default_rng(seed)
+    stride = [np.sin(2 * np.pi * hz * T_S + shift) for hz, shift in ((1.35, 0), (2.7, 1), (2.7, 2))]
+    acc = swing * np.array(stride) * [[0.6], [0.8], [0.3]] + rng.normal(0, 0.004, (3, len(T_S)))
+    light = light + 2 * np.roll(acc[0], 3) + 1.5 * np.roll(acc[1], 5)
+    channels = {"ppg": light + rng.normal(0, 0.02, len(T_S))}
+    channels |= {"acc_x": acc[0], "acc_y": acc[1], "acc_z": acc[2] + 1}
+    options = Options() if stages is None else Options(wrist_stages=frozenset(stages))
+    monitor = Monitor(dict.fromkeys(channels, HZ), options=options)
+    events = [event for role, values in channels.items() for event in monitor.push(role, values)]
+    return events + monitor.finish()
+
+
+def rates(events, column="bpm"):
+    shown = [getattr(event, column) for event in events if isinstance(event, HeartRate)]
+    return np.array(shown, dtype=float)
+
+
+def test_one_padded_fft_equals_the_patent_s_interleaved_ones():
+    block, count = np.random.default_rng(0).normal(size=150), 10
+    ramps = np.exp(-2j * np.pi * np.outer(np.arange(count), np.arange(150)) / (150 * count))
+    interleaved = abs(np.fft.fft(block * ramps)).T.ravel()
+    assert fine_spectra(block[None])[0] == pytest.approx(interleaved[:751])
+
+
+@pytest.mark.parametrize(("hz", "low", "high"), [(0, 0, 1e-6), (0.2, 0, 0.1), (2, 0.9, 1.1)])
+def test_the_band_pass_keeps_a_pulse_and_drops_offset_and_breathing(hz, low, high):
+    blocks, wave = Blocks(1), 1e4 + np.sin(2 * np.pi * hz * np.arange(2000) / 100)
+    for second, samples in enumerate(wave.reshape(-1, 1, 100)):
+        blocks.add(Frame(second + 1, samples, np.zeros((1, 100))))
+    assert low <= abs(blocks.light).max() < high
+
+
+@pytest.mark.parametrize(("column", "limit"), [("bpm", 0.6), ("live_bpm", 1.0)])
+def test_the_rate_is_followed_from_rest_through_a_run_and_back_without_a_jump(column, limit):
+    events = run(pulse(TRUE_BPM), RUNNING)
+    shown = rates(events, column)[10:235]
+    assert np.isfinite(shown).mean() > 0.95
+    assert np.nanmean(abs(shown - TRUE_BPM[::HZ][10:235])) < limit
+    assert np.nanmax(abs(np.diff(shown))) < 6
+    assert not any(isinstance(event, AfEpisode) for event in events)
+
+
+def test_without_the_regression_the_stride_wins():
+    shown = rates(run(pulse(TRUE_BPM), RUNNING, Options().wrist_stages - {"regression"}))
+    assert np.nanmean(abs(shown - TRUE_BPM[::HZ])[70:170]) > 10
+
+
+@pytest.mark.parametrize("stage", sorted(WRIST_STAGES.keys() - Options().wrist_stages))
+def test_a_stage_that_is_off_can_be_switched_on(stage):
+    shown = rates(run(pulse(TRUE_BPM), RUNNING, Options().wrist_stages | {stage}))
+    assert np.nanmedian(abs(shown - TRUE_BPM[::HZ])[70:170]) < 2
+
+
+def test_a_predicted_rate_is_marked_and_comes_only_when_asked_for():
+    light = pulse(TRUE_BPM) * ((T_S < 140) | (T_S > 180))
+
+    def predicted(stages):
+        seconds = [e for e in run(light, RUNNING, stages) if isinstance(e, SensorSecond)]
+        return [second for second in seconds if second.state is State.PREDICTED]
+
+    assert not predicted(None)
+    guessed = predicted(Options().wrist_stages | {"predictor"})
+    assert guessed
+    assert all(140 < second.t_s < 190 and abs(second.bpm - 140) < 15 for second in guessed)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_sensor_that_is_swung_with_no_pulse_gives_no_rate(seed):
+    drift = np.random.default_rng(seed).normal(0, 0.05, len(T_S)).cumsum()
+    events = run(drift, np.ones(len(T_S)), seed=seed)
+    assert not np.isfinite([rates(events), rates(events, "live_bpm")]).any()
+
+
+def test_the_rate_ends_soon_after_the_pulse_does():
+    events = run(pulse(TRUE_BPM) * (T_S < 100), T_S > 60)
+    assert np.isfinite(rates(events)[70:95]).all()
+    assert not np.isfinite(rates(events)[120:]).any()
+
+
+def test_a_lamp_over_a_sensor_that_was_taken_off_gives_no_rate():
+    light = np.where(T_S < 100, pulse(np.full(len(T_S), 70.0)), np.sin(2 * np.pi * 1.3 * T_S))
+    monitor = Monitor({"ppg": HZ})
+    events = monitor.push("ppg", light) + monitor.finish()
+    assert np.isfinite(rates(events)[10:90]).all()
+    assert not np.isfinite([rates(events)[115:], rates(events, "live_bpm")[115:]]).any()
+
+
+def test_a_slow_sleeper_keeps_the_rate_through_a_turn():
+    shown = rates(run(pulse(np.full(len(T_S), 44.0)), 0.3 * (abs(T_S - 120) < 3)))
+    assert np.nanmax(abs(shown - 44)) < 3
+
+
+def test_a_still_wrist_computes_no_spectrum(monkeypatch):
+    calls = []
+    monkeypatch.setattr(rate, "fine_spectra", lambda x: calls.append(1) or fine_spectra(x))
+    assert np.isfinite(rates(run(pulse(np.full(len(T_S), 60.0)), 0))[10:-10]).all()
+    assert len(calls) < 10
