@@ -24,12 +24,12 @@ _WINDOW_S = 40  # three of the slowest breaths
 _HOP_S = 8
 _BEAT_LAG_S = 8  # the newest light has no settled beats yet
 _KEPT_S = _WINDOW_S + _BEAT_LAG_S
-_AHEAD_S = 14  # a breath is settled when its top lies this far inside the window
+_AHEAD_S = 16  # a breath is settled when its top lies this far inside the window
 _OVERLAP_S = 1.0  # two windows place one top a little apart
 _TOO_OLD_S = _KEPT_S - 44  # a breath that starts earlier in the window would come late
 _RELIABLE = 0.5  # a pulse less like its neighbours has been bent by movement
 _FEWEST_PULSES = 16  # half a window at 50 bpm
-_SHALLOWEST = 0.35  # of the usual depth; the filter's ringing in a pause stays below it
+_SHALLOWEST = 0.4  # of the usual depth; the filter's ringing in a pause stays below it
 _DEEPEST = 4.0  # a sigh stays below this; more is a movement
 _SAME_BREATH = 0.5  # of a period
 _SWITCH = 0.8  # another channel must be this much smoother to be taken
@@ -92,7 +92,9 @@ class WristBreathing:
             cycles = self._wave.cycles(spectra, peak, self._vote.weights, traces[AMPLITUDE])
             self._report(cycles, start_s, start_s + settle_s, 60 / (peak * BIN_PER_MIN))
 
-    def _traces(self, light: Floats, times_s: Floats, intervals_s: Floats, period_s: float) -> Floats:
+    def _traces(
+        self, light: Floats, times_s: Floats, intervals_s: Floats, period_s: float
+    ) -> Floats:
         """The traces of the channel whose pulses are steadiest."""
         sizes = {row: measure_pulses(light[row], GRID_HZ, times_s, period_s) for row in self._rows}
         if len(sizes) > 1:
@@ -107,7 +109,12 @@ class WristBreathing:
             top_s = start_s + top / TRACE_HZ
             new = top_s > max(from_s, self._top_s + _SAME_BREATH * period_s, self._end_s)
             t_s = max(start_s + first / TRACE_HZ, self._end_s)
-            if new and top_s <= until_s and _SHALLOWEST <= depth <= _DEEPEST and t_s >= start_s + _TOO_OLD_S:
+            if (
+                new
+                and top_s <= until_s
+                and _SHALLOWEST <= depth <= _DEEPEST
+                and t_s >= start_s + _TOO_OLD_S
+            ):
                 self._top_s, self._end_s = top_s, start_s + last / TRACE_HZ
                 self.breaths.append(Breath(t_s, top_s, top_s, self._end_s, self._source, depth))
         self._settled_s = until_s

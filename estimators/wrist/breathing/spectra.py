@@ -37,7 +37,7 @@ _WARY = (0.3, 0.6)  # the first window needs this much more, as nothing has been
 _HELD = 0.7  # of the agreement is enough to go on near the last rate
 _NEAR_BINS = 6
 # When breathing turns fast and shallow, the blood pressure's own wave at 6 a minute stands out.
-_PLUNGE = 0.65  # so a fall to this share of the usual rate needs more agreement:
+_PLUNGE = 0.7  # so a fall to this share of the usual rate needs more agreement:
 _PLUNGE_PROOF = 1.5
 _USUAL_WINDOWS = 8
 _MIRRORED = 1.5  # times the baseline's power at a rate, at its mirror image, shows it to be false
@@ -163,7 +163,7 @@ class RateVote:
             if _SLOWEST <= peak <= _FASTEST and agreement > needed:
                 if not _is_mirrored(spectra[BASELINE], peak, round(heart_bpm / BIN_PER_MIN)):
                     self._agreed_bin = peak
-                    usual = self._usual_bin or peak
-                    self._usual_bin = usual + (peak - usual) / _USUAL_WINDOWS
                 break
+        # Towards 0 while nothing is agreed, so that a wrong rate cannot shut out the right one.
+        self._usual_bin += (self._agreed_bin - self._usual_bin) / _USUAL_WINDOWS
         return self._agreed_bin

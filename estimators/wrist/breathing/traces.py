@@ -4,6 +4,7 @@ import numpy as np
 
 from estimators.kernel import Floats, kernel
 
+# Gaps are found with isnan: under fast math, isfinite can be true of a difference that is NaN.
 TRACE_HZ = 4
 BASELINE, AMPLITUDE, INTERVAL, RISE = range(4)
 TRACES = 4

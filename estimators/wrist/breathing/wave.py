@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from estimators.kernel import Floats, kernel
-from estimators.wrist.breathing.spectra import TAPER_POWER, Complexes
+from estimators.wrist.breathing.spectra import FFT_SIZE, TAPER_POWER, Complexes
 from estimators.wrist.breathing.traces import TRACES
 
-_BAND = 0.35  # in log frequency: wide enough to lose a breath at once, too narrow for an overtone
+_BAND = 0.32  # in log frequency: wide enough to lose a breath at once, too narrow for an overtone
 _USUAL_WINDOWS = 20  # about three minutes, so that a pause hardly changes the usual depth
 _REALIGN = 0.1  # how fast the wave turns to the traces' mean phase: too slowly to change a rate
 # A breath's marks as phases from its top: breathing in takes two fifths, and a rest ends it.
@@ -16,54 +16,68 @@ _INHALE, _EXHALE = 0.8 * math.pi, 0.9 * math.pi
 
 
 @kernel
-def _blend(
-    spectra: Complexes, peak: int, weights: Floats, turns: Complexes, usual: Floats, pull: float
-) -> Complexes:
-    """The analytic spectrum of the traces' weighted mean around `peak`, in usual depths.
-
-    Each trace lags breathing by its own angle, kept in `turns`; `usual` holds their log sizes.
-    """
-    rows, size = len(spectra), 2 * (spectra.shape[1] - 1)
-    top = min(3 * peak, size // 2)
-    bands, powers = np.zeros((rows, top), np.complex128), np.zeros(rows)
+def _bands(spectra: Complexes, peak: int) -> tuple[Complexes, Floats]:
+    """Each trace's spectrum around `peak`, scaled to unit power, and the size that it had."""
+    rows, top = len(spectra), min(3 * peak, spectra.shape[1] - 1)
+    bands, sizes = np.zeros((rows, top), np.complex128), np.zeros(rows)
     for k in range(1, top):
-        # Dividing by the frequency turns steps back into a trace.
+        # Dividing by the frequency, and turning back, makes a trace of the steps again.
         gain = math.exp(-0.5 * (math.log(k / peak) / _BAND) ** 2) / k
-        undo = complex(gain * math.sin(math.pi * k / size), -gain * math.cos(math.pi * k / size))
+        angle = 0.5 * math.pi * k / (spectra.shape[1] - 1)
+        undo = complex(gain * math.sin(angle), -gain * math.cos(angle))
         for row in range(rows):
             bands[row, k] = spectra[row, k] * undo
-            powers[row] += bands[row, k].real ** 2 + bands[row, k].imag ** 2
-    total, depth, lead = 0.0, 0.0, 0
+            sizes[row] += bands[row, k].real ** 2 + bands[row, k].imag ** 2
     for row in range(rows):
-        weights[row] *= powers[row] > 0
-        if weights[row] > 0:
-            level = 0.5 * math.log(powers[row])
+        sizes[row] = math.sqrt(sizes[row])
+        if sizes[row] > 0:
+            for k in range(top):
+                bands[row, k] *= 1 / sizes[row]
+    return bands, sizes
+
+
+@kernel
+def _depth(sizes: Floats, weights: Floats, usual: Floats, pull: float) -> float:
+    """The window's depth against `usual`, the traces' log sizes, which it moves by `pull`."""
+    total = excess = 0.0
+    for row in range(len(sizes)):
+        if sizes[row] > 0:
+            level = math.log(sizes[row])
             usual[row] = level if np.isnan(usual[row]) else usual[row] + pull * (level - usual[row])
-            total, depth = total + weights[row], depth + weights[row] * (level - usual[row])
+            total, excess = total + weights[row], excess + weights[row] * (level - usual[row])
+    return math.exp(excess / total) if total else 0.0
+
+
+@kernel
+def _blend(bands: Complexes, weights: Floats, turns: Complexes, size: int) -> Complexes:
+    """The analytic spectrum of the traces' weighted sum, for a wave of unit power.
+
+    Each trace lags breathing by its own angle; `turns` keeps the weights that undo them.
+    """
+    rows, top = bands.shape
+    lead = 0
+    for row in range(rows):
         if weights[row] > weights[lead]:
             lead = row
-    wave = np.zeros(size, np.complex128)
-    if total == 0:
-        return wave
     links, before, mean = np.zeros(rows, np.complex128), 0j, 0j
     for row in range(rows):
-        if weights[row] > 0:
-            for k in range(top):
-                links[row] += bands[lead, k] * bands[row, k].conjugate()
-            links[row] *= weights[row] / math.sqrt(powers[row] * powers[lead]) / total
-            before += turns[row] * links[row].conjugate()
-            mean += links[row].conjugate()
-    turn = before + _REALIGN * mean * (abs(before) / (abs(mean) + 1e-9) + 1e-3)
-    power = 1e-300
+        for k in range(top):
+            links[row] += weights[row] * bands[lead, k] * bands[row, k].conjugate()
+        before += turns[row] * links[row].conjugate()
+        mean += links[row].conjugate()
+    wave = np.zeros(size, np.complex128)
+    if abs(mean) == 0:
+        return wave
+    turn = before + _REALIGN * mean * (abs(before) / abs(mean)) if abs(before) else mean
     for row in range(rows):
-        turns[row] = links[row] * turn * (1 / (abs(turn) + 1e-300))
-        if weights[row] > 0:
-            for k in range(top):
-                wave[k] += bands[row, k] * turns[row] * powers[row] ** -0.5
+        turns[row] = links[row] * turn * (1 / abs(turn))
+        for k in range(top):
+            wave[k] += bands[row, k] * turns[row]
+    power = 0.0
     for k in range(top):
         power += wave[k].real ** 2 + wave[k].imag ** 2
     for k in range(top):
-        wave[k] *= math.exp(depth / total) * size / math.sqrt(power)
+        wave[k] *= size / math.sqrt(power)
     return wave
 
 
@@ -88,10 +102,10 @@ def _cycles(wave: Complexes, known: Floats) -> Floats:
             last += 1
         if phase[first] > top - _INHALE or phase[last] < top + _EXHALE:
             continue
-        depth = 0.0
+        depth, whole = 0.0, True
         for j in range(first, last + 1):
-            depth += abs(wave[j])
-        if not np.isnan(known[first : last + 1].sum()):
+            depth, whole = depth + abs(wave[j]), whole and not np.isnan(known[j])
+        if whole:
             for column, at, goal in ((0, first, -_INHALE), (1, i - 1, 0.0), (2, last - 1, _EXHALE)):
                 cycles[count, column] = at + (top + goal - phase[at]) / (phase[at + 1] - phase[at])
             cycles[count, 3] = depth / (last + 1 - first)
@@ -110,8 +124,9 @@ class BreathWave:
     def cycles(self, spectra: Complexes, peak: int, weights: Floats, known: Floats) -> Floats:
         """Rows of start, top and end, in samples, and depth. `known` is NaN in a hole."""
         self._windows = min(self._windows + 1, _USUAL_WINDOWS)
-        blend = _blend(spectra, peak, weights, self._turns, self._usual, 1 / self._windows)
-        cycles = _cycles(np.fft.ifft(blend), known)
+        bands, sizes = _bands(spectra, peak)
+        depth = _depth(sizes, weights, self._usual, 1 / self._windows)
+        cycles = _cycles(np.fft.ifft(_blend(bands, weights, self._turns, FFT_SIZE)), known)
         # The blend has unit power over the whole transform, of which the taper fills a part.
-        cycles[:, 3] *= math.sqrt(TAPER_POWER * len(known) / len(blend))
+        cycles[:, 3] *= depth * math.sqrt(TAPER_POWER * len(known) / FFT_SIZE)
         return cycles
