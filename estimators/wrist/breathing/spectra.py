@@ -35,6 +35,7 @@ _MEMORIES = (0.5, 0.85)
 _AGREED = (0.38, 0.26)
 _WARY = (0.3, 0.6)  # the first window needs this much more, as nothing has been averaged yet
 _HELD = 0.7  # of the agreement is enough to go on near the last rate
+_PROVEN = 2  # after this many windows in a row, as chance often gives one
 _NEAR_BINS = 6
 # When breathing turns fast and shallow, the blood pressure's own wave at 6 a minute stands out.
 _PLUNGE = 0.7  # so a fall to this share of the usual rate needs more agreement:
@@ -146,6 +147,7 @@ class RateVote:
         self._slopes = np.zeros(TRACES)
         self._windows = 0
         self._agreed_bin = 0
+        self._streak = 0
         self._usual_bin = 0.0
 
     def vote(self, spectra: Complexes, heart_bpm: float) -> int:
@@ -158,7 +160,7 @@ class RateVote:
             needed *= 1 + _WARY[span] / self._windows
             if peak < _PLUNGE * self._usual_bin:
                 needed *= _PLUNGE_PROOF
-            elif last and abs(peak - last) <= _NEAR_BINS:
+            elif self._streak >= _PROVEN and abs(peak - last) <= _NEAR_BINS:
                 needed *= _HELD
             if _SLOWEST <= peak <= _FASTEST and agreement > needed:
                 if not _is_mirrored(spectra[BASELINE], peak, round(heart_bpm / BIN_PER_MIN)):
@@ -166,4 +168,5 @@ class RateVote:
                 break
         # Towards 0 while nothing is agreed, so that a wrong rate cannot shut out the right one.
         self._usual_bin += (self._agreed_bin - self._usual_bin) / _USUAL_WINDOWS
+        self._streak = self._streak + 1 if self._agreed_bin else 0
         return self._agreed_bin
