@@ -27,11 +27,11 @@ _STEADY = 0.12  # a resting rhythm changes by less than this share from one beat
 _COMPANY = 3  # pulses to each side: noise can mimic one pulse, but seldom a run of seven
 _IN_TIME = 0.2  # a rate seldom moves by more than this share during one movement
 _TIME_SUPPORT = 0.7  # what keeping the known rate adds to a run's likeness; AF does without
-_CLEAN = 0.8  # a window's mean likeness that noise does not reach
+_CLEAN = 0.75  # a window's mean likeness that noise seldom reaches
+_PLAIN = 0.85  # and never this, which a window needs if it has lost its lean
 _CLEAN_SUPPORT = 0.65  # what a run needs in such a window
-_NOISY_SUPPORT = 1.05  # and in any other: likeness alone cannot reach it, as noise has good runs
-_PLAIN = 0.9  # a window this alike may change its lean
-_LEAN_KEPT = 0.6  # of the known lean, for a run in any other: noise falls as fast as it rises
+_NOISY_SUPPORT = 1.2  # and in any other: likeness alone cannot reach it, as noise has good runs
+_LEAN_KEPT = 0.6  # of the known lean, for a run in a noisy window: noise falls as fast as it rises
 _SHORTEST_RUN = 5  # pulses, in a noisy window; noise passes the other tests only briefly
 _SHORTEST_S, _LONGEST_S = 0.25, 2.2  # 220 and 30 bpm, and a tenth more
 
@@ -218,16 +218,18 @@ def judge_pulses(
         in_time[k] = abs((times_s[k] - times_s[k - 1]) / known_interval_s - 1) < _IN_TIME
     in_time[0] = in_time[1]
     mean_likeness = _mean_around(likeness, 0, count)
-    least_support = _CLEAN_SUPPORT if mean_likeness >= _CLEAN else _NOISY_SUPPORT
+    mean_lean, least_lean = _mean_around(lean, 0, count), _LEAN_KEPT * known_lean
+    clean = mean_likeness >= (_CLEAN if mean_lean >= least_lean else _PLAIN)
+    least_support = _CLEAN_SUPPORT if clean else _NOISY_SUPPORT
     for k in range(count):
         support = _mean_around(likeness, k, _COMPANY)
         support += _TIME_SUPPORT * _mean_around(in_time, k, _COMPANY)
-        if mean_likeness < _PLAIN and _mean_around(lean, k, _COMPANY) < _LEAN_KEPT * known_lean:
+        if not clean and _mean_around(lean, k, _COMPANY) < least_lean:
             support = 0.0
         reliability[k] = max(likeness[k], _ODD_PULSE) if support >= least_support else 0.0
     if not by_shape:
         reliability[:] = 1.0
-    elif mean_likeness < _CLEAN:
+    elif not clean:
         _drop_short_runs(reliability)
     else:
         _regrade_odd(slope, upstrokes, reliability)
@@ -238,4 +240,4 @@ def judge_pulses(
             broken = _has_gap(slope, upstrokes[k - 1], upstrokes[k])
             if _SHORTEST_S <= interval_s <= _LONGEST_S and not broken:
                 table[INTERVAL, k] = interval_s
-    return mean_likeness, _steadiness(times_s), _mean_around(lean, 0, count)
+    return mean_likeness, _steadiness(times_s), mean_lean
