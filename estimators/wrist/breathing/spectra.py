@@ -38,7 +38,7 @@ _HELD = 0.7  # of the agreement is enough to go on near the last rate
 _PROVEN = 2  # after this many windows in a row, as chance often gives one
 _NEAR_BINS = 6
 # When breathing turns fast and shallow, the blood pressure's own wave at 6 a minute stands out.
-_PLUNGE = 0.7  # so a fall to this share of the usual rate needs more agreement:
+_PLUNGE = 0.75  # so a fall to this share of the usual rate needs more agreement:
 _PLUNGE_PROOF = 1.5
 _USUAL_WINDOWS = 8
 _MIRRORED = 1.5  # times the baseline's power at a rate, at its mirror image, shows it to be false

@@ -10,7 +10,7 @@ from estimators.wrist.breathing.traces import TRACES
 
 _BAND = 0.32  # in log frequency: wide enough to lose a breath at once, too narrow for an overtone
 _USUAL_WINDOWS = 20  # about three minutes, so that a pause hardly changes the usual depth
-_USUAL_STEP = 0.03  # at most, in log size, so that a long pause does not become the usual
+_USUAL_REACH = 0.6  # in log size; a window pulls no harder, or a long pause would become the usual
 _REALIGN = 0.1  # how fast the wave turns to the traces' mean phase: too slowly to change a rate
 # A breath's marks as phases from its top: breathing in takes two fifths, and a rest ends it.
 _INHALE, _EXHALE = 0.8 * math.pi, 0.9 * math.pi
@@ -46,7 +46,7 @@ def _depth(sizes: Floats, weights: Floats, usual: Floats, pull: float) -> float:
             level = math.log(sizes[row])
             if np.isnan(usual[row]):
                 usual[row] = level
-            usual[row] += min(max(pull * (level - usual[row]), -_USUAL_STEP), _USUAL_STEP)
+            usual[row] += pull * min(max(level - usual[row], -_USUAL_REACH), _USUAL_REACH)
             total, excess = total + weights[row], excess + weights[row] * (level - usual[row])
     return math.exp(excess / total) if total else 0.0
 
