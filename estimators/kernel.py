@@ -12,7 +12,8 @@ Ints = NDArray[np.int64]
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
-# Reordering lets sums use vector instructions. NaN marks gaps, so its rules are kept.
+# Reordering lets sums use vector instructions. NaN marks gaps, so its rules are kept; test
+# for it with isnan, since isfinite works by a subtraction that reordering can cancel.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 
 

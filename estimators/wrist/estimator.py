@@ -18,7 +18,7 @@ _FAULTS = (State.NO_SIGNAL, State.FLAT)
 _CALM_S = 8  # a block's length: after it, the pulses alone carry the rate again
 _STILL_PROOF_S = 45  # a still wrist with no pulse for longer may be a lamp over a table
 _BLIND_PROOF_S = 300  # with no accelerometer, motion may be hiding the pulses all that time
-_CLEAR = 0.27  # of the power at the rate; noise gives up to 0.23
+_CLEAR = 0.25  # of the power at the rate; noise gives up to 0.23
 _CLEAR_WHEN_STILL = 0.27
 _LAMP = 0.65  # a pulse this pure would have been read beat by beat
 _CLEAR_ONCE_FOUND = 0.16  # pulse and stride cross now and then, and hide each other
@@ -40,7 +40,7 @@ class WristEstimator:
         self._breathing = WristBreathing(source, signals)
         self.findings.breaths = self._breathing.breaths
         self._pulse_at = self._moved_at = self._clear_at = -1000
-        self._doubted_at = 0
+        self._doubted_at, self._clear_bpm = 0, 0.0
         self._stand_ins: dict[int, float | None] = {}  # by second: None, or a predicted rate
 
     def note_movement(self, second: int) -> None:
@@ -60,7 +60,7 @@ class WristEstimator:
         if read.live_bpm is None:
             self._doubted_at = now
         else:
-            self._pulse_at = self._clear_at = now
+            self._pulse_at, self._clear_at, self._clear_bpm = now, now, read.live_bpm
         calm = now > max(self._moved_at + _CALM_S, self._doubted_at + 2)
         proof_s = _BLIND_PROOF_S if frame.acc is None else _STILL_PROOF_S
         if calm or now > max(self._pulse_at + proof_s, self._moved_at + _STILL_PROOF_S):
@@ -79,10 +79,12 @@ class WristEstimator:
         spectral.follow(found.live_bpm)
         if spectral.live_bpm is None or found.live_state in _FAULTS:
             return
-        if spectral.clarity >= _CLEAR:
-            self._clear_at = now
+        lost = _disagree(self._clear_bpm, spectral.live_bpm) and spectral.is_on_stride()
+        if min(spectral.clarity, spectral.clarity_now) >= _CLEAR and not lost:
+            self._clear_at, self._clear_bpm = now, spectral.live_bpm
         if now <= self._moved_at + _CALM_S:
-            clear = now <= self._clear_at + _LONGEST_HAZE_S and spectral.clarity > _CLEAR_ONCE_FOUND
+            lately = now <= self._clear_at + _LONGEST_HAZE_S
+            clear = lately and spectral.clarity > _CLEAR_ONCE_FOUND and not lost
         elif spectral.clarity_now > _LAMP and now > self._pulse_at + _CALM_S:
             clear = False
         else:

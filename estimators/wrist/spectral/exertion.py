@@ -49,7 +49,7 @@ def _level_of(acc: Floats) -> float:
             power += (acc[axis, index] - mean) ** 2 / count
         for index in range(1, count):
             step_power += (acc[axis, index] - acc[axis, index - 1]) ** 2 / (count - 1)
-    if not math.isfinite(power):
+    if math.isnan(power):
         return math.nan
     if power <= _STILL_G**2:
         return 0.0

@@ -30,7 +30,7 @@ def _is_even(block: Floats) -> bool:
     for value in block:
         centre += value
     centre /= count
-    if not np.isfinite(centre):
+    if np.isnan(centre):
         return False
     peak = mean = 0.0
     for value in block:

@@ -27,6 +27,7 @@ _SOFTNESS = 0.1  # of a second's reward; near ties are averaged, which also gets
 _SMOOTHING = [(lag, math.exp(-0.5 * ((lag - 0.3) / 1.6) ** 2)) for lag in range(-3, 5)]
 _PEAK_REACH = 5  # bpm to each side
 _CLARITY_PACE = 0.12
+_STRIDE = 0.5  # of the motion's highest peak
 MOVING_G = 0.05
 
 
@@ -91,6 +92,13 @@ class SpectralRate:
         self.clarity_now = 0.0 if spectrum is None else _share(spectrum, _LOWEST + path.head)
         pace = max(_CLARITY_PACE, 1 / self._followed)
         self.clarity += pace * (self.clarity_now - self.clarity)
+
+    def is_on_stride(self) -> bool:
+        """Whether the path sits on a peak of the motion, where it proves no pulse."""
+        if self.motion_g <= MOVING_G or self.live_bpm is None:
+            return False
+        motion = fine_spectra(np.nan_to_num(self._blocks.acc)).sum(axis=0)
+        return bool(motion[round(self.live_bpm)] > _STRIDE * motion.max())
 
     def settled_bpm(self, second: int) -> float | None:
         """The back-tracked rate of a second that is at most 13 s old, if the path ran then."""
