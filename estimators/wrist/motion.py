@@ -5,7 +5,7 @@ period of influence is the motion and a transition after it, whose length depend
 Large movement discards a pulse and adjacent movement lowers its reliability (its Fig. 4).
 
 Our departures:
-- It gives no thresholds or lengths; these are ours.
+- It gives no thresholds or lengths; these are ours. A long activity has a longer transition.
 - Reliability recovers evenly through a transition, and the choice to use or discard an interval
   (its Fig. 5) rests on that weight and the pulse's shape together. So a clean pulse outlives a
   twitch of the fingers, which Fig. 5 would discard.
@@ -24,11 +24,13 @@ _LARGE_G = 0.1  # RMS; the swing of a slow walk has twice this, and passes for a
 _SLIGHT_G = 0.03  # a still wrist has under 0.01
 _TURN_G = 0.17  # gravity turned by 10° from one second to the next
 _ACTIVITY_S = 8  # of large movement; turning over in bed is done sooner
+_RECOVERY = 0.25  # of an activity's length: hard breathing after it shifts the pulses as AF would
+_LONGEST_RECOVERY_S = 40
 _KEPT_S = 32  # longer than any pulse waits to be settled
 
 
 class Motion(Enum):
-    """Each class has the weight it leaves a pulse, and its transition in seconds."""
+    """Each class has the weight it leaves a pulse, and its shortest transition in seconds."""
 
     ACTIVITY = (0.0, 8)  # pauses in exercise are short, and the strap has to settle
     POSTURE = (0.0, 3)  # the veins fill or drain when the arm changes height
@@ -66,6 +68,7 @@ class MotionJudge:
         self.large = False  # so large there that the light follows the arm, not the blood
         self._gravity = np.full(3, np.nan)
         self._busy_s = 0
+        self._recovery_s = 0.0
         self._second = 0
         self._weights: dict[int, float] = {}  # by frame; 1 is left out
 
@@ -89,14 +92,20 @@ class MotionJudge:
             self.motion = Motion.POSTURE
         else:
             self.motion = Motion.ADJACENT if rms_g > _SLIGHT_G else None
+        if self.motion is Motion.ACTIVITY:
+            self._recovery_s = min(self._recovery_s + _RECOVERY, _LONGEST_RECOVERY_S)
+            self.note(second, self.motion, int(self._recovery_s))
+            return
+        self._recovery_s = max(self._recovery_s - 1, 0.0)
         if self.motion:
             self.note(second, self.motion)
 
-    def note(self, second: int, motion: Motion) -> None:
+    def note(self, second: int, motion: Motion, recovery_s: int = 0) -> None:
         """Lower the weights of frame `second` and of the transition after it."""
-        for age_s in range(motion.transition_s + 1):
+        transition_s = max(motion.transition_s, recovery_s)
+        for age_s in range(transition_s + 1):
             if second + age_s > self._second - _KEPT_S:
-                weight = motion.weight + (1 - motion.weight) * age_s / (motion.transition_s + 1)
+                weight = motion.weight + (1 - motion.weight) * age_s / (transition_s + 1)
                 self._weights[second + age_s] = min(weight, self._weights.get(second + age_s, 1))
 
     def disturbs(self, start_s: int, end_s: int) -> bool:

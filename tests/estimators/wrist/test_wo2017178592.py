@@ -73,6 +73,13 @@ def test_fig_5_intervals_are_discarded_until_activity_has_settled():
     assert all(beat.interval_ms for beat in between(heedless, 20, 60))
 
 
+def test_the_transition_grows_with_the_activity():
+    judge = MotionJudge()
+    for second in range(1, 301):
+        judge.add(second, second_of(0.5))
+    assert sum(judge.weight_at(300.5 + later) < 1 for later in range(60)) == 40
+
+
 def test_a_long_run_is_not_taken_for_a_sensor_that_is_off():
     found, _ = analyse(ppg=light(steady_beats(70, 150), 150), acc_x=shaken(0.5, 20, 120, 150))
     assert {second.state for second in found.seconds[5:145]} == {State.READING, State.MOVING}
