@@ -20,6 +20,7 @@ _PROOF_STEADINESS = 0.75  # and about 0.2 of this
 _STEADY_SKEW = 0.08  # a flickering lamp is steady too, but rises as fast as it falls
 _IRREGULAR_SKEW = 0.45  # with no rhythm to go by, the upstroke has to be plain
 _PROOF_LASTS_S = 30  # through a movement, so that the good pulses beside it are kept
+_LAMP_LIKENESS, _LAMP_LEAN = 0.9, 0.05  # a pulse does not turn into a pure sine; a lamp has come
 _WITNESS_LIKENESS = 0.6  # above noise, but within reach of a band with some artefacts
 
 
@@ -43,6 +44,7 @@ class PulseChannel:
         self._unproven_s = _PROOF_LASTS_S
         self._known_interval_s = math.inf
         self._known_lean = 0.0
+        self._is_lamp = False
         self._doubtful = np.empty(_MOST_PULSES, np.int64)
         self._room = np.empty(_MOST_PULSES, np.int64)
         self.edges = self._room[:0]  # where in the window's slope a pulse may be
@@ -87,7 +89,12 @@ class PulseChannel:
                 self._by_shape,
                 self._table,
             )
-            if _is_heartbeat(count, self._likeness, steadiness, window.skew):
+            limit = self._known_lean / 2 if self._is_lamp else _LAMP_LEAN
+            symmetric = abs(lean) < limit and self._known_lean > 4 * _LAMP_LEAN
+            self._is_lamp = symmetric and (self._is_lamp or self._likeness > _LAMP_LIKENESS)
+            if self._is_lamp:
+                self._unproven_s = _PROOF_LASTS_S + 1
+            elif _is_heartbeat(count, self._likeness, steadiness, window.skew):
                 span = edges.item(count - 1) - edges.item(0)
                 self._known_interval_s = span / SLOPE_HZ / (count - 1)
                 fresh = self._unproven_s > _PROOF_LASTS_S

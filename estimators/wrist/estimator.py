@@ -14,7 +14,7 @@ from estimators.wrist.pulses import PulseReader
 from estimators.wrist.spectral.predictor import RatePredictor
 from estimators.wrist.spectral.rate import MOVING_G, SpectralRate
 
-_FAULTS = (State.NO_SIGNAL, State.FLAT)
+_FAULTS = (State.NO_SIGNAL, State.FLAT, State.CLIPPED)
 _CALM_S = 8  # a block's length: after it, the pulses alone carry the rate again
 _STILL_PROOF_S = 45  # a still wrist with no pulse for longer may be a lamp over a table
 _BLIND_PROOF_S = 300  # with no accelerometer, motion may be hiding the pulses all that time
@@ -86,7 +86,7 @@ class WristEstimator:
             lately = now <= self._clear_at + _LONGEST_HAZE_S
             clear = lately and spectral.clarity > _CLEAR_ONCE_FOUND and not lost
         elif spectral.clarity_now > _LAMP and now > self._pulse_at + _CALM_S:
-            clear = False
+            clear = found.live_state is State.MOVING  # pulses are not read until it has settled
         else:
             clear = min(spectral.clarity, spectral.clarity_now) >= _CLEAR_WHEN_STILL
         bpm, confidence = (spectral.live_bpm if clear else None), _SPECTRAL_CONFIDENCE

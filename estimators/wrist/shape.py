@@ -139,10 +139,10 @@ def _apply_shifts(shifts_s: Floats, times_s: Floats) -> None:
     for k in range(len(times_s)):
         total, count = 0.0, 0
         for shift_s in shifts_s[max(k - _NEIGHBOURS, 0) : k + _NEIGHBOURS + 1]:
-            if math.isfinite(shift_s):
+            if abs(shift_s) < math.inf:
                 total += shift_s
                 count += 1
-        if math.isfinite(shifts_s[k]):
+        if abs(shifts_s[k]) < math.inf:
             times_s[k] += max(-_MOST_SHIFT_S, min(_MOST_SHIFT_S, shifts_s[k] - total / count))
 
 

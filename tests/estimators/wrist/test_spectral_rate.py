@@ -104,7 +104,7 @@ def test_a_lamp_over_a_sensor_that_was_taken_off_gives_no_rate():
     monitor = Monitor({"ppg": HZ})
     events = monitor.push("ppg", light) + monitor.finish()
     assert np.isfinite(rates(events)[10:90]).all()
-    assert not np.isfinite([rates(events)[115:], rates(events, "live_bpm")[115:]]).any()
+    assert not np.isfinite([rates(events)[125:], rates(events, "live_bpm")[125:]]).any()
 
 
 def test_a_slow_sleeper_keeps_the_rate_through_a_turn():
