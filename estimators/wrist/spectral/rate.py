@@ -117,7 +117,7 @@ class SpectralRate:
         if "block_quality" in self._stages:
             good = [is_good_block(row) for row in light]
         else:
-            good = (np.isfinite(light).all(axis=1) & light.any(axis=1)).tolist()
+            good = [bool(np.isfinite(row).all() and row.any()) for row in light]
         if not any(good):
             return None
         light = latest(np.nan_to_num(light))

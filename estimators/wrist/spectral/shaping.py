@@ -1,6 +1,6 @@
 """What EP 2987453 does to a spectrum before the path is sought. Bin `k` is `k` beats a minute.
 
-Departure: the harmonic is added at under half weight. In full it lets half the true rate tie with it.
+Departure: the harmonic is added at under half weight. In full, half the true rate ties with it.
 """
 
 import numpy as np
