@@ -87,6 +87,30 @@ class AfEpisode:
 
 
 @dataclass(slots=True)
+class AfOnset:
+    """An episode has lasted long enough to count. Its `AfEpisode` follows when it ends."""
+
+    start_s: float
+
+
+@dataclass(slots=True)
+class Disagreement:
+    """A span in which the bed and a wrist showed different hearts; the wrist's was kept."""
+
+    start_s: float
+    end_s: float
+
+
+@dataclass(slots=True)
+class BreathingJudged:
+    """A span that was fit to show disturbed breathing; `basis` is "breaths" or "heart"."""
+
+    start_s: float
+    end_s: float
+    basis: str
+
+
+@dataclass(slots=True)
 class RhythmJudged:
     """A span with enough reliable intervals to tell AF from none: the base of the AF burden."""
 
@@ -133,6 +157,9 @@ Event = (
     | SensorSecond
     | InBed
     | AfEpisode
+    | AfOnset
+    | Disagreement
+    | BreathingJudged
     | RhythmJudged
     | BreathingEvent
     | SleepStage

@@ -16,6 +16,8 @@ from estimators.options import INHALE_SIGNS, Options
 from estimators.rhythm.detector import AfDetector
 from estimators.roles import ACC_ROLES, MAX_RATE_HZ, MIN_RATE_HZ, kind_of, source_of
 from estimators.sensor import LOOKAHEAD_S
+from estimators.sleep.disturbed import DisturbedBreathing
+from estimators.sleep.stager import SleepStager
 
 _BATCH_S = 120  # seconds resampled at once: few calls, yet little memory
 _RATE_TOLERANCE = 0.05  # a sensor sold at a limit may run a little past it
@@ -49,7 +51,12 @@ class Monitor:
         self._feeds = list(feeds.values())
         self._feed_of = {role: feeds[source_of(role)] for role in rates_hz}
         self._fusion = Fusion({source: feed.findings for source, feed in feeds.items()})
-        self._followers: list[Follower] = [AfDetector(), EpochBuilder()]
+        self._followers: list[Follower] = [
+            AfDetector(),
+            DisturbedBreathing(),
+            SleepStager(),
+            EpochBuilder(),
+        ]
         self._second = 0
         self._finished = False
 
