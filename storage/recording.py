@@ -16,7 +16,7 @@ from storage.store import Store
 STORED_EVENTS = frozenset({Beat, Breath, Epoch, InBed, RhythmJudged, AfEpisode})
 _TABLES = (
     *("beats", "breaths", "epochs", "sensor_states"),
-    *("in_bed", "rhythm_judged", "af_episodes", "nights"),
+    *("in_bed", "rhythm_judged", "af_episodes", "notices", "nights"),
 )
 
 

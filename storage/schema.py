@@ -80,6 +80,17 @@ def version_1(db: Database) -> None:
         _spans("in_bed"),
         _spans("rhythm_judged"),
         _spans("af_episodes", " likelihood REAL NOT NULL,"),
+        f"""CREATE TABLE notices (
+        {_RECORDING},
+        kind TEXT NOT NULL,
+        subject TEXT NOT NULL DEFAULT '',
+        start_unix_s REAL NOT NULL,
+        end_unix_s REAL,
+        text TEXT NOT NULL,
+        {_utc("start_utc", "start_unix_s")},
+        {_utc("end_utc", "end_unix_s")},
+        PRIMARY KEY (recording_id, kind, subject, start_unix_s)
+    ) WITHOUT ROWID""",
         f"""CREATE TABLE nights (
         {_RECORDING},
         start_unix_s INTEGER NOT NULL,
