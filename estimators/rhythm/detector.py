@@ -28,9 +28,10 @@ _WEIGHTS = parse_weights(weights.WEIGHTS)
 
 
 class AfDetector:
-    """Reads Beat and HeartRate events, and gives AfEpisode and RhythmJudged events.
+    """Reads Beat and HeartRate events, and gives AfOnset, AfEpisode and RhythmJudged events.
 
-    HeartRate events are the clock. An episode is given when it ends, and lies within judged time.
+    HeartRate events are the clock. An onset is given once its episode is sure. The episode is
+    given when it ends, and lies within judged time.
     """
 
     def __init__(self) -> None:

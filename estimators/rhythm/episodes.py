@@ -3,7 +3,7 @@
 import math
 from collections import deque
 
-from estimators.events import AfEpisode, Event, RhythmJudged
+from estimators.events import AfEpisode, AfOnset, Event, RhythmJudged
 
 STEP_S = 5
 SHORTEST_EPISODE_S = 30
@@ -33,6 +33,7 @@ class EpisodeTracker:
         self._judged_from_s: float | None = None  # not yet reported
         self._judged_until_s = -math.inf
         self._onset_s: float | None = None
+        self._announced = False
         self._last_af_s = -math.inf
         self.end_s = math.inf  # of the stream; set before the last step, which is cut there
         self._likelihood_sum, self._steps = 0.0, 0
@@ -79,6 +80,9 @@ class EpisodeTracker:
         self._judged_until_s = end_s
         if self.open_since_s is not None:
             self._last_af_s = end_s
+            if not self._announced:
+                self._announced = True
+                events.append(AfOnset(self.open_since_s))
         elif self._onset_s is not None:
             self._report_judged(self._onset_s, events)  # the rest may yet become an episode
             return
@@ -96,7 +100,7 @@ class EpisodeTracker:
         if self.open_since_s is not None:
             likelihood = self._likelihood_sum / self._steps
             events.append(AfEpisode(self.open_since_s, self._judged_until_s, likelihood))
-        self._onset_s = None
+        self._onset_s, self._announced = None, False
 
     def _break_off(self, events: list[Event]) -> None:
         self._close_episode(events)

@@ -4,8 +4,10 @@ import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from estimators.night.notices import Thresholds
 from estimators.options import INHALE_SIGNS, WRIST_STAGES, Options
 from estimators.roles import MAX_RATE_HZ, MIN_RATE_HZ
+from gateway.config.notices import read_thresholds
 from gateway.config.table import Table
 from gateway.links import Link
 from gateway.links.tcp import TcpLink
@@ -41,6 +43,7 @@ class Config:
     sensors: tuple[Sensor, ...]
     mqtt: Mqtt | None
     options: Options = field(default_factory=Options)
+    thresholds: Thresholds = field(default_factory=Thresholds)
 
 
 def load_config(path: Path) -> Config:
@@ -48,11 +51,18 @@ def load_config(path: Path) -> Config:
     table = Table.read(path)
     if "stages" in table:
         table.fail("stages", "is not a setting. Write [sensors.stages], below the wrist sensor.")
-    table.allow("device_id", "database", "sensors", "upstream")
+    table.allow("device_id", "database", "sensors", "notices", "upstream")
     device_id = table.text("device_id")
     if not _DEVICE_ID.fullmatch(device_id):
         table.fail("device_id", f"is {device_id!r}. Use up to 64 of A-Z, a-z, 0-9, - and _.")
-    return Config(device_id, table.file("database"), _sensors(table), _mqtt(table), _options(table))
+    return Config(
+        device_id,
+        table.file("database"),
+        _sensors(table),
+        _mqtt(table),
+        _options(table),
+        read_thresholds(table),
+    )
 
 
 def _sensors(top: Table) -> tuple[Sensor, ...]:

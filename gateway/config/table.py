@@ -6,6 +6,7 @@ import os
 import re
 import tomllib
 from collections.abc import Collection
+from datetime import time
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -14,6 +15,7 @@ from gateway.errors import NightbeatError
 _HOST = re.compile(
     r"([\w-]{1,63}\.)*[\w-]{1,63}\.?|[0-9a-fA-F.]*(:[0-9a-fA-F.]*){2,7}(%\w+)?", re.A
 )
+_TIME_OF_DAY = re.compile(r"([01]?[0-9]|2[0-3]):([0-5][0-9])")
 
 
 class Table:
@@ -86,11 +88,22 @@ class Table:
             self.fail(key, f"is {value}. Give a port from 1 to 65535.")
         return value
 
-    def number(self, key: str, lowest: float, highest: float) -> float:
-        value = self._get(key, (int, float), "a number without quotes")
+    def number(
+        self, key: str, lowest: float, highest: float, default: float | None = None
+    ) -> float:
+        value = self._get(key, (int, float), "a number without quotes", default)
         if not lowest <= value <= highest:
             self.fail(key, f"is {value}. Give a number from {lowest:g} to {highest:g}.")
         return float(value)
+
+    def time_of_day(self, key: str, default: time) -> time:
+        wanted = 'a time from "00:00" to "23:59", in quotes'
+        value = self._get(key, (str, time), wanted, default)
+        if isinstance(value, time):
+            return value
+        if not (match := _TIME_OF_DAY.fullmatch(value.strip())):
+            self.fail(key, f"is {value!r}. Give {wanted}.")
+        return time(int(match[1]), int(match[2]))
 
     def flag(self, key: str, default: bool) -> bool:
         return bool(self._get(key, (bool,), "true or false, without quotes", default))
