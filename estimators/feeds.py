@@ -32,7 +32,7 @@ class SampleFeed:
 
     def __init__(self, rates_hz: Mapping[str, float], estimator: SensorEstimator) -> None:
         self.findings = estimator.findings
-        self._estimator = estimator
+        self.estimator = estimator
         self._channels = {
             kind_of(role): Resampler(rate, ACC_GRID_HZ if kind_of(role) in ACC_ROLES else GRID_HZ)
             for role, rate in rates_hz.items()
@@ -57,8 +57,8 @@ class SampleFeed:
                     acc[:, row] = self._channels[kind].take(first_second, count)[0]
         for i in range(count):
             frame = Frame(first_second + i, samples[i], held_s[i], None if acc is None else acc[i])
-            self._estimator.step(frame)
+            self.estimator.step(frame)
             yield
 
     def finish(self) -> None:
-        self._estimator.finish()
+        self.estimator.finish()

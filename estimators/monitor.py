@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimators.events import Event
+from estimators.events import Event, State
 from estimators.feeds import Feed, SampleFeed
 from estimators.fusion import Fusion
 from estimators.intervals import IntervalFeed
@@ -51,6 +51,13 @@ class Monitor:
         self._feeds = list(feeds.values())
         self._feed_of = {role: feeds[source_of(role)] for role in rates_hz}
         self._fusion = Fusion({source: feed.findings for source, feed in feeds.items()})
+        self._bed = feeds["bed"].findings if "bed" in feeds else None
+        # A wrist with no accelerometer learns of movement from the bed.
+        self._stirred = [
+            feed.estimator.note_movement
+            for feed in self._feeds
+            if isinstance(feed, SampleFeed) and hasattr(feed.estimator, "note_movement")
+        ]
         self._followers: list[Follower] = [
             AfDetector(),
             DisturbedBreathing(),
@@ -114,6 +121,9 @@ class Monitor:
             steps = [feed.run(self._second + 1, count) for feed in self._feeds]
             for _ in zip(*steps, strict=True):
                 self._second += 1
+                if self._bed is not None and self._bed.live_state is State.MOVING:
+                    for note_movement in self._stirred:
+                        note_movement(self._second)
                 self._fusion.note_live(self._second)
                 self._fusion.settle(events)
 

@@ -13,6 +13,8 @@ ACC_GRID_HZ = 25
 LOOKAHEAD_S = 0.2  # how far the resampler reads past a grid point
 RATE_SPAN_S = 8.0
 LIVE_LAG_S = 4
+# How long after the heart's own beat each source usually marks it, in the order they are joined.
+BEAT_DELAYS_S = {"rr": 0.0, "wrist": 0.28, "wrist2": 0.28, "bed": 0.12}
 _PLAUSIBLE = (0.5, 1.3)  # of the trusted mean: longer may hide a beat, shorter may be half of one
 
 
@@ -69,10 +71,12 @@ def rate_from_beats(beats: Iterable[Beat], centre_s: float) -> tuple[float | Non
     start_s, end_s = centre_s - RATE_SPAN_S / 2, centre_s + RATE_SPAN_S / 2
     trusted_s, untrusted_s, last_s = [], [], -math.inf
     for beat in beats:
+        if beat.t_s >= end_s:
+            break
         if beat.interval_ms is None:
-            if start_s <= (last_s + beat.t_s) / 2 < end_s:
+            if last_s >= start_s:
                 untrusted_s.append(beat.t_s - last_s)
-        elif start_s <= beat.t_s - beat.interval_ms / 2000 < end_s:
+        elif beat.t_s - beat.interval_ms / 1000 >= start_s:
             trusted_s.append(beat.interval_ms / 1000)
         last_s = beat.t_s
     return rate_from_intervals(trusted_s, untrusted_s)
@@ -87,10 +91,12 @@ def rate_from_intervals(
     end in a weak beat, so the rate would read low without them.
     """
     count, total_s = len(trusted_s), sum(trusted_s)
-    share = min(total_s / RATE_SPAN_S, 1.0)
-    if count < 2 or share < 0.4:
+    if count < 2:
         return None, 0.0
     mean_s = total_s / count
+    share = min(total_s / (RATE_SPAN_S - min(mean_s, 2.0)), 1.0)  # the ends hold no whole interval
+    if share < 0.4:
+        return None, 0.0
     for gap_s in untrusted_s:
         if _PLAUSIBLE[0] < gap_s / mean_s < _PLAUSIBLE[1]:
             count, total_s = count + 1, total_s + gap_s

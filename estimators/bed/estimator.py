@@ -10,7 +10,14 @@ from estimators.bed.history import CLIPPED, MOVING_RATIO, History
 from estimators.bed.presence import Presence
 from estimators.bed.tracker import Tracker
 from estimators.events import Beat, Breath, SensorSecond, State
-from estimators.sensor import LIVE_LAG_S, RATE_SPAN_S, Findings, Frame, rate_from_beats
+from estimators.sensor import (
+    BEAT_DELAYS_S,
+    LIVE_LAG_S,
+    RATE_SPAN_S,
+    Findings,
+    Frame,
+    rate_from_beats,
+)
 
 _HALF_SPAN_S = RATE_SPAN_S / 2
 _BEATS_AHEAD_S = _HALF_SPAN_S + 1.5  # a second's rate needs the beats up to here
@@ -90,7 +97,8 @@ class BedEstimator:
                     given.append(beat)
             while given and given[0].t_s < second - _HALF_SPAN_S:
                 del given[0]
-            bpm, share = rate_from_beats(given + waiting[:20], second) if present else (None, 0)
+            near, centre_s = given + waiting[:20], second + BEAT_DELAYS_S["bed"]
+            bpm, share = rate_from_beats(near, centre_s) if present else (None, 0)
             comb_bpm = self._comb_bpm.pop(second, None)
             if present and bpm is None and comb_bpm is not None:
                 bpm, share = comb_bpm, _COMB_CONFIDENCE

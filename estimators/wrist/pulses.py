@@ -9,6 +9,7 @@ import numpy as np
 
 from estimators.events import Beat, SensorSecond, State
 from estimators.sensor import (
+    BEAT_DELAYS_S,
     GRID_HZ,
     RATE_SPAN_S,
     Findings,
@@ -124,7 +125,7 @@ class PulseReader:
         channel, found = self._best, self.findings
         times_s, reliable = channel.times_s, channel.reliabilities
         trusted_s, untrusted_s = [], []
-        for k in range(max(bisect_left(times_s, second - RATE_SPAN_S), 1), len(times_s)):
+        for k in range(bisect_left(times_s, second - RATE_SPAN_S) + 1, len(times_s)):
             if interval_s := channel.intervals_s[k]:
                 trusted_s.append(interval_s)
             elif reliable[k - 1] and reliable[k]:
@@ -163,7 +164,8 @@ class PulseReader:
             self._recent.popleft()
         if fault is State.MOVING:
             self._read_s += 1
-        bpm, share = (None, 0.0) if fault else rate_from_beats(self._recent, t_s)
+        centre_s = t_s + BEAT_DELAYS_S[self._source]
+        bpm, share = (None, 0.0) if fault else rate_from_beats(self._recent, centre_s)
         confidence = 0.0
         if bpm is not None:
             self._read_s = t_s

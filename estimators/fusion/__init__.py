@@ -1,0 +1,3 @@
+from estimators.fusion.stream import Fusion
+
+__all__ = ["Fusion"]

@@ -1,0 +1,127 @@
+"""Joins the sensors' findings into one stream of beats, breaths and rates."""
+
+import math
+from collections import deque
+from collections.abc import Mapping
+
+from estimators.events import Beat, Event, HeartRate, InBed, SensorSecond, State
+from estimators.fusion import breaths, pairing
+from estimators.sensor import BEAT_DELAYS_S, LIVE_LAG_S, RATE_SPAN_S, Findings, rate_from_beats
+
+_BLIND = (State.EMPTY, State.FLAT, State.NO_SIGNAL)
+
+
+class Fusion:
+    """The worn sensors are joined first and the bed last, since it may hold somebody else."""
+
+    def __init__(self, findings: Mapping[str, Findings]) -> None:
+        self._sources = [source for source in BEAT_DELAYS_S if source in findings]
+        self._findings = [findings[source] for source in self._sources]
+        self._delay_s = BEAT_DELAYS_S[self._sources[0]]
+        self._pairings = [
+            pairing.Pairing(BEAT_DELAYS_S[source] - self._delay_s) for source in self._sources[1:]
+        ]
+        self._breaths = breaths.BreathJoiner(findings)
+        self._live_bpm: deque[float | None] = deque()
+        self._unrated: deque[list[SensorSecond]] = deque()
+        self._rate_lag_s = pairing.LAG_S * len(self._pairings) + math.ceil(RATE_SPAN_S / 2)
+        self._recent: deque[Beat] = deque()
+        self._in_bed_since_s: int | None = None
+        self._taken_s = self._settled_s = 0
+
+    def note_live(self, second: int) -> None:
+        """Remember the rate on show once all sensors have taken the frame of `second`."""
+        if second >= LIVE_LAG_S:
+            self._live_bpm.append(self.live_bpm())
+
+    def live_bpm(self) -> float | None:
+        best_bpm, best = None, -1.0
+        for found in self._findings[: self._believed()]:
+            if found.live_bpm is not None and found.live_confidence > best:
+                best_bpm, best = found.live_bpm, found.live_confidence
+        return best_bpm
+
+    def settle(self, events: list[Event], until_s: float = math.inf) -> None:
+        """Append the events of every second before `until_s` that all sensors have settled."""
+        if not self._pairings:
+            self._pass_on(self._findings[0], events, until_s)
+            return
+        while self._taken_s < until_s and all(found.seconds for found in self._findings):
+            self._taken_s += 1
+            seconds = [found.seconds.pop(0) for found in self._findings]
+            self._unrated.append(seconds)
+            self._join_beats(events, self._taken_s)
+            blind = seconds[-1].source == "bed" and seconds[-1].state in _BLIND
+            self._breaths.note(self._taken_s, blind, self._pairings[-1].is_split)
+            self._breaths.take(self._taken_s - breaths.LAG_S, events)
+            if len(self._unrated) > self._rate_lag_s:
+                self._rate(self._unrated.popleft(), events)
+
+    def finish(self, events: list[Event], end_s: float) -> None:
+        self.settle(events, end_s)
+        if self._pairings:
+            for pair in self._pairings:
+                pair.finish()
+            self._join_beats(events, math.inf)
+            self._breaths.take(self._taken_s, events)
+            while self._unrated:
+                self._rate(self._unrated.popleft(), events)
+        self._follow_presence(self._settled_s, False, events)
+
+    def _believed(self) -> int:
+        """How many of the sources show the wearer's heart."""
+        return len(self._sources) - (bool(self._pairings) and self._pairings[-1].is_split)
+
+    def _pass_on(self, found: Findings, events: list[Event], until_s: float) -> None:
+        while found.seconds and self._settled_s < until_s:
+            second = found.seconds.pop(0)
+            while found.beats and found.beats[0].t_s < second.t_s + 1:
+                events.append(found.beats.pop(0))
+            while found.breaths and found.breaths[0].t_s < second.t_s + 1:
+                events.append(found.breaths.pop(0))
+            self._close([second], second.bpm, events)
+
+    def _join_beats(self, events: list[Event], until_s: float) -> None:
+        joined = _take_before(self._findings[0].beats, self._taken_s)
+        for pair, found in zip(self._pairings, self._findings[1:], strict=True):
+            pair.add(0, joined)
+            pair.add(1, _take_before(found.beats, self._taken_s))
+            until_s -= pairing.LAG_S
+            joined = pair.take(self._taken_s, until_s)
+            events += pair.disagreements
+            pair.disagreements.clear()
+        self._recent += joined
+        events += joined
+
+    def _rate(self, seconds: list[SensorSecond], events: list[Event]) -> None:
+        centre_s = seconds[0].t_s + self._delay_s
+        while self._recent and self._recent[0].t_s < centre_s - RATE_SPAN_S / 2:
+            self._recent.popleft()
+        bpm = rate_from_beats(self._recent, centre_s)[0]
+        if bpm is None:
+            rated = [second for second in seconds[: self._believed()] if second.bpm is not None]
+            bpm = max(rated, key=lambda second: second.confidence).bpm if rated else None
+        self._close(seconds, bpm, events)
+
+    def _close(self, seconds: list[SensorSecond], bpm: float | None, events: list[Event]) -> None:
+        last = seconds[-1]
+        self._settled_s += 1
+        if last.source == "bed":
+            self._follow_presence(last.t_s, last.present, events)
+        events += seconds
+        live_bpm = self._live_bpm.popleft() if self._live_bpm else None
+        events.append(HeartRate(last.t_s, bpm, live_bpm))
+
+    def _follow_presence(self, t_s: int, present: bool, events: list[Event]) -> None:
+        if present and self._in_bed_since_s is None:
+            self._in_bed_since_s = t_s
+        elif not present and self._in_bed_since_s is not None:
+            events.append(InBed(self._in_bed_since_s, t_s))
+            self._in_bed_since_s = None
+
+
+def _take_before(beats: list[Beat], until_s: float) -> list[Beat]:
+    taken = []
+    while beats and beats[0].t_s < until_s:
+        taken.append(beats.pop(0))
+    return taken
