@@ -4,10 +4,8 @@ import pickle
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
-from estimators.events import AfEpisode, Beat, HeartRate, RhythmJudged
+from estimators.events import AfEpisode, AfOnset, Beat, HeartRate, RhythmJudged
 from estimators.rhythm.detector import MAX_LAG_S, AfDetector
 from estimators.rhythm.features import FEATURE_COUNT
 from estimators.rhythm.network import log_odds
@@ -94,6 +92,43 @@ def test_other_rhythms_are_judged_and_are_not_af(name):
     assert judged_s(found) == pytest.approx(600, abs=10)
 
 
+def disturbed(name, bpm, seed):
+    """Ten minutes without AF, with every strength and timing drawn anew."""
+    rng = np.random.default_rng(seed)
+    intervals_s = sinus(600, bpm, rng.uniform(0.12, 0.2) if name == "breathing" else 0.03, seed)
+    beats_s, count = intervals_s.cumsum(), len(intervals_s)
+    some = np.sort(rng.choice(np.arange(2, count - 4, 2), count // 10, replace=False))
+    if name == "apnoea":  # a slow fall in rate, and a quick rise at each arousal
+        ends_s = np.r_[0, rng.uniform(30, 70, 25).cumsum()]
+        phase = np.interp(beats_s, ends_s, np.arange(len(ends_s))) % 1
+        return intervals_s * np.interp(phase, [0, 0.7, 0.85, 1], [0.9, 1.2, 0.75, 0.9])
+    if name == "missed":
+        return np.diff(np.delete(beats_s, some))
+    if name == "extra":
+        extra_s = beats_s[some] + intervals_s[some + 1] * rng.uniform(0.3, 0.7, len(some))
+        return np.diff(np.sort(np.r_[beats_s, extra_s]))
+    if name != "breathing":
+        every = {"bigeminy": 2, "trigeminy": 3}.get(name)
+        early = np.arange(0, count - 2, every) if every else some
+        by_s = 60 / bpm * rng.normal(rng.uniform(0.25, 0.4), 0.025, len(early))
+        intervals_s[early] -= by_s
+        intervals_s[early + 1] += by_s * (0.3 if name == "atrial" else 1)  # atrial: a short pause
+    return intervals_s
+
+
+@pytest.mark.parametrize("bpm", [48, 65, 90])
+@pytest.mark.parametrize(
+    "name",
+    ["atrial", "ventricular", "bigeminy", "trigeminy", "breathing", "apnoea", "missed", "extra"],
+)
+def test_lookalikes_of_any_rate_and_strength_are_judged_and_raise_nothing(name, bpm):
+    for seed in range(5):
+        intervals_s = disturbed(name, bpm, seed)
+        found = detect(stream(intervals_s))
+        assert [event for event in found if not isinstance(event, RhythmJudged)] == []
+        assert judged_s(found) > 0.95 * intervals_s.sum()
+
+
 def test_an_even_rhythm_is_not_af_whatever_the_weights():
     always_af = np.r_[np.zeros(FEATURE_COUNT), 9.0, 1.0].reshape(1, -1)
     uneven, even = log_odds(np.zeros((2, FEATURE_COUNT)), np.array([1.0, 0.0]), always_af)
@@ -109,8 +144,18 @@ def test_random_detections_are_not_af():
     assert spans(detect(stream(0.25 + np.random.default_rng(0).exponential(0.7, 600)))) == []
 
 
-def test_a_short_unreadable_stretch_does_not_split_an_episode():
-    assert spans(detect(stream(af(600), silent=(300, 335)))) == [pytest.approx((0, 600), abs=5)]
+@pytest.mark.parametrize("bpm", [60, 85, 140])
+@pytest.mark.parametrize("gap_s", [5, 20, 35, 40])
+def test_a_short_unreadable_stretch_does_not_split_an_episode(bpm, gap_s):
+    for seed in range(5):
+        found = detect(stream(af(600, bpm, seed), silent=(300 + seed, 300 + seed + gap_s)))
+        assert spans(found) == [pytest.approx((0, 600), abs=5)]
+
+
+def test_the_onset_is_given_once_while_the_episode_lasts():
+    found = AfDetector().add(stream(sinus(300), af(120)))
+    assert [e.start_s for e in found if isinstance(e, AfOnset)] == [pytest.approx(300, abs=15)]
+    assert spans(found) == []
 
 
 def test_a_long_unreadable_stretch_is_neither_af_nor_judged():
@@ -131,16 +176,12 @@ def test_a_running_episode_is_shown_and_state_stays_bounded():
     assert detector.open_since_s is None
 
 
-@settings(max_examples=40, deadline=None, derandomize=True)
-@given(
-    st.lists(st.tuples(st.sampled_from([sinus, af]), st.integers(3, 150)), min_size=1, max_size=6),
-    st.integers(0, 300),
-    st.integers(0, 90),
-    st.sampled_from([0, 0.3, 0.45]),
-    st.integers(2, 900),
-)
-def test_results_are_timely_final_and_the_same_in_any_batches(parts, gap, gap_s, withheld, batch):
-    rhythms = [rhythm(duration_s) for rhythm, duration_s in parts]
+@pytest.mark.parametrize("seed", range(40))
+def test_results_are_timely_final_and_the_same_in_any_batches(seed):
+    rng = np.random.default_rng(seed)
+    rhythms = [rng.choice([sinus, af])(rng.integers(3, 151)) for _ in range(rng.integers(1, 7))]
+    gap, gap_s, batch = rng.integers([0, 0, 2], [301, 91, 901])
+    withheld = rng.choice([0, 0.3, 0.45])
     events = stream(*rhythms, silent=(gap, gap + gap_s), withheld=withheld)
     detector, found = AfDetector(), []
     for event in events:
@@ -151,6 +192,8 @@ def test_results_are_timely_final_and_the_same_in_any_batches(parts, gap, gap_s,
         found += new
     found += detector.finish()
     assert found == detect(events, batch)
+    onsets_s = [event.start_s for event in found if isinstance(event, AfOnset)]
+    assert onsets_s == [start_s for start_s, _ in spans(found)]
     judged = np.array(spans(found, RhythmJudged)).reshape(-1, 2)
     assert np.all(np.diff(np.r_[0, judged.ravel(), events[-1].t_s + 1]) >= 0)
     for start_s, end_s in spans(found):
