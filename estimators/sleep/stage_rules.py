@@ -1,0 +1,51 @@
+"""What presence, movement and breathing add to the heart's log odds of being awake.
+
+No real recording with scored stages had these signals, so the numbers are reasoned, not fitted.
+"""
+
+import math
+
+from estimators.kernel import Floats
+from estimators.sleep.stage_features import EPOCH_S, MEASURES
+
+# Columns that follow the heart's measures. SENSED is 1 if a sensor that notices movement read
+# a heartbeat in the epoch.
+EMPTY_S, MOVING_S, SENSED, UNEVEN_BREATHS = range(MEASURES, MEASURES + 4)
+COLUMNS = MEASURES + 4
+
+_MOST_OF_EPOCH_S = EPOCH_S / 2  # a stage is what fills most of its epoch
+_REACH = 5  # epochs on each side, as for the heart
+_TURN_EPOCHS = 2  # a sleeper's single turn can touch this many
+_PER_RESTLESS_EPOCH = 0.8
+_STILL = -0.7  # weak, since people also lie still awake
+_SETTLING_EPOCHS = 30  # few fall asleep at once on lying down, and most do within 15 minutes
+_JUST_LAIN_DOWN = 4.0
+_PER_BREATH_SPREAD = 0.6
+_MOST_FROM_UNEVEN = 0.3  # even breathing means sleep, but uneven may be REM or apnoea
+_WITHOUT_HEART = -0.7  # most time in bed is sleep
+
+
+def is_plainly_awake(rows: Floats, at: int) -> bool:
+    return bool(max(rows[at, EMPTY_S], rows[at, MOVING_S]) > _MOST_OF_EPOCH_S)
+
+
+def wake_odds(rows: Floats, at: int, heart_odds: float, uneven_breaths: float) -> float:
+    """The log odds of wake, or NaN. `uneven_breaths` is set against the person's own, or NaN."""
+    odds = heart_odds
+    if math.isnan(heart_odds):
+        # Stillness alone could be an empty bed or a watch on a table: it takes a sign of life.
+        if not rows[at, SENSED] and math.isnan(rows[at, UNEVEN_BREATHS] + uneven_breaths):
+            return math.nan
+        odds = _WITHOUT_HEART
+    moving_s = rows[max(at - _REACH, 0) : at + _REACH + 1, MOVING_S].tolist()
+    restless = len(moving_s) - moving_s.count(0.0)
+    odds += _PER_RESTLESS_EPOCH * max(restless - _TURN_EPOCHS, 0)
+    if rows[at, SENSED] and not restless:
+        odds += _STILL
+    for back, empty_s in enumerate(rows[at::-1, EMPTY_S][:_SETTLING_EPOCHS].tolist()):
+        if empty_s > _MOST_OF_EPOCH_S:
+            odds += _JUST_LAIN_DOWN * (1 - back / _SETTLING_EPOCHS)
+            break
+    if not math.isnan(uneven_breaths):
+        odds += min(_PER_BREATH_SPREAD * uneven_breaths, _MOST_FROM_UNEVEN)
+    return odds
