@@ -15,16 +15,15 @@ MARGIN_S = 30  # a spectrum takes in this much on both sides of its epoch
 AHEAD = 12  # epochs; looking further adds little but delay
 BEHIND = 480  # four hours hold at least two sleep cycles
 
-MEASURES = 6
-_SLOWEST, _STEP, _SLOW_RATIO, _FAST_RATIO, _BREATH_HZ, _PEAK = range(MEASURES)
+MEASURES = 5
+_SLOWEST, _SLOW_RATIO, _FAST_RATIO, _BREATH_HZ, _PEAK = range(MEASURES)
 FEATURES = (
     "slowest beats, against own",  # awake, the heart never slows as far
-    "beat-to-beat change, against own",  # vagal tone rises in sleep
     "centre of the breathing band, against own",  # uneven breaths smear it downwards
     "slow drift over blood-pressure waves, against own",
     "slow drift over blood-pressure waves",
-    "blood-pressure waves over breathing",  # sympathetic tone
-    "sharpness of the breathing peak",
+    "blood-pressure waves over the breathing band",  # sympathetic tone
+    "sharpness of the strongest line in that band",
 )
 _FEATURE_COUNT = len(FEATURES)
 
@@ -41,7 +40,7 @@ _SMOOTHING = 9  # samples: about one breath
 _NEAR = 5  # epochs on each side; one alone is too noisy
 _LEAST_EPOCHS = 10  # fewer say nothing of what is usual
 # Differences smaller than these are noise, even in a night that is very even.
-_LEAST_SPREAD = (0.015, 0.05, 0.1, 0.1, 0.005, 0.02)
+_LEAST_SPREAD = (0.015, 0.1, 0.1, 0.005, 0.02)
 _MOST_SPREADS = 3.0
 
 _ANGLES = 2 * np.pi * np.outer(np.arange(_BINS), np.arange(_SAMPLES)) / _SAMPLES
@@ -95,16 +94,15 @@ def measure(t_s: Floats, log_s: Floats, start_s: float, waves: Floats, out: Floa
     `log_s` holds the logarithms of the intervals that end at `t_s`, in the epoch and its margins.
     """
     grid = np.empty(_SAMPLES)
-    filled = steps = 0
+    filled = beats = 0
     last = -1
-    covered_s = step_sum = 0.0
+    covered_s = 0.0
     for i in range(len(t_s)):
         if not _is_normal(log_s, i):
             continue
         covered_s += math.exp(log_s[i])
-        if last >= 0 and start_s <= t_s[i] < start_s + EPOCH_S:
-            step_sum += abs(log_s[i] - log_s[last])
-            steps += 1
+        if start_s <= t_s[i] < start_s + EPOCH_S:
+            beats += 1
         while filled < _SAMPLES and start_s - MARGIN_S + filled / _GRID_HZ < t_s[i]:
             grid[filled] = log_s[i]
             if last >= 0:
@@ -112,7 +110,7 @@ def measure(t_s: Floats, log_s: Floats, start_s: float, waves: Floats, out: Floa
                 grid[filled] += (log_s[last] - log_s[i]) * early_s / (t_s[i] - t_s[last])
             filled += 1
         last = i
-    if steps < _LEAST_BEATS or covered_s < _LEAST_COVERAGE * _SPAN_S:
+    if beats < _LEAST_BEATS or covered_s < _LEAST_COVERAGE * _SPAN_S:
         return
     for i in range(filled, _SAMPLES):
         grid[i] = log_s[last]
@@ -123,7 +121,6 @@ def measure(t_s: Floats, log_s: Floats, start_s: float, waves: Floats, out: Floa
             total += grid[i]
         slowest = max(slowest, total / _SMOOTHING)
     out[_SLOWEST] = slowest
-    out[_STEP] = math.log(step_sum / steps + 0.003)
     _measure_spectrum(grid, waves, out)
 
 
@@ -162,12 +159,11 @@ def describe(rows: Floats, at: int) -> Floats:
     """The FEATURES of one epoch from rows that begin with the measures. NaN means unknown."""
     out = np.empty(_FEATURE_COUNT)
     out[0] = against_own(rows, _SLOWEST, at, _NEAR, _LEAST_SPREAD[_SLOWEST])
-    out[1] = against_own(rows, _STEP, at, _NEAR, _LEAST_SPREAD[_STEP])
-    out[2] = against_own(rows, _BREATH_HZ, at, AHEAD, _LEAST_SPREAD[_BREATH_HZ])
-    out[3] = against_own(rows, _SLOW_RATIO, at, _NEAR, _LEAST_SPREAD[_SLOW_RATIO])
-    out[4] = mean_near(rows, _SLOW_RATIO, at, _NEAR)
-    out[5] = mean_near(rows, _FAST_RATIO, at, _NEAR)
-    out[6] = mean_near(rows, _PEAK, at, _NEAR)
+    out[1] = against_own(rows, _BREATH_HZ, at, AHEAD, _LEAST_SPREAD[_BREATH_HZ])
+    out[2] = against_own(rows, _SLOW_RATIO, at, _NEAR, _LEAST_SPREAD[_SLOW_RATIO])
+    out[3] = mean_near(rows, _SLOW_RATIO, at, _NEAR)
+    out[4] = mean_near(rows, _FAST_RATIO, at, _NEAR)
+    out[5] = mean_near(rows, _PEAK, at, _NEAR)
     if math.isnan(mean_near(rows, _SLOWEST, at, 1)):  # one lost epoch may borrow; more may not
         out[0] = math.nan
     return out

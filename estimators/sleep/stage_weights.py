@@ -4,12 +4,11 @@ Fitted on PhysioNet's MIT-BIH Polysomnographic database (ODC-By; Ichimaru and Mo
 """
 
 WEIGHTS = (
-    -1.1837,  # slowest beats, against own
-    -0.4030,  # beat-to-beat change, against own
-    -1.2501,  # centre of the breathing band, against own
+    -1.4008,  # slowest beats, against own
+    -1.3543,  # centre of the breathing band, against own
     -2.0101,  # slow drift over blood-pressure waves, against own
-    4.5028,  # slow drift over blood-pressure waves
-    2.2167,  # blood-pressure waves over breathing
-    5.0715,  # sharpness of the breathing peak
+    4.5813,  # slow drift over blood-pressure waves
+    2.2676,  # blood-pressure waves over the breathing band
+    5.2292,  # sharpness of the strongest line in that band
 )
-BIAS = -2.6402
+BIAS = -2.6394
