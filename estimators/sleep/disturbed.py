@@ -5,7 +5,7 @@ from array import array
 from bisect import bisect_left
 from collections import deque
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from estimators.events import (
     Event,
     HeartRate,
     SensorSecond,
+    State,
 )
 from estimators.kernel import Floats
 from estimators.sleep import swing_weights
@@ -34,6 +35,8 @@ MAX_LAG_S = _DESCRIBED_AFTER_S + (_NEIGHBOURS + 2) * MINUTE_S
 
 _LEAST_READABLE_S = 40  # of a minute, for it to be judged by its breaths
 _LEAST_RELIABILITY = 0.5
+_ASTIR = (State.MOVING, State.PREDICTED, State.EMPTY)  # moving about swings the heart too
+_MOST_ASTIR_S = 20  # of a minute; the jerk that ends a pause is shorter
 _DISTURBED_ODDS = -0.7  # leaves sensitivity and specificity about equal room above their aims
 _UNREADABLE_ODDS = -1.5  # what a minute tells its neighbours if it says nothing,
 _PAUSED_ODDS, _CALM_ODDS = 3.0, -4.0  # and if its breaths were seen
@@ -64,6 +67,7 @@ class DisturbedBreathing:
         self._weights = weights
         self._t_s, self._log_s = array("d"), array("d")
         self._finder = PauseFinder()
+        self._astir_s: deque[int] = deque()
         self._af: deque[list[float]] = deque()
         self._now_s = 0
         self._next_s: int | None = None
@@ -79,6 +83,8 @@ class DisturbedBreathing:
                     self._next_s = event.t_s // MINUTE_S * MINUTE_S
             elif type(event) is SensorSecond:
                 self._finder.take_second(event)
+                if event.state in _ASTIR:
+                    self._astir_s.append(event.t_s)
             elif type(event) is Beat:
                 interval_ms = event.interval_ms or 0.0
                 if 0 < interval_ms < math.inf and event.reliability >= _LEAST_RELIABILITY:
@@ -105,6 +111,8 @@ class DisturbedBreathing:
         while self._next_s is not None and self._next_s < before_s:
             self._decide(self._by_breaths(self._next_s) or self._by_heart(self._next_s), events)
             self._next_s += MINUTE_S
+            while self._astir_s and self._astir_s[0] < self._next_s:
+                self._astir_s.popleft()
             stale = bisect_left(self._t_s, self._next_s + MINUTE_S / 2 - REACH_S)
             del self._t_s[:stale], self._log_s[:stale]
         return events
@@ -126,6 +134,9 @@ class DisturbedBreathing:
         return _Minute(start_s, "breaths", _CALM_ODDS) if readable_s >= _LEAST_READABLE_S else None
 
     def _by_heart(self, start_s: int) -> _Minute:
+        astir_s = takewhile(lambda t_s: t_s < start_s + MINUTE_S, self._astir_s)
+        if len(set(astir_s)) > _MOST_ASTIR_S:
+            return _Minute(start_s)
         middle_s = start_s + MINUTE_S / 2
         count = bisect_left(self._t_s, middle_s + REACH_S)
         seen = describe(np.array(self._t_s[:count]), np.array(self._log_s[:count]), middle_s)

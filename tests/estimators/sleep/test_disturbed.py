@@ -112,6 +112,11 @@ def test_unreliable_beats_are_not_judged():
     assert not run(stream(900, heart(900, 50, reliability=0.3)))
 
 
+@pytest.mark.parametrize("state", [State.MOVING, State.EMPTY])
+def test_the_heart_of_somebody_up_and_about_is_not_judged(state):
+    assert not run(stream(900, heart(900, 50), states=dict.fromkeys(range(900), state)))
+
+
 def test_regular_breaths_overrule_the_heart():
     assert not spans(run(stream(900, heart(900, 50), breathing(900))))
 
@@ -155,7 +160,7 @@ def test_lag_and_state_are_bounded():
 @pytest.mark.parametrize("pauses", [True, False])
 def test_a_simulated_bed_gives_its_pauses_and_no_more(pauses):
     night = SimulatedNight(
-        Scenario.quiet(seed=7, duration_s=1500, ppg_hz=0, turns=True, breathing_pauses=pauses)
+        Scenario.quiet(seed=7, duration_s=1500, turns=True, breathing_pauses=pauses)
     )
     monitor = Monitor({"bcg": night.rates_hz["bcg"]})
     found = spans(monitor.push("bcg", night.signals()["bcg"]) + monitor.finish())
