@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from itertools import pairwise
 from statistics import median
 
 from estimators.events import Breath, BreathingEvent, SensorSecond, State
@@ -9,6 +10,7 @@ from estimators.events import Breath, BreathingEvent, SensorSecond, State
 SHORTEST_S = 10.0  # the clinical convention
 _LONGEST_S = 90.0  # a longer silence is far more often a sensor that lost the breathing
 _LEAST_PERIODS = 1.8  # one missed breath of a slow breather is no pause
+_MOST_UNEVEN = 1.8  # longest to shortest period; beyond it, breaths are being missed or invented
 _SHALLOW = 0.5  # of the usual depth
 _LONGEST_REST_S = 5.0  # between breaths that directly follow each other
 _BEFORE, _AFTER = 3, 2  # such breaths are needed around a pause; often no more fit between two
@@ -63,8 +65,10 @@ class PauseFinder:
     def _candidate(self, start_s: float, end_s: float) -> BreathingEvent | None:
         if len(self._run) < _BEFORE:
             return None
-        period_s = (self._run[-1].t_s - self._run[0].t_s) / (len(self._run) - 1)
-        if end_s - start_s < max(SHORTEST_S, _LEAST_PERIODS * period_s):
+        periods_s = [later.t_s - earlier.t_s for earlier, later in pairwise(self._run)]
+        if max(periods_s) > _MOST_UNEVEN * min(periods_s):
+            return None
+        if end_s - start_s < max(SHORTEST_S, _LEAST_PERIODS * median(periods_s)):
             return None
         return BreathingEvent(start_s, end_s)
 

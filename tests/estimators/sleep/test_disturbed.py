@@ -89,6 +89,10 @@ def test_a_silence_of_a_poor_sensor_is_no_event(state):
     assert not spans(run(stream(600, breaths=breathing(without=PAUSE), states=states)))
 
 
+def test_a_silence_after_uneven_breaths_is_no_event():
+    assert not spans(run(stream(600, breaths=breathing(without={288, *PAUSE}))))
+
+
 def test_a_wrist_cannot_prove_a_pause_but_can_disprove_one():
     assert not run(stream(600, breaths=breathing(source="wrist", without=PAUSE)))
     wrist = [breath for breath in breathing(source="wrist") if breath.t_s in PAUSE]
