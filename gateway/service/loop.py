@@ -32,6 +32,7 @@ def run_service(config: Config, timezone: str, should_stop: Callable[[], bool]) 
 class _Service:
     def __init__(self, config: Config, store: Store, timezone: str) -> None:
         self._device_id = config.device_id
+        self._thresholds = config.thresholds
         self._store = store
         self._timezone = timezone
         self._stopping = threading.Event()
@@ -82,6 +83,7 @@ class _Service:
             start=start,
             timezone=self._timezone,
             live=True,
+            thresholds=self._thresholds,
         )
 
     def _step(self, recorder: Recorder) -> bool:
