@@ -7,17 +7,32 @@ from dataclasses import replace
 from datetime import datetime
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from estimators.events import AfEpisode, Epoch, Event, RhythmJudged, State
+from estimators.events import Epoch, Event, SleepStage, State
 from estimators.night.night import Night
-from estimators.night.stays import Stay, StayFinder
-from estimators.night.summary import summarise_nothing
+from estimators.night.notices import Thresholds
+from estimators.night.stays import (
+    DAY_ABSENCE_S,
+    SHORTEST_NAP_S,
+    SHORTEST_NIGHT_S,
+    Stay,
+    StayFinder,
+    is_outranked,
+)
+from estimators.night.summary import Summary, summarise_nothing
+from estimators.night.usual import HISTORY_S, changes
 from gateway.errors import NightbeatError
 from storage import Store
-from storage.recording import STORED_EVENTS, RecordingInfo, StoredRecording
+from storage.notices import NoticeKeeper, notices_between
+from storage.recording import STORED_EVENTS, RecordingInfo, Span, StoredRecording
 
 __all__ = ["Night", "Recorder"]
 
 _MOST_PENDING = 5000  # events held before they are written unasked: about an hour's worth
+_STAGE_WAIT_S = 900  # longer than a sleep stage can lag
+_NOTICE_LAG_S = 3600  # a notice is dated back to when its cause began
+_LONGEST_NIGHT_FILE_S = 14 * 3600  # a shorter file was started and stopped around its subject
+_DAY_S = 25 * 3600  # at its longest, when the clocks go back
+_USUAL_THRESHOLDS = Thresholds()
 
 
 class Recorder:
@@ -40,6 +55,7 @@ class Recorder:
         simulated: bool = False,
         start_known: bool = True,
         live: bool = False,
+        thresholds: Thresholds = _USUAL_THRESHOLDS,
     ) -> None:
         if start.utcoffset() is None:
             raise ValueError("`start` needs a time zone.")
@@ -62,45 +78,46 @@ class Recorder:
             self._recording = begin(self._working, info)
         with self._working.reading():
             nights = self._recording.ended_nights()
-            self._follow(self._recording.epochs(nights[-1][1] if nights else -math.inf))
+            self._followed_s = nights[-1][1] if nights else -math.inf
+        self._notices = NoticeKeeper(self._recording, thresholds, self._origin_s)
 
     def add(self, events: Iterable[Event]) -> None:
         if self._result is not None:
             raise ValueError("This recorder has finished. Make a new one for further events.")
-        stored = [event for event in events if type(event) in STORED_EVENTS]
+        batch = events if isinstance(events, list) else list(events)
+        self._notices.add(batch)
+        stored = [event for event in batch if type(event) in STORED_EVENTS]
         self._pending += stored
-        for epoch in (event for event in stored if isinstance(event, Epoch)):
-            self._sensor_s.update(epoch.sensor_s)
-            self._duration_s = epoch.t_s + epoch.duration_s
-            self._follow([replace(epoch, t_s=round(self._origin_s) + epoch.t_s)])
+        for event in stored:
+            if type(event) is Epoch:
+                self._sensor_s.update(event.sensor_s)
+                self._duration_s = event.t_s + event.duration_s
         if len(self._pending) >= _MOST_PENDING:
             self.flush()
 
     def flush(self) -> None:
         """Commit what has come, with the summaries of the nights that have ended."""
-        if not self._pending and not self._ended:
-            return
-        # A span comes only once it is over, which may be after its night was summarised.
-        spans_s = [e.start_s for e in self._pending if isinstance(e, AfEpisode | RhythmJudged)]
-        with self._working.writing():
-            self._recording.add(self._pending, self._origin_s)
-            outdated = self._recording.ended_nights(self._origin_s + min(spans_s, default=math.inf))
-            for stay in (*outdated, *self._ended):
-                self._summarise(stay, ended=True)
-        self._pending, self._ended = [], []
+        live = self._recording.info.live
+        news = self._notices.has_news
+        if self._pending or news:
+            with self._working.writing():
+                self._recording.add(self._pending, self._origin_s)
+                self._notices.write()
+                if live:
+                    self._correct(news)
+            self._pending = []
+        if live:
+            with self._working.reading():
+                self._follow(wait_s=_STAGE_WAIT_S)
+            self._put_ended()
 
     def finish(self) -> list[Night]:
         """Store the rest and return the nights; if there are none, one empty one that says why."""
         if self._result is not None:
             return self._result
+        self._notices.finish()
         self.flush()
-        live = self._recording.info.live
-        with self._working.writing():
-            last = self._summarise(self._finder.open, ended=not live) if self._finder.open else []
-            stays = self._recording.ended_nights(self._origin_s)
-            nights = [self._recording.summarise(*stay) for stay in stays] + (last if live else [])
-            if not nights and not live:
-                nights = self._summarise_out_of_bed()
+        nights = self._finish_live() if self._recording.info.live else self._finish_file()
         nights = nights or [self._nothing()]
         if self._working is not self._target:
             if self._target:
@@ -109,28 +126,98 @@ class Recorder:
         self._result = nights
         return nights
 
-    def _follow(self, epochs: Iterable[Epoch]) -> None:
-        self._ended += filter(None, map(self._finder.add, epochs))
+    @property
+    def _now_s(self) -> int:
+        return round(self._origin_s) + self._duration_s
 
-    def _summarise(self, stay: Stay, *, ended: bool) -> list[Night]:
-        night = self._recording.summarise(*stay)
-        if night.summary.reason:
+    def _correct(self, notices_changed: bool) -> None:
+        """A span comes only once it is over, which may be after its night was summarised."""
+        late_s = [e.start_s for e in self._pending if isinstance(e, Span)]
+        late_s += [e.t_s for e in self._pending if type(e) is SleepStage]
+        if notices_changed:
+            late_s.append(self._duration_s - _NOTICE_LAG_S)
+        self._put(self._recording.ended_nights(self._origin_s + min(late_s, default=math.inf)))
+
+    def _follow(self, *, wait_s: int) -> None:
+        """Look for the ends of stays in the stored epochs, waiting for the stages that matter."""
+        stages = self._recording.stages(self._followed_s)
+        for epoch in list(self._recording.epochs(self._followed_s)):
+            stage = stages.get(epoch.t_s)
+            bed_decides = epoch.in_bed_s or ("bed", State.EMPTY) in epoch.sensor_s
+            if stage is None and not bed_decides and epoch.t_s > self._now_s - wait_s:
+                return
+            if stay := self._finder.add(epoch, stage):
+                self._ended.append(stay)
+            self._followed_s = epoch.t_s + 1
+
+    def _put_ended(self) -> None:
+        if self._ended:
+            with self._working.writing():
+                # A stay that has just ended may make a nap of an earlier one of its date.
+                self._put([*self._recording.ended_nights(self._ended[0][1] - _DAY_S), *self._ended])
+            self._ended = []
+
+    def _finish_live(self) -> list[Night]:
+        with self._working.reading():
+            self._follow(wait_s=0)
+        self._put_ended()
+        with self._working.writing():
+            stays = self._recording.ended_nights(self._origin_s)
+            last = self._put([self._finder.open], ended=False) if self._finder.open else []
+            keep = {stay[0] for stay in stays}
+            stored = self._working.nights(self._origin_s)
+        name = self._recording.info.name
+        return [n for n in stored if n.summary.start_s in keep and n.name == name] + last
+
+    def _finish_file(self) -> list[Night]:
+        """A file with no sleep, or whose bed stayed empty, may still hold a wrist's readings."""
+        with self._working.writing():
+            by_sleep = self._recording.stages() if self._duration_s > _LONGEST_NIGHT_FILE_S else {}
+            for stages, trust in ((by_sleep, True), (by_sleep, False), ({}, False)):
+                finder = StayFinder(self._zone, trust_empty_bed=trust)
+                stays = [finder.add(e, stages.get(e.t_s)) for e in self._recording.epochs()]
+                if nights := self._put([stay for stay in (*stays, finder.open) if stay]):
+                    return nights
+        return []
+
+    def _put(self, stays: list[Stay], *, ended: bool = True) -> list[Night]:
+        if not stays:
             return []
-        self._recording.put_night(night, ended=ended)
-        return [night]
+        rivals = [*self._recording.ended_nights(stays[0][0] - _DAY_S), *stays]
+        nights = []
+        for stay in stays:
+            summary = self._recording.summarise(*stay)
+            if not summary.reason:
+                nights.append(self._complete(self._night(summary), rivals))
+                self._recording.put_night(nights[-1], ended=ended)
+        return nights
 
-    def _summarise_out_of_bed(self) -> list[Night]:
-        """A recording whose bed stayed empty may still hold a wrist's readings."""
-        finder = StayFinder(self._zone, trust_empty_bed=False)
-        stays = [*filter(None, map(finder.add, self._recording.epochs())), finder.open]
-        return [night for stay in stays if stay for night in self._summarise(stay, ended=True)]
+    def _complete(self, night: Night, rivals: list[Stay]) -> Night:
+        """Add what depends on more than the stay itself."""
+        info, start_s, end_s = self._recording.info, night.summary.start_s, night.summary.end_s
+        if night.duration_s >= SHORTEST_NIGHT_S:
+            nap = self._zone is not None and is_outranked((start_s, end_s), rivals, self._zone)
+        else:
+            slept = (night.summary.figures.asleep_s.value or 0) >= SHORTEST_NAP_S
+            nap = slept and self._now_s - info.start_unix_s >= night.duration_s + DAY_ABSENCE_S
+        notices = tuple(
+            replace(n, start_s=max(n.start_s, start_s), end_s=min(n.end_s or end_s, end_s))
+            for n in notices_between(self._working, start_s, end_s, self._recording.id)
+        )
+        night = replace(night, nap=nap, notices=notices)
+        earlier = self._working.nights(end_s - HISTORY_S, start_s)
+        if self._target and self._target is not self._working:
+            earlier += self._target.nights(end_s - HISTORY_S, start_s, except_key=info.key)
+        return replace(night, changes=changes(night, earlier))
+
+    def _night(self, summary: Summary) -> Night:
+        info = self._recording.info
+        return Night(
+            summary, info.name, info.timezone, info.start_unix_s, info.simulated, info.start_known
+        )
 
     def _nothing(self) -> Night:
-        info, start_s = self._recording.info, round(self._origin_s)
-        summary = summarise_nothing(start_s, start_s + self._duration_s, self._sensor_s)
-        return Night(
-            summary, info.name, info.timezone, self._origin_s, info.simulated, info.start_known
-        )
+        return self._night(summarise_nothing(round(self._origin_s), self._now_s, self._sensor_s))
 
 
 def _zone(name: str) -> ZoneInfo:

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 
+from estimators.night.figures import Figure
 from estimators.night.night import Night
-from estimators.night.summary import Figure
+from gateway.cli.terminal import printable
 
 AF_WORDS = "irregular rhythm that may be AF; worth showing to a doctor"
 _MOST_EPISODES_LISTED = 5
+_NEARLY_ALL = 0.9  # a figure that rests on less of the night says so
 _SENSOR_WORDS = {
     "bed": "Bed sensor",
     "wrist": "Wrist sensor",
@@ -33,7 +35,7 @@ def describe(night: Night) -> str:
         lines.append("Simulated: these figures come from no real person.")
     if night.summary.reason:
         return "\n".join([*lines, f"Nothing to report: {night.summary.reason}."])
-    lines += ["", *_rhythm(night), "", *_figures(night), ""]
+    lines += ["", *_rhythm(night), *_remarks(night), "", *_figures(night), ""]
     for source, states in night.summary.sensor_s.items():
         by_length = sorted(states.items(), key=lambda item: -item[1])
         parts = (f"{_STATE_WORDS.get(state, state)} {duration(s)}" for state, s in by_length)
@@ -48,17 +50,12 @@ def duration(seconds: float) -> str:
     return f"{hours} h {minutes:02} min" if hours else f"{minutes} min"
 
 
-def printable(name: str) -> str:
-    """A name with its control characters spelled out, so that a terminal shows them as text."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in name)
-
-
 def _title(night: Night) -> str:
     name, length = printable(night.name), duration(night.duration_s)
     if not night.start_known:
         return f"{name}: {length}, date and time not known"
     start, end = night.local(night.summary.start_s), night.local(night.summary.end_s)
-    what = "night ending" if night.kind == "night" else "recorded on"
+    what = {"night": "night ending", "nap": "nap on"}.get(night.kind, "recorded on")
     return f"{name}: {what} {night.date}, {start:%H:%M} to {end:%H:%M} {night.timezone} ({length})"
 
 
@@ -88,28 +85,78 @@ def _moment(night: Night, unix_s: float) -> str:
     return f"{duration(max(unix_s - night.recording_start_s, 0))} into the recording"
 
 
-def _figures(night: Night) -> list[str]:
-    figures = night.summary.figures
-    rows: list[tuple[str, Figure, Callable[[float], str]]] = [
-        ("In bed", figures.in_bed_s, duration),
-        ("Left the bed", figures.bed_exits, _times),
-        ("Heart rate", figures.heart_mean_bpm, "{:.0f} a minute on average".format),
-        ("Lowest heart rate", figures.heart_lowest_bpm, "{:.0f} a minute over 5 min".format),
-        ("Breathing", figures.breaths_per_min, "{:.0f} breaths a minute".format),
-        ("Moving", figures.moving_percent, lambda value: f"{_percent(value)} of the time"),
+def _remarks(night: Night) -> list[str]:
+    lines = [
+        f"{_moment(night, n.start_s).capitalize()}: {printable(n.text)}"
+        for n in night.notices
+        if n.kind not in ("af", "sensors_disagree")  # told in other words
     ]
-    lines = []
-    for label, figure, words in rows:
-        if figure.value is None:
-            lines.append(_row(label, f"not known: {figure.reason}"))
-        else:
-            share = _percent(100 * figure.basis_s / night.duration_s)
-            lines.append(_row(label, f"{words(figure.value):<26}(measured {share} of the time)"))
+    if apart_s := sum(span.end_s - span.start_s for span in night.summary.disagreements):
+        lines.append(
+            f"For {duration(apart_s)} the bed and the wrist showed different heartbeats; "
+            "someone else may have been in the bed."
+        )
+    for change in night.changes:
+        label, words = _wording()[change.figure]
+        lines.append(
+            f"Not as usual. {label}: {words(change.value)}; usually {words(change.usual.median)}."
+        )
     return lines
 
 
+def _wording() -> dict[str, tuple[str, Callable[[float], str]]]:
+    rate = "{:.0f} a minute".format
+    return {
+        "in_bed_s": ("In bed", duration),
+        "asleep_s": ("Asleep (estimated)", duration),
+        "sleep_efficiency_percent": ("Share asleep", _percent),
+        "sleep_latency_s": ("Fell asleep after", duration),
+        "awakenings": ("Woke", _times),
+        "bed_exits": ("Left the bed", _times),
+        "out_of_bed_s": ("Out of bed", duration),
+        "moving_percent": ("Moving", lambda value: f"{_percent(value)} of the time"),
+        "heart_resting_bpm": ("Resting heart rate", rate),
+        "heart_mean_bpm": ("Average heart rate", rate),
+        "heart_lowest_bpm": ("Lowest heart rate", rate),
+        "rmssd_ms": ("Beat-to-beat change", "{:.0f} ms on average".format),
+        "premature_beats": ("Early heartbeats", "{:.0f}; most people have some".format),
+        "pauses": ("Heart pauses of 2 s", lambda value: f"{value:.0f}" if value else "none seen"),
+        "af_burden_percent": ("Irregular rhythm", lambda value: f"{_percent(value)} of the time"),
+        "breaths_per_min": ("Breathing", "{:.0f} breaths a minute".format),
+        "breathing_events_per_hour": ("Disturbed breathing", "{:.1f} times an hour".format),
+    }
+
+
+def _figures(night: Night) -> list[str]:
+    figures = night.summary.figures
+    moments = (
+        ("to bed", figures.to_bed_at_s),
+        ("asleep", figures.asleep_at_s),
+        ("awake", figures.awake_at_s),
+        ("up", figures.up_at_s),
+    )
+    told = ", ".join(
+        f"{word} {_moment(night, night.summary.start_s + f.value)}"
+        for word, f in moments
+        if f.value is not None
+    )
+    lines = [f"  {told.capitalize()}."] if told else []
+    missing: dict[str | None, list[str]] = {}
+    for name, (label, words) in _wording().items():
+        figure: Figure = getattr(figures, name)
+        if name == "af_burden_percent" or (name == "out_of_bed_s" and not figure.value):
+            continue
+        if figure.value is None:
+            missing.setdefault(figure.reason, []).append(label.lower())
+        else:
+            share = figure.basis_s / night.duration_s
+            note = f"(measured {_percent(100 * share)} of the time)" if share < _NEARLY_ALL else ""
+            lines.append(_row(label, f"{words(figure.value):<28}{note}").rstrip())
+    return lines + [f"  Not known, as {why}: {', '.join(what)}." for why, what in missing.items()]
+
+
 def _row(label: str, text: str) -> str:
-    return f"  {label:<19}{text}"
+    return f"  {label:<21}{text}"
 
 
 def _times(count: float) -> str:

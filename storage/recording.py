@@ -8,16 +8,40 @@ from dataclasses import asdict, dataclass
 from itertools import groupby
 from typing import Any, Self
 
-from estimators.events import AfEpisode, Beat, Breath, Epoch, Event, InBed, RhythmJudged, State
+from estimators.events import (
+    AfEpisode,
+    Beat,
+    Breath,
+    BreathingEvent,
+    BreathingJudged,
+    Disagreement,
+    Epoch,
+    Event,
+    InBed,
+    RhythmJudged,
+    SleepStage,
+    State,
+)
+from estimators.night.figures import FIGURE_NAMES
 from estimators.night.night import Night
-from estimators.night.summary import FIGURE_NAMES, summarise
+from estimators.night.summary import Summary, summarise
 from storage.store import Store
 
-STORED_EVENTS = frozenset({Beat, Breath, Epoch, InBed, RhythmJudged, AfEpisode})
+_SPAN_TABLES: dict[type, str] = {
+    InBed: "in_bed",
+    RhythmJudged: "rhythm_judged",
+    AfEpisode: "af_episodes",
+    BreathingEvent: "breathing_events",
+    BreathingJudged: "breathing_judged",
+    Disagreement: "disagreements",
+}
+Span = InBed | RhythmJudged | AfEpisode | BreathingEvent | BreathingJudged | Disagreement
+STORED_EVENTS = frozenset({Beat, Breath, Epoch, SleepStage, *_SPAN_TABLES})
 _TABLES = (
-    *("beats", "breaths", "epochs", "sensor_states"),
-    *("in_bed", "rhythm_judged", "af_episodes", "notices", "nights"),
+    *("beats", "breaths", "epochs", "sensor_states", "sleep_stages", "notices", "nights"),
+    *_SPAN_TABLES.values(),
 )
+_AROUND_S = 120  # within this of a stay, an empty bed shows that its edge was seen
 
 
 @dataclass(frozen=True, slots=True)
@@ -90,26 +114,48 @@ class StoredRecording:
             epoch.sensor_s = {(row[-3], State(row[-2])): row[-1] for row in states if row[-1]}
             yield epoch
 
-    def summarise(self, start_s: int, end_s: int) -> Night:
+    def stages(self, start_s: float = -math.inf, end_s: float = math.inf) -> dict[int, str]:
+        return dict(
+            self.store.db.execute(
+                """SELECT unix_s, stage FROM sleep_stages
+            WHERE recording_id = ? AND unix_s >= ? AND unix_s < ?""",
+                [self.id, start_s, end_s],
+            )
+        )
+
+    def summarise(self, start_s: int, end_s: int) -> Summary:
         """Work out the summary of a stay from what is stored."""
-        where = "WHERE recording_id = ? AND end_unix_s > ? AND start_unix_s < ? ORDER BY 1"
         bounds = [self.id, start_s, end_s]
-        episodes = self.store.db.execute(
-            f"SELECT start_unix_s, end_unix_s, likelihood FROM af_episodes {where}", bounds
-        )
-        judged = self.store.db.execute(
-            f"SELECT start_unix_s, end_unix_s FROM rhythm_judged {where}", bounds
-        )
-        summary = summarise(
+
+        def spans(kind: type) -> list[Any]:
+            table = _SPAN_TABLES[kind]
+            rows = self.store.db.execute(
+                f"""SELECT {", ".join(self._columns(table)[1:])} FROM {table}
+                WHERE recording_id = ? AND end_unix_s > ? AND start_unix_s < ? ORDER BY 1""",
+                bounds,
+            )
+            return [kind(*row) for row in rows]
+
+        intervals = self.store.db.execute(
+            """SELECT unix_s, interval_ms, reliability FROM beats WHERE recording_id = ?
+            AND unix_s >= ? AND unix_s < ? AND interval_ms > 0 ORDER BY unix_s""",
+            bounds,
+        ).fetchall()
+        return summarise(
             start_s,
             end_s,
             list(self.epochs(start_s, end_s)),
-            [AfEpisode(*row) for row in episodes],
-            [RhythmJudged(*row) for row in judged],
-        )
-        info = self.info
-        return Night(
-            summary, info.name, info.timezone, info.start_unix_s, info.simulated, info.start_known
+            spans(AfEpisode),
+            spans(RhythmJudged),
+            around=[
+                *self.epochs(start_s - _AROUND_S, start_s),
+                *self.epochs(end_s, end_s + _AROUND_S),
+            ],
+            stages=self.stages(start_s, end_s),
+            intervals=intervals,
+            breathing_events=spans(BreathingEvent),
+            breathing_judged=spans(BreathingJudged),
+            disagreements=spans(Disagreement),
         )
 
     def put_night(self, night: Night, *, ended: bool) -> None:
@@ -183,9 +229,12 @@ def _rows(event: Event, origin_s: float) -> Iterator[tuple[str, tuple[Any, ...]]
         yield "epochs", (unix_s, *seconds, *heart, event.breaths, _real(event.breathing_s, 3))
         for (source, state), count in event.sensor_s.items():
             yield "sensor_states", (unix_s, source, state.value, count)
-    elif isinstance(event, AfEpisode | InBed | RhythmJudged):
-        span = [round(origin_s + float(t_s), 3) for t_s in (event.start_s, event.end_s)]
+    elif isinstance(event, SleepStage):
+        yield "sleep_stages", (round(origin_s) + int(event.t_s), event.stage)
+    elif isinstance(event, Span):
+        row: list[Any] = [round(origin_s + float(t_s), 3) for t_s in (event.start_s, event.end_s)]
         if isinstance(event, AfEpisode):
-            yield "af_episodes", (*span, _real(event.likelihood, 3))
-        else:
-            yield "in_bed" if isinstance(event, InBed) else "rhythm_judged", tuple(span)
+            row.append(_real(event.likelihood, 3))
+        elif isinstance(event, BreathingJudged):
+            row.append(event.basis)
+        yield _SPAN_TABLES[type(event)], tuple(row)

@@ -1,6 +1,7 @@
 """An open database."""
 
 import json
+import math
 import sqlite3
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -84,12 +85,21 @@ class Store:
                 connection.rollback()
                 raise
 
-    def nights(self) -> list[Night]:
-        """Every stored summary, oldest first."""
+    def nights(
+        self,
+        after_s: float = -math.inf,
+        until_s: float = math.inf,
+        *,
+        except_key: str | None = None,
+    ) -> list[Night]:
+        """The stored summaries that end in a span of Unix seconds, oldest first."""
         with self.reading():
             rows = self.db.execute(
                 """SELECT summary, recordings.start_unix_s FROM nights
-                JOIN recordings ON recordings.id = recording_id ORDER BY end_unix_s, name"""
+                JOIN recordings ON recordings.id = recording_id
+                WHERE end_unix_s > ? AND end_unix_s <= ? AND key IS NOT ?
+                ORDER BY end_unix_s, name""",
+                [after_s, until_s, except_key],
             )
             try:
                 return [Night.from_dict(json.loads(text), start_s) for text, start_s in rows]

@@ -5,10 +5,28 @@ from datetime import UTC, datetime
 from typing import Any, Self
 from zoneinfo import ZoneInfo
 
-from estimators.events import AfEpisode
-from estimators.night.summary import Figure, Figures, Summary
+from estimators.events import AfEpisode, Disagreement
+from estimators.night.figures import Figure, Figures
+from estimators.night.notices import Notice
+from estimators.night.stays import SHORTEST_NIGHT_S
+from estimators.night.summary import Summary
 
-_SHORTEST_NIGHT_S = 3 * 3600  # longer than a nap
+
+@dataclass(frozen=True, slots=True)
+class Usual:
+    """A figure's median and usual range over so many earlier `nights`."""
+
+    median: float
+    low: float
+    high: float
+    nights: int
+
+
+@dataclass(frozen=True, slots=True)
+class Change:
+    figure: str
+    value: float
+    usual: Usual
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,6 +39,9 @@ class Night:
     recording_start_s: float
     simulated: bool = False
     start_known: bool = True
+    nap: bool = False
+    notices: tuple[Notice, ...] = ()  # cut to the night
+    changes: tuple[Change, ...] = ()
 
     @property
     def duration_s(self) -> int:
@@ -30,7 +51,9 @@ class Night:
     def kind(self) -> str:
         if self.summary.reason:
             return "empty"
-        return "night" if self.duration_s >= _SHORTEST_NIGHT_S else "short"
+        if self.nap:
+            return "nap"
+        return "night" if self.duration_s >= SHORTEST_NIGHT_S else "short"
 
     @property
     def date(self) -> str | None:
@@ -57,6 +80,17 @@ class Night:
                 {**self._span(e.start_s, e.end_s), "likelihood": round(e.likelihood, 3)}
                 for e in summary.af_episodes
             ],
+            "disagreements": [self._span(d.start_s, d.end_s) for d in summary.disagreements],
+            "notices": [
+                {
+                    "kind": n.kind,
+                    "subject": n.subject,
+                    "text": n.text,
+                    **self._span(n.start_s, n.end_s or summary.end_s),
+                }
+                for n in self.notices
+            ],
+            "changes": [asdict(change) for change in self.changes],
             "sensor_s": summary.sensor_s,
         }
 
@@ -74,9 +108,32 @@ class Night:
             ),
             shown["sensor_s"],
             shown["reason"],
+            tuple(
+                Disagreement(origin_s + d["start_s"], origin_s + d["end_s"])
+                for d in shown["disagreements"]
+            ),
         )
         known = shown["date"] is not None
-        return cls(summary, shown["name"], shown["timezone"], origin_s, shown["simulated"], known)
+        return cls(
+            summary,
+            shown["name"],
+            shown["timezone"],
+            origin_s,
+            shown["simulated"],
+            known,
+            shown["kind"] == "nap",
+            tuple(
+                Notice(
+                    n["kind"],
+                    n["subject"],
+                    origin_s + n["start_s"],
+                    origin_s + n["end_s"],
+                    n["text"],
+                )
+                for n in shown["notices"]
+            ),
+            tuple(Change(c["figure"], c["value"], Usual(**c["usual"])) for c in shown["changes"]),
+        )
 
     def _span(self, start_s: float, end_s: float) -> dict[str, Any]:
         return {

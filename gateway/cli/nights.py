@@ -6,12 +6,24 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from gateway.cli.terminal import printable
 from gateway.errors import NightbeatError
 
 if TYPE_CHECKING:
     from estimators.night.night import Night
 
-_HEADINGS = ("Date", "From", "Length", "In bed", "Heart", "Breaths", "Read", "Irregular", "Name")
+_HEADINGS = (
+    "Date",
+    "Kind",
+    "From",
+    "Length",
+    "Asleep",
+    "Heart",
+    "Breaths",
+    "Read",
+    "Irregular",
+    "Name",
+)
 
 
 def nights(
@@ -47,7 +59,7 @@ def _table(stored: list["Night"]) -> str:
 
 
 def _cells(night: "Night") -> tuple[str, ...]:
-    from gateway.summary_text import duration, printable
+    from gateway.summary_text import duration
 
     figures, episodes = night.summary.figures, night.summary.af_episodes
     rates = (figures.heart_mean_bpm.value, figures.breaths_per_min.value)
@@ -57,9 +69,10 @@ def _cells(night: "Night") -> tuple[str, ...]:
         irregular = "-" if figures.af_burden_percent.value is None else "none"
     return (
         night.date or "-",
+        night.kind,
         f"{night.local(night.summary.start_s):%H:%M}" if night.start_known else "-",
         duration(night.duration_s),
-        "-" if figures.in_bed_s.value is None else duration(figures.in_bed_s.value),
+        "-" if figures.asleep_s.value is None else duration(figures.asleep_s.value),
         *("-" if rate is None else f"{rate:.0f}" for rate in rates),
         f"{figures.heart_mean_bpm.basis_s / night.duration_s:.0%}",
         irregular,

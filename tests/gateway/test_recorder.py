@@ -205,7 +205,7 @@ def test_nights_marks_simulated_and_shows_names_as_text(store, tmp_path, capsys)
     assert "\x1b" not in describe(night)
     nights_command(tmp_path / "night.db")
     row = capsys.readouterr().out.splitlines()[1]
-    expected = r"2026-01-10 23:00 10 min 10 min 60 15 100% - a'\x1b[2J\udcff (simulated)"
+    expected = r"2026-01-10 short 23:00 10 min - 60 15 100% - a'?[2J\udcff (simulated)"
     assert row.split() == expected.split()
     nights_command(tmp_path / "night.db", as_json=True)
     assert json.loads(capsys.readouterr().out) == [night.as_dict()]

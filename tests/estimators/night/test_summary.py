@@ -6,8 +6,9 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from estimators.events import AfEpisode, Epoch, RhythmJudged, State
+from estimators.night.figures import Figure
 from estimators.night.stays import StayFinder
-from estimators.night.summary import Figure, summarise
+from estimators.night.summary import summarise
 
 HELSINKI = ZoneInfo("Europe/Helsinki")
 READ, EMPTY, SILENT = State.READING, State.EMPTY, State.NO_SIGNAL

@@ -1,0 +1,115 @@
+"""Variability, premature beats and pauses, from unbroken runs of trusted intervals outside AF."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from statistics import median
+
+from estimators.events import AfEpisode
+from estimators.night.figures import LEAST_SHARE, Figure, absent
+
+Interval = tuple[float, float, float]  # the closing beat's time, the length in ms, reliability
+
+_NEIGHBOURS = 5  # on either side: about two breaths, so their median is the rate of the moment
+_NORMAL_SPREAD = 0.2  # the customary limit of a normal interval around that median
+_EARLY = 0.8  # of the interval before; breathing seldom shortens one so abruptly
+_REBOUND = 1.3  # the interval after a premature beat, over the one before that beat
+_SPLIT = 1.3  # two intervals that sum to less than this many usual ones are one, cut in two
+_PAUSE_MS = 2000
+_PAUSE_RATIO = 1.5  # at 30 bpm, two seconds are no pause
+_MISSED_TOLERANCE = 0.1  # of a usual interval, around its whole multiples
+_GOOD_RELIABILITY = 0.8
+_SEGMENT_S = 300  # SDNN grows with the span, and five minutes is the usual one
+_LEAST_SEGMENT_BEATS = 100
+_LEAST_BASIS_S = 120
+_JOIN_S = 0.1  # allows for the change of delay between two sensors
+_TOO_FEW = "there were too few clear, regular heartbeats in a row"
+
+
+def beat_figures(
+    intervals: Iterable[Interval], af: Sequence[AfEpisode], duration_s: int
+) -> dict[str, Figure]:
+    segments: defaultdict[int, list[float]] = defaultdict(list)
+    steps_ms: list[float] = []
+    seen_s = good_s = normal_s = 0.0
+    premature = pauses = 0
+    for run in _runs(intervals, af):
+        lengths = [ms for _, ms, _ in run]
+        after_normal, rebound_at = False, -1
+        for i in range(1, len(run) - 1):
+            before, ms, after = lengths[i - 1 : i + 2]
+            near = sorted(
+                lengths[max(i - _NEIGHBOURS, 0) : i] + lengths[i + 1 : i + _NEIGHBOURS + 1]
+            )
+            usual = (near[len(near) // 2] + near[(len(near) - 1) // 2]) / 2
+            seen_s += ms / 1000
+            if min(run[i - 1][2], run[i][2], run[i + 1][2]) >= _GOOD_RELIABILITY:
+                good_s += ms / 1000
+                pauses += _is_pause(ms, usual)
+            if (
+                ms < _EARLY * before
+                and after > _REBOUND * ms
+                and _is_whole(before, ms, after, usual)
+            ):
+                premature, rebound_at = premature + 1, i + 1
+            normal = i > rebound_at and abs(ms - usual) <= _NORMAL_SPREAD * usual
+            if normal:
+                normal_s += ms / 1000
+                segments[int(run[i][0] // _SEGMENT_S)].append(ms)
+                if after_normal:
+                    steps_ms.append(ms - before)
+            after_normal = normal
+    spreads = [_deviation(part) for part in segments.values() if len(part) >= _LEAST_SEGMENT_BEATS]
+    least_s = max(_LEAST_BASIS_S, LEAST_SHARE * duration_s)
+    figures = absent(("rmssd_ms", "sdnn_ms"), round(normal_s), _TOO_FEW)
+    if normal_s >= least_s and steps_ms and spreads:
+        rmssd_ms = math.sqrt(sum(step * step for step in steps_ms) / len(steps_ms))
+        figures["rmssd_ms"] = Figure(round(rmssd_ms, 1), round(normal_s))
+        figures["sdnn_ms"] = Figure(round(median(spreads), 1), round(normal_s))
+    for name, count, basis_s in (
+        ("premature_beats", premature, seen_s),
+        ("pauses", pauses, good_s),
+    ):
+        enough = basis_s >= least_s
+        figures[name] = Figure(
+            count if enough else None, round(basis_s), None if enough else _TOO_FEW
+        )
+    return figures
+
+
+def _is_whole(before: float, ms: float, after: float, usual: float) -> bool:
+    """Early in itself, and not just beside a missed or an extra detection."""
+    return ms < (1 - _NORMAL_SPREAD / 2) * usual and min(before, after) + ms > _SPLIT * usual
+
+
+def _is_pause(ms: float, usual: float) -> bool:
+    """A wait of a whole number of usual intervals cannot be told from missed beats."""
+    ratio = ms / usual
+    return (
+        ms >= _PAUSE_MS
+        and ratio >= _PAUSE_RATIO
+        and abs(ratio - round(ratio)) > _MISSED_TOLERANCE * round(ratio)
+    )
+
+
+def _deviation(values: Sequence[float]) -> float:
+    mean = sum(values) / len(values)
+    return math.sqrt(sum((value - mean) ** 2 for value in values) / (len(values) - 1))
+
+
+def _runs(intervals: Iterable[Interval], af: Sequence[AfEpisode]) -> Iterator[list[Interval]]:
+    run: list[Interval] = []
+    ahead = sorted(af, key=lambda episode: -episode.start_s)
+    for interval in intervals:
+        t_s, ms, _ = interval
+        while ahead and ahead[-1].end_s < t_s:
+            ahead.pop()
+        if ahead and ahead[-1].start_s <= t_s:
+            continue
+        if run and abs(t_s - run[-1][0] - ms / 1000) > _JOIN_S:
+            if len(run) > _NEIGHBOURS:
+                yield run
+            run = []
+        run.append(interval)
+    if len(run) > _NEIGHBOURS:
+        yield run

@@ -1,0 +1,68 @@
+"""Time in bed, trips out of it, and restlessness."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from estimators.events import Epoch, State
+from estimators.night.figures import LEAST_SHARE, Figure, absent
+
+_SHORTEST_EXIT_S = 20  # less is sitting up or leaning out
+_LEAST_MOVEMENT_BASIS_S = 60
+_NAMES = ("to_bed_at_s", "up_at_s", "in_bed_s", "bed_exits", "out_of_bed_s")
+_EMPTY = ("bed", State.EMPTY)
+
+
+def bed_figures(
+    start_s: int,
+    epochs: Sequence[Epoch],
+    around: Sequence[Epoch],
+    sensor_s: Counter[tuple[str, State]],
+) -> dict[str, Figure]:
+    """`around` holds the epochs just before and after, which show the bed empty or do not."""
+    in_bed = [epoch for epoch in epochs if epoch.in_bed_s]
+    if not in_bed:
+        has_bed = any(source == "bed" for source, _ in sensor_s)
+        return absent(
+            _NAMES, 0, "the bed sensor found nobody" if has_bed else "there was no bed sensor"
+        )
+    in_bed_s = sum(epoch.in_bed_s for epoch in in_bed)
+    basis_s = in_bed_s + sensor_s[_EMPTY]
+    if basis_s < LEAST_SHARE * (epochs[-1].t_s + epochs[-1].duration_s - epochs[0].t_s):
+        return absent(_NAMES, basis_s, "the bed sensor worked for too little of the time")
+    first, last = in_bed[0], in_bed[-1]
+    empty_s = [epoch.t_s for epoch in (*around, *epochs) if _EMPTY in epoch.sensor_s]
+    to_bed = Figure(None, 0, "going to bed was not seen")
+    if empty_s and min(empty_s) <= first.t_s:
+        to_bed = Figure(first.t_s + first.duration_s - first.in_bed_s - start_s, basis_s)
+    up = Figure(None, 0, "getting up was not seen")
+    if empty_s and max(empty_s) >= last.t_s:
+        up = Figure(last.t_s + last.in_bed_s - start_s, basis_s)
+    exits_s = _exits_s(epochs)
+    counted = (Figure(value, basis_s) for value in (in_bed_s, len(exits_s), sum(exits_s)))
+    return dict(zip(_NAMES, (to_bed, up, *counted), strict=True))
+
+
+def _exits_s(epochs: Sequence[Epoch]) -> list[int]:
+    """Absences between two epochs spent in bed. A silent sensor is not an empty bed."""
+    exits_s, away_s, was_in_bed = [], 0, False
+    for epoch in epochs:
+        empty_s = epoch.sensor_s.get(_EMPTY, 0)
+        if empty_s or not epoch.in_bed_s:
+            away_s += empty_s
+        else:
+            if was_in_bed and away_s >= _SHORTEST_EXIT_S:
+                exits_s.append(away_s)
+            away_s, was_in_bed = 0, True
+    return exits_s
+
+
+def movement(epochs: Sequence[Epoch], sensor_s: Counter[tuple[str, State]]) -> Figure:
+    if all(source == "rr" for source, _ in sensor_s):
+        return Figure(None, 0, "beat intervals do not show movement")
+    # Walking about with a wrist sensor on is not restlessness.
+    resting = [e for e in epochs if not e.sensor_s.get(("bed", State.EMPTY))]
+    present_s = sum(epoch.present_s for epoch in resting)
+    if present_s < _LEAST_MOVEMENT_BASIS_S:
+        return Figure(None, present_s, "it needs a minute at rest")
+    moving_s = sum(min(epoch.moving_s, epoch.present_s) for epoch in resting)
+    return Figure(round(100 * moving_s / present_s, 1), present_s)

@@ -1,0 +1,105 @@
+"""The rates of the heart, of breathing and of disturbed breathing, and the AF burden."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from statistics import median
+
+from estimators.events import AfEpisode, BreathingEvent, BreathingJudged, Epoch, RhythmJudged, State
+from estimators.night.figures import LEAST_SHARE, Figure, main_gap
+
+LEAST_HEART_S = 10  # a little more than the span of one rate
+_LEAST_BREATHS = 3
+_LEAST_RESTING_S = 300
+_LEAST_EVENT_BASIS_S = 3600  # events come in clusters, so less cannot be scaled up to an hour
+_LOWEST_EPOCHS = 10  # five minutes, so that no brief dip or misreading is the night's lowest
+_LOWEST_SHARE = 0.8
+_LEAST_JUDGED_S = 30  # the shortest AF episode
+
+
+def _mean_bpm(epochs: Sequence[Epoch]) -> float:
+    total = sum((epoch.heart_bpm or 0.0) * epoch.heart_s for epoch in epochs)
+    return total / sum(epoch.heart_s for epoch in epochs)
+
+
+def mean_heart_rate(
+    epochs: Sequence[Epoch], duration_s: int, sensor_s: Counter[tuple[str, State]]
+) -> Figure:
+    heart_s = sum(epoch.heart_s for epoch in epochs)
+    if heart_s < max(LEAST_HEART_S, LEAST_SHARE * duration_s):
+        return Figure(None, heart_s, f"for most of the time {main_gap(sensor_s)}")
+    return Figure(round(_mean_bpm(epochs), 1), heart_s)
+
+
+def lowest_heart_rate(epochs: Sequence[Epoch], duration_s: int) -> Figure:
+    rates: list[float] = []
+    read: dict[int, int] = {}
+    for first in range(len(epochs) - _LOWEST_EPOCHS + 1):
+        window = epochs[first : first + _LOWEST_EPOCHS]
+        span_s = window[-1].t_s + window[-1].duration_s - window[0].t_s
+        if sum(epoch.heart_s for epoch in window) >= _LOWEST_SHARE * span_s:
+            rates.append(_mean_bpm(window))
+            read.update((epoch.t_s, epoch.heart_s) for epoch in window)
+    basis_s = sum(read.values())
+    if not rates:
+        return Figure(None, 0, "it needs five minutes of steady readings")
+    if basis_s < LEAST_SHARE * duration_s:
+        return Figure(None, basis_s, "the readings were steady for too little of the time")
+    if min(rates) > _mean_bpm(epochs) + 0.05:
+        return Figure(None, basis_s, "the slowest stretches were too broken to measure")
+    return Figure(round(min(*rates, _mean_bpm(epochs)), 1), basis_s)
+
+
+def resting_heart_rate(epochs: Sequence[Epoch], duration_s: int, af: Sequence[AfEpisode]) -> Figure:
+    """The median over still epochs outside AF."""
+    still = [
+        e
+        for e in epochs
+        if e.heart_s >= _LOWEST_SHARE * e.duration_s
+        and not e.moving_s
+        and ("bed", State.EMPTY) not in e.sensor_s
+        and not any(a.start_s < e.t_s + e.duration_s and e.t_s < a.end_s for a in af)
+    ]
+    basis_s = sum(epoch.heart_s for epoch in still)
+    if basis_s < max(_LEAST_RESTING_S, LEAST_SHARE * duration_s):
+        return Figure(None, basis_s, "there was too little still time with a regular rhythm")
+    return Figure(round(median(epoch.heart_bpm or 0.0 for epoch in still), 1), basis_s)
+
+
+def breathing_rate(
+    epochs: Sequence[Epoch], duration_s: int, sensor_s: Counter[tuple[str, State]]
+) -> Figure:
+    if all(source == "rr" for source, _ in sensor_s):
+        return Figure(None, 0, "beat intervals do not show breaths")
+    breaths = sum(epoch.breaths for epoch in epochs)
+    breathing_s = sum(epoch.breathing_s for epoch in epochs)
+    basis_s = min(round(breathing_s), duration_s)
+    if breaths < _LEAST_BREATHS or breathing_s < LEAST_SHARE * duration_s:
+        return Figure(None, basis_s, "too few breaths could be made out")
+    return Figure(round(60 * breaths / breathing_s, 1), basis_s)
+
+
+def af_burden(
+    start_s: int, end_s: int, episodes: Sequence[AfEpisode], judged: Iterable[RhythmJudged]
+) -> Figure:
+    """An episode may bridge an unreadable stretch, which counts on neither side of the share."""
+    judged_s = af_s = 0.0
+    for span in judged:
+        first_s, last_s = max(span.start_s, start_s), min(span.end_s, end_s)
+        judged_s += max(last_s - first_s, 0.0)
+        af_s += sum(max(min(last_s, e.end_s) - max(first_s, e.start_s), 0.0) for e in episodes)
+    if judged_s < max(_LEAST_JUDGED_S, LEAST_SHARE * (end_s - start_s)):
+        return Figure(None, round(judged_s), "there were too few reliable heartbeats in a row")
+    return Figure(round(100 * af_s / judged_s, 2), round(judged_s))
+
+
+def disturbed_breathing(
+    start_s: int, end_s: int, events: Iterable[BreathingEvent], judged: Iterable[BreathingJudged]
+) -> Figure:
+    """An event counts if its middle lies in judged time."""
+    spans = [(max(span.start_s, start_s), min(span.end_s, end_s)) for span in judged]
+    judged_s = sum(max(last_s - first_s, 0.0) for first_s, last_s in spans)
+    if judged_s < max(_LEAST_EVENT_BASIS_S, LEAST_SHARE * (end_s - start_s)):
+        return Figure(None, round(judged_s), "too little of the breathing could be judged")
+    middles_s = ((event.start_s + event.end_s) / 2 for event in events)
+    count = sum(any(a <= t_s < b for a, b in spans) for t_s in middles_s)
+    return Figure(round(3600 * count / judged_s, 1), round(judged_s))

@@ -1,0 +1,78 @@
+"""When sleep began and ended, how long it was, and how broken."""
+
+from collections.abc import Mapping, Sequence
+
+from estimators.events import Epoch, State
+from estimators.night.figures import ASLEEP, Figure, absent
+
+_LEAST_STAGED_S = 600
+_LEAST_STAGED_SHARE = 0.7  # a total over less would pass for a short night
+_SHORTEST_SLEEP_S = 300  # less is dozing, and dates neither falling asleep nor waking
+_SHORTEST_AWAKENING_S = 120  # less is turning over, which nobody remembers
+_NAMES = (
+    "asleep_at_s",
+    "awake_at_s",
+    "asleep_s",
+    "sleep_latency_s",
+    "sleep_efficiency_percent",
+    "awakenings",
+)
+
+_Run = tuple[str, int, int]  # "sleep", "wake" or "unknown"; start; end
+
+
+def sleep_figures(
+    start_s: int,
+    end_s: int,
+    epochs: Sequence[Epoch],
+    stages: Mapping[int, str],
+    bed: Mapping[str, Figure],
+) -> dict[str, Figure]:
+    runs = _runs(epochs, stages)
+    basis_s = sum(last - first for stage, first, last in runs if stage != "unknown")
+    if basis_s < max(_LEAST_STAGED_S, _LEAST_STAGED_SHARE * (end_s - start_s)):
+        return absent(_NAMES, basis_s, "sleep could too seldom be told from lying awake")
+    asleep_s = sum(last - first for stage, first, last in runs if stage == "sleep")
+    figures = absent(_NAMES, basis_s, "no lasting sleep was found")
+    figures["asleep_s"] = Figure(asleep_s, basis_s)
+    figures["sleep_efficiency_percent"] = (
+        bed["in_bed_s"]
+        if bed["in_bed_s"].value is None
+        else Figure(round(100 * asleep_s / basis_s, 1), basis_s)
+    )
+    lasting = [run for run in runs if run[0] == "sleep" and run[2] - run[1] >= _SHORTEST_SLEEP_S]
+    if not lasting:
+        return figures
+    onset_s, woke_s = lasting[0][1], lasting[-1][2]
+    awakenings = sum(
+        stage == "wake" and onset_s < first < woke_s and last - first >= _SHORTEST_AWAKENING_S
+        for stage, first, last in runs
+    )
+    figures["awakenings"] = Figure(awakenings, basis_s)
+    figures["asleep_at_s"] = Figure(onset_s - start_s, basis_s)
+    figures["awake_at_s"] = Figure(woke_s - start_s, basis_s)
+    to_bed = bed["to_bed_at_s"]
+    unknown_s = sum(b - a for stage, a, b in runs if stage == "unknown" and a < onset_s)
+    if to_bed.value is None:
+        latency = to_bed
+    elif unknown_s > _LEAST_STAGED_S:
+        latency = Figure(None, basis_s, "the start of the night was unclear")
+    else:
+        latency = Figure(max(onset_s - start_s - to_bed.value, 0), basis_s)
+    return figures | {"sleep_latency_s": latency}
+
+
+def _runs(epochs: Sequence[Epoch], stages: Mapping[int, str]) -> list[_Run]:
+    def stage_of(epoch: Epoch) -> str:
+        if ("bed", State.EMPTY) in epoch.sensor_s:
+            return "wake"
+        stage = stages.get(epoch.t_s, "unknown")
+        return "sleep" if stage in ASLEEP else stage
+
+    runs: list[_Run] = []
+    for epoch in epochs:
+        stage, first_s = stage_of(epoch), epoch.t_s
+        if runs and runs[-1][0] == stage and runs[-1][2] == first_s:
+            first_s = runs.pop()[1]
+        runs.append((stage, first_s, epoch.t_s + epoch.duration_s))
+    return runs
