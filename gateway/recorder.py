@@ -164,10 +164,21 @@ class Recorder:
         with self._working.writing():
             stays = self._recording.ended_nights(self._origin_s)
             last = self._put([self._finder.open], ended=False) if self._finder.open else []
+            if not stays and not last and self._duration_s <= _LONGEST_NIGHT_FILE_S:
+                last = self._summarise_awake()
             keep = {stay[0] for stay in stays}
             stored = self._working.nights(self._origin_s)
         name = self._recording.info.name
         return [n for n in stored if n.summary.start_s in keep and n.name == name] + last
+
+    def _summarise_awake(self) -> list[Night]:
+        """A first, short try of a wrist sensor gets a summary even if nobody slept."""
+        if self._recording.info.start_unix_s != self._origin_s:
+            return []
+        finder = StayFinder(self._zone)
+        for epoch in self._recording.epochs():
+            finder.add(epoch)
+        return self._put([finder.open], ended=False) if finder.open else []
 
     def _finish_file(self) -> list[Night]:
         """A file with no sleep, or whose bed stayed empty, may still hold a wrist's readings."""

@@ -118,7 +118,7 @@ def _wording() -> dict[str, tuple[str, Callable[[float], str]]]:
         "heart_resting_bpm": ("Resting heart rate", rate),
         "heart_mean_bpm": ("Average heart rate", rate),
         "heart_lowest_bpm": ("Lowest heart rate", rate),
-        "rmssd_ms": ("Beat-to-beat change", "{:.0f} ms on average".format),
+        "rmssd_ms": ("Heart variability", "{:.0f} ms from beat to beat".format),
         "premature_beats": ("Early heartbeats", "{:.0f}; most people have some".format),
         "pauses": ("Heart pauses of 2 s", lambda value: f"{value:.0f}" if value else "none seen"),
         "af_burden_percent": ("Irregular rhythm", lambda value: f"{_percent(value)} of the time"),
@@ -152,6 +152,8 @@ def _figures(night: Night) -> list[str]:
             share = figure.basis_s / night.duration_s
             note = f"(measured {_percent(100 * share)} of the time)" if share < _NEARLY_ALL else ""
             lines.append(_row(label, f"{words(figure.value):<28}{note}").rstrip())
+    if figures.breathing_events_per_hour.value:
+        lines.append(_row("", "(signs of shallow or paused breaths; a rough estimate)"))
     return lines + [f"  Not known, as {why}: {', '.join(what)}." for why, what in missing.items()]
 
 

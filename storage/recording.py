@@ -160,6 +160,11 @@ class StoredRecording:
 
     def put_night(self, night: Night, *, ended: bool) -> None:
         """Store or correct a summary. One that has not `ended` may go on after a restart."""
+        self.store.db.execute(
+            """DELETE FROM nights
+            WHERE recording_id = ? AND NOT ended AND end_unix_s > ? AND start_unix_s < ?""",
+            [self.id, night.summary.start_s, night.summary.end_s],
+        )
         shown = night.as_dict()
         values = {
             "recording_id": self.id,

@@ -14,6 +14,7 @@ from estimators.events import (
     HeartRate,
     RhythmJudged,
     SensorSecond,
+    SleepStage,
     State,
 )
 from estimators.night.epochs import EpochBuilder
@@ -96,7 +97,8 @@ def test_numpy_values_are_stored_as_numbers(store):
 def test_ten_hours_take_under_3_mb(tmp_path):
     both = dict.fromkeys(("wrist", "bed"), State.READING)
     with Store.open(tmp_path / "a.db") as store:
-        record(store, events_of((10 * HOUR, both), bpm=70))
+        stages = [SleepStage(t_s, "sleep") for t_s in range(0, 10 * HOUR, 30)]
+        record(store, events_of((10 * HOUR, both), bpm=70) + stages)
         assert count(store, "beats") == 42_000
     assert (tmp_path / "a.db").stat().st_size < 3e6
 

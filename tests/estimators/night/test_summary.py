@@ -105,3 +105,9 @@ def test_without_a_clock_there_is_no_noon_to_cut_at():
 def test_reading_summaries_loads_no_numba():
     code = "import sys, storage, gateway.summary_text; sys.exit('numba' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_the_lowest_rate_is_never_above_the_mean():
+    broken = [(1, READ, 45), (1, State.UNREADABLE)] * 10
+    figures = summary_of((10, READ, 70), (5, State.UNREADABLE), *broken).figures
+    assert (figures.heart_mean_bpm.value, figures.heart_lowest_bpm.value) == (57.5, None)
