@@ -15,6 +15,8 @@ RATE_SPAN_S = 8.0
 LIVE_LAG_S = 4
 # How long after the heart's own beat each source usually marks it, in the order they are joined.
 BEAT_DELAYS_S = {"rr": 0.0, "wrist": 0.28, "wrist2": 0.28, "bed": 0.12}
+_LEAST_SHARE, _LEAST_SHARE_UNEVEN = 0.4, 0.78  # part of an uneven rhythm says less of the whole
+_UNEVEN = 1.4
 _PLAUSIBLE = (0.5, 1.3)  # of the trusted mean: longer may hide a beat, shorter may be half of one
 
 
@@ -95,7 +97,8 @@ def rate_from_intervals(
         return None, 0.0
     mean_s = total_s / count
     share = min(total_s / (RATE_SPAN_S - min(mean_s, 2.0)), 1.0)  # the ends hold no whole interval
-    if share < 0.4:
+    uneven = max(trusted_s) > _UNEVEN * min(trusted_s)
+    if share < (_LEAST_SHARE_UNEVEN if uneven else _LEAST_SHARE):
         return None, 0.0
     for gap_s in untrusted_s:
         if _PLAUSIBLE[0] < gap_s / mean_s < _PLAUSIBLE[1]:

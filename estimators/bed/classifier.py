@@ -10,10 +10,12 @@ import numpy as np
 
 from estimators.kernel import Floats, kernel
 
-_MAX_WEIGHT = 18.0  # real artefacts are far commoner than a normal distribution's tails
+_MAX_WEIGHT = 21.0  # real artefacts are far commoner than a normal distribution's tails
 _MIN_WEIGHT = 8.0
 _LOWEST_THRESHOLD, _HIGHEST_THRESHOLD = 0.25, 0.5
 _UNSEEN_VARIANCE = 0.02  # the weakest beats were missed, so those found look too alike
+_CHANCE_PEAK = 5.0  # log odds that the highest peak of noise between two beats reaches
+_SUREST = 9.0
 _RIDGE = 6.0  # beats' worth of belief that breathing changes nothing
 
 
@@ -51,6 +53,7 @@ class Classifier:
     threshold: float = 0.4  # the likeness at which the two classes are even
     by_level: float = 0.0
     by_slope: float = 0.0
+    stray_variance: float = 0.0  # of the match where there is no beat; 0 until it is learned
 
     @staticmethod
     def learn(
@@ -63,7 +66,7 @@ class Classifier:
         weight = min(max(2 / (beat_variance + stray_variance), _MIN_WEIGHT), _MAX_WEIGHT)
         threshold = 1 / (1 + (beat_variance / stray_variance) ** 0.5)
         threshold = min(max(threshold, _LOWEST_THRESHOLD), _HIGHEST_THRESHOLD)
-        return Classifier(weight, threshold, by_level, by_slope)
+        return Classifier(weight, threshold, by_level, by_slope, stray_variance)
 
     def expected(self, breath: Floats) -> Floats:
         """The amplitude of a beat that starts at each sample of the breathing band."""
@@ -71,3 +74,8 @@ class Classifier:
 
     def log_odds(self, likeness: Floats) -> Floats:
         return self.weight * (likeness - self.threshold)
+
+    def log_odds_by_size(self, amplitudes: Floats) -> Floats:
+        """For peaks whose neighbours are cancelled: any that stands out of the noise is a beat."""
+        odds: Floats = amplitudes * amplitudes / (2 * self.stray_variance) - _CHANCE_PEAK
+        return odds.clip(max=_SUREST)

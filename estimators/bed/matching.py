@@ -80,3 +80,40 @@ def left_over(rest: Floats, starts: Floats, length: int) -> tuple[Floats, Floats
                 power += part[k] * part[k]
             between[i] += power / max(len(part), 1)
     return under, between
+
+
+@kernel
+def unevenness(starts: Floats) -> float:
+    """The mean change from one log interval to the next; a missed beat counts for little."""
+    total = 0.0
+    for i in range(2, len(starts)):
+        change = np.log((starts[i] - starts[i - 1]) / (starts[i - 1] - starts[i - 2]))
+        total += min(abs(change), 0.25)
+    return total / max(len(starts) - 2, 1)
+
+
+@kernel
+def hidden_candidates(
+    match: Floats, starts: Floats, amplitudes: Floats, echo: Floats
+) -> tuple[Ints, Floats]:
+    """The known beats and the peaks that remain once they are cancelled, with their amplitudes."""
+    rest, sizes = match.copy(), np.zeros(len(match))
+    for i in range(len(starts)):
+        for n in range(max(int(starts[i]) - len(echo) + 3, 0), len(match)):
+            lag = abs(n - starts[i])
+            whole = int(lag)
+            if whole + 1 >= len(echo):
+                break
+            share = echo[whole] + (lag - whole) * (echo[whole + 1] - echo[whole])
+            rest[n] -= amplitudes[i] * share
+    for n in range(1, len(match) - 1):
+        if rest[n] > _WEAKEST / 2 and rest[n - 1] < rest[n] >= rest[n + 1]:
+            sizes[n] = rest[n]
+    for i in range(len(starts)):
+        sizes[min(max(int(starts[i] + 0.5), 1), len(match) - 2)] = amplitudes[i]
+    places, found = np.empty(len(match), np.int64), 0
+    for n in range(len(match)):
+        if sizes[n] > 0:
+            places[found], sizes[found] = n, sizes[n]
+            found += 1
+    return places[:found], sizes[:found]

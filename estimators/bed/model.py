@@ -6,15 +6,18 @@ import numpy as np
 
 from estimators.bed.classifier import Classifier
 from estimators.bed.inverse_model import single_beat, without_beats
-from estimators.bed.matching import candidates, left_over, unmixed
+from estimators.bed.matching import candidates, hidden_candidates, left_over, unevenness, unmixed
 from estimators.bed.toeplitz import correlate
 from estimators.bed.train import best_train
 from estimators.bed.whitening import apply_filters, whitening_filters
 from estimators.kernel import Floats
 
 LEAD = 10  # samples of the template before the beat's first strong wave
-_SHORTEST, _LONGEST = 30, 80  # samples; a longer template holds parts of an irregular next beat
+_SHORTEST, _LONGEST = 30, 80  # samples
+_NO_OVERLAP = np.zeros(1)
 _ALIKE = 0.8  # correlation; below it, ringing can line up one whole wave off
+_IRREGULAR = 0.115  # unevenness; breathing alone seldom gives this much
+_RINGING = 110  # samples; only an irregular rhythm shows which beat so late a wave belongs to
 _EVEN = np.ones(1)
 
 
@@ -31,6 +34,9 @@ class Train:
     def period(self, fallback: float) -> float:
         intervals = sorted((self.starts[1:] - self.starts[:-1]).tolist())
         return min(intervals[len(intervals) // 2], 220.0) if len(intervals) > 1 else fallback
+
+    def is_irregular(self) -> bool:
+        return bool(unevenness(self.starts) > _IRREGULAR)
 
 
 def length_for(period: float) -> int:
@@ -62,6 +68,13 @@ class Template:
         scores, overlap = classifier.log_odds(likeness), classifier.weight * self.echo
         chosen, odds, score = best_train(places, scores, overlap, period, len(match))
         starts, amplitudes = unmixed(match, places[chosen], self.echo)
+        if classifier.stray_variance and unevenness(starts) > _IRREGULAR:
+            # A beat after a short interval is weak, and lies under the waves of the one before.
+            places, sizes = hidden_candidates(match, starts, amplitudes, self.echo)
+            scores = classifier.log_odds_by_size(sizes)
+            chosen, odds, score = best_train(places, scores, _NO_OVERLAP, period, len(match))
+            starts, amplitudes = unmixed(match, places[chosen], self.echo)
+            likeness = sizes.clip(max=1.2)
         return Train(starts, amplitudes, likeness[chosen], odds, score)
 
 
@@ -98,6 +111,8 @@ def shift_between(old: BeatModel, new: BeatModel) -> int | None:
 
 def fit_model(signal: Floats, breath: Floats, train: Train, length: int) -> BeatModel | None:
     """Learn the beat, then the noise that it leaves, then the beat again with that made white."""
+    if train.is_irregular():
+        length = _RINGING
     inside = (train.starts >= 1) & (train.starts + length + 3 < signal.shape[1])
     count = int(inside.sum())
     if count < 4 or not train.amplitudes[inside].any():

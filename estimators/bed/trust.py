@@ -29,7 +29,7 @@ def reliabilities(
         strays[i] = np.log((starts[i] - starts[i - 1]) / period)
         unevenness += min(abs(strays[i] - strays[i - 1]), 0.25) / len(starts)
     for i in range(1, len(starts)):
-        odd, long = strays[i] / (_ODD * unevenness), max(strays[i], 0.0) / _LONG
+        odd, long = strays[i] / (_ODD * unevenness), max(strays[i], 0.0) / max(_LONG, unevenness)
         value = 1 / (1 + np.exp((_EVEN_ODDS - odds[i]) / _ODDS_SCALE))
         value /= 1 + _HALF_SNR * (1 + odd * odd) / max(min(snr[i - 1], snr[i]), 1e-9)
         value /= 1 + _HALF_SNR * (1 + long * long) / snr_between[i]

@@ -18,7 +18,10 @@ _CLOSEST_S = 0.24  # no two beats are nearer
 _SAME_START_S = 0.03
 _LONGEST_S = 2.2
 _SURE = 0.5  # reliability
-_ROOMY = 1.15  # an interval this much longer than usual has room for a beat that made no pulse
+# What a beat needs to stand against the other's interval. A pulse can be missing; a wrist's extra
+# edge is seldom a beat that the bed missed.
+_SURE_ALONE = (0.8, 0.25)
+_ROOMY = 1.0  # of the usual interval; a longer one has room for a beat that made no pulse
 _LASTING_S, _OVER_S = 60, 20
 
 
@@ -127,7 +130,8 @@ class Pairing:
             return True
         if after.interval_ms is None or 1000 * ahead_s > after.interval_ms:
             return False
-        return reliability < _SURE / 2 or after.interval_ms < _ROOMY * self._usual_ms[witness]
+        roomy = after.interval_ms > _ROOMY * self._usual_ms[witness]
+        return not roomy or reliability < _SURE_ALONE[1 - witness]
 
     def _interval_ms(self, side: int, beat: Beat) -> float | None:
         """The beat's own interval, if it starts at the last beat given."""

@@ -8,6 +8,7 @@ from estimators.events import Beat, Event, HeartRate, InBed, SensorSecond, State
 from estimators.fusion import breaths, pairing
 from estimators.sensor import BEAT_DELAYS_S, LIVE_LAG_S, RATE_SPAN_S, Findings, rate_from_beats
 
+_FEW_BEATS = 6  # with more than these in the span, no single sensor knows the rate better
 _BLIND = (State.EMPTY, State.FLAT, State.NO_SIGNAL)
 
 
@@ -98,7 +99,7 @@ class Fusion:
         while self._recent and self._recent[0].t_s < centre_s - RATE_SPAN_S / 2:
             self._recent.popleft()
         bpm = rate_from_beats(self._recent, centre_s)[0]
-        if bpm is None:
+        if bpm is None and len(self._recent) < _FEW_BEATS:
             rated = [second for second in seconds[: self._believed()] if second.bpm is not None]
             bpm = max(rated, key=lambda second: second.confidence).bpm if rated else None
         self._close(seconds, bpm, events)
