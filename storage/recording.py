@@ -95,6 +95,9 @@ class StoredRecording:
     def add(self, events: Iterable[Event], origin_s: float) -> None:
         rows: defaultdict[str, list[tuple[Any, ...]]] = defaultdict(list)
         for event in events:
+            if type(event) is Beat:
+                rows["beats"].append(_beat_row(self.id, event, origin_s))
+                continue
             for table, row in _rows(event, origin_s):
                 rows[table].append((self.id, *row))
         for table, values in rows.items():
@@ -216,13 +219,22 @@ def _real(value: float | None, digits: int) -> float | None:
     return None if value is None else round(float(value), digits)
 
 
+def _beat_row(recording_id: int, beat: Beat, origin_s: float) -> tuple[Any, ...]:
+    """Most rows are beats, and rounding to a whole number is much the quickest."""
+    interval_ms, phase = beat.interval_ms, beat.breath_phase
+    return (
+        recording_id,
+        round((origin_s + float(beat.t_s)) * 1e4) / 1e4,
+        None if interval_ms is None else round(interval_ms * 10) / 10,
+        beat.source,
+        round(beat.reliability * 1000) / 1000,
+        None if phase is None or math.isnan(phase) else round(phase * 1000) / 1000,
+    )
+
+
 def _rows(event: Event, origin_s: float) -> Iterator[tuple[str, tuple[Any, ...]]]:
     """An event's tables and rows, in the order of the columns after `recording_id`."""
-    if isinstance(event, Beat):
-        quality = (_real(event.reliability, 3), _real(event.breath_phase, 3))
-        unix_s = round(origin_s + float(event.t_s), 4)
-        yield "beats", (unix_s, _real(event.interval_ms, 1), event.source, *quality)
-    elif isinstance(event, Breath):
+    if isinstance(event, Breath):
         turns_s = (event.inhale_end_s, event.exhale_start_s, event.exhale_end_s)
         turns_ms = (_real(1000 * (t_s - event.t_s), 0) for t_s in turns_s)
         unix_s = round(origin_s + float(event.t_s), 3)
