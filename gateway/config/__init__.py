@@ -1,5 +1,6 @@
 """The configuration file of the service."""
 
-from gateway.config.settings import Config, Mqtt, Sensor, load_config
+from gateway.config.sensors import Sensor
+from gateway.config.settings import Config, load_config
 
-__all__ = ["Config", "Mqtt", "Sensor", "load_config"]
+__all__ = ["Config", "Sensor", "load_config"]

@@ -5,6 +5,7 @@ import difflib
 import os
 import re
 import tomllib
+import zoneinfo
 from collections.abc import Collection
 from datetime import time
 from pathlib import Path
@@ -60,7 +61,17 @@ class Table:
         """Refuse other keys. Call this first: a misspelt key is not to be reported as missing."""
         for key in self._values:
             if key not in keys:
-                self.fail(key, f"is not a setting. {_advice(key, keys)}")
+                if key == "password" and "password_file" in keys:
+                    self.fail(
+                        key, "is never kept here. Put it in a file, named by 'password_file'."
+                    )
+                self.fail(key, f"is not a setting. {advice(key, keys)}")
+
+    def refuse_misspelt(self, wanted: str) -> None:
+        """For a key that has to be read before `allow` can be called."""
+        for key in self._values:
+            if difflib.get_close_matches(key.lower(), [wanted], cutoff=0.7):
+                self.fail(key, f"is not a setting. Did you mean {wanted!r}?")
 
     def text(self, key: str) -> str:
         value: str = self._get(key, (str,), "text in quotes")
@@ -68,12 +79,19 @@ class Table:
             self.fail(key, f"is {value!r}. Give it printable text.")
         return value
 
+    def texts(self, key: str, default: list[str] | None = None) -> list[str]:
+        wanted = 'a list of texts in quotes, such as ["a", "b"]'
+        values: list[str] = self._get(key, (list,), wanted, default)
+        if not all(isinstance(value, str) for value in values):
+            self.fail(key, f"must be {wanted}.")
+        return values
+
     def choice(self, key: str, options: Collection[str], default: str | None = None) -> str:
         if default is not None and key not in self._values:
             return default
         value = self.text(key)
         if value not in options:
-            self.fail(key, f"cannot be {value!r}. {_advice(value, options)}")
+            self.fail(key, f"cannot be {value!r}. {advice(value, options)}")
         return value
 
     def host(self, key: str) -> str:
@@ -86,6 +104,12 @@ class Table:
         value: int = self._get(key, (int,), "a whole number without quotes", default)
         if not 1 <= value <= 65535:
             self.fail(key, f"is {value}. Give a port from 1 to 65535.")
+        return value
+
+    def whole(self, key: str, lowest: int, highest: int, default: int | None = None) -> int:
+        value: int = self._get(key, (int,), "a whole number without quotes", default)
+        if not lowest <= value <= highest:
+            self.fail(key, f"is {value}. Give a whole number from {lowest} to {highest}.")
         return value
 
     def number(
@@ -104,6 +128,15 @@ class Table:
         if not (match := _TIME_OF_DAY.fullmatch(value.strip())):
             self.fail(key, f"is {value!r}. Give {wanted}.")
         return time(int(match[1]), int(match[2]))
+
+    def timezone(self, key: str) -> str:
+        value = self.text(key)
+        if value not in (zones := zoneinfo.available_timezones()):
+            by_city = {zone.rpartition("/")[2].lower(): zone for zone in sorted(zones)}
+            near = difflib.get_close_matches(value.rpartition("/")[2].lower(), list(by_city), n=1)
+            guess = f"Did you mean {by_city[near[0]]!r}? " if near else ""
+            self.fail(key, f"is {value!r}. {guess}`timedatectl list-timezones` lists the names.")
+        return value
 
     def flag(self, key: str, default: bool) -> bool:
         return bool(self._get(key, (bool,), "true or false, without quotes", default))
@@ -144,7 +177,7 @@ class Table:
         return value
 
 
-def _advice(word: str, options: Collection[str]) -> str:
+def advice(word: str, options: Collection[str]) -> str:
     nearest = difflib.get_close_matches(word.lower(), list(options), n=1, cutoff=0.5)
     guess = f"Did you mean {nearest[0]!r}? " if nearest else ""
     return f"{guess}Valid here: {', '.join(options)}."

@@ -3,14 +3,26 @@
 from collections.abc import Generator
 from typing import Protocol
 
+from gateway.links.packet import Packet
+
+__all__ = ["Link", "Packet"]
+
 
 class Link(Protocol):
-    """`str(link)` names the sensor's address in the log."""
+    """`str(link)` names the sensor in the log, with no secret.
 
-    def read(self) -> Generator[list[float], None, None]:
-        """Connect once, and yield samples as they come; NaN stands for a missing one.
+    A link that is not live also has `is_replay = True`. One that can tell that its samples are
+    made up has `simulated`, which may turn true as late as just before its first packet.
+    """
 
-        Yields an empty list at least every second, so that the caller can stop or give up.
-        Returns when the sensor hangs up, and raises OSError if the connection fails.
-        Reconnecting is the caller's job.
+    @property
+    def rates_hz(self) -> dict[str, float | None]:
+        """The nominal rate of each kind of sample; None for rr."""
+
+    def read(self) -> Generator[Packet | None, None, None]:
+        """Connect once, and yield packets as they come. Kinds may come in separate packets.
+
+        Yields None at least every second while idle, so that the caller can stop or give up.
+        Returns when the sensor hangs up, and raises OSError, with the cause and the cure, if the
+        connection fails. Reconnecting is the caller's job.
         """

@@ -1,45 +1,45 @@
-"""A sensor that listens on a TCP port and sends one sample a line."""
+"""A sensor that listens on a TCP port and sends lines."""
 
-import logging
 import socket
-import time
 from collections.abc import Generator
 from dataclasses import dataclass
 
-from gateway.links.lines import LineDecoder
+from gateway.config.table import Table
+from gateway.links.columns import COLUMN_KEYS, read_columns
+from gateway.links.lines import IDLE_S, READ_BYTES, LineLink, gather
 
+KEYS = ("host", "port", *COLUMN_KEYS)
 _CONNECT_TIMEOUT_S = 3.0
-_READ_TIMEOUT_S = 0.5
-_READ_BYTES = 16384
-_GATHER_S = 0.1  # waking for every line would cost more than the estimators do
-
-_log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class TcpLink:
+def from_table(table: Table, role: str) -> "TcpLink":
+    return TcpLink(read_columns(table, role), table.host("host"), table.port("port"))
+
+
+@dataclass
+class TcpLink(LineLink):
     host: str
     port: int
 
     def __str__(self) -> str:
         return f"{self.host} port {self.port}"
 
-    def read(self) -> Generator[list[float], None, None]:
-        decoder = LineDecoder()
-        with socket.create_connection((self.host, self.port), _CONNECT_TIMEOUT_S) as connection:
-            connection.settimeout(_READ_TIMEOUT_S)
-            try:
+    def _receive(self) -> Generator[bytes, None, None]:
+        try:
+            with socket.create_connection((self.host, self.port), _CONNECT_TIMEOUT_S) as sensor:
+                sensor.settimeout(IDLE_S)
                 while True:
                     try:
-                        data = connection.recv(_READ_BYTES)
+                        data = sensor.recv(READ_BYTES)
                     except TimeoutError:
-                        yield []
+                        yield b""
                         continue
                     if not data:
                         return
-                    yield decoder.decode(data)
-                    if len(data) < _READ_BYTES:
-                        time.sleep(_GATHER_S)
-            finally:
-                if decoder.skipped:
-                    _log.warning("%s: lines skipped, not one number: %d", self, decoder.skipped)
+                    yield data
+                    gather(data)
+        except OSError as error:
+            raise OSError(
+                f"{error.strerror or error}. Check that the sensor is on and in the network, and "
+                "its 'host' and 'port'."
+            ) from None

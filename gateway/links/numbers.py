@@ -1,0 +1,102 @@
+"""Finds the numbers in a stream of lines, and leaves out what only looks like a reading."""
+
+import codecs
+import math
+import re
+
+SIMULATOR_BANNER = b"# nightbeat-simulator"
+
+_LONGEST_LINE = 512  # far more than a reading needs; bounds what a babbling sensor can cost
+_LINE_END = re.compile(rb"[\r\n]+")
+_BINARY = re.compile(rb"[^\t -~]")
+_TOKEN = re.compile(rb"""[^\s,;:=|>()\[\]{}"']+""")
+_NUMBER = re.compile(rb"([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?)([A-DF-WYZa-df-wyz]{0,3})")
+_MISSING = re.compile(rb"[-+]?(nan|inf|ovf|null)", re.I)  # Arduino prints ovf for a huge float
+
+Row = list[float]
+_Labels = tuple[bytes, ...]
+
+
+class RowReader:
+    """Gives the lines that hold `width` numbers, and counts the others in `skipped`.
+
+    A banner such as "Calibration: 696" looks like a labelled reading, and noise can hold a digit
+    between two line ends. So a line with new labels, or one after binary data, counts only if the
+    next one is like it.
+    """
+
+    def __init__(self, width: int, *, mid_line: bool = False) -> None:
+        self.skipped = 0
+        self.simulated = False
+        self._width = width
+        self._unfinished = b""
+        self._torn = mid_line
+        self._overlong = False
+        self._labels: _Labels | None = ()
+        self._held: tuple[_Labels, Row] | None = None
+
+    def read(self, data: bytes) -> list[Row]:
+        *lines, rest = _LINE_END.split(self._unfinished + data)
+        rows: list[Row] = []
+        for line in lines:
+            if self._overlong:
+                self._overlong = False  # counted when it grew too long
+            else:
+                self._take(line.removeprefix(codecs.BOM_UTF8), len(line), rows)
+            self._torn = False
+        if len(rest) > _LONGEST_LINE and not self._overlong:
+            self._overlong = True
+            self._distrust()
+        self._unfinished = b"" if self._overlong else rest
+        return rows
+
+    def _take(self, line: bytes, length: int, rows: list[Row]) -> None:
+        if length > _LONGEST_LINE or _BINARY.search(line):
+            self._distrust()
+        elif line.startswith(SIMULATOR_BANNER):
+            self.simulated = True
+        elif not line.strip():
+            pass
+        elif self._torn or not (parsed := _parse(line)) or len(parsed[1]) != self._width:
+            self.skipped += 1
+        elif self._held and self._held[0] == parsed[0]:
+            rows += self._held[1], parsed[1]
+            self._labels, self._held = parsed[0], None
+        else:
+            self._drop_held()
+            if parsed[0] == self._labels:
+                rows.append(parsed[1])
+            else:
+                self._held = parsed
+
+    def _distrust(self) -> None:
+        self.skipped += 1
+        self._labels = None
+        self._drop_held()
+
+    def _drop_held(self) -> None:
+        self.skipped += self._held is not None
+        self._held = None
+
+
+def _parse(line: bytes) -> tuple[_Labels, Row] | None:
+    """A line's labels and units, and its numbers. Words after the last number do not count."""
+    labels: list[bytes] = []
+    row: Row = []
+    labelled = 0
+    for token in _TOKEN.findall(line):
+        if match := _NUMBER.fullmatch(token):
+            row.append(float(match[1]))
+            if match[2]:
+                labels.append(match[2])
+        elif _MISSING.fullmatch(token):
+            row.append(math.nan)
+        elif token[:1].isalpha():
+            labels.append(token)
+            continue
+        else:
+            return None  # a comment, or two numbers run together
+        labelled = len(labels)
+    if not labelled and labels:
+        return (b"", *labels), row  # "5 samples left" is not a bare 5
+    return tuple(labels[:labelled]), row

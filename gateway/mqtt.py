@@ -1,0 +1,171 @@
+"""A broker's settings, and a client that is connected to it."""
+
+import os
+import secrets
+import ssl
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from paho.mqtt.client import Client
+    from paho.mqtt.reasoncodes import ReasonCode
+
+    from gateway.config.table import Table
+
+_TLS_FILES = ("ca_file", "cert_file", "key_file")
+BROKER_KEYS = (
+    "host",
+    "port",
+    "tls",
+    *_TLS_FILES,
+    "username",
+    "password_file",
+    "password_credential",
+)
+_PORT, _TLS_PORT = 1883, 8883
+_ANSWER_S = 5.0
+_KEEPALIVE_S = 10  # paho also allows the TLS handshake this long
+_LONGEST_PASSWORD = 65535  # MQTT's own limit
+
+
+@dataclass(frozen=True)
+class Broker:
+    """Holds no secret. Files are read at each connection, so renewing one needs no restart."""
+
+    host: str
+    port: int
+    tls: bool
+    ca_file: Path | None = None
+    cert_file: Path | None = None
+    key_file: Path | None = None
+    username: str | None = None
+    password_file: Path | None = None
+    password_credential: str | None = None
+
+    def __str__(self) -> str:
+        return f"{self.host} port {self.port}"
+
+
+def read_broker(table: "Table") -> Broker:
+    """The caller allows `BROKER_KEYS`, with any keys of its own."""
+    tls = table.flag("tls", default=True)
+    for key in _TLS_FILES:
+        if key in table and not tls:
+            table.fail(key, "is of no use with tls = false. Remove one of the two.")
+    for key, needed in (
+        ("key_file", "cert_file"),
+        ("password_file", "username"),
+        ("password_credential", "username"),
+    ):
+        if key in table and needed not in table:
+            table.fail(key, f"needs {needed!r} beside it. Add that.")
+    credential = table.text("password_credential") if "password_credential" in table else None
+    if credential and "password_file" in table:
+        table.fail("password_credential", "and 'password_file' are both given. Keep one.")
+    if credential and "/" in credential:
+        table.fail("password_credential", "is a path. Give a name, or use 'password_file'.")
+    files = {key: table.file(key) for key in (*_TLS_FILES, "password_file") if key in table}
+    return Broker(
+        table.host("host"),
+        table.port("port", _TLS_PORT if tls else _PORT),
+        tls,
+        username=table.text("username") if "username" in table else None,
+        password_credential=credential,
+        **files,
+    )
+
+
+def connect(broker: Broker, *, client_id: str | None = None) -> "Client":
+    """A client with a clean session that the broker has accepted.
+
+    The caller runs its loop, and disconnects it. Raises OSError, with the cause and the cure.
+    """
+    from paho.mqtt.client import Client
+    from paho.mqtt.enums import CallbackAPIVersion
+
+    client_id = client_id or f"nightbeat{secrets.token_hex(7)}"  # every broker takes 23 letters
+    client = Client(CallbackAPIVersion.VERSION2, client_id, reconnect_on_failure=False)
+    client.connect_timeout = _ANSWER_S
+    if broker.tls:
+        client.tls_set_context(_tls_context(broker))
+    if broker.username:
+        client.username_pw_set(broker.username, _password(broker))
+    answers: list[ReasonCode] = []
+    client.on_connect = lambda _client, _data, _flags, reason, _properties: answers.append(reason)
+    try:
+        client.connect(broker.host, broker.port, _KEEPALIVE_S)
+    except OSError as error:
+        raise OSError(_explain(broker, error)) from None
+    deadline_s = time.monotonic() + _ANSWER_S
+    while not answers and time.monotonic() < deadline_s:
+        if client.loop(0.2):
+            break
+    client.on_connect = None
+    if answers and not answers[0].is_failure:
+        return client
+    client.disconnect()
+    if answers:
+        raise OSError(f"The broker refused: {answers[0]}. Check 'username' and the password.")
+    raise OSError(
+        "The broker did not accept the connection. Check 'port' and 'tls', and whether it wants "
+        "a client certificate ('cert_file')."
+    )
+
+
+def _explain(broker: Broker, error: OSError) -> str:
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return (
+            f"The broker's certificate is not trusted: {error.verify_message.rstrip('.')}. Check "
+            "'ca_file', that 'host' is the name in the certificate, and this computer's date."
+        )
+    if broker.tls and isinstance(error, ssl.SSLError | ConnectionResetError):
+        return "TLS failed. Check 'port' and 'cert_file'; for a broker without TLS set tls = false."
+    return f"{error.strerror or error}. Check that the broker runs, and 'host' and 'port'."
+
+
+def _tls_context(broker: Broker) -> ssl.SSLContext:
+    try:
+        context = ssl.create_default_context(cafile=broker.ca_file)
+    except OSError as error:
+        raise OSError(
+            f"Cannot use {broker.ca_file}: {error.strerror}. Give 'ca_file' a PEM certificate."
+        ) from None
+    if broker.cert_file:
+        try:
+            # With no password given, OpenSSL would wait for one at the terminal.
+            context.load_cert_chain(broker.cert_file, broker.key_file, password="")
+        except OSError as error:
+            raise OSError(
+                f"Cannot use {broker.cert_file} and its key: {error.strerror}. Give 'cert_file' "
+                "and 'key_file' a matching PEM pair, with no passphrase."
+            ) from None
+    return context
+
+
+def _password(broker: Broker) -> str | None:
+    path = broker.password_file
+    if name := broker.password_credential:
+        if not (folder := os.environ.get("CREDENTIALS_DIRECTORY")):
+            raise OSError(
+                f"systemd passed no credential. Add LoadCredential={name}:FILE to the unit, or "
+                "use 'password_file'."
+            )
+        path = Path(folder, name)
+    if path is None:
+        return None
+    try:
+        with path.open("rb") as file:
+            raw = file.read(_LONGEST_PASSWORD + 1)
+    except OSError as error:
+        raise OSError(
+            f"Cannot read the password in {path}: {error.strerror}. Check its path and owner."
+        ) from None
+    try:
+        password = raw.decode("utf-8-sig").rstrip("\r\n")
+    except UnicodeDecodeError:
+        password = ""
+    if not password or not password.isprintable() or len(raw) > _LONGEST_PASSWORD:
+        raise OSError(f"{path} holds no password. Write only the password in it, as UTF-8.")
+    return password
