@@ -11,9 +11,15 @@ from pathlib import Path
 from storage.errors import StorageError
 from storage.schema import APPLICATION_ID, VERSION
 
-_SMALLEST_DATABASE_BYTES = 512  # SQLite would take a one-byte file for empty and overwrite it
+SMALLEST_DATABASE_BYTES = 512  # SQLite would take a one-byte file for empty and overwrite it
 LOCK_WAIT_S = 30.0  # far longer than any write of ours
 _LOCK_POLL_S = 0.02
+
+
+def connect_read_only(path: Path) -> sqlite3.Connection:
+    # "immutable" leaves no files behind, but would miss what is still in the log.
+    mode = "mode=ro" if Path(f"{path}-wal").exists() else "immutable=1"
+    return sqlite3.connect(f"{path.as_uri()}?{mode}", uri=True)
 
 
 def stored_version(path: Path) -> int:
@@ -28,11 +34,9 @@ def stored_version(path: Path) -> int:
     size = path.stat().st_size
     if size == 0:
         return 0
-    if size < _SMALLEST_DATABASE_BYTES:
+    if size < SMALLEST_DATABASE_BYTES:
         raise foreign
-    # "immutable" leaves no files behind, but would miss what is still in the log.
-    mode = "mode=ro" if Path(f"{path}-wal").exists() else "immutable=1"
-    with closing(sqlite3.connect(f"{path.as_uri()}?{mode}", uri=True)) as connection:
+    with closing(connect_read_only(path)) as connection:
         owner, version, tables = connection.execute(
             """SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master)
             FROM pragma_application_id, pragma_user_version"""

@@ -126,4 +126,21 @@ def version_1(db: Database) -> None:
         db.execute(statement)
 
 
-VERSION = 1  # the `user_version` that the last migration sets
+@migrations()
+def version_2(db: Database) -> None:
+    for statement in (
+        "ALTER TABLE recordings ADD COLUMN thinned_until_unix_s INTEGER",
+        # A summary worked out from thinned detail would be poorer than the one it replaced.
+        """CREATE TRIGGER thinned_nights_are_final BEFORE INSERT ON nights
+        WHEN NEW.start_unix_s < (
+            SELECT thinned_until_unix_s FROM recordings WHERE id = NEW.recording_id)
+        AND EXISTS (
+            SELECT 1 FROM nights WHERE recording_id = NEW.recording_id
+            AND start_unix_s < NEW.end_unix_s AND end_unix_s > NEW.start_unix_s)
+        BEGIN SELECT RAISE(IGNORE); END""",
+        "PRAGMA user_version = 2",
+    ):
+        db.execute(statement)
+
+
+VERSION = 2  # the `user_version` that the last migration sets

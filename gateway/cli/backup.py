@@ -1,0 +1,34 @@
+"""`nightbeat backup`: a checked copy of the database."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gateway.cli.terminal import printable
+from gateway.errors import NightbeatError
+
+
+def backup(
+    target: Annotated[Path, typer.Argument(metavar="COPY", help="The file to write.")],
+    db: Annotated[
+        Path | None, typer.Option("--db", metavar="FILE", help="The database to copy.")
+    ] = None,
+    config: Annotated[
+        Path | None, typer.Option("--config", metavar="FILE", help="Or the service's settings.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace COPY if it exists.")] = False,
+) -> None:
+    """Copy the database and check the copy. The service may keep running."""
+    from storage.backup import back_up
+
+    if config and not db:
+        from gateway.config import load_config
+
+        db = load_config(config).database
+    elif config or not db:
+        raise NightbeatError("Name the database with either --db FILE or --config FILE.")
+    nights = back_up(db, target, overwrite=force)
+    size_mb = target.expanduser().stat().st_size / 1e6
+    held = f"{nights} {'summary' if nights == 1 else 'summaries'}, {size_mb:.1f} MB"
+    typer.echo(printable(f"Wrote and checked {target}: {held}."))
