@@ -8,10 +8,14 @@ from typing import Annotated
 import typer
 
 from gateway.cli.analyze import analyze
+from gateway.cli.backup import backup
 from gateway.cli.demo import demo
+from gateway.cli.doctor import doctor
+from gateway.cli.init import init
 from gateway.cli.nights import nights
 from gateway.cli.run import run
 from gateway.cli.simulate import simulate
+from gateway.cli.status import status
 from gateway.errors import NightbeatError
 
 # Our matrices are tiny: further threads only spin, and cost CPU time and memory.
@@ -24,7 +28,7 @@ app = typer.Typer(
     rich_markup_mode=None,  # plain help is quicker to load
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (demo, analyze, run, nights, simulate):
+for _command in (demo, analyze, init, doctor, run, status, nights, backup, simulate):
     app.command()(_command)
 
 

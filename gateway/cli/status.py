@@ -1,0 +1,153 @@
+"""`nightbeat status`: what the service sees now. Shows no reading that is not live."""
+
+import json
+import shutil
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from gateway.cli.terminal import printable
+from gateway.errors import NightbeatError
+
+if TYPE_CHECKING:
+    from gateway.service.status import Status
+
+_Report = dict[str, Any]
+_NOT_LIVE = {
+    "stopped": "The service stopped {age} ago, so there are no live values.\n"
+    "Start it: sudo systemctl start nightbeat",
+    "stale": "The service has not reported for {age}, so there are no live values.\n"
+    "It has died or it hangs. See why: journalctl -u nightbeat",
+    "unknown": "No service is seen running for this database, so there are no live values.\n"
+    "Start it: sudo systemctl start nightbeat. If it does run, ask again with sudo.",
+}
+
+
+def status(
+    config: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The service's configuration file.")
+    ] = None,
+    db: Annotated[
+        Path | None, typer.Option("--db", metavar="FILE", help="Or its database.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the same as JSON.")] = False,
+) -> None:
+    """Show live values, links, budgets and storage.
+
+    Exits with 1 unless the service is running.
+    """
+    from gateway.service.status import read_status
+
+    database = _database(config, db)
+    report = _live_report(read_status(database)) | {"storage": _storage_report(database)}
+    parts = (_readings, _sensors, _budgets) if report["state"] == "running" else (_not_live,)
+    # A further subject, such as the outbox, is one key of `report` and one function here.
+    blocks = [part(report) for part in (*parts, _storage)]
+    text = "\n\n".join("\n".join(map(printable, lines)) for lines in blocks if lines)
+    typer.echo(json.dumps(report, indent=2) if as_json else text)
+    raise typer.Exit(0 if report["state"] == "running" else 1)
+
+
+def _database(config: Path | None, db: Path | None) -> Path:
+    if config is not None and db is None:
+        from gateway.config import load_config
+
+        return load_config(config).database
+    if db is not None and config is None:
+        return db
+    raise NightbeatError("Say which service: give either --config FILE or --db FILE.")
+
+
+def _live_report(found: "Status | None") -> _Report:
+    live = found if found is not None and found.is_live else None
+    if found is None:
+        state = "unknown"
+    else:
+        state = "running" if live else "stale" if found.running else "stopped"
+    values = ("simulated", "in_bed", "heart_bpm", "breaths_per_min", "dropped_s", "storage_trouble")
+    return {
+        "state": state,
+        "age_s": None if found is None else round(found.age_s, 1),
+        **{name: getattr(live, name) if live else None for name in values},
+        "sensors": [asdict(sensor) for sensor in live.sensors] if live else [],
+        "budgets": [asdict(budget) for budget in live.budgets] if live else [],
+    }
+
+
+def _storage_report(database: Path) -> _Report:
+    report: _Report = {"database": str(database), "size_bytes": None, "free_bytes": None}
+    with suppress(OSError):
+        report["free_bytes"] = shutil.disk_usage(database.absolute().parent).free
+        report["size_bytes"] = database.stat().st_size
+        report["size_bytes"] += Path(f"{database}-wal").stat().st_size
+    return report
+
+
+def _not_live(report: _Report) -> list[str]:
+    return _NOT_LIVE[report["state"]].format(age=_age(report["age_s"] or 0)).splitlines()
+
+
+def _readings(report: _Report) -> list[str]:
+    simulated = " The signals are SIMULATED." if report["simulated"] else ""
+    rows = [
+        ("In bed", {True: "yes", False: "no", None: "not known"}[report["in_bed"]]),
+        ("Heart", _a_minute(report["heart_bpm"])),
+        ("Breaths", _a_minute(report["breaths_per_min"])),
+    ]
+    return [f"Running. Values from {_age(report['age_s'])} ago.{simulated}", *_table(rows)]
+
+
+def _sensors(report: _Report) -> list[str]:
+    rows = [("Sensor", "Link", "State", "True rate", "Skipped", "Lost")]
+    troubles = []
+    for sensor in report["sensors"]:
+        connected, rate_hz = sensor["connected"], sensor["rate_hz"]
+        state = sensor["state"].replace("_", " ") if connected else "NOT CONNECTED"
+        rate = f"{rate_hz:.1f} Hz" if connected and rate_hz else "-"
+        counts = str(sensor["skipped"]), str(sensor["lost"])
+        rows.append((sensor["role"], sensor["link"], state, rate, *counts))
+        if sensor["trouble"]:
+            troubles.append(f"{sensor['role']}: {sensor['trouble']}")
+    return _table(rows) + troubles
+
+
+def _budgets(report: _Report) -> list[str]:
+    rows = [("Stage", "Budget", "99% within", "Worst", "Overruns")]
+    for budget in report["budgets"]:
+        budget_ms, *times_ms = (budget[key] for key in ("budget_ms", "p99_ms", "worst_ms"))
+        p99, worst = (f"{ms:.1f} ms" for ms in times_ms)
+        rows.append((budget["stage"], f"{budget_ms:g} ms", p99, worst, str(budget["overruns"])))
+    lines = _table(rows) if report["budgets"] else []
+    if report["dropped_s"]:
+        lines.append(f"Dropped under overload: {report['dropped_s']:.0f} s of signal.")
+    return lines
+
+
+def _storage(report: _Report) -> list[str]:
+    storage = report["storage"]
+    size, free = storage["size_bytes"], storage["free_bytes"]
+    line = f"Database {storage['database']}: "
+    line += "not found" if size is None else f"{size / 1e6:.1f} MB"
+    line += "." if free is None else f", {free / 1e6:,.0f} MB free."
+    trouble = report["storage_trouble"]
+    return [line, f"NOT STORING: {trouble}"] if trouble else [line]
+
+
+def _a_minute(rate: float | None) -> str:
+    return "not known" if rate is None else f"{rate:.0f} a minute"
+
+
+def _age(age_s: float) -> str:
+    for unit, length_s in (("days", 86400), ("h", 3600), ("min", 60)):
+        if age_s >= 2 * length_s:
+            return f"{age_s / length_s:.0f} {unit}"
+    return f"{age_s:.0f} s"
+
+
+def _table(rows: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

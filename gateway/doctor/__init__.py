@@ -1,0 +1,1 @@
+"""The checks behind `nightbeat doctor`, a module for each subject."""

@@ -1,0 +1,62 @@
+"""Judges a running service by its status, and leaves its sensors to it."""
+
+from collections.abc import Sequence
+
+from gateway.config import Sensor
+from gateway.doctor.finding import Finding, Section, failure, note, ok, problem
+from gateway.doctor.pulse import explain_state
+from gateway.doctor.sensors import check_rate
+from gateway.service.status import SensorStatus, Status
+
+_LOG = "`journalctl -u nightbeat`"
+_RESTART = "`sudo systemctl restart nightbeat`"
+
+
+def check_idle(status: Status | None) -> Finding:
+    if status is not None and status.running:
+        text = f"It did not stop cleanly, or it hangs: no word for {status.age_s:.0f} s."
+        return problem("service", text, f"Read {_LOG}, then run {_RESTART}.")
+    advice = "Start it with `sudo systemctl start nightbeat`, or `nightbeat run --config FILE`."
+    return note("service", "Not running, so nothing is being recorded.", advice)
+
+
+def check_running(status: Status, sensors: Sequence[Sensor]) -> list[Section]:
+    findings = [ok("service", "Running. The sensors are judged by what it reports.")]
+    configured = sorted((sensor.role, str(sensor.link)) for sensor in sensors)
+    if configured != sorted((sensor.role, sensor.link) for sensor in status.sensors):
+        text = "It reads other sensors than the configuration names."
+        findings.append(problem("configuration", text, f"Run {_RESTART} to take up the change."))
+    if status.simulated:
+        advice = "Configure a real sensor before monitoring anyone."
+        findings.append(note("live", "Its signals are simulated.", advice))
+    if status.storage_trouble:
+        advice = "Put that right; the service goes on storing by itself."
+        findings.append(failure("storage", "Not storing.", status.storage_trouble, advice))
+    advice = "Stop other programs on this computer, and check its cooling and power supply."
+    if status.dropped_s:
+        text = f"{status.dropped_s:.0f} s of signal were dropped since it started."
+        findings.append(note("dropped", text, advice))
+    for budget in status.budgets:
+        if budget.p99_ms > budget.budget_ms:
+            text = f"{budget.stage} takes {budget.p99_ms:.1f} ms, over its {budget.budget_ms:g} ms."
+            findings.append(note("budget", text, advice))
+    return [Section("Service", findings), *map(_sensor, status.sensors)]
+
+
+def _sensor(sensor: SensorStatus) -> Section:
+    subject = f"Sensor {sensor.role}: {sensor.link}"
+    if not sensor.connected:
+        trouble = sensor.trouble or "No answer yet"
+        advice = "Check its power, its cable and its address. The service keeps trying."
+        return Section(subject, [failure("found", "Not connected.", trouble, advice)])
+    findings = [ok("found", "Connected.")]
+    if sensor.trouble:
+        findings.append(failure("steady", "", sensor.trouble, f"Read {_LOG} for more."))
+    if sensor.nominal_hz and sensor.rate_hz:
+        findings.append(check_rate(sensor.nominal_hz, sensor.rate_hz))
+    if sensor.skipped or sensor.lost:
+        text = f"Since the start: {sensor.skipped} lines skipped, {sensor.lost} samples lost."
+        advice = "If these grow from minute to minute, check the cable or the radio's range."
+        findings.append(note("skipped", text, advice))
+    findings.append(explain_state(sensor.state, sensor.role == "bed"))
+    return Section(subject, findings)
