@@ -1,9 +1,12 @@
 #!/usr/bin/env bash
-# Checks style and types, then runs the tests. Arguments go to pytest.
+# Checks style and types, then runs the tests. Arguments go to pytest; -n 0 keeps it in one process.
 set -euo pipefail
 source "$(dirname "${BASH_SOURCE[0]}")/environment.sh"
 
 prepare_environment dev
+PATH=$PATH:/usr/sbin command -v mosquitto >/dev/null ||
+    need_package mosquitto "the broker that the MQTT tests talk to"
+command -v openssl >/dev/null || need_package openssl "to make certificates for the TLS tests"
 cd "$root"
 export PATH=$venv/bin:$PATH
 ruff check
@@ -12,4 +15,4 @@ mypy
 if [ -z "$(find estimators -name '*.nbi' -print -quit)" ]; then
     echo "The first run compiles the numba kernels, so some tests take longer than usual." >&2
 fi
-exec pytest "$@"
+exec pytest -n auto "$@"

@@ -1,19 +1,33 @@
 """`nightbeat simulate`."""
 
+from contextlib import ExitStack, closing
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from gateway.errors import NightbeatError
 
+if TYPE_CHECKING:
+    from gateway.simulator import SimulatedNight
+
 _START_FORMATS = ["%Y-%m-%dT%H:%M", "%Y-%m-%dT%H:%M:%S"]
 
 
 def simulate(
-    out: Annotated[Path, typer.Argument(help="The EDF file to write, such as night.edf.")],
+    out: Annotated[
+        Path | None, typer.Argument(help="The EDF file to write, such as night.edf.")
+    ] = None,
     *,
+    bed_port: Annotated[
+        int | None, typer.Option(min=1, max=65535, metavar="PORT", help="Act as a live bed sensor.")
+    ] = None,
+    wrist_port: Annotated[
+        int | None,
+        typer.Option(min=1, max=65535, metavar="PORT", help="Act as a live wrist sensor."),
+    ] = None,
+    speed: Annotated[float, typer.Option(help="Send this many times faster than life.")] = 1.0,
     seed: Annotated[int, typer.Option(help="The same seed gives the same night.")] = 0,
     hours: Annotated[float, typer.Option(help="Length, up to 240.")] = 8.0,
     start: Annotated[
@@ -37,12 +51,26 @@ def simulate(
     breathing_pauses: Annotated[bool, typer.Option(help="One run of pauses.")] = True,
     empty_edges: Annotated[bool, typer.Option(help="An empty bed at both ends.")] = True,
 ) -> None:
-    """Write a simulated night as EDF+, with its truth as JSON beside it."""
+    """Write a simulated night as EDF+, with its truth as JSON beside it, or send it over TCP."""
     # Imported here, so that --help loads no numpy.
     from gateway.simulator import Scenario, SimulatedNight
     from gateway.simulator.files import save
     from gateway.simulator.scenario import MAX_HOURS
 
+    ports = {role: port for role, port in (("bed", bed_port), ("wrist", wrist_port)) if port}
+    if (out is None) == (not ports):
+        raise NightbeatError(
+            "Give either a file to write, such as night.edf, or a port to send on, such as "
+            "--bed-port 9000."
+        )
+    if not speed >= 1:
+        raise NightbeatError(f"--speed is {speed:g}; give 1 or more.")
+    if out and speed != 1:
+        raise NightbeatError("--speed is only for --bed-port and --wrist-port. Leave it out.")
+    if (bed_port and not bed_hz) or (wrist_port and not ppg_hz):
+        raise NightbeatError("A sensor has a port, but a rate of 0. Leave out one of the two.")
+    if ports and acc_hz:
+        acc_hz = ppg_hz  # they share a line
     if not 0 < hours <= MAX_HOURS:
         raise NightbeatError(f"--hours is {hours:g}; give more than 0 and at most {MAX_HOURS}.")
     try:
@@ -64,5 +92,19 @@ def simulate(
         breathing_pauses=breathing_pauses,
         empty_edges=empty_edges,
     )
+    if out is None:
+        _send(SimulatedNight(scenario), ports, speed)
+        return
     truth_path = save(SimulatedNight(scenario), out, force=force)
     typer.echo(f"Wrote a simulated night of {hours:g} h to {out}, and its truth to {truth_path}.")
+
+
+def _send(night: "SimulatedNight", ports: dict[str, int], speed: float) -> None:
+    from gateway.simulator.live import LiveSensor, play
+
+    with ExitStack() as stack:
+        sensors = [stack.enter_context(closing(LiveSensor(night, *each))) for each in ports.items()]
+        typer.echo("# Simulated sensors. The night begins at the first connection; Ctrl+C ends it.")
+        for sensor in sensors:
+            typer.echo(sensor.settings())
+        play(night, sensors, speed)

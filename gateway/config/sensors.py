@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from estimators.options import INHALE_SIGNS, WRIST_STAGES, Options
+from estimators.roles import ACC_ROLES
 from gateway.config.table import Table
 from gateway.links import Link
 from gateway.links.registry import LINKS, link_module
@@ -38,6 +39,10 @@ def read_sensors(top: Table) -> tuple[Sensor, ...]:
             if str(sensor.link) == str(other.link):
                 table.fail("link", f"leads to {sensor.link} again. Give each sensor its own.")
         sensors.append(sensor)
+    for table, sensor in zip(top.tables("sensors"), sensors, strict=True):
+        kinds = {kind for s in sensors if s.role == sensor.role for kind in s.link.rates_hz}
+        if kinds - {"rr"} and kinds <= {"rr", "ambient", *ACC_ROLES}:
+            table.fail("role", f"is {sensor.role!r}, which has no pulse. Add ppg, red or ir.")
     return tuple(sensors)
 
 

@@ -49,6 +49,8 @@ class Table:
                 f"{path} is not valid TOML: {error}. Write each setting once, as port = 9000 or "
                 'host = "127.0.0.1", with straight quotes and plain spaces.'
             ) from None
+        except (ValueError, RecursionError):
+            raise NightbeatError(f"{path} has a number or a list that is far too long.") from None
 
     def __contains__(self, key: str) -> bool:
         return key in self._values
@@ -174,6 +176,8 @@ class Table:
             self.fail(key, f"is missing. Add it, as {wanted}.")
         if type(value) not in types:  # not isinstance: true would pass as the number 1
             self.fail(key, f"must be {wanted}.")
+        if isinstance(value, int) and value.bit_length() > 64:
+            self.fail(key, "is far too large. Check its digits.")
         return value
 
 

@@ -79,7 +79,8 @@ class LineDecoder:
             counts = [self._counts.unwrap(row[self._counter]) for row in rows]
             packet.counter = round(counts[0])
         if self._time is not None:
-            packet.device_s = self._ticks.unwrap(rows[-1][self._time]) * self._tick_s
+            ticks = [self._ticks.unwrap(row[self._time]) for row in rows]
+            packet.device_s = ticks[-1] * self._tick_s
         return packet
 
 
@@ -101,7 +102,9 @@ class LineLink:
             for data in pieces:
                 packets = decoder.decode(data)
                 self.simulated |= decoder.simulated
-                yield from packets or [None]
+                yield from packets
+                if not packets:
+                    yield None
 
     def _receive(self) -> Generator[bytes, None, None]:
         """Connect once, and yield what comes; nothing, if nothing came in `IDLE_S`."""

@@ -1,15 +1,20 @@
+import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from estimators.options import WRIST_STAGES, Options
-from gateway.config import Config, Mqtt, Sensor, load_config
+from gateway.config import Config, Sensor, load_config
 from gateway.errors import NightbeatError
+from gateway.links.columns import Columns
 from gateway.links.tcp import TcpLink
+from gateway.mqtt import Broker
 
 SENSOR = '[[sensors]]\nrole = "bed"\nlink = "tcp"\nhost = "127.0.0.1"\nport = 9000\nrate_hz = 200\n'
 SMALLEST = f'device_id = "bed-01"\ndatabase = "nächte.db"\n{SENSOR}'
 WRIST = SENSOR.replace("bed", "wrist").replace("9000", "9001")
+AXES = '"acc_x", "acc_y", "acc_z"'
 STAGES = "[sensors.stages]\n"
 MQTT = '[upstream.mqtt]\nhost = "clinic.example"\n'
 
@@ -26,7 +31,7 @@ def load(tmp_path):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
 def test_the_smallest_file_reads_however_it_was_saved(load, tmp_path, encoding, line_end):
-    sensor = Sensor("bed", TcpLink("127.0.0.1", 9000), 200.0)
+    sensor = Sensor("bed", TcpLink(Columns(("bcg",), 200.0), "127.0.0.1", 9000))
     expected = Config("bed-01", tmp_path / "nächte.db", (sensor,), None)
     assert load(SMALLEST.replace("\n", line_end), encoding) == expected
 
@@ -56,8 +61,8 @@ def test_the_manual_names_every_stage():
 
 
 def test_mqtt_uses_tls_unless_switched_off(load):
-    assert load(SMALLEST + MQTT).mqtt == Mqtt("clinic.example", 8883, tls=True)
-    assert load(SMALLEST + MQTT + "tls = false").mqtt == Mqtt("clinic.example", 1883, tls=False)
+    assert load(SMALLEST + MQTT).mqtt == Broker("clinic.example", 8883, tls=True)
+    assert load(SMALLEST + MQTT + "tls = false").mqtt == Broker("clinic.example", 1883, tls=False)
 
 
 @pytest.mark.parametrize("host", ["::1", "fe80::1%wlan0", "bed-sensor.local", "esp_32"])
@@ -73,7 +78,26 @@ def test_a_host_may_be_a_name_or_an_address(load, host):
         ("[[sensors]]", "[[sensor]]", "Did you mean 'sensors'?"),
         ("[[sensors]]", "[sensors]", "with double brackets"),
         ('"bed"', '"wirst"', "cannot be 'wirst'. Did you mean 'wrist'?"),
-        ('"tcp"', '"serial"', "Valid here: tcp."),
+        ('"tcp"', '"seriel"', "Did you mean 'serial'?"),
+        ("link", "lnk", "'lnk' in [[sensors]] number 1 is not a setting. Did you mean 'link'?"),
+        ("200", '200\ncolumns = ["bgc"]', "cannot hold 'bgc' for a bed sensor. Did you mean 'bcg'"),
+        ("200", '200\ncolumns = ["ppg"]', "cannot hold 'ppg' for a bed sensor"),
+        ("200", '200\ncolumns = "bcg"', "must be a list"),
+        ("200", '200\ncolumns = ["bcg", "bcg"]', "names 'bcg' twice"),
+        ("200", '200\ncolumns = ["counter"]', "names no signal"),
+        ("200", '200\ncolumns = ["bcg", "time_s", "time_ms"]', "names two times"),
+        ("200", '200\ncolumns = ["bcg", "rr"]', "once a beat"),
+        ("200", "200\ncounter_wrap = 256", "is only for a counter"),
+        ("200", "200\nkeep_raw_days = 3", "Move it above the first [[sensors]]"),
+        ('"bed"', '"wrist"\ncolumns = ["ppg", "acc_x"]', "lacks an axis"),
+        ('"bed"', f'"wrist"\ncolumns = ["ppg", {AXES}]', "what the accelerometer prints for 1 g"),
+        ('"bed"', f'"wrist"\ncolumns = [{AXES}]\nacc_per_g = 1', "has no pulse"),
+        ('"tcp"', '"mqtt"\ntopic = "bed/#"', "has a wildcard"),
+        ("database", 'timezone = "berlin"\ndatabase', "Did you mean 'Europe/Berlin'?"),
+        ("database", "keep_detail_days = 0\ndatabase", "from 1 to"),
+        (MQTT, MQTT + 'password = "x"', "Put it in a file"),
+        (MQTT, MQTT + 'password_file = "x"', "needs 'username'"),
+        (MQTT, MQTT + 'tls = false\nca_file = "x"', "of no use with tls = false"),
         ("200", '200\ninhale = "Up"', "cannot be 'Up'. Did you mean 'up'?"),
         ('"bed"', '"wrist"\ninhale = "up"', "is only for a bed sensor"),
         ("port = 9000\n", "", "'port' in [[sensors]] number 1 is missing"),
@@ -88,8 +112,12 @@ def test_a_host_may_be_a_name_or_an_address(load, host):
         ("bed-01", "bed/#", "'device_id' is 'bed/#'"),
         ("nächte.db", "", "'database' is ''"),
         (SENSOR, "", "'sensors' is missing"),
-        (SENSOR, SENSOR * 2, "'role' in [[sensors]] number 2 is 'bed' again"),
-        (SENSOR, SENSOR + SENSOR.replace("bed", "wrist"), "its own host or port"),
+        (
+            SENSOR,
+            SENSOR * 2,
+            "'role' in [[sensors]] number 2 is 'bed', and sensor number 1 gives bcg",
+        ),
+        (SENSOR, SENSOR + SENSOR.replace("bed", "wrist"), "leads to 127.0.0.1 port 9000 again"),
         (MQTT, f"{WRIST}{STAGES}predicter = false", "Did you mean 'predictor'?"),
         (MQTT, f"{WRIST}{STAGES}path = 0", "'path' in [sensors.stages] must be true or false"),
         (MQTT, f'{WRIST}stages = ["path"]', "must be a section headed [sensors.stages]"),
@@ -114,3 +142,62 @@ def test_a_legacy_code_page_is_refused_rather_than_guessed(load):
 def test_a_missing_file_is_named(tmp_path):
     with pytest.raises(NightbeatError, match=r"absent\.toml: No such file"):
         load_config(tmp_path / "absent.toml")
+
+
+def test_sensors_may_share_a_role_if_their_kinds_differ(load):
+    second = SENSOR.replace("9000", "9002") + 'columns = ["counter", "bcg2"]\n'
+    other_wrist = WRIST.replace("wrist", "wrist2")
+    strap = other_wrist.replace("9001", "9003").replace("rate_hz = 200", 'columns = ["rr"]')
+    assert [sensor.roles for sensor in load(SMALLEST + second + other_wrist + strap).sensors] == [
+        {"bcg": "bcg"},
+        {"bcg2": "bcg2"},
+        {"ppg": "wrist2.ppg"},
+        {"rr": "rr"},
+    ]
+
+
+def test_the_time_zone_and_what_to_keep_are_read(load):
+    config = load(f'timezone = "Asia/Tokyo"\nkeep_detail_days = 7\nkeep_raw_days = 2\n{SMALLEST}')
+    assert (config.timezone, config.keep_detail_days, config.keep_raw_days) == ("Asia/Tokyo", 7, 2)
+
+
+@pytest.fixture
+def examples(tmp_path):
+    (tmp_path / "night.csv").write_text("bcg\n1\n2\n")
+    manual = (Path(__file__).parents[3] / "docs/sensors.md").read_text(encoding="utf-8")
+    top = SMALLEST.replace(SENSOR, "")
+    return [top + example for example in re.findall(r"```toml\n(.*?)```", manual, re.S)]
+
+
+def test_the_manual_has_a_working_example_of_each_link(load, examples):
+    links = [type(load(example).sensors[0].link).__name__ for example in examples]
+    assert links == ["SerialLink", "TcpLink", "MqttLink", "ReplayLink"]
+
+
+ODD_VALUES = [
+    *("0", "-1", "1e999", "nan", "true", "[]", "[[]]", "{}", "[1]", "1979-05-27", "9" * 5000),
+    *('""', '"."', '"/"', '"~nobody-here/x"', '"\\u0000"', '["", "="]', f'"{"x" * 5000}"'),
+    *("0x" + "f" * 5000, "[" * 2000 + "]" * 2000, '["bcg=9"]', '["bcg=²"]', '"\\ud7ff"'),
+]
+
+
+def test_any_value_of_any_key_is_taken_or_named_as_a_mistake(load, examples):
+    for example in examples:
+        for line in re.findall(r"^\w+ = .*", example, re.M):
+            for value in ODD_VALUES:
+                try:
+                    load(example.replace(line, f"{line.split()[0]} = {value}"))
+                except NightbeatError as error:
+                    assert "bed.toml" in str(error)
+
+
+def test_a_file_with_random_slips_is_taken_or_named_as_a_mistake(load, examples):
+    rng = np.random.default_rng(0)
+    for _ in range(500):
+        letters = list(examples[rng.integers(len(examples))])
+        for _ in range(rng.integers(1, 4)):
+            letters[rng.integers(len(letters))] = rng.choice(["", *'"[]=.,#\n 09aZ_-ä\\'])
+        try:
+            load("".join(letters))
+        except NightbeatError as error:
+            assert "bed.toml" in str(error)
