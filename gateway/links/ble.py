@@ -140,17 +140,14 @@ async def _hold(address: str, subscribe: Subscribe, emit: Emit) -> None:
 
 
 async def _connect(address: str, on_hang_up: Callable[[BleakClient], None]) -> BleakClient:
-    client = BleakClient(address, on_hang_up, timeout=_CONNECT_S)
+    # BlueZ keeps a killed process's connection. The sensor then does not advertise, so no scan
+    # finds it, but it can be taken over by its path. A path that BlueZ lacks fails at once.
+    path = "/org/bluez/hci0/dev_" + address.replace(":", "_")
+    known = BLEDevice(address, None, {"path": path, "props": {}})
+    client = BleakClient(known, on_hang_up, timeout=_CONNECT_S)
     try:
         await client.connect()
-    except BleakDeviceNotFoundError as absent:
-        # BlueZ keeps a killed process's connection. The sensor then does not advertise, so no
-        # scan finds it, but it can be taken over by its path.
-        path = "/org/bluez/hci0/dev_" + address.replace(":", "_")
-        known = BLEDevice(address, None, {"path": path, "props": {}})
-        client = BleakClient(known, on_hang_up, timeout=_CONNECT_S)
-        try:
-            await client.connect()
-        except (BleakError, TimeoutError):
-            raise absent from None
+    except BleakError:
+        client = BleakClient(address, on_hang_up, timeout=_CONNECT_S)
+        await client.connect()
     return client
