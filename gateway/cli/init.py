@@ -20,7 +20,8 @@ _MODE = 0o640  # the file may come to hold a broker's password
 
 def init(
     path: Annotated[
-        Path | None, typer.Argument(help="The file to write.  [default: nightbeat.toml]")
+        Path | None,
+        typer.Argument(metavar="[PATH]", help="The file to write.  [default: nightbeat.toml]"),
     ] = None,
     config: Annotated[Path | None, typer.Option(metavar="FILE", help="The same as PATH.")] = None,
     database: Annotated[

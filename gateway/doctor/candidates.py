@@ -34,7 +34,7 @@ def bluetooth_sensors() -> list[Finding]:
         nearby = ble_scan.nearby(_SCAN_S)
     except OSError as error:
         # A configured Bluetooth sensor fails its own check, so this is only a remark.
-        return [ok("bluetooth", f"No Bluetooth, which only wireless sensors need. {error}")]
+        return [ok("bluetooth", f"No Bluetooth scan; wired sensors need none. {error}")]
     return [
         ok("bluetooth", f'{name or "A strap"}: link = "{link}", address = "{address}"')
         for address, name, link in nearby

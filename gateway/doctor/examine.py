@@ -1,5 +1,6 @@
 """Runs every check, and words the result."""
 
+import re
 import textwrap
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
@@ -78,11 +79,13 @@ def _verdict(sections: list[Section]) -> str:
 
 
 def _wrapped(text: str, lead: str) -> str:
+    """Commands and paths stay on one line, fit for copying."""
+    glued = re.sub(r"`[^`]*`", lambda command: command[0].replace(" ", "\0"), printable(text))
     return textwrap.fill(
-        printable(text),
+        glued,
         _WIDTH,
         initial_indent=lead,
         subsequent_indent=_INDENT,
-        break_long_words=False,  # a path has to stay fit for copying
+        break_long_words=False,
         break_on_hyphens=False,
-    )
+    ).replace("\0", " ")

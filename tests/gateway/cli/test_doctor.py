@@ -103,6 +103,17 @@ def test_sensors_are_heard_at_once_and_show_their_pulse(site):
     assert not (site.folder / "night.db").exists()
 
 
+def test_a_replay_is_judged_and_said_to_be_one(site):
+    (site.folder / "bed.csv").write_text("".join(f"{x}\n" for x in ["bcg", *SIGNALS["bcg"]]))
+    site.settings += (
+        '[[sensors]]\nrole = "bed"\nlink = "replay"\nfile = "bed.csv"\nrate_hz = 200\nspeed = 1e4\n'
+    )
+    result = site.doctor()
+    assert result.exit_code == 0
+    for words in ("a recording played back", "Pulse seen", "No problem found."):
+        assert words in result.stdout
+
+
 def test_each_faulty_sensor_gets_its_own_finding(site):
     site.sensor("bed", paced("bcg", 80))
     site.sensor("wrist")

@@ -68,6 +68,21 @@ def test_a_coarse_converter_is_not_clipping():
         assert clipped_share(np.round(levels * rng.normal(size=4000))) < 0.01
 
 
+def test_a_strap_shows_a_pulse_and_has_no_rate_to_check():
+    heard = Heard({"rr": Channel(None)}, seconds=20.0)
+    for beat in range(25):
+        heard.channels["rr"].add(np.array([790.0 + 10 * (beat % 3)]), None, 0.8 * beat)
+    findings = check_sensor(SimpleNamespace(role="wrist", link=None), heard, Options())
+    assert [finding.text for finding in findings[1:]] == ["Pulse seen: about 75 a minute."]
+
+
+def test_a_sensor_with_several_bands_and_an_accelerometer_shows_a_pulse():
+    still = {axis: np.full(2000, g) for axis, g in (("acc_x", 0.0), ("acc_y", 0.0), ("acc_z", 1.0))}
+    found = judge("wrist", 100, red=SIGNALS["ppg"], ir=SIGNALS["ppg"], **still)
+    assert {finding.level for finding in found.values()} == {"ok"}
+    assert "pulse" in found
+
+
 def test_one_dead_channel_of_two_is_named():
     found = judge("bed", 200, bcg=SIGNALS["bcg"], bcg2=np.zeros(4000))
     assert found["signal"].text == "The channel bcg2 is flat."
