@@ -14,7 +14,7 @@ from gateway.links.packet import Packet
 KEYS = ("address",)
 SERVICE = "0000180d-0000-1000-8000-00805f9b34fb"
 _MEASUREMENT = "00002a37-0000-1000-8000-00805f9b34fb"
-_PATIENCE = 20  # notifications with a rate; by then a strap that sends intervals has done so
+_PATIENCE = 8  # notifications with a rate, each a second of beats that brought no interval
 
 
 @dataclass(frozen=True)

@@ -33,6 +33,7 @@ _REFUSALS = {
     13: "it is on the charger. Take it off and switch it on.",
 }
 _RATE_TOLERANCE = 0.2  # far beyond a clock's error, and short of a lost frame's effect
+_LONGEST_LOSS_S = 60.0  # Bluetooth ends a connection that is silent for half as long
 _ODD_FRAMES = 10  # in a row, before it is the wrong model rather than bad reception
 
 
@@ -76,7 +77,12 @@ class _Stream:
         if frame.last_ns == self._last_ns:
             return Packet({}, skipped=1)
         if self._last_ns is not None:
-            due = (frame.last_ns - self._last_ns) * 1e-9 * self._rate_hz
+            step_s = (frame.last_ns - self._last_ns) / 1e9
+            if not 0 < step_s < _LONGEST_LOSS_S:
+                raise ble.SensorError(
+                    "The sensor's clock jumped. If it recurs, restart the sensor."
+                )
+            due = step_s * self._rate_hz
             odd = abs(due - count) > max(_RATE_TOLERANCE * count, 1)
             self.odd_frames = self.odd_frames + 1 if odd else 0
             if odd and due > count:
@@ -131,18 +137,16 @@ class _Session:
     def _on_data(self, _: object, data: bytearray) -> None:
         try:
             stream = self._streams[polar_frames.measurement_of(bytes(data))]
-            frame = polar_frames.decode_frame(bytes(data), stream.factor)
-        except (KeyError, ValueError):
-            self._emit(Packet({}, skipped=1))
-            return
-        self._emit(stream.packet(frame))
-        if stream.odd_frames == _ODD_FRAMES:
-            self._emit(
-                ble.SensorError(
+            self._emit(stream.packet(polar_frames.decode_frame(bytes(data), stream.factor)))
+            if stream.odd_frames == _ODD_FRAMES:
+                raise ble.SensorError(
                     f"Samples do not come at the rate of a Polar {self._model}. "
                     "Check `model`, or bring the sensor nearer."
                 )
-            )
+        except (KeyError, ValueError):
+            self._emit(Packet({}, skipped=1))
+        except ble.SensorError as error:
+            self._emit(error)
 
 
 def _accepted(status: int, parameters: bytes) -> dict[int, list[float]]:

@@ -131,6 +131,13 @@ def test_a_lost_frame_moves_the_counter_but_drift_and_repeats_do_not(device):
     assert got == [(0, 0), (42, 0), (None, 1), (84, 0), (168, 0), (None, 1)]
 
 
+@pytest.mark.parametrize("number", [4, 10**9])
+def test_a_clock_that_jumps_ends_the_connection_and_is_no_loss_of_years(device, number):
+    device.script = [ppg_frame(5), ppg_frame(number), HANG_UP]
+    with pytest.raises(OSError, match="clock jumped"):
+        packets(link())
+
+
 def test_the_wrong_model_is_named(device):
     device.script = [ppg_frame(n) for n in range(20)]
     with pytest.raises(OSError, match="Check `model`"):
