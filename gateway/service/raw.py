@@ -33,6 +33,7 @@ class _Channel:
 
     rate_hz: float
     blocks: list[tuple[_Floats, _Floats]] = field(default_factory=list)  # times and values
+    settled_s: float = -math.inf  # a block's true length is known only when the next one comes
     end_s: float = -math.inf
 
     def add(self, t_s: float, samples: _Floats) -> None:
@@ -44,7 +45,7 @@ class _Channel:
             elif t_s > self.end_s:
                 self.blocks.append((np.array([self.end_s]), np.array([math.nan])))
         self.blocks.append((t_s + np.arange(len(samples)) / self.rate_hz, samples))
-        self.end_s = t_s + len(samples) / self.rate_hz
+        self.settled_s, self.end_s = t_s, t_s + len(samples) / self.rate_hz
 
     def take(self, from_s: int, to_s: int) -> _Floats:
         """A row for each second, with NaN for what is missing."""
@@ -95,7 +96,7 @@ class RawArchive:
 
     def flush(self) -> None:
         """Write what is held, if that is a minute or more. It may be called at any time."""
-        if ends_s := [channel.end_s for channel in self._channels.values()]:
+        if ends_s := [channel.settled_s for channel in self._channels.values()]:
             until_s = max(min(ends_s), max(ends_s) - _WAIT_S)
             if until_s - self._done_s >= _WRITE_EVERY_S:
                 self._write_until(math.floor(until_s))
