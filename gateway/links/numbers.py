@@ -81,6 +81,11 @@ class RowReader:
 
 def _parse(line: bytes) -> tuple[_Labels, Row] | None:
     """A line's labels and units, and its numbers. Words after the last number do not count."""
+    if not line.translate(None, b"0123456789.-,"):  # the usual line, read more cheaply
+        try:
+            return (), [float(number) for number in line.split(b",")]
+        except ValueError:
+            pass
     labels: list[bytes] = []
     row: Row = []
     labelled = 0
