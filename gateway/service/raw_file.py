@@ -88,7 +88,7 @@ class RawFile:
         values = np.concatenate([[self._last.get(role, first)], rows.ravel()[known]])
         if known.any():
             self._last[role] = float(values[-1])
-        return values[np.cumsum(known)].reshape(rows.shape)
+        return np.asarray(values[np.cumsum(known)]).reshape(rows.shape)
 
     def _header(self, signals: dict[str, edfio.EdfSignal], records: int) -> bytes:
         # edfio writes only continuous files, so a stand-in makes room for the records' times.

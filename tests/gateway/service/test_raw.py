@@ -1,4 +1,6 @@
 import shutil
+import subprocess
+import sys
 from datetime import UTC, datetime
 from types import SimpleNamespace
 from zoneinfo import ZoneInfo
@@ -123,3 +125,30 @@ def test_only_our_own_old_files_go_whatever_the_clock_says(tmp_path):
         feed(raw, day * 86_400, day * 86_400 + 61)
     names = sorted(path.name[:12] for path in tmp_path.iterdir())
     assert names == ["mine.edf", "raw-20260116", "raw-20260117", "raw-20360112"]
+
+
+WRITER = """
+import itertools, pathlib, sys, numpy as np
+from gateway.service import raw
+raw._LEAVE_FREE_BYTES = 0
+archive = raw.RawArchive(pathlib.Path(sys.argv[1]), {"bcg": 50}, 1768395600, 3, True, "UTC")
+for t_s in itertools.count(0, 60):
+    archive.add("bcg", t_s, t_s + np.arange(3000) / 50)  # a ramp keeps leaving its range
+    archive.flush()
+    print(flush=True)
+    if t_s > 40_000:
+        sys.stdin.read()
+"""
+
+
+@pytest.mark.parametrize("minutes", [4, 26])
+def test_a_file_is_whole_after_kill_9(tmp_path, minutes):
+    command = [sys.executable, "-c", WRITER, str(tmp_path)]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as writer:
+        for _ in range(minutes):
+            writer.stdout.readline()
+        writer.kill()
+    (path,) = tmp_path.glob("*.edf")
+    t_s, values = samples(open_recording(path, name="raw", channels={}, rate_hz=None))
+    assert len(t_s) >= (minutes - 1) * 3000
+    assert np.abs(values - t_s).max() < 1e-4 * t_s[-1]
