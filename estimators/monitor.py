@@ -1,13 +1,15 @@
 """The one streaming path, for files and live sensors alike."""
 
 import math
-from collections.abc import Mapping
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimators.events import Event, State
+from estimators.events import Epoch, Event, SensorSecond, State
 from estimators.feeds import Feed, SampleFeed
 from estimators.fusion import Fusion
 from estimators.intervals import IntervalFeed
@@ -21,6 +23,21 @@ from estimators.sleep.stager import SleepStager
 
 _BATCH_S = 120  # seconds resampled at once: few calls, yet little memory
 _RATE_TOLERANCE = 0.05  # a sensor sold at a limit may run a little past it
+_FEWEST_BREATHS = 5  # in a minute, for a rate
+_BLIND = (State.NO_SIGNAL, State.FLAT)
+
+
+@dataclass(frozen=True, slots=True)
+class Live:
+    """What is known now; None where nothing is. `states` is by source.
+
+    The breathing rate is that of the last settled minute, and so is about two minutes old.
+    """
+
+    heart_bpm: float | None = None
+    in_bed: bool | None = None
+    breaths_per_min: float | None = None
+    states: Mapping[str, State] = field(default_factory=dict)
 
 
 class Follower(Protocol):
@@ -36,10 +53,16 @@ class Monitor:
 
     `rates_hz` maps each channel's role to its sampling rate; "rr" (intervals in ms) has None.
     Accelerometers are in g; other channels may have any unit, offset and direction.
+    `on_lap` lets the caller time the stages: it gets None as work begins, and then the name of
+    each stage as it ends: a source or "fusion" for each second, and "night" for each batch.
     """
 
     def __init__(
-        self, rates_hz: Mapping[str, float | None], *, options: Options | None = None
+        self,
+        rates_hz: Mapping[str, float | None],
+        *,
+        options: Options | None = None,
+        on_lap: Callable[[str | None], None] | None = None,
     ) -> None:
         options = options or Options()
         by_source: dict[str, dict[str, float]] = {}
@@ -49,6 +72,10 @@ class Monitor:
             raise ValueError("There is no channel. Name at least one, such as {'bcg': 200}.")
         feeds = {source: _make_feed(source, rates, options) for source, rates in by_source.items()}
         self._feeds = list(feeds.values())
+        self._sources = list(feeds)
+        self._on_lap = on_lap
+        self._epochs: deque[Epoch] = deque(maxlen=2)
+        self._bed_present = False
         self._feed_of = {role: feeds[source_of(role)] for role in rates_hz}
         self._fusion = Fusion({source: feed.findings for source, feed in feeds.items()})
         self._bed = feeds["bed"].findings if "bed" in feeds else None
@@ -66,6 +93,25 @@ class Monitor:
         ]
         self._second = 0
         self._finished = False
+
+    @property
+    def seconds(self) -> int:
+        """How many seconds of the stream have been analysed."""
+        return self._second
+
+    def live(self) -> Live:
+        states = {
+            source: feed.findings.live_state
+            for source, feed in zip(self._sources, self._feeds, strict=True)
+        }
+        bed, in_bed = states.get("bed", State.NO_SIGNAL), None
+        if bed not in _BLIND:
+            in_bed = self._bed_present if bed is State.CLIPPED else bed is not State.EMPTY
+        breaths, per_min = sum(epoch.breaths for epoch in self._epochs), None
+        if breaths >= _FEWEST_BREATHS and (in_bed or State.READING in states.values()):
+            per_min = 60 * breaths / sum(epoch.breathing_s for epoch in self._epochs)
+        bpm = self._fusion.live_bpm()
+        return Live(None if bpm is None else float(bpm), in_bed, per_min, states)
 
     def push(
         self,
@@ -95,8 +141,18 @@ class Monitor:
         """Stop waiting for samples before `t_s`: what has not come by now is a gap."""
         events: list[Event] = []
         self._run(math.floor(t_s), events)
-        for follower in self._followers if events else ():
+        if not events:
+            return events
+        settled = len(events)
+        for follower in self._followers:
             events += follower.add(events)
+        self._epochs.extend(event for event in events[settled:] if type(event) is Epoch)
+        for event in reversed(events) if self._bed else ():
+            if type(event) is SensorSecond and event.source == "bed":
+                self._bed_present = event.present
+                break
+        if self._on_lap:
+            self._on_lap("night")
         return events
 
     def finish(self) -> list[Event]:
@@ -119,6 +175,9 @@ class Monitor:
         while self._second < last_second:
             count = min(last_second - self._second, _BATCH_S)
             steps = [feed.run(self._second + 1, count) for feed in self._feeds]
+            if on_lap := self._on_lap:
+                steps = [_lapped(*pair, on_lap) for pair in zip(steps, self._sources, strict=True)]
+                on_lap(None)
             for _ in zip(*steps, strict=True):
                 self._second += 1
                 if self._bed is not None and self._bed.live_state is State.MOVING:
@@ -126,6 +185,14 @@ class Monitor:
                         note_movement(self._second)
                 self._fusion.note_live(self._second)
                 self._fusion.settle(events)
+                if on_lap:
+                    on_lap("fusion")
+
+
+def _lapped(steps: Iterator[None], stage: str, on_lap: Callable[[str], None]) -> Iterator[None]:
+    for _ in steps:
+        on_lap(stage)
+        yield
 
 
 def _checked_rate(role: str, rate_hz: float | None) -> float:

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
-from datetime import datetime
+from datetime import UTC, datetime
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from estimators.events import Epoch, Event, SleepStage, State
@@ -25,7 +25,7 @@ from storage import Store
 from storage.notices import NoticeKeeper, notices_between
 from storage.recording import STORED_EVENTS, RecordingInfo, Span, StoredRecording
 
-__all__ = ["Night", "Recorder"]
+__all__ = ["Night", "Recorder", "summarise_interrupted"]
 
 _MOST_PENDING = 5000  # events held before they are written unasked: about an hour's worth
 _STAGE_WAIT_S = 900  # longer than a sleep stage can lag
@@ -56,6 +56,7 @@ class Recorder:
         start_known: bool = True,
         live: bool = False,
         thresholds: Thresholds = _USUAL_THRESHOLDS,
+        recording: StoredRecording | None = None,
     ) -> None:
         if start.utcoffset() is None:
             raise ValueError("`start` needs a time zone.")
@@ -65,8 +66,7 @@ class Recorder:
         self._target = store
         self._working = store if live and store else Store.temporary()
         self._pending: list[Event] = []
-        self._finder = StayFinder(self._zone)
-        self._ended: list[Stay] = []  # not yet summarised
+        self._thresholds = thresholds
         self._sensor_s: Counter[tuple[str, State]] = Counter()
         self._duration_s = 0
         self._result: list[Night] | None = None
@@ -75,11 +75,35 @@ class Recorder:
         )
         with self._working.writing():
             begin = StoredRecording.resume if live else StoredRecording.create
-            self._recording = begin(self._working, info)
+            self._recording = recording or begin(self._working, info)
+        self._recall()
+
+    @property
+    def has_pending(self) -> bool:
+        return bool(self._pending)
+
+    @property
+    def is_full(self) -> bool:
+        """Whether the last write failed with so much pending that no more should be added."""
+        return len(self._pending) >= _MOST_PENDING
+
+    def _recall(self) -> None:
+        """Take up the search for nights and notices where the stored ones end."""
+        self._finder = StayFinder(self._zone)
+        self._ended: list[Stay] = []  # not yet summarised
         with self._working.reading():
             nights = self._recording.ended_nights()
             self._followed_s = nights[-1][1] if nights else -math.inf
-        self._notices = NoticeKeeper(self._recording, thresholds, self._origin_s)
+        self._notices = NoticeKeeper(self._recording, self._thresholds, self._origin_s)
+
+    def redate(self, since_s: float, step_s: int) -> None:
+        """The clock was wrong by `step_s`: move all from `since_s` on, and all that is to come."""
+        self._notices.finish()
+        self.flush()
+        with self._working.writing():
+            moved = self._recording.move(since_s, step_s)
+        self._recording, self._origin_s = moved, self._origin_s + step_s
+        self._recall()
 
     def add(self, events: Iterable[Event]) -> None:
         if self._result is not None:
@@ -92,7 +116,7 @@ class Recorder:
             if type(event) is Epoch:
                 self._sensor_s.update(event.sensor_s)
                 self._duration_s = event.t_s + event.duration_s
-        if len(self._pending) >= _MOST_PENDING:
+        if self.is_full:
             self.flush()
 
     def flush(self) -> None:
@@ -229,6 +253,25 @@ class Recorder:
 
     def _nothing(self) -> Night:
         return self._night(summarise_nothing(round(self._origin_s), self._now_s, self._sensor_s))
+
+
+def summarise_interrupted(store: Store, key: str, thresholds: Thresholds) -> None:
+    """Summarise what a killed service left. A night that then goes on replaces its summary."""
+    with store.reading():
+        # Two, since a clock that goes back begins a new recording.
+        for recording in StoredRecording.latest_live(store, key, 2):
+            last_s, info = recording.last_s("epochs"), recording.info
+            if last_s > recording.last_s("nights"):
+                Recorder(
+                    store,
+                    name=info.name,
+                    key=key,
+                    start=datetime.fromtimestamp(last_s, UTC),
+                    timezone=info.timezone,
+                    live=True,
+                    thresholds=thresholds,
+                    recording=recording,
+                ).finish()
 
 
 def _zone(name: str) -> ZoneInfo:

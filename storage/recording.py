@@ -4,7 +4,7 @@ import json
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from itertools import groupby
 from typing import Any, Self
 
@@ -91,6 +91,60 @@ class StoredRecording:
         if row is None:
             return cls.create(store, info)
         return cls(store, row[0], RecordingInfo(**{**asdict(info), "start_unix_s": row[1]}))
+
+    @classmethod
+    def latest_live(cls, store: Store, key: str, count: int) -> list[Self]:
+        rows = store.db.execute(
+            """SELECT id, name, start_unix_s, timezone, start_known, simulated FROM recordings
+            WHERE live AND key = ? ORDER BY id DESC LIMIT ?""",
+            [key, count],
+        )
+        return [
+            cls(store, id_, RecordingInfo(key, name, start_s, zone, bool(known), bool(made), True))
+            for id_, name, start_s, zone, known, made in rows
+        ]
+
+    def last_s(self, table: str) -> float:
+        """The time of the last row of detail, or the last end of a span; −∞ if there is none."""
+        column = "unix_s" if "unix_s" in self._columns(table) else "end_unix_s"
+        (last_s,) = self.store.db.execute(
+            f"SELECT max({column}) FROM {table} WHERE recording_id = ?", [self.id]
+        ).fetchone()
+        return -math.inf if last_s is None else float(last_s)
+
+    def move(self, since_s: float, step_s: int) -> Self:
+        """Add `step_s` to the times from `since_s` on, and return the recording they now join.
+
+        The summaries that rested on them are removed, to be made again.
+        """
+        execute = self.store.db.execute
+        bounds = {"id": self.id, "since": since_s - 0.5, "step": step_s}  # epochs are rounded
+        execute(
+            """DELETE FROM nights WHERE recording_id = :id AND end_unix_s > :since + 2
+            AND start_unix_s >= (SELECT min(unix_s) FROM epochs WHERE recording_id = :id)""",
+            bounds,
+        )
+        tables = {table: self._columns(table)[1:] for table in _TABLES if table != "nights"}
+        for table, columns in tables.items():
+            moved = (f"{c} + :step" if c.endswith("unix_s") else c for c in columns)
+            start = "unix_s" if "unix_s" in columns else "start_unix_s"
+            rows = f"FROM {table} WHERE recording_id = :id AND {start} >= :since"
+            execute(f"CREATE TEMP TABLE moved_{table} AS SELECT {', '.join(moved)} {rows}", bounds)
+            execute(f"DELETE {rows}", bounds)
+        execute(
+            """DELETE FROM recordings WHERE id = :id AND start_unix_s >= :since
+            AND NOT EXISTS (SELECT 1 FROM nights WHERE recording_id = :id)""",
+            bounds,
+        )
+        target = self.resume(self.store, replace(self.info, start_unix_s=since_s + step_s))
+        for table, columns in tables.items():
+            execute(
+                f"""INSERT OR REPLACE INTO {table} (recording_id, {", ".join(columns)})
+                SELECT ?, * FROM moved_{table}""",
+                [target.id],
+            )
+            execute(f"DROP TABLE moved_{table}")
+        return target
 
     def add(self, events: Iterable[Event], origin_s: float) -> None:
         rows: defaultdict[str, list[tuple[Any, ...]]] = defaultdict(list)
@@ -207,6 +261,14 @@ class StoredRecording:
     def _columns(self, table: str) -> list[str]:
         """The stored columns, `recording_id` first; `table_info` leaves out computed ones."""
         return [row[1] for row in self.store.db.execute(f"PRAGMA table_info({table})")]
+
+
+def live_until_s(store: Store, key: str) -> float:
+    """When the last live recording of this key ends; −∞ if there is none."""
+    for recording in StoredRecording.latest_live(store, key, 1):
+        last = next(recording.epochs(recording.last_s("epochs")), None)
+        return max(recording.last_s("beats"), last.t_s + last.duration_s if last else -math.inf)
+    return -math.inf
 
 
 def _insert(table: str, columns: Sequence[str], conflict: str = "") -> str:

@@ -13,20 +13,20 @@ def run(
     config: Annotated[Path, typer.Option(metavar="FILE", help="The configuration file (TOML).")],
 ) -> None:
     """Read live sensors into the database until stopped."""
-    import logging
     import signal
 
     from gateway.config import load_config
+    from gateway.service.journal import start_logging
 
     # A list, not an Event: a signal handler must take no lock. Set before the slow imports.
     signals: list[int] = []
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda number, _: signals.append(number))
-    logging.basicConfig(format="%(message)s")
-    logging.getLogger("gateway").setLevel(logging.INFO)
+    start_logging()
     settings = load_config(config)
     prepare_kernels()
 
-    from gateway.service.loop import run_service
+    from gateway.service.lifecycle import run_service
 
-    run_service(settings, zone_of(None).key, should_stop=lambda: bool(signals))
+    timezone = zone_of(settings.timezone).key
+    run_service(settings, timezone, should_stop=lambda: bool(signals))

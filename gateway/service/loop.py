@@ -1,122 +1,166 @@
-"""The service's main loop, which alone touches the estimators and the database."""
+"""The service's main loop, which alone touches the estimators, and never the disk."""
 
 import logging
 import threading
 import time
 from collections.abc import Callable
-from datetime import UTC, datetime, timedelta
 
-from estimators.monitor import Monitor
+from estimators.events import Event, State
+from estimators.monitor import Live
+from estimators.roles import ACC_ROLES, source_of
+from estimators.sensor import LIVE_LAG_S
 from gateway.config import Config
-from gateway.recorder import Recorder
+from gateway.service.analysis import Analysis
+from gateway.service.budgets import Budgets
+from gateway.service.clock import Placed
 from gateway.service.receiver import Receiver
-from gateway.service.timeline import Timeline
-from storage import Store
+from gateway.service.status import SensorStatus, Status
+from gateway.service.systemd import notify
+from gateway.service.timeline import Lane, Timeline
+from gateway.service.wall_clock import Dating, WallClock, is_synchronised, steady_s
+from gateway.service.workers import RawKeeper
+from gateway.service.writer import Stretch, Writer
 
 _IDLE_S = 0.1
-_FLUSH_S = 10.0  # few writes for the SD card, and little to lose in a power cut
+_TICK_S = 1.0
 _HANG_UP_S = 2.0  # a link that is still connecting by then has no samples to hand over
+_BUSY_S = 5.0  # with a longer backlog, optional work is left out
+_OLD_S = 5.0  # readings that lag the sensors by more are not shown as live
 
 _log = logging.getLogger(__name__)
 
 
-def run_service(config: Config, timezone: str, should_stop: Callable[[], bool]) -> None:
-    """Record until told to stop, then store all that was received."""
-    with Store.open(config.database, create=True) as store:
-        _log.info("Recording %s to %s.", config.device_id, config.database)
-        if config.mqtt:
-            _log.warning("[upstream.mqtt] is valid, but this version sends nothing upstream yet.")
-        _Service(config, store, timezone).run(should_stop)
-
-
-class _Service:
-    def __init__(self, config: Config, store: Store, timezone: str) -> None:
-        self._device_id = config.device_id
-        self._thresholds = config.thresholds
-        self._store = store
-        self._timezone = timezone
+class Loop:
+    def __init__(self, config: Config, budgets: Budgets, writer: Writer, raw: RawKeeper) -> None:
+        self.rates_hz = {
+            role: sensor.link.rates_hz[kind]
+            for sensor in config.sensors
+            for kind, role in sensor.roles.items()
+        }
+        self._budgets, self._writer, self._raw = budgets, writer, raw
         self._stopping = threading.Event()
-        self._receivers = {s.channel: Receiver(s, self._stopping) for s in config.sensors}
-        self._monitor = Monitor(
-            {s.channel: s.rate_hz for s in config.sensors}, options=config.options
-        )
-        self._timeline = Timeline(self._receivers)
-        self._origin_s = 0.0
+        self._receivers = [Receiver(sensor, self._stopping) for sensor in config.sensors]
+        self._timeline = Timeline(self._receivers, 0.0, budgets)
+        self._analysis = Analysis(self.rates_hz, config.options, budgets, self._deliver)
+        self._wall: WallClock | None = None  # from the first sample: waiting records nothing
+        self._dating = Dating(0.0, trusted=False)
+        self._status: Status | None = None
+
+    def take_status(self) -> Status | None:
+        """The newest status, once. For any thread."""
+        status, self._status = self._status, None
+        return status
 
     def run(self, should_stop: Callable[[], bool]) -> None:
-        for receiver in self._receivers.values():
+        for receiver in self._receivers:
             receiver.start()
+        tick_s = 0.0
         try:
-            while not self._waiting() and not should_stop():
-                time.sleep(_IDLE_S)
-            if self._waiting():
-                self._record(should_stop)
-            else:
-                _log.info("Stopped. No sample came, so nothing was stored.")
+            while not should_stop() and not all(r.finished for r in self._receivers):
+                if not self._step():
+                    time.sleep(_IDLE_S)
+                if steady_s() >= tick_s:
+                    tick_s = steady_s() + _TICK_S
+                    self._tick()
         finally:
             self._stopping.set()
+        self._drain()
 
-    def _record(self, should_stop: Callable[[], bool]) -> None:
-        recorder = self._begin()
-        flushed_s = self._now_s()
-        try:
-            while not should_stop():
-                if not self._step(recorder):
-                    time.sleep(_IDLE_S)
-                if self._now_s() - flushed_s > _FLUSH_S:
-                    recorder.flush()
-                    flushed_s = self._now_s()
-            self._drain(recorder)
-            recorder.add(self._monitor.finish())
-        finally:
-            recorder.finish()
-        _log.info("Stopped. All that was received is stored.")
+    def _step(self, *, draining: bool = False) -> bool:
+        """Handle one packet, and say whether there was one to take."""
+        timeline, analysis = self._timeline, self._analysis
+        if self._wall is None:
+            if not (firsts_s := [r.waiting[0].at_s for r in self._receivers if r.waiting]):
+                return False
+            timeline.origin_s = min(firsts_s)
+            self._wall = WallClock(self._origin_unix_s(), is_synchronised())
+            self._dating = self._wall.dating
+        if self._writer.is_behind and not draining and all(x.is_replay for x in timeline.lanes):
+            return False  # a replay can wait for the disk
+        done_s = analysis.done_s
+        blocks = timeline.take(steady_s(), draining=draining)
+        self._push(blocks or [])
+        analysis.advance(timeline.closed_s)
+        if analysis.done_s > done_s and blocks:
+            self._budgets.note("live_rate", LIVE_LAG_S + self._lag_s())
+        return blocks is not None
 
-    def _begin(self) -> Recorder:
-        """Start the stream at the first sample, so that waiting for a sensor records nothing."""
-        self._origin_s = min(self._receivers[c].blocks.queue[0].arrived_s for c in self._waiting())
-        start = datetime.now(UTC) - timedelta(seconds=self._now_s())
-        return Recorder(
-            self._store,
-            name=self._device_id,
-            key=f"live:{self._device_id}",
-            start=start,
-            timezone=self._timezone,
-            live=True,
-            thresholds=self._thresholds,
+    def _push(self, blocks: list[Placed]) -> None:
+        for block in blocks:
+            simulated = any(lane.simulated for lane in self._timeline.lanes)
+            self._analysis.push(block, simulated)
+            if self._timeline.backlog_s < _BUSY_S:
+                self._raw.put(block, self._analysis.rates_hz, self._dating.origin_unix_s, simulated)
+
+    def _deliver(self, stretch: Stretch, events: list[Event]) -> None:
+        self._writer.put(stretch, events, self._dating, -self._timeline.stream_s(0.0))
+
+    def _drain(self) -> None:
+        give_up_s = steady_s() + _HANG_UP_S
+        for receiver in self._receivers:
+            receiver.join(max(give_up_s - steady_s(), 0.0))
+        self._check_wall_clock()
+        while self._step(draining=True):
+            pass
+        for lane in self._timeline.lanes:
+            self._push(lane.hang_up(self._timeline.closed_s))
+        self._analysis.finish()
+
+    def _tick(self) -> None:
+        self._check_wall_clock()
+        self._status = self._describe()
+        if self._writer.is_alive() and not any(r.is_hung for r in self._receivers):
+            notify("WATCHDOG=1")
+
+    def _check_wall_clock(self) -> None:
+        synchronised, live = is_synchronised(), self._analysis.live()
+        idle = not live.in_bed and live.heart_bpm is None
+        if self._wall and self._wall.check(self._origin_unix_s(), synchronised, steady_s(), idle):
+            dating = self._wall.dating
+            _log.warning(
+                "The clock stepped by %+.0f s. %s",
+                dating.origin_unix_s - self._dating.origin_unix_s,
+                "This run's results are dated anew." if dating.corrects else "Following it.",
+            )
+            if not dating.corrects:
+                self._analysis.finish()
+            self._dating = dating
+
+    def _origin_unix_s(self) -> float:
+        return time.time() - (steady_s() - self._timeline.origin_s)
+
+    def _lag_s(self) -> float:
+        return self._timeline.stream_s(steady_s()) - self._analysis.done_s
+
+    def _describe(self) -> Status:
+        lanes, live = self._timeline.lanes, self._analysis.live()
+        shown = live if self._lag_s() <= _OLD_S else Live()
+        dropped_s = self._analysis.dropped_s + self._writer.dropped_s
+        return Status(
+            simulated=any(lane.simulated for lane in lanes),
+            in_bed=shown.in_bed,
+            heart_bpm=shown.heart_bpm,
+            breaths_per_min=shown.breaths_per_min,
+            sensors=tuple(_describe_sensor(lane, live) for lane in lanes),
+            budgets=self._budgets.report(),
+            storage_trouble=self._writer.trouble.text,
+            dropped_s=round(dropped_s + max(lane.dropped_s for lane in lanes), 1),
         )
 
-    def _step(self, recorder: Recorder) -> bool:
-        """Handle one block, and say whether there was one to take."""
-        now_s, waiting = self._now_s(), self._waiting()
-        recorder.add(self._monitor.advance(self._timeline.close(waiting, now_s)))
-        channel = self._timeline.next_channel(waiting, now_s)
-        if channel is not None:
-            self._take(channel, recorder)
-        return channel is not None
 
-    def _take(self, channel: str, recorder: Recorder) -> None:
-        receiver = self._receivers[channel]
-        block = receiver.blocks.get_nowait()
-        duration_s = len(block.samples) / receiver.sensor.rate_hz
-        arrived_s = block.arrived_s - self._origin_s
-        t_s = self._timeline.place(channel, duration_s, arrived_s, block.follows_on)
-        recorder.add(self._monitor.push(channel, block.samples, t_s=t_s))
-
-    def _drain(self, recorder: Recorder) -> None:
-        self._stopping.set()
-        for receiver in self._receivers.values():
-            self._take_all(recorder)  # makes room for a receiver that waits at a full queue
-            receiver.join(_HANG_UP_S)
-        self._take_all(recorder)
-
-    def _take_all(self, recorder: Recorder) -> None:
-        while waiting := self._waiting():
-            for channel in waiting:
-                self._take(channel, recorder)
-
-    def _waiting(self) -> list[str]:
-        return [name for name, receiver in self._receivers.items() if not receiver.blocks.empty()]
-
-    def _now_s(self) -> float:
-        return time.monotonic() - self._origin_s
+def _describe_sensor(lane: Lane, live: Live) -> SensorStatus:
+    receiver = lane.receiver
+    kind = min(lane.roles, key=lambda kind: (kind in ACC_ROLES, kind == "rr"))
+    rate_hz = next((clock.rate_hz for kinds, clock in lane.clocks.items() if kind in kinds), None)
+    state = live.states.get(source_of(lane.roles[kind])) if receiver.connected else None
+    return SensorStatus(
+        role=receiver.sensor.role,
+        link=str(receiver.sensor.link),
+        state=(state or State.NO_SIGNAL).value,
+        connected=receiver.connected,
+        nominal_hz=receiver.sensor.link.rates_hz[kind],
+        rate_hz=rate_hz and round(rate_hz, 3),
+        skipped=receiver.skipped,
+        lost=sum(clock.lost for clock in lane.clocks.values()),
+        trouble=receiver.trouble.text or lane.rate_trouble.text,
+    )

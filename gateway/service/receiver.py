@@ -3,82 +3,110 @@
 import logging
 import threading
 import time
+from collections import deque
 from contextlib import closing
 from dataclasses import dataclass
-from queue import Queue
-
-import numpy as np
-from numpy.typing import NDArray
 
 from gateway.config import Sensor
+from gateway.errors import NightbeatError
+from gateway.links.packet import Packet
+from gateway.service.journal import Trouble, describe_fault
+from gateway.service.wall_clock import steady_s
 
 _RETRY_S = 1.0
 _SILENCE_S = 10.0  # a sensor that loses power never hangs up, so silence has to end a connection
-_QUEUE_BLOCKS = 1200  # two minutes of a live sensor: outlasts a slow disk
-_RATE_CHECK_S = 60.0  # long enough that network bursts do not look like a wrong rate
-_RATE_TOLERANCE = 0.05
+_FIRST_SAMPLE_S = 60.0  # a radio may need this long to find its sensor
+_HUNG_S = 120.0  # a link reports every second, even when idle
+_MOST_PACKETS, _MOST_SAMPLES = 8192, 500_000  # minutes of a live sensor, in a few MB
+_FULL_WAIT_S = 0.02
 
 _log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Block:
-    samples: NDArray[np.float64]
-    arrived_s: float  # on the monotonic clock
-    follows_on: bool  # False for the first block of a connection
+@dataclass(frozen=True, slots=True)
+class Arrival:
+    packet: Packet | None  # None when a connection has ended
+    at_s: float  # on the steady clock
 
 
 class Receiver(threading.Thread):
-    """Fills `blocks` until `stopping` is set, and reconnects for ever."""
+    """Fills `waiting` until `stopping` is set. Reconnects for ever, but plays a replay once."""
 
     def __init__(self, sensor: Sensor, stopping: threading.Event) -> None:
         super().__init__(name=sensor.role, daemon=True)
         self.sensor = sensor
-        self.blocks: Queue[Block] = Queue(_QUEUE_BLOCKS)
+        self.waiting: deque[Arrival] = deque()
+        self.connected = self.finished = False
+        self.skipped = 0
+        self.label = f"{sensor.role} sensor at {sensor.link}"
+        self.trouble = Trouble(self.label)
         self._stopping = stopping
-        self._trouble: str | None = None
+        self._samples_put = self._samples_taken = 0  # each is written by one thread only
+        self._active_s = steady_s()
+
+    @property
+    def is_hung(self) -> bool:
+        return not self.finished and steady_s() - self._active_s > _HUNG_S
+
+    def take(self) -> Arrival:
+        arrival = self.waiting.popleft()
+        self._samples_taken += _size(arrival.packet)
+        return arrival
 
     def run(self) -> None:
-        while not self._stopping.is_set():
+        while not self._stopping.is_set() and not self.finished:
+            self._active_s, skipped = steady_s(), self.skipped
             try:
                 trouble = self._receive()
-            except OSError as error:
-                trouble = error.strerror or str(error)
-            if trouble not in (None, self._trouble):  # an outage is logged once, not each second
-                _log.warning("%s: %s. Trying again until it sends.", self._label(), trouble)
-            self._trouble = trouble
-            self._stopping.wait(_RETRY_S)
+            except (OSError, NightbeatError) as error:
+                trouble = getattr(error, "strerror", None) or str(error)
+            except Exception as error:  # a fault in one link must not end its reconnection
+                trouble = describe_fault(error)
+            if self.connected:
+                self.waiting.append(Arrival(None, steady_s()))
+                self.connected = False
+                if skipped := self.skipped - skipped:
+                    _log.warning("%s: lines or frames skipped: %d", self.label, skipped)
+            if trouble:
+                self.trouble.report(f"{trouble.rstrip('.')}. Trying again until it sends.")
+                self._stopping.wait(_RETRY_S)
 
     def _receive(self) -> str | None:
-        """Read one connection to its end, and say what ended it."""
-        first_s = heard_s = time.monotonic()
-        count, rate_checked = 0, False
-        with closing(self.sensor.link.read()) as reads:
-            for samples in reads:
-                now_s = time.monotonic()
-                if samples:
-                    if not count:
-                        first_s, self._trouble = now_s, None
-                        _log.info("%s: receiving.", self._label())
-                    self.blocks.put(Block(np.array(samples), now_s, follows_on=count > 0))
-                    heard_s = time.monotonic()  # waiting for the queue is not the sensor's silence
-                    count += len(samples)
-                    if not rate_checked and now_s - first_s > _RATE_CHECK_S:
-                        rate_checked = True
-                        self._check_rate(count / (now_s - first_s))
-                elif now_s - heard_s > _SILENCE_S:
-                    return f"no sample for {_SILENCE_S:g} s"
+        """Read one connection to its end, and say what went wrong, if anything."""
+        heard_s, skipped = steady_s(), self.skipped
+        is_replay = getattr(self.sensor.link, "is_replay", False)
+        with closing(self.sensor.link.read()) as packets:
+            for packet in packets:
+                self._active_s = steady_s()
+                self.skipped += packet.skipped if packet else 0
+                if _size(packet):
+                    if not self.connected:
+                        self.connected = True
+                        self.trouble.clear()
+                        _log.info("%s: receiving.", self.label)
+                    self._put(Arrival(packet, self._active_s))
+                    heard_s = steady_s()  # waiting for the queue is not the sensor's silence
+                elif not is_replay:
+                    silent_s = steady_s() - heard_s
+                    if silent_s > _SILENCE_S and self.skipped > skipped and not self.connected:
+                        return "nothing that it sends is a sample. Check its format and settings"
+                    if silent_s > (_SILENCE_S if self.connected else _FIRST_SAMPLE_S):
+                        return "it has fallen silent. Check its power and its connection"
                 if self._stopping.is_set():
                     return None
-        return "the sensor hung up"
+        self.finished = is_replay
+        return None if is_replay else "the sensor hung up"
 
-    def _check_rate(self, measured_hz: float) -> None:
-        if abs(measured_hz / self.sensor.rate_hz - 1) > _RATE_TOLERANCE:
-            _log.warning(
-                "%s: sends %.0f samples a second, but rate_hz is %g. Unless this is a replay, "
-                "heart and breathing rates are wrong until you correct rate_hz.",
-                *(self._label(), measured_hz, self.sensor.rate_hz),
-            )
+    def _put(self, arrival: Arrival) -> None:
+        self._samples_put += _size(arrival.packet)
+        self.waiting.append(arrival)
+        while not self._stopping.is_set() and (
+            len(self.waiting) >= _MOST_PACKETS
+            or self._samples_put - self._samples_taken >= _MOST_SAMPLES
+        ):
+            time.sleep(_FULL_WAIT_S)
+            self._active_s = steady_s()
 
-    def _label(self) -> str:
-        return f"{self.sensor.role} sensor at {self.sensor.link}"
+
+def _size(packet: Packet | None) -> int:
+    return sum(map(len, packet.samples.values())) if packet else 0

@@ -101,12 +101,12 @@ def _paths(database: Path) -> list[Path]:
 def _replace(path: Path, text: str) -> None:
     descriptor, draft = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
     try:
-        with open(descriptor, "w") as file:
+        with os.fdopen(descriptor, "w") as file:
             os.fchmod(descriptor, 0o640)
             file.write(text)
-        os.replace(draft, path)
+        Path(draft).replace(path)
     except OSError:
-        os.unlink(draft)
+        Path(draft).unlink()
         raise
 
 

@@ -1,48 +1,125 @@
-"""Gives live samples their place in the stream. Reads no clock: times are passed in.
+"""Merges the sensors into one stream, and decides how long to wait for each.
 
-Samples are timed by counting, so a burst is not a gap. The clock only says where a connection
-begins, and when to stop waiting for a sensor. All times are seconds since the first sample.
+Reads no clock: steady times are passed in. Stream times are seconds since the first packet.
 """
 
-from collections.abc import Collection, Iterable
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from estimators.roles import ACC_ROLES, MAX_RATE_HZ, MIN_RATE_HZ
+from gateway.service.budgets import Budgets
+from gateway.service.clock import IntervalClock, Placed, SampleClock
+from gateway.service.journal import Trouble
+from gateway.service.receiver import Arrival, Receiver
 
 PATIENCE_S = 10.0  # Wi-Fi can hold samples back for seconds; any later, and they count as lost
 MAX_LEAD_S = 60.0  # a replayed sensor waits for the others, which bounds the samples held
-_SHORTEST_BREAK_S = 1.0  # no interval may be measured across a reconnection
+MAX_BACKLOG_S = 60.0  # older packets are dropped, or an overloaded gateway would never catch up
+_RATE_MARGIN = 0.04  # a sensor sold at a limit may run a little past it
+
+
+class Lane:
+    """One sensor's clocks, and how far each of its channels has got."""
+
+    def __init__(self, receiver: Receiver) -> None:
+        self.receiver = receiver
+        self.roles = receiver.sensor.roles
+        self.clocks: dict[tuple[str, ...], SampleClock | IntervalClock] = {}
+        self.end_s = dict.fromkeys(self.roles, 0.0)
+        self.heard_s = dict.fromkeys(self.roles, 0.0)
+        self.rate_trouble = Trouble(receiver.label)
+        self.dropped_s = 0.0
+
+    @property
+    def simulated(self) -> bool:
+        return bool(getattr(self.receiver.sensor.link, "simulated", False))
+
+    @property
+    def is_replay(self) -> bool:
+        return any(clock.is_replay for clock in self.clocks.values())
+
+    def place(self, arrival: Arrival, arrived_s: float, closed_s: float) -> list[Placed]:
+        if (packet := arrival.packet) is None:
+            return self.hang_up(closed_s)
+        link, kinds = self.receiver.sensor.link, tuple(packet.samples)
+        if kinds not in self.clocks:
+            rate_hz = link.rates_hz[kinds[0]]
+            self.clocks[kinds] = SampleClock(rate_hz) if rate_hz else IntervalClock()
+        sure = self.simulated or getattr(link, "is_replay", False)
+        return self._accept(self.clocks[kinds].add(packet, arrived_s, closed_s, sure))
+
+    def hang_up(self, closed_s: float) -> list[Placed]:
+        return self._accept([b for clock in self.clocks.values() for b in clock.hang_up(closed_s)])
+
+    def _accept(self, blocks: list[Placed]) -> list[Placed]:
+        """Name the channels by their roles, and leave out what is too slow to show a beat."""
+        accepted = []
+        for block in blocks:
+            self.end_s.update(dict.fromkeys(block.samples, block.end_s))
+            if block.rate_hz and block.samples.keys() - {*ACC_ROLES, "ambient"}:
+                lowest_hz = MIN_RATE_HZ * (1 - _RATE_MARGIN)
+                if not lowest_hz <= block.rate_hz <= MAX_RATE_HZ * (1 + _RATE_MARGIN):
+                    self.rate_trouble.report(
+                        f"its true rate is outside {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} samples a "
+                        "second, so it is not used. Set the sensor to a rate between them."
+                    )
+                    continue
+                self.rate_trouble.clear()
+            samples = {self.roles[kind]: values for kind, values in block.samples.items()}
+            accepted.append(replace(block, samples=samples))
+        return accepted
 
 
 class Timeline:
-    def __init__(self, channels: Iterable[str]) -> None:
-        self._end_s = dict.fromkeys(channels, 0.0)
-        self._heard_s = dict.fromkeys(self._end_s, 0.0)
-        self._closed_s = 0.0
+    def __init__(self, receivers: Sequence[Receiver], origin_s: float, budgets: Budgets) -> None:
+        self.lanes = [Lane(receiver) for receiver in receivers]
+        self.origin_s = origin_s
+        self.closed_s = 0.0  # no more samples are awaited before this
+        self.backlog_s = 0.0
+        self._budgets = budgets
+        self._lead_s = 0.0  # how far a replay has carried the stream ahead of the clock
 
-    def place(self, channel: str, duration_s: float, arrived_s: float, follows_on: bool) -> float:
-        """The time of a block's first sample."""
-        start_s = self._end_s[channel]
-        by_clock_s = arrived_s - duration_s
-        if not follows_on or by_clock_s - start_s > PATIENCE_S or start_s < self._closed_s:
-            earliest_s = start_s + _SHORTEST_BREAK_S if start_s else 0.0
-            start_s = max(earliest_s, by_clock_s, self._closed_s)
-        self._end_s[channel], self._heard_s[channel] = start_s + duration_s, arrived_s
-        return start_s
+    def stream_s(self, steady_s: float) -> float:
+        return steady_s - self.origin_s + self._lead_s
 
-    def next_channel(self, waiting: Collection[str], now_s: float) -> str | None:
-        """Which of the channels with a block `waiting` to take next, if any."""
-        channel = min(waiting, key=self._end_s.__getitem__, default=None)
-        if channel and self._end_s[channel] > self._awaited_s(waiting, now_s) + MAX_LEAD_S:
+    def take(self, now_s: float, *, draining: bool = False) -> list[Placed] | None:
+        """Place the next packet of the sensor that is furthest behind; None if there is none."""
+        due = {lane: self._due_s(lane, now_s) for lane in self.lanes}
+        awaited_s = min(due.values())
+        if awaited_s == math.inf:
+            awaited_s = self.stream_s(now_s) - PATIENCE_S
+        self.closed_s = max(self.closed_s, awaited_s)
+        if self.closed_s > self.stream_s(now_s) + PATIENCE_S:
+            self._lead_s += self.closed_s - self.stream_s(now_s)
+        ready = [lane for lane in self.lanes if lane.receiver.waiting]
+        lane = min(ready, key=lambda lane: max(lane.end_s.values()), default=None)
+        if lane is None or (not draining and self.closed_s + MAX_LEAD_S < due[lane] < math.inf):
             return None
-        return channel
+        arrival = lane.receiver.take()
+        kinds = list(arrival.packet.samples) if arrival.packet else []
+        lane.heard_s.update(dict.fromkeys(kinds, arrival.at_s - self.origin_s))
+        self.backlog_s = 0.0 if lane.is_replay else now_s - arrival.at_s
+        self._budgets.note("queue", self.backlog_s)
+        if self.backlog_s > MAX_BACKLOG_S and kinds:
+            blocks = lane.hang_up(self.closed_s)
+            until_s = max(self.stream_s(arrival.at_s), lane.end_s[kinds[0]])
+            lane.dropped_s += until_s - max(lane.end_s.values())
+            lane.end_s.update(dict.fromkeys(kinds, until_s))
+            return blocks
+        return lane.place(arrival, self.stream_s(arrival.at_s), self.closed_s)
 
-    def close(self, waiting: Collection[str], now_s: float) -> float:
-        """Give up on silent sensors, and return the time before which no sample will be placed."""
-        self._closed_s = max(self._closed_s, self._awaited_s(waiting, now_s))
-        return self._closed_s
-
-    def _awaited_s(self, waiting: Collection[str], now_s: float) -> float:
-        ends_s = (
-            end_s
-            for channel, end_s in self._end_s.items()
-            if channel in waiting or now_s - self._heard_s[channel] <= PATIENCE_S
-        )
-        return min(ends_s, default=now_s - PATIENCE_S)
+    def _due_s(self, lane: Lane, now_s: float) -> float:
+        """The time of the next sample that is awaited from a sensor; infinite if none is."""
+        waiting = lane.receiver.waiting
+        read_s = waiting[0].at_s if waiting else now_s  # a backlog is not silence
+        ends_s = [
+            lane.end_s[kind]
+            for kind, heard_s in lane.heard_s.items()
+            if read_s - self.origin_s - heard_s <= PATIENCE_S
+        ]
+        if waiting and not ends_s:
+            return self.closed_s
+        # A sensor that only trickles must not hold up the others.
+        floor_s = read_s - self.origin_s - 2 * PATIENCE_S
+        return max(min(ends_s, default=math.inf), floor_s)

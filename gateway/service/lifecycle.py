@@ -1,0 +1,98 @@
+"""Starts the service's parts in order, and stops them so that nothing received is lost."""
+
+import fcntl
+import gc
+import logging
+import os
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from gateway.config import Config
+from gateway.errors import NightbeatError
+from gateway.service.budgets import Budgets
+from gateway.service.loop import Loop
+from gateway.service.status import Status, write_status
+from gateway.service.systemd import notify, taking_time
+from gateway.service.warm_up import warm_up
+from gateway.service.workers import RawKeeper, Worker
+from gateway.service.writer import Writer
+from storage.errors import explained
+
+_STATUS_S = 2.0
+_RAW_S = 10.0
+_WORKER_STOP_S = 10.0
+
+_log = logging.getLogger(__name__)
+
+
+def run_service(config: Config, timezone: str, should_stop: Callable[[], bool]) -> None:
+    """Record until told to stop, or until every replay has ended."""
+    with _only_instance(config.database):
+        budgets, raw = Budgets(), RawKeeper(config, timezone)
+        with taking_time("Checking the database and compiling kernels"):
+            writer = Writer(config, timezone, budgets)
+            loop = Loop(config, budgets, writer, raw)
+            try:
+                warm_up(loop.rates_hz, config.options, should_stop)
+            except ValueError as error:
+                raise NightbeatError(str(error)) from None
+        gc.collect()
+        gc.freeze()  # or each full collection would walk numba's objects, for tens of ms
+        stopping = threading.Event()
+        workers = _workers(config, loop, raw, stopping)
+        for thread in (writer, *workers):
+            thread.start()
+        _log.info("Recording %s to %s.", config.device_id, config.database)
+        if config.mqtt:
+            _log.warning("[upstream.mqtt] is valid, but this version sends nothing upstream yet.")
+        notify("READY=1\nSTATUS=Recording")
+        try:
+            loop.run(should_stop)
+        finally:
+            notify("STOPPING=1")
+            writer.close()
+            raw.closing = True
+            stopping.set()
+            for worker in workers:
+                worker.join(_WORKER_STOP_S)
+            with suppress(OSError):
+                status = Status(running=False, storage_trouble=writer.trouble.text)
+                write_status(config.database, status)
+    if writer.trouble.text:
+        raise NightbeatError(f"Stopped, but the last results are not stored. {writer.trouble.text}")
+    _log.info("Stopped. All that was received is stored.")
+
+
+def _workers(config: Config, loop: Loop, raw: RawKeeper, stopping: threading.Event) -> list[Worker]:
+    """The background work. One that needs the database opens its own `Store`."""
+
+    def share_status() -> None:
+        if status := loop.take_status():  # none from a loop that hangs, so the file goes stale
+            write_status(config.database, status)
+
+    return [
+        Worker("Status", _STATUS_S, share_status, stopping),
+        Worker("Raw signal", _RAW_S, raw.write, stopping),
+    ]
+
+
+@contextmanager
+def _only_instance(database: Path) -> Iterator[None]:
+    """The kernel drops the lock when its process dies, so it is never stale."""
+    if not database.parent.is_dir():
+        raise NightbeatError(f"There is no folder {database.parent}. Make it, or name another.")
+    with explained(database):
+        descriptor = os.open(f"{database.resolve()}.run", os.O_RDONLY | os.O_CREAT, 0o640)
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise NightbeatError(
+                f"Nightbeat is already recording to {database}. Stop that service first, "
+                "or name another database."
+            ) from None
+        yield
+    finally:
+        os.close(descriptor)

@@ -1,0 +1,11 @@
+from contextlib import ExitStack
+
+import pytest
+from installation import Installation
+
+
+@pytest.fixture
+def install(tmp_path, monkeypatch):
+    monkeypatch.setenv("RUNTIME_DIRECTORY", str(tmp_path))
+    with ExitStack() as stack:
+        yield lambda *roles, **options: Installation(tmp_path, stack, roles, **options)

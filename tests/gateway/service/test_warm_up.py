@@ -1,0 +1,41 @@
+import subprocess
+import sys
+
+# In a process of its own, where no other test has loaded a kernel.
+SCRIPT = """
+import sys
+import numpy as np
+from numba.core.dispatcher import Dispatcher
+from estimators.monitor import Monitor
+from estimators.options import Options
+from gateway.service.warm_up import warm_up
+from gateway.simulator import Scenario, SimulatedNight
+
+def loaded():
+    return {
+        (module, name, str(signature))
+        for module in list(sys.modules) if module.startswith("estimators")
+        for name, value in vars(sys.modules[module]).items() if isinstance(value, Dispatcher)
+        for signature in value.signatures
+    }
+
+night = SimulatedNight(Scenario(seed=5, duration_s=3600))
+warm_up(night.rates_hz, Options(), lambda: False)
+before, monitor, random = loaded(), Monitor(night.rates_hz), np.random.default_rng(0)
+signals = night.signals()
+for second in range(3600):
+    for role, signal in signals.items():
+        rate_hz = int(night.rates_hz[role])
+        samples = signal[second * rate_hz : (second + 1) * rate_hz]
+        if 2000 < second < 2200:
+            samples = samples + signal.std() * random.normal(size=rate_hz)
+        if not 2500 < second < 2520:
+            monitor.push(role, samples, t_s=float(second), rate_hz=float(rate_hz))
+monitor.finish()
+print(len(before) > 50, sorted(loaded() - before))
+"""
+
+
+def test_no_kernel_is_left_to_compile_in_a_night_of_turns_noise_and_gaps():
+    result = subprocess.run([sys.executable, "-c", SCRIPT], capture_output=True, text=True)
+    assert result.stdout == "True []\n", result.stderr
