@@ -14,7 +14,7 @@ from gateway.doctor.disk import check_storage
 from gateway.doctor.finding import Finding, Section
 from gateway.doctor.listening import listen_to_all
 from gateway.doctor.sensors import check_sensor
-from gateway.doctor.service import check_idle, check_running
+from gateway.doctor.service import check_idle, check_running, check_unheard
 from gateway.kernel_cache import prepare_kernels
 from gateway.service.status import read_status
 
@@ -28,6 +28,8 @@ def examine(config: Config, seconds: float) -> list[Section]:
     in_service = status is not None and status.is_live
     if status is not None and in_service:
         sections = check_running(status, config.sensors)
+    elif unheard := check_unheard(config.database):
+        sections, in_service = [Section("Service", [unheard])], True
     else:
         sections = [Section("Service", [check_idle(status)]), *_listen(config, seconds)]
     zone, chosen = zone_of(config.timezone), config.timezone is not None

@@ -13,7 +13,7 @@ from gateway.doctor.pulse import NO_PULSE_IN, check_signal
 
 _RATE_TOLERANCE = 0.05  # cheap oscillators are 2% off, and some seconds measure no better than 1%
 _BAD_SHARE = 0.02  # of lines skipped or samples lost
-_BANNER_LINES = 5  # a sketch may greet, and the first line is often torn
+BANNER_LINES = 5  # a sketch may greet, and the first line is often torn
 _SILENT_S = 4.0  # longer than any sensor's pause between bursts
 _LONGEST_S = 300  # of a fast replay, this much is analysed
 _FORMAT_ADVICE = (
@@ -102,7 +102,7 @@ def _steadiness(heard: Heard) -> Iterator[Finding]:
 
 
 def _losses(heard: Heard) -> Iterator[Finding]:
-    if heard.skipped > _BANNER_LINES + _BAD_SHARE * heard.count:
+    if heard.skipped > BANNER_LINES + _BAD_SHARE * heard.count:
         yield problem("skipped", f"Lines or frames skipped: {heard.skipped}.", _FORMAT_ADVICE)
     elif heard.skipped:
         yield ok("skipped", f"Lines or frames skipped: {heard.skipped}. So few do no harm.")

@@ -1,20 +1,38 @@
 """Judges a running service by its status, and leaves its sensors to it."""
 
+import fcntl
 from collections.abc import Sequence
+from pathlib import Path
 
 from gateway.config import Sensor
 from gateway.doctor.finding import Finding, Section, failure, note, ok, problem
 from gateway.doctor.pulse import explain_state
-from gateway.doctor.sensors import check_rate
+from gateway.doctor.sensors import BANNER_LINES, check_rate
 from gateway.service.status import SensorStatus, Status
 
 _LOG = "`journalctl -u nightbeat`"
 _RESTART = "`sudo systemctl restart nightbeat`"
 
 
+def check_unheard(database: Path) -> Finding | None:
+    """A problem if a service that gives no status may hold the sensors all the same."""
+    try:
+        with Path(f"{database.resolve()}.run").open("rb") as lock:
+            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except BlockingIOError:
+        text = "It runs but does not report, so its sensors are not checked."
+        return problem("service", text, f"If it has just started, wait. Otherwise read {_LOG}.")
+    except PermissionError:
+        text = "This user cannot see whether it runs, so its sensors are not checked."
+        return problem("service", text, "Run doctor as the service's user: `sudo -u nightbeat`.")
+    except OSError:
+        pass  # it has never run here
+    return None
+
+
 def check_idle(status: Status | None) -> Finding:
     if status is not None and status.running:
-        text = f"It did not stop cleanly, or it hangs: no word for {status.age_s:.0f} s."
+        text = "It died without stopping cleanly, so nothing is being recorded."
         return problem("service", text, f"Read {_LOG}, then run {_RESTART}.")
     advice = "Start it with `sudo systemctl start nightbeat`, or `nightbeat run --config FILE`."
     return note("service", "Not running, so nothing is being recorded.", advice)
@@ -54,8 +72,8 @@ def _sensor(sensor: SensorStatus) -> Section:
         findings.append(failure("steady", "", sensor.trouble, f"Read {_LOG} for more."))
     if sensor.nominal_hz and sensor.rate_hz:
         findings.append(check_rate(sensor.nominal_hz, sensor.rate_hz))
-    if sensor.skipped or sensor.lost:
-        text = f"Since the start: {sensor.skipped} lines skipped, {sensor.lost} samples lost."
+    if sensor.skipped > BANNER_LINES or sensor.lost:
+        text = f"Since it started, lines skipped: {sensor.skipped}; samples lost: {sensor.lost}."
         advice = "If these grow from minute to minute, check the cable or the radio's range."
         findings.append(note("skipped", text, advice))
     findings.append(explain_state(sensor.state, sensor.role == "bed"))

@@ -3,8 +3,10 @@
 import json
 import os
 import shutil
+import signal
 import socket
 import subprocess
+import sys
 import threading
 import time
 from contextlib import ExitStack, suppress
@@ -16,7 +18,7 @@ from typer.testing import CliRunner
 
 from gateway.cli import app
 from gateway.links import ble_scan
-from gateway.service.status import SensorStatus, Status, write_status
+from gateway.service.status import SensorStatus, Status, read_status, write_status
 from gateway.simulator import Scenario, SimulatedNight
 
 SIGNALS = SimulatedNight(Scenario.quiet(seed=1, duration_s=60)).signals()
@@ -147,6 +149,33 @@ def test_a_running_service_keeps_its_sensors(site):
     assert "restart" in site.findings()["Service", "configuration"]["next"]
     with pytest.raises(BlockingIOError):
         server.accept()
+
+
+def test_the_real_service_is_seen_running_hanging_and_dead(site):
+    server = site.sensor("bed", paced("bcg", 200))
+    (config := site.folder / "bed.toml").write_text(site.settings)
+    service = subprocess.Popen([sys.executable, "-m", "gateway", "run", "--config", config])
+    site.stack.enter_context(service)
+    site.stack.callback(service.kill)
+    database = site.folder / "night.db"
+    while not ((status := read_status(database)) and any(s.connected for s in status.sensors)):
+        assert service.poll() is None
+        time.sleep(0.1)
+    assert site.findings()["Sensor bed", "found"]["text"] == "Connected."
+
+    service.send_signal(signal.SIGSTOP)
+    os.waitpid(service.pid, os.WUNTRACED)
+    with pytest.MonkeyPatch.context() as later:
+        later.setattr("gateway.service.status.STALE_S", -1)
+        assert "does not report" in site.findings()["Service", "service"]["text"]
+        server.setblocking(False)
+        with pytest.raises(BlockingIOError):
+            server.accept()
+
+        service.kill()
+        service.wait()
+        server.close()
+        assert "It died" in site.findings()["Service", "service"]["text"]
 
 
 def test_candidates_are_listed_as_the_configuration_wants_them(site, monkeypatch):
