@@ -51,6 +51,16 @@ class SampleClock:
         self._end_s: float | None = None
         self._forget()
 
+    def _forget(self) -> None:
+        self._held: list[tuple[Packet, int, _Point]] = []
+        self._seconds: set[int] = set()
+        self._points: deque[_Point] = deque(maxlen=_POINTS)
+        self._stamps: deque[tuple[int, float]] = deque(maxlen=31)  # samples, and their duration
+        self._counter: int | None = None
+        self._device_s: float | None = None
+        self._count = self._placed = 0
+        self._period_s = self._zero_s = self._late_since_s = self._point_s = self._slewed_hz = 0.0
+
     def add(self, packet: Packet, arrived_s: float, closed_s: float, sure: bool) -> list[Placed]:
         """`closed_s` is how far the analysis has got; `sure` that the nominal rate is true."""
         count = len(next(iter(packet.samples.values())))
@@ -80,16 +90,6 @@ class SampleClock:
         placed = self._release(closed_s, replay=True) if self._held else []
         self._forget()
         return placed
-
-    def _forget(self) -> None:
-        self._held: list[tuple[Packet, int, _Point]] = []
-        self._seconds: set[int] = set()
-        self._points: deque[_Point] = deque(maxlen=_POINTS)
-        self._stamps: deque[tuple[int, float]] = deque(maxlen=31)  # samples, and their duration
-        self._counter: int | None = None
-        self._device_s: float | None = None
-        self._count = self._placed = 0
-        self._period_s = self._zero_s = self._late_since_s = self._point_s = self._slewed_hz = 0.0
 
     def _missing(self, packet: Packet, count: int, longest_s: float) -> int | None:
         """How many samples were lost before this packet; None if the sensor began anew."""

@@ -1,7 +1,8 @@
 from contextlib import ExitStack
 
 import pytest
-from installation import Installation
+
+from tests.gateway.service.installation import Installation
 
 
 @pytest.fixture

@@ -4,9 +4,15 @@ import signal
 import socket
 
 import pytest
-from installation import GIVE_UP_S, NIGHT, assert_stored, beats_from_arrays, wait_until
 
 from gateway.service.status import read_status
+from tests.gateway.service.installation import (
+    GIVE_UP_S,
+    NIGHT,
+    assert_stored,
+    beats_from_arrays,
+    wait_until,
+)
 
 
 @pytest.mark.parametrize(

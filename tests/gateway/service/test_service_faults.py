@@ -11,9 +11,16 @@ import sys
 import time
 
 import pytest
-from installation import GIVE_UP_S, HURRIED, assert_stored, beats_from_arrays, lines, wait_until
 
 from gateway.service.status import read_status
+from tests.gateway.service.installation import (
+    GIVE_UP_S,
+    HURRIED,
+    assert_stored,
+    beats_from_arrays,
+    lines,
+    wait_until,
+)
 
 
 def test_a_sensor_that_is_unplugged_or_silent_is_connected_again_and_leaves_a_gap(install):
