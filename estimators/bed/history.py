@@ -15,10 +15,11 @@ _HEART_BAND_HZ = 1.5  # a beat's waves lie above this, and breathing is 30 dB do
 _FLAT_S = 0.95
 _CLIPPED_S = 0.03  # a body never holds a reading at its extreme for this long
 _LOYALTY = 2.0  # another channel may breathe the other way up, so a change has a cost
+_STALLED_S = 0.2  # a reading held this long can hide a whole beat
 _CAPACITY_S = 3 * KEPT_S
 
 # What is known of each channel in each second.
-AMPLITUDE, LOAD, MISSING, FLAT, CLIPPED = range(5)
+AMPLITUDE, LOAD, MISSING, FLAT, CLIPPED, STALLED = range(6)
 
 
 def _high_pass_sections() -> Floats:
@@ -49,6 +50,7 @@ def _split(
         last, level, z1, z2, z3, z4 = state[ch]
         power = load = block = 0.0
         missing = clipped = 0
+        stalled = False
         low, high = np.inf, -np.inf
         for i in range(count):
             value = samples[ch, i]
@@ -75,6 +77,7 @@ def _split(
         for i in range(count):
             inside = min(samples[ch, i] - low, high - samples[ch, i])
             clipped += held_s[ch, i] >= _CLIPPED_S and inside < 0.1 * (high - low)
+            stalled |= held_s[ch, i] >= _STALLED_S
         flat = held_s[ch, count - 1] >= _FLAT_S or high == low
         state[ch, 0], state[ch, 1], state[ch, 2], state[ch, 3] = last, level, z1, z2
         state[ch, 4], state[ch, 5] = z3, z4
@@ -82,6 +85,7 @@ def _split(
         facts[LOAD, ch, slot] = load / (count - missing) if missing < count else np.nan
         facts[MISSING, ch, slot] = missing / count
         facts[FLAT, ch, slot] = flat
+        facts[STALLED, ch, slot] = stalled
         facts[CLIPPED, ch, slot] = clipped / count
 
 
@@ -123,6 +127,7 @@ def _evened(heart: Floats, facts: Floats, first: int, end: int, size: int) -> tu
             if 0 < amplitude < MOVING_RATIO * level:
                 gains[i] = min(1.0, _EVEN_RATIO * level / amplitude)
                 whole = facts[MISSING, ch, first + i] == 0 or first + i == 0
+                whole = whole and facts[STALLED, ch, first + i] == 0
                 usable[i] = max(usable[i], 1.0 if whole else 0.0)
         for i in range(end - first):
             before = min(gains[max(i - 1, 0)], gains[i])
@@ -195,7 +200,7 @@ class History:
         self._state[:, 0] = np.nan
         self._heart = np.zeros((channels, _CAPACITY_S * GRID_HZ))
         self._breath = np.zeros((channels, _CAPACITY_S * BREATH_HZ))
-        self._facts = np.zeros((5, channels, _CAPACITY_S))
+        self._facts = np.zeros((6, channels, _CAPACITY_S))
 
     def add(self, frame: Frame) -> None:
         buffers = (self._heart, self._breath, self._facts)

@@ -93,6 +93,17 @@ def test_a_sudden_change_of_rate_is_followed(before, after):
     assert all(rate.bpm == pytest.approx(after, rel=0.1) for rate in rates[240:350])
 
 
+@pytest.mark.parametrize("share", [0.1, 0.3, 0.5])
+def test_beats_hidden_by_clipping_do_not_lower_the_rate(share):
+    samples, truth = simulate(duration_s=300)
+    events = analyse(np.minimum(samples, np.quantile(samples, 1 - share)))
+    longest_ms = 1000 * np.diff(truth.beats_s).max()
+    assert all((beat.interval_ms or 0) < 1.1 * longest_ms for beat in of_type(Beat, events))
+    rates = of_type(HeartRate, events)
+    assert len(rates) == 300
+    assert all(abs(rate.bpm - 58) < 5 for rate in rates if rate.bpm)
+
+
 def test_an_irregular_rhythm_comes_out_irregular():
     samples, truth = simulate(af=True, premature_beats=True, duration_s=1200)
     events = analyse(samples)
