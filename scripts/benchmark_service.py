@@ -26,13 +26,13 @@ from estimators.monitor import Monitor
 from estimators.sensor import LIVE_LAG_S
 from gateway.readers.recording import Block
 from gateway.recorder import Recorder
+from gateway.service.writer import _FLUSH_S
 from gateway.simulator.night import SimulatedNight
 from gateway.simulator.scenario import Scenario
 from gateway.simulator.truth import Truth
 from storage import Store
 from storage.retention import thin
 
-FLUSH_S = 10
 _DAY_S = 86_400
 _WARM_UP_S = 1800
 _LEARNING_S = 120  # after a movement, the bed's model may be learned anew
@@ -95,13 +95,13 @@ class _Stream:
             estimated_s = time.thread_time()
             now_s = second + 1
             self.recorder.add(events)
-            if now_s % FLUSH_S == 0:
+            if now_s % _FLUSH_S == 0:
                 self.recorder.flush()
             storing_ms[second] = 1000 * (time.thread_time() - estimated_s)
             cpu_ms[second] = 1000 * (estimated_s - began_s)
             live_lag_s[second] = now_s - (self.monitor._second - LIVE_LAG_S)
             waiting_s += [event.t_s for event in events if type(event) is Beat]
-            if now_s % FLUSH_S == 0:
+            if now_s % _FLUSH_S == 0:
                 lags += [(t_s, now_s - t_s) for t_s in waiting_s]
                 waiting_s.clear()
         return [
@@ -109,7 +109,7 @@ class _Stream:
             Figure("  99th percentile", float(np.percentile(cpu_ms, 99)), "ms", 2),
             Figure("  worst", cpu_ms.max(), "ms", 50),
             Figure("CPU to store a second, mean", storing_ms.mean(), "ms"),
-            Figure("Live rate's lag, worst", live_lag_s.max(), "s", 5),
+            Figure("Live rate's lag at each update, worst", live_lag_s.max(), "s", 5),
             *_beat_lags(lags, night.truth),
             Figure("Commits in the night", self.store.commits),
             Figure("Written in the night", (_proc("io", "wchar") - written_before) / 1e6, "MB"),
@@ -166,7 +166,7 @@ def _warm_up() -> None:
         monitor.push(block.role, block.samples, t_s=block.t_s)
 
 
-def measure(nights: int, night_s: int, folder: Path) -> Iterator[Figure]:
+def measure(nights: int, night_s: int, folder: Path, day_s: int = _DAY_S) -> Iterator[Figure]:
     def simulate(seed: int) -> SimulatedNight:
         return SimulatedNight(Scenario(seed=seed, duration_s=night_s))
 
@@ -176,10 +176,10 @@ def measure(nights: int, night_s: int, folder: Path) -> Iterator[Figure]:
         empty_mb, resident_mb = stream.used_mb(), []
         for index in range(nights):
             if index:
-                stream.by_minutes(simulate(index), index * _DAY_S)
+                stream.by_minutes(simulate(index), index * day_s)
             else:
                 yield from stream.by_seconds(first)
-            stream.wait(index * _DAY_S + night_s, (index + 1) * _DAY_S)
+            stream.wait(index * day_s + night_s, (index + 1) * day_s)
             resident_mb.append(_proc("status", "VmRSS") * 1024 / 1e6)
             yield Figure(f"Resident after night {index + 1}", resident_mb[-1], "MB")
         yield Figure("Resident at the peak", _proc("status", "VmHWM") * 1024 / 1e6, "MB", 250)
@@ -192,12 +192,12 @@ def measure(nights: int, night_s: int, folder: Path) -> Iterator[Figure]:
             "Database for a night and its day", (stream.used_mb() - empty_mb) / nights, "MB", 3
         )
         start_s, full_mb = first.scenario.start.timestamp(), stream.used_mb()
-        while thin(store, start_s + nights * _DAY_S, 2):
+        while thin(store, start_s + nights * day_s, 2):
             pass
         (until_s,) = store.db.execute("SELECT thinned_until_unix_s FROM recordings").fetchone()
         if until_s and nights > _SETTLING_NIGHTS:
             # The cut falls at midnight, an hour into a night, so this is a little low.
-            freed_mb = (full_mb - stream.used_mb()) / ((until_s - start_s) / _DAY_S)
+            freed_mb = (full_mb - stream.used_mb()) / ((until_s - start_s) / day_s)
             yield Figure("  once thinned, about", (full_mb - empty_mb) / nights - freed_mb, "MB")
 
 
