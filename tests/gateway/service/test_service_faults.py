@@ -79,7 +79,7 @@ def test_after_kill_9_nothing_committed_is_lost_or_doubled_and_there_is_one_summ
     service, chance, committed = install("bed", prelude=HURRIED), random.Random(9), set()
     for _ in range(3):
         service.send("bed")
-        wait_until(lambda: service.count("beats") > len(committed))
+        wait_until(lambda: service.count("beats") > len(committed) and service.count("epochs"))
         time.sleep(chance.uniform(0, 0.5))
         committed.update(service.query("select * from beats"))
         service.process.kill()
