@@ -41,6 +41,7 @@ _TABLES = (
     *("beats", "breaths", "epochs", "sensor_states", "sleep_stages", "notices", "nights"),
     *_SPAN_TABLES.values(),
 )
+_REOPENED_S = 3 * 3600  # longer than any absence within a night
 _AROUND_S = 120  # within this of a stay, an empty bed shows that its edge was seen
 
 
@@ -137,6 +138,11 @@ class StoredRecording:
             bounds,
         )
         target = self.resume(self.store, replace(self.info, start_unix_s=since_s + step_s))
+        # The wrong dates may have made the night before them look over.
+        execute(
+            "UPDATE nights SET ended = 0 WHERE recording_id = ? AND end_unix_s > ?",
+            [target.id, since_s + step_s - _REOPENED_S],
+        )
         for table, columns in tables.items():
             execute(
                 f"""INSERT OR REPLACE INTO {table} (recording_id, {", ".join(columns)})
