@@ -26,7 +26,7 @@ from estimators.monitor import Monitor
 from estimators.sensor import LIVE_LAG_S
 from gateway.readers.recording import Block
 from gateway.recorder import Recorder
-from gateway.service.writer import _FLUSH_S
+from gateway.service.writer import FLUSH_S
 from gateway.simulator.night import SimulatedNight
 from gateway.simulator.scenario import Scenario
 from gateway.simulator.truth import Truth
@@ -95,13 +95,13 @@ class _Stream:
             estimated_s = time.thread_time()
             now_s = second + 1
             self.recorder.add(events)
-            if now_s % _FLUSH_S == 0:
+            if now_s % FLUSH_S == 0:
                 self.recorder.flush()
             storing_ms[second] = 1000 * (time.thread_time() - estimated_s)
             cpu_ms[second] = 1000 * (estimated_s - began_s)
             live_lag_s[second] = now_s - (self.monitor._second - LIVE_LAG_S)
             waiting_s += [event.t_s for event in events if type(event) is Beat]
-            if now_s % _FLUSH_S == 0:
+            if now_s % FLUSH_S == 0:
                 lags += [(t_s, now_s - t_s) for t_s in waiting_s]
                 waiting_s.clear()
         return [

@@ -43,7 +43,7 @@ class Presence:
         self._changes: list[int] = []  # the seconds at which the answer flips, still to be read
         self._answer = False
         self._alive_at = self._left_at = self._remembered_at = 0
-        self._burst_at = -KEPT_S
+        self._burst_at = self._burst_from = -KEPT_S
         # Of the last body, and 0 for channels that did not feel it.
         self._levels = self._swings = np.zeros(history.channels)
         self._first_levels = self._empty_levels = self._empty_loads = self._levels
@@ -85,6 +85,12 @@ class Presence:
         if self._faulty_since is not None if self.present else waiting:
             lag_s = _LONGEST_LAG_S
         self.decided_s = max(self.decided_s, now - lag_s)
+        if self.present and self._faulty_since is None:  # no exit is dated before its burst
+            self.decided_s = max(self.decided_s, min(self._burst_from, now - _LAG_S))
+        elif (
+            not self.present and self._changes
+        ):  # a finished stay need not wait for the next
+            self.decided_s = max(self.decided_s, min(self._changes[-1], now - _STIRRED_LAG_S))
 
     def finish(self) -> None:
         self.decided_s = self._history.now
@@ -158,7 +164,7 @@ class Presence:
 
     def _look_for_load(self) -> None:
         history, now = self._history, self._history.now
-        first = max(now - 30, self.decided_s - 4, 0)
+        first = max(now - 30, self.decided_s - 4, self._left_at - 4, 0)  # an exit is a step too
         if now - first < 14:
             return
         step = history.load_steps(first, _STEP)
@@ -194,6 +200,8 @@ class Presence:
         first = max(now - _STIRRED_LAG_S, 0)
         relative = self._relative(first)
         if max(relative[-_HOP_S:]) > _BURST:
+            if now - self._burst_at > _QUIET_S:
+                self._burst_from = now - _HOP_S
             self._burst_at = now
         stirred = now - self._burst_at < _AFTER_BURST_S
         recent = sorted(filter(None, relative[-_QUIET_S:])) or [0.0]

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from estimators.roles import ACC_ROLES, kind_of
 from gateway.readers.edf import SIMULATOR_CODE
-from gateway.simulator.edf import _STAMP_SAMPLES, _stamps
+from gateway.simulator.edf import STAMP_SAMPLES, record_stamps
 
 _DIGITAL = (-32767, 32767)
 _SPIKE_PERCENT = 0.5  # a glitch is clipped, rather than allowed to coarsen the whole file
@@ -59,7 +59,7 @@ class RawFile:
         signals = self._signals if fits else {r: self._signal(r, v) for r, v in rows.items()}
         columns = [_digitise(self._filled(role, rows[role]), signals[role]) for role in signals]
         count = len(columns[0])
-        stamps = _stamps(unix_s - round(self.start.timestamp()), count)
+        stamps = record_stamps(unix_s - round(self.start.timestamp()), count)
         records = np.hstack([*columns, stamps]).astype("<i2").tobytes()
         if fits:
             self._extend(records, count)
@@ -92,7 +92,7 @@ class RawFile:
 
     def _header(self, signals: dict[str, edfio.EdfSignal], records: int) -> bytes:
         # edfio writes only continuous files, so a stand-in makes room for the records' times.
-        stand_in = edfio.EdfSignal(np.zeros(_STAMP_SAMPLES), _STAMP_SAMPLES, label="times")
+        stand_in = edfio.EdfSignal(np.zeros(STAMP_SAMPLES), STAMP_SAMPLES, label="times")
         code = SIMULATOR_CODE if self._simulated else "nightbeat"
         edf = edfio.Edf(
             [*signals.values(), stand_in],
@@ -124,7 +124,7 @@ class RawFile:
 
     def _rescaled(self, signals: dict[str, edfio.EdfSignal]) -> Iterator[bytes]:
         edges = np.cumsum([0, *(int(s.sampling_frequency) for s in signals.values())])
-        width = int(edges[-1]) + _STAMP_SAMPLES
+        width = int(edges[-1]) + STAMP_SAMPLES
         for done in range(0, self._records, _PIECE_RECORDS):
             count = min(_PIECE_RECORDS, self._records - done) * width
             offset = self._header_bytes + 2 * done * width

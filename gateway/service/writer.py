@@ -19,7 +19,7 @@ from storage.recording import STORED_EVENTS, live_until_s
 from storage.recovery import is_damage, open_or_set_aside
 from storage.retention import thin
 
-_FLUSH_S = 6.0  # few writes, yet in time: a beat of two sensors takes about 21 s to settle
+FLUSH_S = 6.0  # few writes, yet in time: a beat of two sensors takes about 21 s to settle
 _THIN_S = 3600.0
 _MOST_EVENTS = 100_000  # about two nights, in 20 MB
 _EAGER_EVENTS = 5000  # a fast replay makes this many long before the next flush
@@ -88,7 +88,7 @@ class Writer(threading.Thread):
         self._attempt(summarising=True)
         written_s = steady_s()
         while not self._closing.wait(_POLL_S):
-            if steady_s() - written_s >= _FLUSH_S or (self.is_behind and not self.trouble.text):
+            if steady_s() - written_s >= FLUSH_S or (self.is_behind and not self.trouble.text):
                 written_s = steady_s()
                 self._attempt()
         self._attempt(finishing=True)

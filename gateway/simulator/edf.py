@@ -15,7 +15,7 @@ _LABELS = {"bcg": "BCG", "ppg": "PPG", "acc_x": "ACC X", "acc_y": "ACC Y", "acc_
 _MONTHS = "JANFEBMARAPRMAYJUNJULAUGSEPOCTNOVDEC"  # strftime would follow the locale
 _YEARS = range(1985, 2085)  # what the header's two digits can mean
 _DIGITAL_MAX = 32767
-_STAMP_SAMPLES = 8  # room in each record for its time, as EDF+ demands
+STAMP_SAMPLES = 8  # room in each record for its time, as EDF+ demands
 
 
 def write_edf(night: SimulatedNight, file: BinaryIO) -> None:
@@ -34,7 +34,7 @@ def write_edf(night: SimulatedNight, file: BinaryIO) -> None:
         digital = _digitise(block.samples, *scales[block.role])
         columns.append(digital.reshape(-1, int(night.rates_hz[block.role])))
         if len(columns) == len(scales):
-            stamps = _stamps(round(block.t_s), len(columns[0]))
+            stamps = record_stamps(round(block.t_s), len(columns[0]))
             file.write(np.hstack([*columns, stamps]).astype("<i2").tobytes())
             columns.clear()
 
@@ -44,11 +44,11 @@ def _digitise(samples: Floats, low: int, high: int) -> NDArray[np.int16]:
     return np.asarray(np.rint(share * _DIGITAL_MAX), dtype=np.int16)
 
 
-def _stamps(first_s: int, count: int) -> NDArray[np.int16]:
+def record_stamps(first_s: int, count: int) -> NDArray[np.int16]:
     text = "".join(
-        f"+{t_s}\x14\x14".ljust(2 * _STAMP_SAMPLES, "\0") for t_s in range(first_s, first_s + count)
+        f"+{t_s}\x14\x14".ljust(2 * STAMP_SAMPLES, "\0") for t_s in range(first_s, first_s + count)
     )
-    return np.frombuffer(text.encode("ascii"), dtype="<i2").reshape(count, _STAMP_SAMPLES)
+    return np.frombuffer(text.encode("ascii"), dtype="<i2").reshape(count, STAMP_SAMPLES)
 
 
 def _header(night: SimulatedNight, scales: dict[str, tuple[int, int]]) -> bytes:
@@ -59,7 +59,7 @@ def _header(night: SimulatedNight, scales: dict[str, tuple[int, int]]) -> bytes:
         (_LABELS[role], "simulated", _unit(role), *scales[role], *digital, "", int(rate_hz), "")
         for role, rate_hz in night.rates_hz.items()
     ]
-    signals.append(("EDF Annotations", "", "", -1, 1, -32768, 32767, "", _STAMP_SAMPLES, ""))
+    signals.append(("EDF Annotations", "", "", -1, 1, -32768, 32767, "", STAMP_SAMPLES, ""))
     fields: list[tuple[object, int]] = [
         (0, 8),  # version
         ("X X X Simulated", 80),  # the patient's code, sex, birth date and name

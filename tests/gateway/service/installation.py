@@ -23,7 +23,7 @@ GIVE_UP_S = 300  # only ends a hang; compiling the kernels can be slow
 HURRIED = """
 from gateway.service import lifecycle, receiver, timeline, writer
 lifecycle.warm_up = lambda *_: None
-writer._FLUSH_S, receiver._SILENCE_S, receiver._RETRY_S, timeline.PATIENCE_S = 0, 1, 0.1, 2
+writer.FLUSH_S, receiver._SILENCE_S, receiver._RETRY_S, timeline.PATIENCE_S = 0, 1, 0.1, 2
 """
 RUN = "\nimport runpy\nrunpy.run_module('gateway', run_name='__main__')"
 
