@@ -1,6 +1,5 @@
+import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from estimators.events import Breath, HeartRate, SensorSecond, State
 from estimators.night.epochs import EpochBuilder
@@ -34,11 +33,12 @@ def test_a_second_counts_once_however_many_sensors_saw_it():
     assert (last.t_s, last.duration_s) == (60, 10)
 
 
-@settings(max_examples=40, deadline=None, derandomize=True)
-@given(st.lists(st.integers(0, 900), max_size=30), st.sampled_from([0, 59, 75]))
-def test_epochs_do_not_depend_on_the_batches(cuts, breath_delay_s):
-    events = stream(280, breath_delay_s)
-    assert epochs_of(events, cuts) == epochs_of(events)
+@pytest.mark.parametrize("breath_delay_s", [0, 59, 75])
+def test_epochs_do_not_depend_on_the_batches(breath_delay_s):
+    rng, events = np.random.default_rng(breath_delay_s), stream(280, breath_delay_s)
+    for count in range(31):
+        cuts = rng.integers(0, 901, count).tolist()
+        assert epochs_of(events, cuts) == epochs_of(events), cuts
 
 
 def test_a_breath_reported_a_minute_late_counts_in_its_own_epoch():

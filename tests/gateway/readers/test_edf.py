@@ -5,8 +5,6 @@ import numpy as np
 import pytest
 from edfio import Edf, EdfSignal
 from edfio import Recording as Identification
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from gateway.errors import NightbeatError
 from gateway.readers.files import content_key, open_recording
@@ -99,18 +97,17 @@ def test_the_key_follows_the_content_not_the_name(tmp_path):
     assert content_key(write(tmp_path, signal("PPG"))) != key
 
 
-@settings(max_examples=300, derandomize=True, deadline=None)
-@given(
-    at=st.sampled_from(range(8, 768, 4)),
-    text=st.sampled_from([b"0", b"-1", b"nan", b"inf", b"1e-320", b"99999999", b"\xff", b""]),
-    size=st.sampled_from([None, None, None, 100, 300, 768, 800]),
+@pytest.mark.parametrize(
+    "text", [b"0", b"-1", b"nan", b"inf", b"1e-320", b"99999999", b"\xff", b""]
 )
-def test_a_damaged_header_is_read_or_refused_but_never_crashes(tmp_path_factory, at, text, size):
-    path = write(tmp_path_factory.getbasetemp(), signal("BCG", seconds=3), annotations=[])
-    data = path.read_bytes()
-    path.write_bytes((data[:at] + text.ljust(8) + data[at + 8 :])[:size])
-    try:
-        recording = read(path)
-    except NightbeatError:
-        return
-    assert all(np.isfinite(block.samples).all() for block in recording.blocks())
+def test_a_damaged_header_is_read_or_refused_but_never_crashes(tmp_path, text):
+    path = write(tmp_path, signal("BCG", seconds=3), annotations=[])
+    data, rng = path.read_bytes(), np.random.default_rng(list(text))
+    for at in range(8, 768, 4):
+        size = rng.choice([None, None, None, 100, 300, 768, 800])
+        path.write_bytes((data[:at] + text.ljust(8) + data[at + 8 :])[:size])
+        try:
+            recording = read(path)
+        except NightbeatError:
+            continue
+        assert all(np.isfinite(block.samples).all() for block in recording.blocks()), (at, size)

@@ -3,8 +3,6 @@ from datetime import datetime
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from gateway.errors import NightbeatError
 from gateway.simulator import Scenario, SimulatedNight
@@ -83,17 +81,29 @@ def test_stages_have_a_sleeper_s_proportions(truth):
     assert 0.05 < np.mean(truth.stages == "wake") < 0.2
 
 
-@settings(max_examples=150, deadline=None, derandomize=True)
-@given(
-    seed=st.integers(0, 2**70),
-    duration_s=st.floats(1, 400),
-    resting_bpm=st.floats(30, 220),
-    breaths_per_min=st.floats(4, 45),
-    bed_hz=st.floats(20, 1000),
-    events=st.fixed_dictionaries(dict.fromkeys(EVENTS, st.booleans())),
-)
-def test_any_scenario_gives_an_orderly_truth_and_samples_in_range(events, **options):
-    night = SimulatedNight(Scenario(**options, **events))
+def any_options(rng):
+    """Each number is at one of its limits half of the time, as faults gather there."""
+    limits = {
+        "duration_s": (1, 400),
+        "resting_bpm": (30, 220),
+        "breaths_per_min": (4, 45),
+        "bed_hz": (20, 1000),
+    }
+    return (
+        {name: float(rng.choice([*ends, *rng.uniform(*ends, 2)])) for name, ends in limits.items()}
+        | {event: bool(rng.integers(2)) for event in EVENTS}
+        | {"seed": int.from_bytes(rng.bytes(rng.integers(1, 10)))}
+    )
+
+
+def test_any_scenario_gives_an_orderly_truth_and_samples_in_range():
+    rng = np.random.default_rng(0)
+    for _ in range(150):
+        check_scenario(any_options(rng))
+
+
+def check_scenario(options):
+    night = SimulatedNight(Scenario(**options))
     truth = night.truth
     assert np.all(np.diff(truth.beats_s) > 0.1)
     for name in ("beats_s", "breaths", "in_bed", "af", "pauses", "turns", "movements"):
