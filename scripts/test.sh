@@ -7,6 +7,8 @@ prepare_environment dev
 PATH=$PATH:/usr/sbin command -v mosquitto >/dev/null ||
     need_package mosquitto "the broker that the MQTT tests talk to"
 command -v openssl >/dev/null || need_package openssl "to make certificates for the TLS tests"
+command -v chromium >/dev/null || need_package chromium "the browser that the page is tested in"
+command -v pdftotext >/dev/null || need_package poppler-utils "to read the PDF report back"
 cd "$root"
 export PATH=$venv/bin:$PATH
 ruff check
