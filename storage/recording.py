@@ -165,26 +165,10 @@ class StoredRecording:
             self.store.db.conn.executemany(statement, values)
 
     def epochs(self, start_s: float = -math.inf, end_s: float = math.inf) -> Iterator[Epoch]:
-        rows = self.store.db.execute(
-            """SELECT unix_s, duration_s, present_s, in_bed_s, moving_s, heart_s, heart_bpm,
-                breaths, breathing_s, source, state, seconds
-            FROM epochs LEFT JOIN sensor_states USING (recording_id, unix_s)
-            WHERE recording_id = ? AND unix_s >= ? AND unix_s < ? ORDER BY unix_s""",
-            [self.id, start_s, end_s],
-        )
-        for totals, states in groupby(rows, key=lambda row: row[:-3]):
-            epoch = Epoch(*totals)
-            epoch.sensor_s = {(row[-3], State(row[-2])): row[-1] for row in states if row[-1]}
-            yield epoch
+        return stored_epochs(self.store, self.id, start_s, end_s)
 
     def stages(self, start_s: float = -math.inf, end_s: float = math.inf) -> dict[int, str]:
-        return dict(
-            self.store.db.execute(
-                """SELECT unix_s, stage FROM sleep_stages
-            WHERE recording_id = ? AND unix_s >= ? AND unix_s < ?""",
-                [self.id, start_s, end_s],
-            )
-        )
+        return stored_stages(self.store, self.id, start_s, end_s)
 
     def summarise(self, start_s: int, end_s: int) -> Summary:
         """Work out the summary of a stay from what is stored."""
@@ -267,6 +251,30 @@ class StoredRecording:
     def _columns(self, table: str) -> list[str]:
         """The stored columns, `recording_id` first; `table_info` leaves out computed ones."""
         return [row[1] for row in self.store.db.execute(f"PRAGMA table_info({table})")]
+
+
+def stored_epochs(store: Store, recording_id: int, start_s: float, end_s: float) -> Iterator[Epoch]:
+    rows = store.db.execute(
+        """SELECT unix_s, duration_s, present_s, in_bed_s, moving_s, heart_s, heart_bpm,
+            breaths, breathing_s, source, state, seconds
+        FROM epochs LEFT JOIN sensor_states USING (recording_id, unix_s)
+        WHERE recording_id = ? AND unix_s >= ? AND unix_s < ? ORDER BY unix_s""",
+        [recording_id, start_s, end_s],
+    )
+    for totals, states in groupby(rows, key=lambda row: row[:-3]):
+        epoch = Epoch(*totals)
+        epoch.sensor_s = {(row[-3], State(row[-2])): row[-1] for row in states if row[-1]}
+        yield epoch
+
+
+def stored_stages(store: Store, recording_id: int, start_s: float, end_s: float) -> dict[int, str]:
+    return dict(
+        store.db.execute(
+            """SELECT unix_s, stage FROM sleep_stages
+        WHERE recording_id = ? AND unix_s >= ? AND unix_s < ?""",
+            [recording_id, start_s, end_s],
+        )
+    )
 
 
 def live_until_s(store: Store, key: str) -> float:

@@ -6,13 +6,14 @@ Only the tables named in `_thin_span` lose rows: any other, present or future, i
 import math
 from collections.abc import Iterable, Iterator
 
+from estimators.night.rate_figures import LEAST_HEART_S
 from storage.store import Store
 
 _DAY_S = 86_400
 _FEWEST_DAYS = 2  # a summary may be corrected until the next night has ended
 _STEP_S = 2 * 3600  # some 10,000 rows, so the lock is held only briefly
 _AROUND_EPISODE_S = 120  # enough to see how an episode began and ended
-_REGULAR_S = 300  # the usual length of a short rhythm recording
+STRETCH_S = 300  # the usual length of a short rhythm recording
 
 _Span = tuple[float, float]
 
@@ -72,14 +73,14 @@ def _next_step(store: Store, cutoff_s: float) -> tuple[int, int, int] | None:
 
 
 def _thin_span(store: Store, recording_id: int, start_s: int, end_s: int) -> None:
-    nights = _spans(store, "nights", recording_id, (start_s, end_s))
+    nights = stored_spans(store, "nights", recording_id, (start_s, end_s))
     beats = _around_episodes(store, recording_id, (start_s, end_s))
     for night in nights:
-        beats += _regular_stretch(store, recording_id, night)
+        beats += regular_stretch(store, recording_id, night)
     kept: dict[str, list[_Span]] = {
         "beats": beats,
         "breaths": [],
-        "sensor_states": [],
+        "sensor_states": nights,
         "epochs": nights,
         "sleep_stages": nights,
     }
@@ -88,12 +89,19 @@ def _thin_span(store: Store, recording_id: int, start_s: int, end_s: int) -> Non
             f"DELETE FROM {table} WHERE recording_id = ? AND unix_s >= ? AND unix_s < ?",
             [(recording_id, *span) for span in _outside(spans, start_s, end_s)],
         )
+    # A night's timeline still needs to tell why it has a gap, and when the bed was empty.
+    store.db.execute(
+        """DELETE FROM sensor_states AS s WHERE recording_id = ? AND unix_s >= ? AND unix_s < ?
+        AND state != 'empty' AND NOT EXISTS (SELECT 1 FROM epochs
+            WHERE recording_id = s.recording_id AND unix_s = s.unix_s AND heart_s < ?)""",
+        [recording_id, start_s, end_s, LEAST_HEART_S],
+    )
     store.db.execute(
         "UPDATE recordings SET thinned_until_unix_s = ? WHERE id = ?", [end_s, recording_id]
     )
 
 
-def _spans(store: Store, table: str, recording_id: int, within: _Span) -> list[_Span]:
+def stored_spans(store: Store, table: str, recording_id: int, within: _Span) -> list[_Span]:
     return store.db.execute(
         f"""SELECT start_unix_s, end_unix_s FROM {table}
         WHERE recording_id = ? AND end_unix_s > ? AND start_unix_s < ? ORDER BY 1""",
@@ -102,14 +110,16 @@ def _spans(store: Store, table: str, recording_id: int, within: _Span) -> list[_
 
 
 def _around_episodes(store: Store, recording_id: int, within: _Span) -> list[_Span]:
-    return [_widen(span) for span in _spans(store, "af_episodes", recording_id, _widen(within))]
+    return [
+        _widen(span) for span in stored_spans(store, "af_episodes", recording_id, _widen(within))
+    ]
 
 
 def _widen(span: _Span) -> _Span:
     return span[0] - _AROUND_EPISODE_S, span[1] + _AROUND_EPISODE_S
 
 
-def _regular_stretch(store: Store, recording_id: int, night: _Span) -> list[_Span]:
+def regular_stretch(store: Store, recording_id: int, night: _Span) -> list[_Span]:
     """The best-read stretch that was judged regular, to set beside a night's episodes.
 
     It is chosen from rows that thinning keeps, so every step chooses the same one.
@@ -118,21 +128,21 @@ def _regular_stretch(store: Store, recording_id: int, night: _Span) -> list[_Spa
     if not episodes:
         return []
     candidates = []
-    for judged_from_s, judged_to_s in _spans(store, "rhythm_judged", recording_id, night):
+    for judged_from_s, judged_to_s in stored_spans(store, "rhythm_judged", recording_id, night):
         for from_s, to_s in _outside(
             episodes, max(judged_from_s, night[0]), min(judged_to_s, night[1])
         ):
             candidates += store.db.execute(
                 """SELECT sum(heart_s - moving_s) OVER (
-                    ORDER BY unix_s RANGE BETWEEN CURRENT ROW AND ? FOLLOWING), unix_s
+                    ORDER BY unix_s RANGE BETWEEN CURRENT ROW AND ? FOLLOWING), unix_s, ?
                 FROM epochs WHERE recording_id = ? AND unix_s >= ? AND unix_s + duration_s <= ?
                 AND unix_s < ?""",
-                [_REGULAR_S - 1, recording_id, from_s, to_s, to_s],
+                [STRETCH_S - 1, to_s, recording_id, from_s, to_s, to_s],
             ).fetchall()
     if not candidates:
         return []
-    _, start_s = max(candidates)
-    return [(start_s, start_s + _REGULAR_S)]
+    _, start_s, regular_until_s = max(candidates)
+    return [(start_s, min(start_s + STRETCH_S, regular_until_s))]
 
 
 def _outside(spans: Iterable[_Span], start_s: float, end_s: float) -> Iterator[_Span]:

@@ -12,17 +12,17 @@ from sqlite_utils import Database
 
 from estimators.night.night import Night
 from storage.errors import StorageError, explained
-from storage.guard import stored_version, write_lock
+from storage.guard import connect_read_only, stored_version, write_lock
 from storage.schema import VERSION, migrations
 
 
 class Store:
     """Use it from one thread at a time. Any number of processes may have the same file open."""
 
-    def __init__(self, path: Path | None) -> None:
+    def __init__(self, path: Path | None, connection: sqlite3.Connection | None = None) -> None:
         self._path = path
         self._label = path or "the temporary folder (set TMPDIR to choose another)"
-        connection = sqlite3.connect(path or "", check_same_thread=False)
+        connection = connection or sqlite3.connect(path or "", check_same_thread=False)
         self.db = Database(connection, execute_plugins=False)
 
     @classmethod
@@ -44,6 +44,17 @@ class Store:
             except BaseException:
                 store.close()
                 raise
+        return store
+
+    @classmethod
+    def read_only(cls, path: str | Path) -> Self:
+        """Needs no right to write, and upgrades nothing. A missing database reads as empty."""
+        with explained(path):
+            path = Path(path).expanduser().resolve()
+            if stored_version(path):
+                return cls(path, connect_read_only(path))
+        store = cls(None, sqlite3.connect(":memory:"))
+        migrations.apply(store.db)
         return store
 
     @classmethod
@@ -101,13 +112,16 @@ class Store:
                 ORDER BY end_unix_s, name""",
                 [after_s, until_s, except_key],
             )
-            try:
-                return [Night.from_dict(json.loads(text), start_s) for text, start_s in rows]
-            except (ValueError, KeyError, TypeError) as error:
-                raise StorageError(
-                    f"A summary in {self._label} was changed by another program and cannot be "
-                    "read. Analyse its recording again, or restore a backup."
-                ) from error
+            return [self.parse_night(*row) for row in rows]
+
+    def parse_night(self, summary: str, recording_start_s: float) -> Night:
+        try:
+            return Night.from_dict(json.loads(summary), recording_start_s)
+        except (ValueError, KeyError, TypeError) as error:
+            raise StorageError(
+                f"A summary in {self._label} was changed by another program and cannot be "
+                "read. Analyse its recording again, or restore a backup."
+            ) from error
 
     def _lock(self) -> AbstractContextManager[None]:
         return write_lock(self._path) if self._path else nullcontext()

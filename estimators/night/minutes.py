@@ -1,0 +1,108 @@
+"""Totals a night's epochs and spans into a `Timeline`."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+
+from estimators.events import Epoch, State
+from estimators.night.rate_figures import LEAST_HEART_S
+from estimators.night.views import Timeline
+
+_MINUTE_S = 60
+_LEAST_BREATHING_S = 20  # some five breaths
+_LEAST_JUDGED_S = 30  # a minute is called clear only if half of it was judged
+_EMPTY = ("bed", State.EMPTY)
+# A sensor that saw the person, or the empty bed, says more than one that was off or silent.
+_TELLING = (State.MOVING, State.PREDICTED, State.UNREADABLE, State.EMPTY, State.CLIPPED)
+
+Span = tuple[float, float]
+
+
+def by_minute(
+    start_s: int,
+    end_s: int,
+    epochs: Iterable[Epoch],
+    stages: Mapping[int, str],
+    *,
+    af: Iterable[Span],
+    rhythm_judged: Iterable[Span],
+    breathing_events: Iterable[Span],
+    breathing_judged: Iterable[Span],
+) -> Timeline:
+    count = math.ceil((end_s - start_s) / _MINUTE_S)
+    minutes: list[list[Epoch]] = [[] for _ in range(count)]
+    for epoch in epochs:
+        if start_s <= epoch.t_s < end_s:
+            minutes[(epoch.t_s - start_s) // _MINUTE_S].append(epoch)
+    heart = [_heart_bpm(minute) for minute in minutes]
+    af_s, rhythm_s, breathing_s = (
+        _covered_s(spans, start_s, count) for spans in (af, rhythm_judged, breathing_judged)
+    )
+    events = Counter(int(((a + b) / 2 - start_s) // _MINUTE_S) for a, b in breathing_events)
+    return Timeline(
+        start_s,
+        heart,
+        [_breaths_per_min(minute) for minute in minutes],
+        [sum(epoch.moving_s for epoch in minute) for minute in minutes],
+        [_in_bed(minute) for minute in minutes],
+        [_stage([stages.get(epoch.t_s, "unknown") for epoch in minute]) for minute in minutes],
+        [_gap(minute) if bpm is None else None for minute, bpm in zip(minutes, heart, strict=True)],
+        [_af(*seconds) for seconds in zip(af_s, rhythm_s, strict=True)],
+        [
+            events[index] if judged_s >= _LEAST_JUDGED_S or (judged_s and events[index]) else None
+            for index, judged_s in enumerate(breathing_s)
+        ],
+    )
+
+
+def _heart_bpm(minute: Sequence[Epoch]) -> float | None:
+    heart_s = sum(epoch.heart_s for epoch in minute)
+    if heart_s < LEAST_HEART_S:
+        return None
+    return round(sum((epoch.heart_bpm or 0.0) * epoch.heart_s for epoch in minute) / heart_s, 1)
+
+
+def _breaths_per_min(minute: Sequence[Epoch]) -> float | None:
+    breathing_s = sum(epoch.breathing_s for epoch in minute)
+    if breathing_s < _LEAST_BREATHING_S:
+        return None
+    return round(_MINUTE_S * sum(epoch.breaths for epoch in minute) / breathing_s, 1)
+
+
+def _in_bed(minute: Sequence[Epoch]) -> bool | None:
+    """A silent sensor is not an empty bed."""
+    in_bed_s = sum(epoch.in_bed_s for epoch in minute)
+    empty_s = sum(epoch.sensor_s.get(_EMPTY, 0) for epoch in minute)
+    return in_bed_s > empty_s if in_bed_s or empty_s else None
+
+
+def _stage(stages: Sequence[str]) -> str:
+    """The first that is known, which favours no stage over a night."""
+    return next((stage for stage in stages if stage != "unknown"), "unknown")
+
+
+def _gap(minute: Sequence[Epoch]) -> str:
+    seconds: Counter[State] = Counter()
+    for epoch in minute:
+        for (_, state), state_s in epoch.sensor_s.items():
+            seconds[State.UNREADABLE if state is State.READING else state] += state_s
+    if not seconds:
+        present = any(epoch.present_s for epoch in minute)
+        return (State.UNREADABLE if present else State.NO_SIGNAL).value
+    return max(seconds, key=lambda state: (state in _TELLING, seconds[state], state)).value
+
+
+def _af(af_s: float, judged_s: float) -> bool | None:
+    """An episode may bridge a minute that could not be read, which is then not known."""
+    if af_s and judged_s:
+        return True
+    return False if judged_s >= _LEAST_JUDGED_S else None
+
+
+def _covered_s(spans: Iterable[Span], start_s: int, count: int) -> list[float]:
+    covered = [0.0] * count
+    for from_s, to_s in spans:
+        first, last = (from_s - start_s) / _MINUTE_S, (to_s - start_s) / _MINUTE_S
+        for index in range(max(math.floor(first), 0), min(math.ceil(last), count)):
+            covered[index] += _MINUTE_S * (min(last, index + 1) - max(first, index))
+    return covered
