@@ -8,8 +8,8 @@ from gateway.cli.terminal import printable
 
 AF_WORDS = "irregular rhythm that may be AF; worth showing to a doctor"
 _MOST_EPISODES_LISTED = 5
-_NEARLY_ALL = 0.9  # a figure that rests on less of the night says so
-_SENSOR_WORDS = {
+NEARLY_ALL = 0.9  # a figure that rests on less of the night says so
+SENSOR_WORDS = {
     "bed": "Bed sensor",
     "wrist": "Wrist sensor",
     "wrist2": "Second wrist",
@@ -39,7 +39,7 @@ def describe(night: Night) -> str:
     for source, states in night.summary.sensor_s.items():
         by_length = sorted(states.items(), key=lambda item: -item[1])
         parts = (f"{_STATE_WORDS.get(state, state)} {duration(s)}" for state, s in by_length)
-        lines.append(_row(_SENSOR_WORDS.get(source, source), ", ".join(parts)))
+        lines.append(_row(SENSOR_WORDS.get(source, source), ", ".join(parts)))
     return "\n".join(lines)
 
 
@@ -71,23 +71,34 @@ def _rhythm(night: Night) -> list[str]:
     longest = sorted(episodes, key=lambda e: e.start_s - e.end_s)[:_MOST_EPISODES_LISTED]
     for episode in sorted(longest, key=lambda e: e.start_s):
         length = duration(episode.end_s - episode.start_s)
-        lines.append(f"  {_moment(night, episode.start_s)}, for {length}")
+        lines.append(f"  {moment(night, episode.start_s)}, for {length}")
     if len(episodes) > len(longest):
         lines.append(f"  and {len(episodes) - len(longest)} shorter")
     if burden.value is not None:
-        lines.append(f"That is {_percent(burden.value)} of {judged}.")
+        lines.append(f"That is {percent(burden.value)} of {judged}.")
     return [*lines, "AF is atrial fibrillation. Only a doctor can tell, with an ECG."]
 
 
-def _moment(night: Night, unix_s: float) -> str:
+def clock(night: Night, unix_s: float) -> str:
+    """The local time; with the zone's name in the hour that a clock change repeats."""
+    local = night.local(unix_s)
+    repeated = local.replace(fold=0).utcoffset() != local.replace(fold=1).utcoffset()
+    return f"{local:%H:%M %Z}" if repeated else f"{local:%H:%M}"
+
+
+def sentence_case(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def moment(night: Night, unix_s: float) -> str:
     if night.start_known:
-        return f"at {night.local(unix_s):%H:%M}"
+        return f"at {clock(night, unix_s)}"
     return f"{duration(max(unix_s - night.recording_start_s, 0))} into the recording"
 
 
 def _remarks(night: Night) -> list[str]:
     lines = [
-        f"{_moment(night, n.start_s).capitalize()}: {printable(n.text)}"
+        f"{sentence_case(moment(night, n.start_s))}: {printable(n.text)}"
         for n in night.notices
         if n.kind not in ("af", "sensors_disagree")  # told in other words
     ]
@@ -97,31 +108,31 @@ def _remarks(night: Night) -> list[str]:
             "someone else may have been in the bed."
         )
     for change in night.changes:
-        label, words = _wording()[change.figure]
+        label, words = figure_wording()[change.figure]
         lines.append(
             f"Not as usual. {label}: {words(change.value)}; usually {words(change.usual.median)}."
         )
     return lines
 
 
-def _wording() -> dict[str, tuple[str, Callable[[float], str]]]:
+def figure_wording() -> dict[str, tuple[str, Callable[[float], str]]]:
     rate = "{:.0f} a minute".format
     return {
         "in_bed_s": ("In bed", duration),
         "asleep_s": ("Asleep (estimated)", duration),
-        "sleep_efficiency_percent": ("Share asleep", _percent),
+        "sleep_efficiency_percent": ("Share asleep", percent),
         "sleep_latency_s": ("Fell asleep after", duration),
-        "awakenings": ("Woke", _times),
-        "bed_exits": ("Left the bed", _times),
+        "awakenings": ("Woke", times),
+        "bed_exits": ("Left the bed", times),
         "out_of_bed_s": ("Out of bed", duration),
-        "moving_percent": ("Moving", lambda value: f"{_percent(value)} of the time"),
+        "moving_percent": ("Moving", lambda value: f"{percent(value)} of the time"),
         "heart_resting_bpm": ("Resting heart rate", rate),
         "heart_mean_bpm": ("Average heart rate", rate),
         "heart_lowest_bpm": ("Lowest heart rate", rate),
         "rmssd_ms": ("Heart variability", "{:.0f} ms from beat to beat".format),
         "premature_beats": ("Early heartbeats", "{:.0f}; most people have some".format),
         "pauses": ("Heart pauses of 2 s", lambda value: f"{value:.0f}" if value else "none seen"),
-        "af_burden_percent": ("Irregular rhythm", lambda value: f"{_percent(value)} of the time"),
+        "af_burden_percent": ("Irregular rhythm", lambda value: f"{percent(value)} of the time"),
         "breaths_per_min": ("Breathing", "{:.0f} breaths a minute".format),
         "breathing_events_per_hour": ("Disturbed breathing", "{:.1f} times an hour".format),
     }
@@ -136,13 +147,13 @@ def _figures(night: Night) -> list[str]:
         ("up", figures.up_at_s),
     )
     told = ", ".join(
-        f"{word} {_moment(night, night.summary.start_s + f.value)}"
+        f"{word} {moment(night, night.summary.start_s + f.value)}"
         for word, f in moments
         if f.value is not None
     )
-    lines = [f"  {told.capitalize()}."] if told else []
+    lines = [f"  {sentence_case(told)}."] if told else []
     missing: dict[str | None, list[str]] = {}
-    for name, (label, words) in _wording().items():
+    for name, (label, words) in figure_wording().items():
         figure: Figure = getattr(figures, name)
         if name == "af_burden_percent" or (name == "out_of_bed_s" and not figure.value):
             continue
@@ -150,7 +161,7 @@ def _figures(night: Night) -> list[str]:
             missing.setdefault(figure.reason, []).append(label.lower())
         else:
             share = figure.basis_s / night.duration_s
-            note = f"(measured {_percent(100 * share)} of the time)" if share < _NEARLY_ALL else ""
+            note = f"(measured {percent(100 * share)} of the time)" if share < NEARLY_ALL else ""
             lines.append(_row(label, f"{words(figure.value):<28}{note}").rstrip())
     if figures.breathing_events_per_hour.value:
         lines.append(_row("", "(signs of shallow or paused breaths; a rough estimate)"))
@@ -161,9 +172,9 @@ def _row(label: str, text: str) -> str:
     return f"  {label:<21}{text}"
 
 
-def _times(count: float) -> str:
+def times(count: float) -> str:
     return {0: "not at all", 1: "once", 2: "twice"}.get(int(count), f"{count:.0f} times")
 
 
-def _percent(value: float) -> str:
+def percent(value: float) -> str:
     return "under 1%" if 0 < value < 1 else f"{value:.0f}%"

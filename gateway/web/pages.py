@@ -1,0 +1,153 @@
+"""The caregiver's pages. They know only a `NightSource` and the live status."""
+
+import re
+import time
+from datetime import date, datetime, timedelta
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from estimators.night.views import NightRow
+from flask import Blueprint, abort, render_template, request
+
+from gateway import summary_text
+from gateway.web import charts, context, months, wording
+
+blueprint = Blueprint("pages", __name__)
+
+_LAST_NIGHT_S = 24 * 3600  # after this, a later night should have been stored
+_MOST_GAPS = 12
+_TREND_DAYS = {"month": 31, "quarter": 91, "year": 365}
+_TRENDS = ("asleep_s", "heart_resting_bpm", "breaths_per_min", "bed_exits", "af_burden_percent")
+
+
+@blueprint.context_processor
+def _tools() -> dict[str, Any]:
+    return {
+        "words": wording,
+        "charts": charts,
+        "text": summary_text,
+        "starts_at": _starts_at,
+        "now_unix_s": time.time(),
+    }
+
+
+@blueprint.get("/")
+def last_night() -> str:
+    source = context.source()
+    row, notices = source.newest(), source.notices()
+    if row is None:
+        return render_template("no_nights.html", notices=notices, section="night")
+    return _night_page(row.id, newest=True, notices=notices)
+
+
+@blueprint.get("/nights/<night_id>")
+def night(night_id: str) -> str:
+    return _night_page(night_id, newest=False)
+
+
+def _night_page(night_id: str, newest: bool, **more: object) -> str:
+    source = context.source()
+    shown = source.night(night_id) or abort(404)
+    timeline, usual = source.timeline(night_id), source.usual(night_id)
+    age_s = time.time() - shown.summary.end_s
+    old = newest and shown.start_known and age_s > _LAST_NIGHT_S
+    title = {"night": "Night", "nap": "Nap"}.get(shown.kind, "Short recording")
+    if newest and shown.kind == "night":
+        title = "Last night" if shown.start_known and not old else "Last recorded night"
+    gaps = charts.gaps(timeline)
+    longest = sorted(gaps, key=lambda gap: -gap.length_s)[:_MOST_GAPS]
+    gap_s: dict[str, int] = {}
+    for gap in gaps:
+        gap_s[gap.reason] = gap_s.get(gap.reason, 0) + gap.length_s
+    return render_template(
+        "night.html",
+        section="night",
+        title=title,
+        night=shown,
+        night_id=night_id,
+        simulated=shown.simulated,
+        age=wording.age(age_s) if old else "",
+        neighbours=source.neighbours(night_id),
+        usual=usual,
+        timeline=timeline,
+        gap_s=gap_s,
+        longest_gaps=sorted(longest, key=lambda gap: gap.start_unix_s),
+        shorter_gaps=len(gaps) - len(longest),
+        **more,
+    )
+
+
+@blueprint.get("/nights/<night_id>/episodes/<int:index>")
+def episode(night_id: str, index: int) -> str:
+    source = context.source()
+    shown = source.night(night_id) or abort(404)
+    view = source.episode(night_id, index) or abort(404)
+    return render_template(
+        "episode.html",
+        section="night",
+        night=shown,
+        night_id=night_id,
+        simulated=shown.simulated,
+        episode=view,
+        scale=charts.interval_scale(view.irregular, view.regular),
+    )
+
+
+@blueprint.get("/now")
+def now() -> str:
+    """With ?part, only what the page's script replaces."""
+    status = context.status()
+    live = status if status is not None and status.is_live else None
+    return render_template(
+        "live.html" if "part" in request.args else "now.html",
+        section="now",
+        live=live,
+        status=status,
+        notices=[n for n in context.source().notices() if n.end_s is None] if live else [],
+    )
+
+
+@blueprint.get("/weeks")
+def weeks() -> str:
+    source = context.source()
+    newest = source.newest()
+    if newest is None:
+        return render_template("no_nights.html", section="weeks")
+    period = request.args.get("period", "month")
+    if period not in _TREND_DAYS:
+        abort(400, "The period must be month, quarter or year.")
+    everything = source.rows()
+    dates = sorted(row.date for row in everything if row.date)
+    latest = date.fromisoformat(dates[-1]) if dates else _starts_at(newest).date()
+    month = months.lay_out(_month_asked(latest), everything)
+    last = min(month.last, latest) if month.first <= latest else month.last
+    first = last - timedelta(_TREND_DAYS[period] - 1)
+    rows = months.between(everything, first, last)
+    undated = [row for row in everything if row.date is None]
+    return render_template(
+        "weeks.html",
+        section="weeks",
+        simulated=any(row.simulated for row in (*rows, *undated)),
+        month=month,
+        has_earlier=bool(dates) and dates[0] < month.first.isoformat(),
+        has_later=latest > month.last,
+        period=period,
+        first=first,
+        last=last,
+        trends={name: charts.trend_chart(rows, name, first, last) for name in _TRENDS},
+        undated=undated,
+        has_nights=bool(rows),
+    )
+
+
+def _month_asked(default: date) -> date:
+    asked = request.args.get("month")
+    if asked is None:
+        return default
+    if not re.fullmatch(r"(19|2[0-9])[0-9]{2}-(0[1-9]|1[0-2])", asked):
+        abort(400, "Give the month as year and number, such as 2026-02.")
+    return date.fromisoformat(f"{asked}-01")
+
+
+def _starts_at(row: NightRow) -> datetime:
+    return datetime.fromtimestamp(row.start_unix_s, ZoneInfo(row.timezone))
