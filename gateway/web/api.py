@@ -1,0 +1,79 @@
+"""The JSON API. docs/api.md is its promise: within a version, fields are only added."""
+
+from dataclasses import asdict
+from datetime import date
+from typing import Any
+
+from flask import Blueprint, abort, request
+from flask.typing import ResponseReturnValue
+from werkzeug.exceptions import HTTPException
+
+from gateway.web import context
+from storage import StorageError
+
+blueprint = Blueprint("api", __name__, url_prefix="/api/v1")
+
+
+@blueprint.get("/nights")
+def nights() -> dict[str, Any]:
+    if request.args.keys() - {"from", "to"}:
+        abort(400, "The only parameters are `from` and `to`.")
+    first, last = _date("from"), _date("to")
+    if first and last and first > last:
+        abort(400, "`from` is after `to`. Swap them.")
+    return {"nights": [row.as_dict() for row in context.source().rows(first, last)]}
+
+
+@blueprint.get("/nights/<night_id>")
+def night(night_id: str) -> dict[str, Any]:
+    source = context.source()
+    if not (found := source.night(night_id)):
+        abort(404, "There is no such night. Take an `id` from the list of nights.")
+    return {
+        "id": night_id,
+        "summary": found.as_dict(),
+        "usual": {name: asdict(usual) for name, usual in source.usual(night_id).items()},
+        "timeline": source.timeline(night_id).as_dict(),
+    }
+
+
+@blueprint.get("/nights/<night_id>/episodes/<int:index>")
+def episode(night_id: str, index: int) -> dict[str, Any]:
+    if not (found := context.source().episode(night_id, index)):
+        abort(404, "There is no such episode. Count a night's `af_episodes` from 0.")
+    return found.as_dict()
+
+
+@blueprint.get("/now")
+def now() -> dict[str, Any]:
+    """Old readings are withheld, so that a stopped gateway cannot pass for a steady pulse."""
+    status = context.status()
+    live = status if status and status.is_live else None
+    return {
+        "live": live is not None,
+        "age_s": status and round(status.age_s, 1),
+        "simulated": status and status.simulated,
+        "in_bed": live and live.in_bed,
+        "heart_bpm": live and live.heart_bpm,
+        "breaths_per_min": live and live.breaths_per_min,
+        "sensors": [{"role": s.role, "state": s.state} for s in (live.sensors if live else ())],
+    }
+
+
+@blueprint.errorhandler(HTTPException)
+def _refused(error: HTTPException) -> ResponseReturnValue:
+    return {"error": error.description}, error.code or 500
+
+
+@blueprint.errorhandler(StorageError)
+def _unreadable(error: StorageError) -> ResponseReturnValue:
+    return {"error": str(error)}, 503
+
+
+def _date(name: str) -> str | None:
+    if (text := request.args.get(name)) is None:
+        return None
+    try:
+        return date.fromisoformat(text).isoformat()
+    except ValueError:
+        abort(400, f"`{name}` is not a date. Write it as YYYY-MM-DD.")
