@@ -193,7 +193,7 @@ install_or_upgrade() {
 Next:
   sudo nano $config
   sudo -u $user nightbeat doctor --config $config
-  sudo systemctl start nightbeat
+  sudo systemctl start nightbeat nightbeat-web
 NEXT
 }
 

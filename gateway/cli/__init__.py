@@ -13,7 +13,10 @@ from gateway.cli.demo import demo
 from gateway.cli.doctor import doctor
 from gateway.cli.init import init
 from gateway.cli.nights import nights
+from gateway.cli.password import password
+from gateway.cli.report import report
 from gateway.cli.run import run
+from gateway.cli.serve import serve
 from gateway.cli.simulate import simulate
 from gateway.cli.status import status
 from gateway.errors import NightbeatError
@@ -28,7 +31,20 @@ app = typer.Typer(
     rich_markup_mode=None,  # plain help is quicker to load
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (demo, analyze, init, doctor, run, status, nights, backup, simulate):
+for _command in (
+    demo,
+    analyze,
+    init,
+    doctor,
+    run,
+    serve,
+    password,
+    status,
+    nights,
+    report,
+    backup,
+    simulate,
+):
     app.command()(_command)
 
 

@@ -9,7 +9,9 @@ from estimators.options import Options
 from gateway.config.notices import read_thresholds
 from gateway.config.sensors import Sensor, read_options, read_sensors
 from gateway.config.table import Table
+from gateway.config.web import read_web
 from gateway.mqtt import BROKER_KEYS, Broker, read_broker
+from gateway.web.settings import Settings
 
 _DEVICE_ID = re.compile(r"[A-Za-z0-9_-]{1,64}")  # safe in an MQTT topic and a file name
 _LONGEST_DAYS = 36500
@@ -22,6 +24,7 @@ _KEYS = (
     "sensors",
     "notices",
     "upstream",
+    "web",
 )
 
 
@@ -51,6 +54,7 @@ def load_config(path: Path) -> Config:
     device_id = table.text("device_id")
     if not _DEVICE_ID.fullmatch(device_id):
         table.fail("device_id", f"is {device_id!r}. Use up to 64 of A-Z, a-z, 0-9, - and _.")
+    read_web(table)  # so that `doctor` and an upgrade find its mistakes too
     return Config(
         device_id,
         table.file("database"),
@@ -62,6 +66,13 @@ def load_config(path: Path) -> Config:
         table.whole("keep_detail_days", 1, _LONGEST_DAYS, Config.keep_detail_days),
         table.whole("keep_raw_days", 0, _LONGEST_DAYS, Config.keep_raw_days),
     )
+
+
+def load_web_settings(path: Path) -> Settings:
+    """Read only what the page needs: it has no access to the sensors or the broker."""
+    table = Table.read(path)
+    table.allow(*_KEYS)
+    return read_web(table)
 
 
 def _mqtt(top: Table) -> Broker | None:

@@ -97,7 +97,12 @@ class Table:
         return value
 
     def host(self, key: str) -> str:
-        value = self.text(key)
+        return self._host(key, self.text(key))
+
+    def hosts(self, key: str) -> list[str]:
+        return [self._host(key, value) for value in self.texts(key, [])]
+
+    def _host(self, key: str, value: str) -> str:
         if not _HOST.fullmatch(value):
             self.fail(key, f'is {value!r}. Give only a name or an address, such as "192.168.1.20".')
         return value

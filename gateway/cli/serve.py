@@ -1,0 +1,59 @@
+"""`nightbeat serve`: the caregiver's page."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gateway.cli.terminal import printable
+from gateway.errors import NightbeatError
+
+
+def serve(
+    config: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The service's configuration file.")
+    ] = None,
+    db: Annotated[Path | None, typer.Option("--db", metavar="FILE", help="Or a database.")] = None,
+    host: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ADDRESS",
+            help="Where to listen. Any but loopback needs a password.  [default: 127.0.0.1]",
+        ),
+    ] = None,
+    port: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=0, max=65535, help="0 takes a free one.  [default: 8080]"),
+    ] = None,
+) -> None:
+    """Serve the caregiver's page until stopped. Only reads the database."""
+    from gateway.web import server
+    from gateway.web.settings import Settings
+
+    if config is not None and db is None:
+        from gateway.config import load_web_settings
+
+        settings = load_web_settings(config)
+    elif db is not None and config is None:
+        settings = Settings(db.absolute())
+    else:
+        raise NightbeatError("Say which nights: give either --config FILE or --db FILE.")
+    if host is not None:
+        settings = replace(settings, host=host)
+    if port is not None:
+        settings = replace(settings, port=port)
+    _check_database(settings.database)
+    server.serve(settings)
+
+
+def _check_database(path: Path) -> None:
+    """A missing one is served as empty, since the page may start before the recorder."""
+    try:
+        path.open("rb").close()
+    except FileNotFoundError:
+        typer.echo(printable(f"{path} does not exist yet, so there are no nights."), err=True)
+    except OSError as error:
+        raise NightbeatError(
+            f"Cannot read {path}: {error.strerror}. Name the database's file, and run as its owner."
+        ) from None

@@ -1,0 +1,1 @@
+"""The caregiver's page. It only reads, and never loads numba."""

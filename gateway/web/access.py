@@ -1,0 +1,118 @@
+"""Asks for the password: by a form and a cookie, or by HTTP Basic for programs."""
+
+import hmac
+import logging
+import math
+import re
+import secrets
+from pathlib import Path
+from urllib.parse import quote
+
+from flask import Flask, g, redirect, render_template, request, url_for
+from flask.typing import ResponseReturnValue
+from itsdangerous import TimestampSigner
+from werkzeug.datastructures import WWWAuthenticate
+from werkzeug.exceptions import TooManyRequests, Unauthorized
+
+from gateway.web.attempts import Attempts
+from gateway.web.failures import is_api
+from gateway.web.password import matches, read_hash
+
+_COOKIE = "nightbeat_session"
+_SESSION_S = 30 * 86400
+_OPEN_ENDPOINTS = ("healthz", "login", "logout")
+# Browsers read //x and /\x as another site, and drop tabs and line ends before they do.
+_OWN_PATH = re.compile(r"/(?!/)[!-\[\]-~]{0,2000}")
+
+_log = logging.getLogger(__name__)
+
+
+def guard(app: Flask, password_file: Path) -> None:
+    """Close every route of `app`, present or future, but for the few that tell nothing."""
+    read_hash(password_file)  # a missing password is reported at the start
+    door = _Door(password_file)
+    app.before_request(door.admit)
+    app.add_url_rule("/login", "login", door.login, methods=["GET", "POST"])
+    app.add_url_rule("/logout", "logout", door.logout, methods=["POST"])
+    app.context_processor(lambda: {"signed_in": g.get("signed_in", False)})
+
+
+def is_static() -> bool:
+    return (request.endpoint or "").rpartition(".")[2] == "static"
+
+
+class _Door:
+    """Reads the file at each request, so a new password holds at once."""
+
+    def __init__(self, password_file: Path) -> None:
+        self._file = password_file
+        self._attempts = Attempts()
+        self._key = secrets.token_bytes(32)
+        self._last_right = b""  # spares a program the slow hash at each request
+
+    def admit(self) -> ResponseReturnValue | None:
+        if request.endpoint in _OPEN_ENDPOINTS or is_static():
+            return None
+        cookie = request.cookies.get(_COOKIE, "")
+        g.signed_in = _signer(read_hash(self._file)).validate(cookie, _SESSION_S)
+        if g.signed_in:
+            return None
+        basic = request.authorization
+        if basic and basic.type == "basic" and self._is_right(basic.password or ""):
+            return None
+        if is_api() or basic:
+            # A challenge to the page's own script would open the browser's password box.
+            from_script = request.headers.get("Sec-Fetch-Dest") == "empty" or bool(cookie)
+            challenge = None if from_script else WWWAuthenticate("basic", {"realm": "Nightbeat"})
+            raise Unauthorized("The password is missing or wrong.", www_authenticate=challenge)
+        wanted = quote(request.script_root + request.path)
+        if request.query_string:
+            wanted += "?" + quote(request.query_string, safe="%&=+")
+        return redirect(url_for("login", next=None if wanted == "/" else wanted), 303)
+
+    def login(self) -> ResponseReturnValue:
+        wanted = request.values.get("next", "")
+        if not _OWN_PATH.fullmatch(wanted):
+            wanted = request.script_root + "/"
+        if request.method != "POST":
+            return render_template("login.html", wanted=wanted)
+        signer = _signer(read_hash(self._file))
+        if not self._is_right(request.form.get("password", "")):
+            return render_template("login.html", wanted=wanted, wrong=True), 401
+        response = redirect(wanted, 303)
+        response.set_cookie(
+            _COOKIE,
+            signer.sign(secrets.token_urlsafe(12)).decode(),
+            max_age=_SESSION_S,
+            secure=request.is_secure,
+            httponly=True,
+            samesite="Lax",
+        )
+        return response
+
+    def logout(self) -> ResponseReturnValue:
+        response = redirect(url_for("login"), 303)
+        response.delete_cookie(_COOKIE, secure=request.is_secure, httponly=True, samesite="Lax")
+        return response
+
+    def _is_right(self, password: str) -> bool:
+        address = request.remote_addr or ""
+        if wait_s := self._attempts.begin(address):
+            minutes = math.ceil(wait_s / 60)
+            raise TooManyRequests(
+                f"Too many wrong passwords. Try again in {minutes} minute{'s' * (minutes > 1)}.",
+                retry_after=math.ceil(wait_s),
+            )
+        stored = read_hash(self._file)
+        mark = hmac.digest(self._key, (stored + password).encode(), "sha256")
+        if not (hmac.compare_digest(mark, self._last_right) or matches(stored, password)):
+            _log.warning("A wrong password came from %s.", address)
+            return False
+        self._last_right = mark
+        self._attempts.succeeded(address)
+        return True
+
+
+def _signer(stored_hash: str) -> TimestampSigner:
+    """Keyed by the hash, so a session outlasts a restart and ends with its password."""
+    return TimestampSigner(stored_hash, "session", key_derivation="hmac", digest_method="sha256")

@@ -1,0 +1,45 @@
+"""Puts the web application together."""
+
+from flask import Flask, Response, request
+
+from gateway.web import access, api, context, downloads, failures, hosts, pages
+from gateway.web.settings import Settings
+
+_LARGEST_BODY_BYTES = 16_384  # the only form is the password's
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; "
+    "img-src 'self'; connect-src 'self'; form-action 'self'; base-uri 'none'; "
+    "frame-ancestors 'none'",
+    "Cross-Origin-Opener-Policy": "same-origin",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Permissions-Policy": "camera=(), microphone=(), geolocation=()",
+    "Referrer-Policy": "same-origin",  # under no-referrer our own forms would hide their Origin
+    "X-Content-Type-Options": "nosniff",
+    "X-Frame-Options": "DENY",
+}
+
+
+def create_app(settings: Settings) -> Flask:
+    app = Flask("gateway.web")
+    app.config.update(NIGHTBEAT=settings, MAX_CONTENT_LENGTH=_LARGEST_BODY_BYTES)
+    app.jinja_env.trim_blocks = app.jinja_env.lstrip_blocks = True
+    hosts.guard(app, settings)
+    if settings.password_file is not None:
+        access.guard(app, settings.password_file)
+    failures.explain(app)
+    for module in (pages, api, downloads):
+        app.register_blueprint(module.blueprint)
+    app.add_url_rule("/healthz", "healthz", lambda: Response("ok\n", mimetype="text/plain"))
+    app.after_request(_add_headers)
+    app.teardown_request(context.close_source)
+    return app
+
+
+def _add_headers(response: Response) -> Response:
+    for name, value in _HEADERS.items():
+        response.headers.setdefault(name, value)
+    if not request.is_secure:  # browsers ignore it there, and complain
+        del response.headers["Cross-Origin-Opener-Policy"]
+    if not access.is_static():
+        response.headers["Cache-Control"] = "no-store"
+    return response

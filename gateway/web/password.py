@@ -1,0 +1,79 @@
+"""The password's file, which holds only a salted hash."""
+
+import os
+import re
+import tempfile
+import unicodedata
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+
+from werkzeug.security import check_password_hash, generate_password_hash
+
+from gateway.errors import NightbeatError
+
+_METHOD = "scrypt:8192:8:10"  # 8 MB; the ten passes make up for the little memory
+_HASH = re.compile(rf"{_METHOD}\$[A-Za-z0-9]+\$[0-9a-f]{{128}}")
+_SHORTEST, _LONGEST = 8, 256
+# The allocator keeps scrypt's memory for each thread that has used it, so only one does.
+_checker = ThreadPoolExecutor(1)
+
+
+def write_password(path: Path, password: str) -> None:
+    if not _SHORTEST <= len(password) <= _LONGEST or not password.isprintable():
+        raise NightbeatError(
+            f"A password needs {_SHORTEST} to {_LONGEST} printable characters. Nothing was changed."
+        )
+    try:
+        path = path.resolve()
+        if path.exists() and not _first_text(path).startswith("scrypt:") and path.stat().st_size:
+            raise NightbeatError(
+                f"{path} holds something else, and is unchanged. Remove it, or name another file."
+            )
+        _replace(path, generate_password_hash(_normal(password), _METHOD) + "\n")
+    except OSError as error:
+        raise NightbeatError(
+            f"Cannot write {path}: {error.strerror}. Check that its folder exists, or use sudo."
+        ) from None
+
+
+def read_hash(path: Path) -> str:
+    cure = "Set the password with `nightbeat password`."
+    try:
+        text = _first_text(path)
+    except OSError as error:
+        raise NightbeatError(f"Cannot read {path}: {error.strerror}. {cure}") from None
+    if not _HASH.fullmatch(text):
+        raise NightbeatError(f"{path} does not hold a password's hash. {cure}")
+    return text
+
+
+def matches(stored_hash: str, password: str) -> bool:
+    return _checker.submit(check_password_hash, stored_hash, _normal(password)).result()
+
+
+def _normal(password: str) -> str:
+    """A phone and a terminal may spell the same accented letter differently."""
+    return unicodedata.normalize("NFKC", password)
+
+
+def _first_text(path: Path) -> str:
+    with path.open(encoding="utf-8-sig", errors="replace") as file:
+        return file.read(1024).strip()
+
+
+def _replace(path: Path, text: str) -> None:
+    descriptor, draft = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
+    try:
+        with os.fdopen(descriptor, "w") as file:
+            if os.geteuid() == 0:  # under sudo: the service reads it through its folder's group
+                with suppress(PermissionError):
+                    os.fchown(descriptor, -1, path.parent.stat().st_gid)
+                    os.fchmod(descriptor, 0o640)
+            file.write(text)
+            file.flush()
+            os.fsync(descriptor)
+        Path(draft).replace(path)
+    except OSError:
+        Path(draft).unlink()
+        raise
