@@ -1,0 +1,136 @@
+"""The report of a range of dates."""
+
+from datetime import date
+
+from estimators.night.night import Night
+from estimators.night.views import NightRow, NightSource
+from gateway.cli.terminal import printable
+from gateway.report import parts
+from gateway.report.document import Block, Document, Heading, Paragraph, Table
+from gateway.summary_text import AF_WORDS, duration, percent
+from gateway.web import charts, wording
+
+_MOST_ROWS = 400  # a year's nights; a database of imported files may hold far more
+_MOST_NOTICES = 30
+_COLUMNS = {
+    "asleep_s": "Asleep",
+    "heart_resting_bpm": "Resting heart",
+    "breaths_per_min": "Breaths",
+    "bed_exits": "Left the bed",
+    "af_burden_percent": "Irregular rhythm",
+    "breathing_events_per_hour": "Disturbed breathing",
+}
+_KEY = (
+    "A night has the date on which it ended. Heart and breaths: a minute. Disturbed breathing: "
+    "times an hour. Rhythm judged: the share of the recording that Irregular rhythm rests on. "
+    "A dash means not measured."
+)
+
+
+def range_report(source: NightSource, rows: list[NightRow], first: date, last: date) -> Document:
+    nights = {row.id: night for row in rows if (night := source.night(row.id))}
+    every = list(nights.values())
+    full = [night for night in every if night.kind == "night"]
+    others = [night for night in every if night.kind != "night"]
+    sections = [
+        _opening(every, full, (last - first).days + 1),
+        *_trends(rows, first, last),
+        *parts.episode_sections(source, nights),
+        _table("Nights", full),
+        _table("Naps and other recordings", others),
+        _notices(every),
+        parts.method(),
+    ]
+    zones = ", ".join(sorted({night.timezone for night in every}))
+    return Document(
+        f"Nights from {first.day} {first:%B %Y} to {last.day} {last:%B %Y}",
+        f"{parts.names(every)} · {zones} time",
+        parts.warning(every),
+        wording.DISCLAIMER,
+        f"nightbeat-{first}-to-{last}",
+        [section for section in sections if section],
+    )
+
+
+def _opening(every: list[Night], full: list[Night], days: int) -> list[Block]:
+    recorded = len({night.date for night in full})
+    lead = f"A full night was recorded on {recorded} of {days} {'date' if days == 1 else 'dates'}."
+    judged_s = sum(night.summary.figures.af_burden_percent.basis_s for night in every)
+    judged = f"the {duration(judged_s)} that could be judged"
+    lengths_s = [e.end_s - e.start_s for night in every for e in night.summary.af_episodes]
+    if lengths_s:
+        count = "One stretch" if len(lengths_s) == 1 else f"{len(lengths_s)} stretches"
+        dates = len({night.date for night in every if night.summary.af_episodes})
+        spread = f"On {dates} of the dates; the longest lasted {duration(max(lengths_s))}. "
+        text = (
+            f"{count} of {AF_WORDS}. {spread if len(lengths_s) > 1 else ''}"
+            f"In all, {duration(sum(lengths_s))} of {judged}. "
+            "AF is atrial fibrillation; only an ECG can confirm it."
+        )
+        rhythm = Paragraph(text, "attention")
+    elif any(night.summary.figures.af_burden_percent.value is not None for night in every):
+        rhythm = Paragraph(f"No lasting irregular rhythm was found in {judged}.")
+    else:
+        rhythm = Paragraph("The heart’s rhythm could not be judged.")
+    blocks: list[Block] = [Paragraph(lead, "lead"), rhythm]
+    if noted := {night.date for night in every if _other_items(night)}:
+        text = f"Other things were worth a look on {len(noted)} of the dates; see below."
+        blocks.append(Paragraph(text))
+    return blocks
+
+
+def _trends(rows: list[NightRow], first: date, last: date) -> list[list[Block]]:
+    sections: list[list[Block]] = []
+    for name in wording.MAIN_FIGURES:
+        blocks = parts.drawn(charts.trend_chart(rows, name, first, last))
+        if isinstance(told := blocks[0], Paragraph):
+            blocks[0] = Paragraph(f"{wording.explanation(name)} {told.text}", "note")
+        sections.append([Heading(wording.label(name), 3), *blocks])
+    sections[0][:0] = [Heading("Trends"), Paragraph(parts.HATCHED, "note")]
+    return sections
+
+
+def _table(title: str, nights: list[Night]) -> list[Block]:
+    if not nights:
+        return []
+    headings = ("Date", "Time", *_COLUMNS.values(), "Rhythm judged")
+    rows = [_cells(night) for night in nights[-_MOST_ROWS:]]
+    cut = f" The last {len(rows)} of {len(nights)} are listed." if len(rows) < len(nights) else ""
+    widths = (13, 16, 13, 10, 10, 8, 10, 11, 9)
+    return [Heading(title), Paragraph(_KEY + cut, "note"), Table(headings, widths, rows)]
+
+
+def _cells(night: Night) -> tuple[str, ...]:
+    summary = night.summary
+    values = {name: getattr(summary.figures, name).value for name in _COLUMNS}
+    return (
+        _day(night),
+        wording.span(night, summary.start_s, summary.end_s),
+        *("–" if v is None else wording.number_text(name, v) for name, v in values.items()),
+        percent(100 * summary.figures.af_burden_percent.basis_s / max(night.duration_s, 1)),
+    )
+
+
+def _day(night: Night) -> str:
+    return wording.short_date(night.date) + (" (simulated)" if night.simulated else "")
+
+
+def _other_items(night: Night) -> list[wording.Attention]:
+    """Irregular rhythm comes first, and has a section of its own."""
+    return wording.attention(night)[bool(night.summary.af_episodes) :]
+
+
+def _notices(nights: list[Night]) -> list[Block]:
+    rows: list[tuple[str, ...]] = [
+        (_day(night), item.when, printable(item.text))
+        for night in nights
+        for item in _other_items(night)
+    ]
+    if not rows:
+        return []
+    table = Table(("Date", "When", "What"), (13, 16, 71), rows[-_MOST_NOTICES:])
+    blocks: list[Block] = [Heading("Also worth a look"), table]
+    if len(rows) > _MOST_NOTICES:
+        cut = f"The last {_MOST_NOTICES} of {len(rows)}. A shorter range shows the others."
+        blocks.append(Paragraph(cut, "note"))
+    return blocks

@@ -1,0 +1,90 @@
+"""The report of one night."""
+
+from collections import Counter
+
+from estimators.night.night import Night, Usual
+from estimators.night.views import NightSource, Timeline
+from gateway.cli.terminal import printable
+from gateway.report import parts
+from gateway.report.document import Block, Document, Heading, Paragraph, Table
+from gateway.summary_text import duration, figure_wording, percent
+from gateway.web import charts, wording
+
+_TITLES = {"night": "Night ending", "nap": "Nap on"}
+
+
+def night_report(source: NightSource, night_id: str, night: Night) -> Document:
+    summary = night.summary
+    subtitle = [parts.names([night]), duration(night.duration_s)]
+    title = "Recording, date not known"
+    if night.start_known:
+        title = f"{_TITLES.get(night.kind, 'Recorded on')} {wording.long_date(night.date)}"
+        subtitle.insert(1, wording.span(night, summary.start_s, summary.end_s))
+        subtitle.append(f"{night.timezone} time")
+    sections = [
+        _opening(night),
+        _timeline(night, source.timeline(night_id)),
+        *parts.episode_sections(source, {night_id: night}),
+        *([] if summary.reason else [_figures(night, source.usual(night_id))]),
+        parts.method(),
+    ]
+    stem = f"nightbeat-{night.date or 'undated'}"
+    warning = parts.warning([night])
+    return Document(title, " · ".join(subtitle), warning, wording.DISCLAIMER, stem, sections)
+
+
+def _opening(night: Night) -> list[Block]:
+    blocks: list[Block] = [Paragraph(wording.headline(night), "lead")]
+    for item in wording.attention(night):
+        text = f"{item.text} ({item.when})" if item.when else item.text
+        blocks.append(Paragraph(printable(text), "attention"))
+    if changed := wording.clock_change(night):
+        blocks.append(Paragraph(changed))
+    return blocks
+
+
+def _figures(night: Night, usual: dict[str, Usual]) -> list[Block]:
+    rows: list[tuple[str, ...]] = []
+    missing: dict[str, list[str]] = {}
+    for figure in wording.figures(night, usual, figure_wording()):
+        if figure.value is None:
+            missing.setdefault(figure.note, []).append(figure.label.lower())
+            continue
+        basis_s = getattr(night.summary.figures, figure.name).basis_s
+        share = percent(100 * basis_s / night.duration_s)
+        label = figure.label + (" (RMSSD)" if figure.name == "rmssd_ms" else "")
+        rows.append((label, figure.text, figure.comparison, share, figure.explanation))
+    headings = ("Figure", "Value", "Against the usual range", "Rests on", "What it is")
+    note = "Rests on: the share of the recording in which the figure could be measured. "
+    if usual:
+        nights = max(each.nights for each in usual.values())
+        note += f"The usual range is this person’s own, from up to {nights} earlier nights."
+        table = Table(headings, (17, 14, 29, 9, 31), rows)
+    else:
+        note += "There is no usual range: that takes a week of earlier nights, and a full night."
+        rows = [(*row[:2], *row[3:]) for row in rows]
+        table = Table((*headings[:2], *headings[3:]), (22, 17, 11, 50), rows)
+    return [
+        Heading("Figures"),
+        table,
+        *(Paragraph(f"Not measured: {', '.join(what)}. {why}") for why, what in missing.items()),
+        Paragraph(note, "note"),
+    ]
+
+
+def _timeline(night: Night, timeline: Timeline) -> list[Block]:
+    blocks = parts.drawn(charts.timeline_chart(night, timeline))
+    if blocks:
+        gaps_s: Counter[str] = Counter()
+        for gap in charts.gaps(timeline):
+            gaps_s[gap.reason] += gap.length_s
+        told = ", ".join(f"{why} {duration(s)}" for why, s in gaps_s.most_common())
+        why = f" No heart rate: {told}." if told else ""
+        blocks.append(Paragraph(parts.HATCHED + why, "note"))
+    else:
+        blocks.append(Paragraph("The minutes of this night are not stored.", "note"))
+    for sensor, states in night.summary.sensor_s.items():
+        by_length = Counter(states).most_common()
+        told = ", ".join(f"{wording.state(state)} {duration(s)}" for state, s in by_length)
+        blocks.append(Paragraph(f"{wording.sensor(sensor)}: {told}.", "note"))
+    return [Heading("Timeline"), *blocks]
