@@ -34,15 +34,25 @@ def _tools() -> dict[str, Any]:
 @blueprint.get("/")
 def last_night() -> str:
     source = context.source()
-    row, notices = source.newest(), source.notices()
+    row = source.newest()
     if row is None:
-        return render_template("no_nights.html", notices=notices, section="night")
-    return _night_page(row.id, newest=True, notices=notices)
+        return _no_nights("night")
+    return _night_page(row.id, newest=True, notices=source.notices())
 
 
 @blueprint.get("/nights/<night_id>")
 def night(night_id: str) -> str:
     return _night_page(night_id, newest=False)
+
+
+def _no_nights(section: str) -> str:
+    status = context.status()
+    return render_template(
+        "no_nights.html",
+        section=section,
+        notices=context.source().notices(),
+        simulated=status is not None and status.simulated,
+    )
 
 
 def _night_page(night_id: str, newest: bool, **more: object) -> str:
@@ -112,7 +122,7 @@ def weeks() -> str:
     source = context.source()
     newest = source.newest()
     if newest is None:
-        return render_template("no_nights.html", section="weeks")
+        return _no_nights("weeks")
     period = request.args.get("period", "month")
     if period not in _TREND_DAYS:
         abort(400, "The period must be month, quarter or year.")

@@ -14,7 +14,7 @@ from gateway.web.charts import svg
 
 _TICK_MINUTES = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440)
 _MOST_TICKS = 10  # every other one is hidden on a phone
-_LABEL_PX, _BAND_PX, _LINE_PX, _AXIS_PX = 32, 18, 72, 20
+_LABEL_PX, _BAND_PX, _LINE_PX, _AXIS_PX = 36, 18, 72, 20
 _LETTER_SHARE = 0.026  # of a phone's plot; a gap's reason is written in it only if it fits
 _FULL_MOVING_S, _FULL_EVENTS = 30, 2  # a minute with this much fills its row
 
@@ -61,10 +61,11 @@ def timeline_chart(night: Night, timeline: Timeline) -> Markup:
         return Markup()
     rows = _Rows(len(timeline.gap))
     asleep = [None if stage == "unknown" else stage in ASLEEP for stage in timeline.stage]
-    # A minute without samples is not a still one.
+    # A minute without samples, or with only beat intervals, is not a still one.
     silent = ("no_signal", "flat", "off_wrist")
+    sensed = night.summary.figures.moving_percent.value is not None
     moving_s = [
-        None if gap in silent and not moved_s else moved_s
+        moved_s if moved_s or (sensed and gap not in silent) else None
         for moved_s, gap in zip(timeline.moving_s, timeline.gap, strict=True)
     ]
     rows.band("In bed", "bed", timeline.in_bed)
@@ -147,8 +148,8 @@ class _Rows:
         top_px = self.y_px + _LABEL_PX
         ground = svg.blocks("ground", (value is not None for value in values))
         self.parts += [
-            svg.text(0, top_px - 7, label, "label"),
-            svg.text(1, top_px - 7, aside if _any(values) else "not measured", "end"),
+            svg.text(0, top_px - 9, label, "label"),
+            svg.text(1, top_px - 9, aside if _any(values) else "not measured", "end"),
             svg.hatching(f"gap-{kind}", top_px, px),
             svg.plot(top_px, px, self._minutes, ground, drawn),
         ]

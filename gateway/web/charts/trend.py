@@ -49,8 +49,11 @@ def _draw(name: str, days: list[date], values: list[float | None]) -> list[str]:
             drawn += svg.path(f"line dot {kind}", svg.dots(points, scale))
     else:
         scale = svg.Scale.around(0, high, 4)
-        steps = (f"M{x - 0.35:g} 100V{min(scale.depth(v), 100 - _STUB)}h.7V100z" for x, v in points)
-        drawn = svg.path(f"fill {_BARS.get(name, 'bed')}", steps)
+        bars = [
+            (v, f"M{x - 0.35:g} 100V{min(scale.depth(v), 100 - _STUB)}h.7V100z") for x, v in points
+        ]
+        drawn = svg.path(f"fill {_BARS.get(name, 'bed')}", (bar for value, bar in bars if value))
+        drawn += svg.path("fill zero", (bar for value, bar in bars if not value))
     ground = svg.blocks("ground", (value is not None for value in values))
     last = len(days) - 1
     labels = {last // 2: ((last // 2 + 0.5) / len(days), "middle"), 0: (0, ""), last: (1, "end")}
