@@ -27,6 +27,8 @@ _log = logging.getLogger(__name__)
 
 def explain(app: Flask) -> None:
     app.register_error_handler(HTTPException, _answer)
+    for code in (401, 429):  # by code, or a blueprint's own handler would drop their headers
+        app.register_error_handler(code, _answer)
     app.register_error_handler(Exception, _log_and_answer)
 
 

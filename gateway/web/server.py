@@ -137,4 +137,4 @@ class _Connection(HTTPConnection):
                 self.socket.do_handshake()
             except OSError:
                 return False
-        return bool(super().communicate())
+        return bool(super().communicate())  # type: ignore[no-untyped-call]

@@ -93,6 +93,7 @@ def test_a_session_opens_the_page_until_the_password_changes(tmp_path):
     config = configure(tmp_path, LOCKED)
     with serving(config) as client:
         assert client.ask("/weeks").headers["Location"] == "/login?next=/weeks"
+        assert "Basic" in client.ask("/api/v1/nights").headers["WWW-Authenticate"]
         assert client.sign_in("not this one").status == 401
         assert client.sign_in(Origin="http://other.example").status == 403
         for wanted in ("//other.example", "/\\other.example", "/\t/x", "http://other.example"):
