@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Analyses a simulated night and prints its summary. Arguments go to `nightbeat demo`.
+# Analyses two simulated weeks and serves their page. Arguments go to `nightbeat demo`.
 set -euo pipefail
 source "$(dirname "${BASH_SOURCE[0]}")/environment.sh"
 

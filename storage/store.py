@@ -114,6 +114,10 @@ class Store:
             )
             return [self.parse_night(*row) for row in rows]
 
+    def holds_real_recordings(self) -> bool:
+        with self.reading():
+            return bool(self.db.execute("SELECT 1 FROM recordings WHERE NOT simulated").fetchone())
+
     def parse_night(self, summary: str, recording_start_s: float) -> Night:
         try:
             return Night.from_dict(json.loads(summary), recording_start_s)

@@ -1,39 +1,70 @@
-"""`nightbeat demo`: a simulated night through the same path as a real one."""
+"""`nightbeat demo`: simulated nights through the same path as real ones, and their page."""
 
+import signal
+import socket
+import sys
+import tempfile
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from gateway.cli.analyze import opened_store, zone_of
+from gateway.cli.analyze import zone_of
 from gateway.cli.terminal import progress
+from gateway.errors import NightbeatError
 from gateway.kernel_cache import prepare_kernels
-
-_SEED = 1
 
 
 def demo(
     db: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Store the night in this database.")
+        Path | None, typer.Option(metavar="FILE", help="Keep the nights in this database.")
     ] = None,
+    nights: Annotated[
+        int, typer.Option(metavar="N", min=1, max=90, help="How many nights to simulate.")
+    ] = 14,
     no_serve: Annotated[bool, typer.Option("--no-serve", help="Stop after the summary.")] = False,
 ) -> None:
-    """Simulate a night, analyse it and print its summary. Needs no sensor."""
+    """Simulate some nights, print the last one's summary and serve the page. Needs no sensor."""
+    # Left to its default, SIGTERM would leave the workers running and the folder behind.
+    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        with tempfile.TemporaryDirectory(prefix="nightbeat-demo-") as folder:
+            path = db or Path(folder, "demo.db")
+            _simulate(path, nights)
+            if not no_serve:
+                _serve(path)
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def _simulate(path: Path, count: int) -> None:
     prepare_kernels()
-    from gateway.analysis import analyze_recording
-    from gateway.simulator import Scenario, SimulatedNight
+    from gateway.demo import plan, simulate
     from gateway.summary_text import describe
+    from storage import Store
 
     zone = zone_of(None)
-    recording = SimulatedNight(Scenario(seed=_SEED)).recording()
-    with opened_store(db) as store, progress("Simulated night", recording.duration_s) as show:
-        nights = analyze_recording(
-            recording,
-            key="demo",
-            zone=zone,
-            assumed_start=datetime.now(zone),
-            store=store,
-            on_progress=show,
-        )
-    print("\n\n".join(map(describe, nights)))
+    with Store.open(path) as store:
+        if store.holds_real_recordings():
+            raise NightbeatError(
+                f"{path} holds real recordings, and a simulated night would pass for the latest. "
+                "Name a new file."
+            )
+        with progress(f"Simulating {count} night{'s' * (count > 1)}", count) as show:
+            last = simulate(store, plan(count, datetime.now(zone)), zone, show)
+    print("\n\n".join(map(describe, last)), flush=True)
+
+
+def _serve(path: Path) -> None:
+    from gateway.web import server
+    from gateway.web.settings import Settings
+
+    settings = Settings(path.absolute())
+    try:
+        socket.create_server((settings.host, settings.port)).close()
+    except OSError:
+        settings = replace(settings, port=0)
+    print()
+    server.serve(settings)

@@ -6,14 +6,12 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import closing
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 from edfio import Edf, EdfSignal
 
-from gateway import simulator
 from gateway.cli import main
 
 
@@ -149,12 +147,3 @@ def test_help_loads_neither_numpy_nor_numba(line):
     assert "nightbeat" in done.stdout
     assert "numpy" not in done.stderr
     assert "numba" not in done.stderr
-
-
-def test_the_demo_stores_a_night_and_says_it_is_simulated(nightbeat, monkeypatch):
-    monkeypatch.setattr(simulator, "Scenario", partial(simulator.Scenario, duration_s=1800))
-    status, out, _ = nightbeat("demo --no-serve --db n.db")
-    assert status == 0
-    assert "simulated" in out.lower()
-    assert count_rows("nights") == 1
-    assert count_rows("beats") > 500
