@@ -1,12 +1,14 @@
 """The `[[sensors]]` sections."""
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 from estimators.options import INHALE_SIGNS, WRIST_STAGES, Options
 from estimators.roles import ACC_ROLES
 from gateway.config.table import Table
-from gateway.links import Link
-from gateway.links.registry import LINKS, link_module
+
+if TYPE_CHECKING:
+    from gateway.links import Link
 
 _ROLES = ("bed", "wrist", "wrist2")
 _COMMON_KEYS = ("role", "link", "inhale", "stages")
@@ -15,7 +17,7 @@ _COMMON_KEYS = ("role", "link", "inhale", "stages")
 @dataclass(frozen=True)
 class Sensor:
     role: str  # "bed", "wrist" or "wrist2"
-    link: Link
+    link: "Link"
 
     @property
     def roles(self) -> dict[str, str]:
@@ -47,6 +49,8 @@ def read_sensors(top: Table) -> tuple[Sensor, ...]:
 
 
 def _sensor(table: Table) -> Sensor:
+    from gateway.links.registry import LINKS, link_module  # loads numpy; the page does without
+
     if "link" not in table:
         table.refuse_misspelt("link")
     module = link_module(table.choice("link", LINKS))

@@ -8,7 +8,7 @@ import secrets
 from pathlib import Path
 from urllib.parse import quote
 
-from flask import Blueprint, Flask, g, redirect, render_template, request, url_for
+from flask import Flask, g, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 from itsdangerous import TimestampSigner
 from werkzeug.datastructures import WWWAuthenticate
@@ -20,7 +20,7 @@ from gateway.web.password import matches, read_hash
 
 _COOKIE = "nightbeat_session"
 _SESSION_S = 30 * 86400
-_OPEN_ENDPOINTS = ("healthz", "access.sign_in", "access.sign_out")
+_OPEN_ENDPOINTS = ("healthz", "login", "logout")
 # Browsers read //x and /\x as another site, and drop tabs and line ends before they do.
 _OWN_PATH = re.compile(r"/(?!/)[!-\[\]-~]{0,2000}")
 
@@ -32,10 +32,8 @@ def guard(app: Flask, password_file: Path) -> None:
     read_hash(password_file)  # a missing password is reported at the start
     door = _Door(password_file)
     app.before_request(door.admit)
-    blueprint = Blueprint("access", __name__)
-    blueprint.add_url_rule("/login", "sign_in", door.login, methods=["GET", "POST"])
-    blueprint.add_url_rule("/logout", "sign_out", door.logout, methods=["POST"])
-    app.register_blueprint(blueprint)
+    app.add_url_rule("/login", "login", door.login, methods=["GET", "POST"])
+    app.add_url_rule("/logout", "logout", door.logout, methods=["POST"])
     app.context_processor(lambda: {"signed_in": g.get("signed_in", False)})
 
 
@@ -70,7 +68,7 @@ class _Door:
         wanted = quote(request.script_root + request.path)
         if request.query_string:
             wanted += "?" + quote(request.query_string, safe="%&=+")
-        return redirect(url_for("access.sign_in", next=None if wanted == "/" else wanted), 303)
+        return redirect(url_for("login", next=None if wanted == "/" else wanted), 303)
 
     def login(self) -> ResponseReturnValue:
         wanted = request.values.get("next", "")
@@ -93,7 +91,7 @@ class _Door:
         return response
 
     def logout(self) -> ResponseReturnValue:
-        response = redirect(url_for("access.sign_in"), 303)
+        response = redirect(url_for("login"), 303)
         response.delete_cookie(_COOKIE, secure=request.is_secure, httponly=True, samesite="Lax")
         return response
 
