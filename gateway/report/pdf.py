@@ -36,7 +36,7 @@ def as_pdf(document: Document) -> bytes:
     for section in document.sections:
         heights = [pages.height_mm(block) for block in section]
         # A section too long for any page only keeps its heading with what follows.
-        pages.make_room(sum(heights) if sum(heights) < 0.7 * pages.eph else 40)
+        pages.make_room(sum(heights) if sum(heights) < 0.75 * pages.eph else 40)
         for block, height_mm in zip(section, heights, strict=True):
             if not isinstance(block, Table):
                 pages.make_room(height_mm)
@@ -97,7 +97,7 @@ class _Pages(FPDF):
         if isinstance(block, Paragraph):
             return self.paragraph(block, dry_run=True) + 1
         if isinstance(block, Table):
-            return _ROW_MM * (len(block.rows) + 1)
+            return self._table_mm(block)
         caption_mm = _CAPTION_MM * any(chart.caption for chart in block.charts)
         return caption_mm + self._column_mm(block) * max(map(_aspect, block.charts)) + 2
 
@@ -160,6 +160,19 @@ class _Pages(FPDF):
         self.start_section(block.text, block.level - 2, strict=False)
         self.cell(0, 6, _built_in(block.text), border="B" if major else 0)
         self.ln(8 if major else 6)
+
+    def _table_mm(self, block: Table) -> float:
+        """An estimate: it only decides where the table begins."""
+        self.style(8.5, _INK)
+        room_mm = [self.epw * width / sum(block.widths) - 2 for width in block.widths]
+        wraps = sum(
+            max(
+                self.get_string_width(_built_in(cell)) // mm
+                for cell, mm in zip(row, room_mm, strict=True)
+            )
+            for row in (block.headings, *block.rows)
+        )
+        return _ROW_MM * (len(block.rows) + 1 + wraps)
 
     def _table(self, block: Table) -> None:
         self.style(8.5, _INK)

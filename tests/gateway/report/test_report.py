@@ -115,7 +115,7 @@ def test_a_pdf_leaves_no_large_library_in_the_asking_process(af_db, tmp_path):
     code = (
         "import sys, pathlib, gateway.web.downloads; from gateway.cli.report import report;"
         "report(*map(pathlib.Path, sys.argv[1:]));"
-        "assert not {'fpdf', 'PIL', 'numpy'} & set(sys.modules)"
+        "assert not {'fpdf', 'PIL', 'fontTools'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code, tmp_path / "a.pdf", af_db], check=True)
 
