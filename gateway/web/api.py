@@ -5,11 +5,8 @@ from datetime import date
 from typing import Any
 
 from flask import Blueprint, abort, request
-from flask.typing import ResponseReturnValue
-from werkzeug.exceptions import HTTPException
 
 from gateway.web import context
-from storage import StorageError
 
 blueprint = Blueprint("api", __name__, url_prefix="/api/v1")
 
@@ -58,16 +55,6 @@ def now() -> dict[str, Any]:
         "breaths_per_min": live and live.breaths_per_min,
         "sensors": [{"role": s.role, "state": s.state} for s in (live.sensors if live else ())],
     }
-
-
-@blueprint.errorhandler(HTTPException)
-def _refused(error: HTTPException) -> ResponseReturnValue:
-    return {"error": error.description}, error.code or 500
-
-
-@blueprint.errorhandler(StorageError)
-def _unreadable(error: StorageError) -> ResponseReturnValue:
-    return {"error": str(error)}, 503
 
 
 def _date(name: str) -> str | None:

@@ -48,7 +48,7 @@ def test_an_unreadable_database_is_a_json_error(tmp_path):
     (tmp_path / "a.db").write_text("a letter")
     response = create_app(Settings(tmp_path / "a.db")).test_client().get("/api/v1/nights")
     assert response.status_code == 503
-    assert "not a Nightbeat database" in response.json["error"]
+    assert "log says why" in response.json["error"]
 
 
 @pytest.mark.parametrize(
