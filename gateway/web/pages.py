@@ -6,9 +6,9 @@ from datetime import date, datetime, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from estimators.night.views import NightRow
 from flask import Blueprint, abort, render_template, request
 
+from estimators.night.views import NightRow
 from gateway import summary_text
 from gateway.web import charts, context, months, wording
 

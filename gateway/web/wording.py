@@ -111,7 +111,7 @@ def attention(night: Night) -> list[Attention]:
     items = []
     if episodes := night.summary.af_episodes:
         count = "One stretch" if len(episodes) == 1 else f"{len(episodes)} stretches"
-        text = f"{count} of {AF_WORDS}. AF is atrial fibrillation; only an ECG can confirm it."
+        text = f"{count} of {AF_WORDS}. AF is atrial fibrillation; only an ECG can tell."
         items.append(
             Attention(text, f"{duration(sum(e.end_s - e.start_s for e in episodes))} in all")
         )
@@ -146,7 +146,10 @@ def _figure(night: Night, name: str, usual: Usual | None) -> FigureText:
     if value is None:
         note = f"{sentence_case(figure.reason or 'too little was measured')}."
     elif figure.basis_s < NEARLY_ALL * night.duration_s:
-        note = f"Measured {percent(100 * figure.basis_s / night.duration_s)} of the time."
+        share = figure.basis_s / night.duration_s
+        note = f"Measured {percent(100 * share)} of the time."
+        if share < _MOSTLY:
+            note = f"Measured only {percent(100 * share)} of the time; the rest is not known."
     if value is not None and usual is not None:
         unusual = not usual.low <= value <= usual.high
         way = "Higher than usual" if value > usual.high else "Lower than usual"

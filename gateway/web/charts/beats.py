@@ -2,9 +2,9 @@
 
 from itertools import pairwise
 
-from estimators.night.views import Stretch
 from markupsafe import Markup
 
+from estimators.night.views import Stretch
 from gateway.web.charts import svg
 
 _TOP_PX, _PLOT_PX, _SQUARE_PX = 24, 150, 220

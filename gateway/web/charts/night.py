@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from estimators.night.views import Timeline
 from markupsafe import Markup
 
 from estimators.night.figures import ASLEEP
 from estimators.night.night import Night
+from estimators.night.views import Timeline
 from gateway.web import wording
 from gateway.web.charts import svg
 
@@ -101,7 +101,8 @@ class _Rows:
     def band(self, label: str, kind: str, flags: Sequence[bool | None]) -> None:
         count = sum(map(bool, flags))
         told = wording.minutes(60 * count) if count else "none seen"
-        self._row(label, kind, flags, _BAND_PX, svg.blocks(f"fill {kind}", map(bool, flags)))
+        drawn = svg.blocks(f"fill {kind}", map(bool, flags))
+        self._row(label, kind, flags, _BAND_PX, drawn, "" if count else told)
         self.told.append(f"{label}: {told if _any(flags) else 'not measured'}.")
 
     def bars(self, label: str, kind: str, amounts: Sequence[int | None], full: int) -> None:

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from datetime import date, timedelta
 from statistics import median
 
-from estimators.night.views import NightRow
 from markupsafe import Markup
 
 from estimators.night.night import Usual
+from estimators.night.views import NightRow
 from gateway.web import wording
 from gateway.web.charts import svg
 
