@@ -83,7 +83,7 @@ def test_the_page_is_light_read_only_and_answers_only_to_its_own_names(tmp_path)
         for host in ("other.example", "localhost.example", "a@localhost", "192.0.2.1", ""):
             assert client.ask("/", Host=host).status == 400
         assert "no such page" in client.ask("/nowhere").text
-        assert not re.search("numpy|llvmlite", Path(f"/proc/{client.pid}/maps").read_text())
+        assert not re.search("scipy|llvmlite", Path(f"/proc/{client.pid}/maps").read_text())
         busy = run("serve", "--db", tmp_path / "night.db", "--port", str(client.port))
         assert busy.returncode == 1 and "the port is in use" in busy.stderr
     assert not list(tmp_path.glob("night.db*"))
@@ -167,3 +167,9 @@ def test_attempts_are_limited_overall_and_allowed_again_later():
     assert sum(attempts.begin(str(address)) == 0 for address in range(1000)) == OVERALL
     clock[0] = WINDOW_S
     assert attempts.begin("0") == 0
+
+
+def test_reading_the_settings_needs_neither_numpy_nor_the_sensors(tmp_path):
+    script = "import sys, pathlib, gateway.config as c;"
+    script += "c.load_web_settings(pathlib.Path(sys.argv[1])); sys.exit('numpy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script, configure(tmp_path, "")]).returncode == 0
