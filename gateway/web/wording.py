@@ -20,7 +20,7 @@ from gateway.summary_text import (
 )
 
 DISCLAIMER = "Nightbeat is not a medical device and not an alarm. If you are worried, ask a doctor."
-SIMULATED = "Simulated data: these figures come from no real person."
+SIMULATED = "Simulated data, from no real person."
 MAIN_FIGURES = (
     "asleep_s",
     "heart_resting_bpm",
