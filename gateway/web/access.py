@@ -34,7 +34,6 @@ def guard(app: Flask, password_file: Path) -> None:
     app.before_request(door.admit)
     app.add_url_rule("/login", "login", door.login, methods=["GET", "POST"])
     app.add_url_rule("/logout", "logout", door.logout, methods=["POST"])
-    app.add_url_rule("/logout", "access.sign_out", methods=["POST"], build_only=True)
     app.context_processor(lambda: {"signed_in": g.get("signed_in", False)})
 
 

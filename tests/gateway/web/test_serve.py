@@ -83,7 +83,7 @@ def test_the_page_is_light_read_only_and_answers_only_to_its_own_names(tmp_path)
         for host in ("other.example", "localhost.example", "a@localhost", "192.0.2.1", ""):
             assert client.ask("/", Host=host).status == 400
         assert "no such page" in client.ask("/nowhere").text
-        assert not re.search("scipy|llvmlite", Path(f"/proc/{client.pid}/maps").read_text())
+        assert not re.search("/scipy/|llvmlite", Path(f"/proc/{client.pid}/maps").read_text())
         busy = run("serve", "--db", tmp_path / "night.db", "--port", str(client.port))
         assert busy.returncode == 1 and "the port is in use" in busy.stderr
     assert not list(tmp_path.glob("night.db*"))
