@@ -11,7 +11,10 @@ from gateway import demo
 from gateway.web import server
 from gateway.web.settings import Settings
 from storage.pages import open_source
+from tests.gateway.cli import test_analyze
 from tests.gateway.web import homes
+
+nightbeat = test_analyze.nightbeat
 
 
 @pytest.fixture
