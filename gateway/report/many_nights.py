@@ -32,13 +32,14 @@ def range_report(source: NightSource, rows: list[NightRow], first: date, last: d
     every = list(nights.values())
     full = [night for night in every if night.kind == "night"]
     others = [night for night in every if night.kind != "night"]
+    mixed = len({night.simulated for night in every}) > 1
     sections = [
         _opening(every, full, (last - first).days + 1),
         *_trends(rows, first, last),
         *parts.episode_sections(source, nights),
-        _table("Nights", full),
-        _table("Naps and other recordings", others),
-        _notices(every),
+        _table("Nights", full, mixed),
+        _table("Naps and other recordings", others, mixed),
+        _notices(every, mixed),
         parts.method(),
     ]
     zones = ", ".join(sorted({night.timezone for night in every}))
@@ -90,29 +91,30 @@ def _trends(rows: list[NightRow], first: date, last: date) -> list[list[Block]]:
     return sections
 
 
-def _table(title: str, nights: list[Night]) -> list[Block]:
+def _table(title: str, nights: list[Night], mixed: bool) -> list[Block]:
     if not nights:
         return []
     headings = ("Date", "Time", *_COLUMNS.values(), "Rhythm judged")
-    rows = [_cells(night) for night in nights[-_MOST_ROWS:]]
+    rows = [_cells(night, mixed) for night in nights[-_MOST_ROWS:]]
     cut = f" The last {len(rows)} of {len(nights)} are listed." if len(rows) < len(nights) else ""
     widths = (13, 16, 13, 10, 10, 8, 10, 11, 9)
     return [Heading(title), Paragraph(_KEY + cut, "note"), Table(headings, widths, rows)]
 
 
-def _cells(night: Night) -> tuple[str, ...]:
+def _cells(night: Night, mixed: bool) -> tuple[str, ...]:
     summary = night.summary
     values = {name: getattr(summary.figures, name).value for name in _COLUMNS}
     return (
-        _day(night),
+        _day(night, mixed),
         wording.span(night, summary.start_s, summary.end_s),
         *("–" if v is None else wording.number_text(name, v) for name, v in values.items()),
         percent(100 * summary.figures.af_burden_percent.basis_s / max(night.duration_s, 1)),
     )
 
 
-def _day(night: Night) -> str:
-    return wording.short_date(night.date) + (" (simulated)" if night.simulated else "")
+def _day(night: Night, mixed: bool) -> str:
+    """If all the nights are simulated, the head of each page says so for them."""
+    return wording.short_date(night.date) + (" (simulated)" if mixed and night.simulated else "")
 
 
 def _other_items(night: Night) -> list[wording.Attention]:
@@ -120,9 +122,9 @@ def _other_items(night: Night) -> list[wording.Attention]:
     return wording.attention(night)[bool(night.summary.af_episodes) :]
 
 
-def _notices(nights: list[Night]) -> list[Block]:
+def _notices(nights: list[Night], mixed: bool) -> list[Block]:
     rows: list[tuple[str, ...]] = [
-        (_day(night), item.when, printable(item.text))
+        (_day(night, mixed), item.when, printable(item.text))
         for night in nights
         for item in _other_items(night)
     ]

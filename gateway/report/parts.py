@@ -14,6 +14,7 @@ from gateway.summary_text import duration
 from gateway.web import charts, wording
 
 PAGE_PX = 780  # makes a chart's letters about 8 points on A4
+_COLUMN_PX = 450  # small enough for two episodes to share a page
 _MOST_LISTED = 60
 _MOST_DRAWN = 8
 _MOST_NAMES = 3
@@ -121,7 +122,7 @@ def _comparison(night: Night, view: EpisodeView | None) -> list[Block]:
     for chart, kind in ((charts.interval_chart, "intervals"), (charts.poincare_chart, "Poincaré")):
         row = []
         for name, stretch in stretches.items():
-            svg, words = flatten(chart(stretch, scale), PAGE_PX // 2)
+            svg, words = flatten(chart(stretch, scale), _COLUMN_PX)
             if svg:
                 row.append(Chart(f"{name} stretch: {kind}", svg))
             else:

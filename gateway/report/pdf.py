@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 from fpdf import FPDF, FontFace
 from fpdf.enums import MethodReturnValue
 from fpdf.fonts import TTFFont
+from fpdf.util import Padding
 
 from gateway.report.document import Block, Chart, Charts, Document, Heading, Paragraph, Table
 
@@ -123,7 +124,7 @@ class _Pages(FPDF):
             self._with_font_for(block.text),
             align="L",
             fill=boxed,
-            padding=(padding_mm, 3 if boxed else 0),
+            padding=Padding(padding_mm, 3 * boxed, padding_mm, 3 * boxed),
             new_x="LMARGIN",
             new_y="NEXT",
             dry_run=dry_run,

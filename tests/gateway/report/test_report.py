@@ -91,6 +91,13 @@ def test_every_page_says_simulated_and_the_drawn_episodes_are_bounded(tmp_path):
     assert re.findall(r"Episode (\d+):", " ".join(pages)) == [str(n) for n in range(3, 11)]
 
 
+def test_simulated_nights_among_real_ones_are_marked_one_by_one(tmp_path):
+    homes.record(tmp_path / "n.db", *homes.earlier(1, simulated=True), homes.Sleep(beats=False))
+    text = words(tmp_path / "n.db", tmp_path / "a.html", *RANGE)
+    assert "Includes simulated nights" in text
+    assert re.findall(r"(\d+ Feb) \(simulated", text) == ["10 Feb"]
+
+
 def test_the_html_needs_no_other_file_and_a_name_stays_text(tmp_path):
     html = write(homes.make("markup", tmp_path / "n.db"), tmp_path / "a.html").decode()
     assert homes.MARKUP in unescape(html)
@@ -160,3 +167,11 @@ def test_a_bad_request_names_its_cure_and_writes_nothing(af_db, tmp_path, out, o
     with pytest.raises(NightbeatError, match=said):
         write(af_db, tmp_path / out, *options)
     assert not list(tmp_path.iterdir())
+
+
+def test_the_report_itself_loads_no_numpy():
+    """Apart from the database, as sqlite-utils loads numpy wherever it is installed."""
+    code = (
+        "import sys; from gateway.report import choice, formats; sys.exit('numpy' in sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)
