@@ -8,7 +8,10 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from datetime import UTC, datetime, time, timedelta
+from itertools import chain
 from zoneinfo import ZoneInfo
+
+import numpy as np
 
 from estimators.events import Event, HeartRate, SensorSecond
 from estimators.monitor import Monitor
@@ -18,6 +21,7 @@ from storage import Store
 
 _UP_BY = time(7)
 _OLDER_BED_HZ = 50.0  # earlier nights have only a bed sensor, and a slow one, to be quick
+_WITH_BED = 7  # enough for usual ranges; still older nights are beat intervals, the quickest
 _MOST_WORKERS = 3  # each loads numba, which a small Pi can hold only so many times
 
 
@@ -62,7 +66,10 @@ def simulate(
         initargs=(signal.SIGINT, signal.SIG_IGN),
     )
     try:
-        analysed = workers.map(_analyse, older)
+        analysed = chain(
+            workers.map(_analyse_intervals, older[:-_WITH_BED]),
+            workers.map(_analyse, older[-_WITH_BED:]),
+        )
         last_events = _analyse(last, on_progress)
         # In order, since each night is compared with those before it.
         for done, (scenario, events) in enumerate(zip(older, analysed, strict=True), start=2):
@@ -81,10 +88,19 @@ def _analyse(
     events: list[Event] = []
     for block in recording.blocks():
         on_progress(block.t_s / scenario.duration_s)
-        settled = monitor.push(block.role, block.samples, t_s=block.t_s)
-        # Those of each second are never stored, and are slow to pass between processes.
-        events += (event for event in settled if type(event) not in (HeartRate, SensorSecond))
+        events += _kept(monitor.push(block.role, block.samples, t_s=block.t_s))
     return events + monitor.finish()
+
+
+def _analyse_intervals(scenario: Scenario) -> list[Event]:
+    monitor = Monitor({"rr": None})
+    intervals_ms = 1000 * np.diff(SimulatedNight(scenario).truth.beats_s)
+    return _kept(monitor.push("rr", intervals_ms) + monitor.finish())
+
+
+def _kept(events: list[Event]) -> list[Event]:
+    """Those of each second are never stored, and are slow to pass between processes."""
+    return [event for event in events if type(event) not in (HeartRate, SensorSecond)]
 
 
 def _record(store: Store, scenario: Scenario, events: list[Event], zone: ZoneInfo) -> list[Night]:
