@@ -102,10 +102,13 @@ def _thin_span(store: Store, recording_id: int, start_s: int, end_s: int) -> Non
 
 
 def stored_spans(store: Store, table: str, recording_id: int, within: _Span) -> list[_Span]:
+    """Spans follow one another, so the search can skip the years before `within`."""
     return store.db.execute(
         f"""SELECT start_unix_s, end_unix_s FROM {table}
-        WHERE recording_id = ? AND end_unix_s > ? AND start_unix_s < ? ORDER BY 1""",
-        [recording_id, *within],
+        WHERE recording_id = :id AND end_unix_s > :from AND start_unix_s < :to
+        AND start_unix_s >= coalesce((SELECT max(start_unix_s) FROM {table}
+            WHERE recording_id = :id AND start_unix_s <= :from - {_DAY_S}), -1e18) ORDER BY 1""",
+        {"id": recording_id, "from": within[0], "to": within[1]},
     ).fetchall()
 
 
