@@ -14,6 +14,7 @@ from gateway.web import charts, context, months, wording
 
 blueprint = Blueprint("pages", __name__)
 
+_CLOCK_SLACK_S = 3 * 3600  # a night that ends further ahead was dated by a wrong clock
 _LAST_NIGHT_S = 24 * 3600  # after this, a later night should have been stored
 _MOST_GAPS = 12
 _TREND_DAYS = {"month": 31, "quarter": 91, "year": 365}
@@ -63,7 +64,8 @@ def _night_page(night_id: str, newest: bool, **more: object) -> str:
     old = newest and shown.start_known and age_s > _LAST_NIGHT_S
     title = {"night": "Night", "nap": "Nap"}.get(shown.kind, "Short recording")
     if newest and shown.kind == "night":
-        title = "Last night" if shown.start_known and not old else "Last recorded night"
+        timely = shown.start_known and not old and age_s > -_CLOCK_SLACK_S
+        title = "Last night" if timely else "Last recorded night"
     gaps = charts.gaps(timeline)
     longest = sorted(gaps, key=lambda gap: -gap.length_s)[:_MOST_GAPS]
     gap_s: dict[str, int] = {}
