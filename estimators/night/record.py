@@ -1,0 +1,31 @@
+"""One thing that a home tells its clinic. Its wire format is in `gateway.upstream.records`."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+FORMAT = 1
+
+
+@dataclass(frozen=True, slots=True)
+class Record:
+    """Of two with the same home, kind and id, the higher `revision` holds."""
+
+    kind: str
+    id: str
+    revision: int
+    simulated: bool
+    withdrawn: bool
+    body: dict[str, Any]
+
+    def encode(self) -> bytes:
+        message = {
+            "format": FORMAT,
+            "kind": self.kind,
+            "id": self.id,
+            "revision": self.revision,
+            "simulated": self.simulated,
+            "withdrawn": self.withdrawn,
+            "body": self.body,  # last, so that a record with an unreadable body can be named
+        }
+        return json.dumps(message, separators=(",", ":")).encode()

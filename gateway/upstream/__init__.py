@@ -1,0 +1,1 @@
+"""What goes from a home to its clinic, and how it gets there."""
