@@ -77,7 +77,9 @@ def read_broker(table: "Table") -> Broker:
     )
 
 
-def connect(broker: Broker, *, client_id: str | None = None) -> "Client":
+def connect(
+    broker: Broker, *, client_id: str | None = None, will: tuple[str, str] | None = None
+) -> "Client":
     """A client with a clean session that the broker has accepted.
 
     The caller runs its loop, and disconnects it. Raises OSError, with the cause and the cure.
@@ -88,6 +90,8 @@ def connect(broker: Broker, *, client_id: str | None = None) -> "Client":
     client_id = client_id or f"nightbeat{secrets.token_hex(7)}"  # every broker takes 23 letters
     client = Client(CallbackAPIVersion.VERSION2, client_id, reconnect_on_failure=False)
     client.connect_timeout = _ANSWER_S
+    if will:  # a topic, and what the broker is to retain on it if this client vanishes
+        client.will_set(*will, qos=1, retain=True)
     if broker.tls:
         client.tls_set_context(_tls_context(broker))
     if broker.username:

@@ -1,0 +1,101 @@
+"""The device's entities, and the one message that describes them to Home Assistant."""
+
+from dataclasses import dataclass
+from importlib.metadata import version
+from typing import Any
+
+_EXPIRE_S = 60  # several missed states; covers a last will that a restarted broker forgot
+
+# The keys of the state that say whether each part can be had.
+_LIVE, _STORED = ("recording",), ("database",)
+_WATCHED = _LIVE + _STORED  # "no notice" must not reassure while nothing is being recorded
+
+
+@dataclass(frozen=True)
+class Entity:
+    key: str  # in the state, and the end of the entity's id
+    name: str
+    needs: tuple[str, ...]
+    unit: str | None = None
+    device_class: str | None = None
+    platform: str = "sensor"
+    figure: str | None = None  # of last night
+
+
+def _of_night(key: str, name: str, figure: str, unit: str | None = None) -> Entity:
+    device_class = "duration" if unit == "min" else None
+    return Entity(
+        f"last_night_{key}", f"Last night {name}", _STORED, unit, device_class, figure=figure
+    )
+
+
+# Home Assistant has no device class for a heart rate or a breathing rate.
+ENTITIES = (
+    Entity("in_bed", "In bed", _LIVE, device_class="occupancy", platform="binary_sensor"),
+    Entity("heart_rate", "Heart rate", _LIVE, "bpm"),
+    Entity("breathing_rate", "Breathing rate", _LIVE, "br/min"),
+    Entity("last_night_end", "Last night end", _STORED, device_class="timestamp"),
+    _of_night("in_bed", "in bed", "in_bed_s", "min"),
+    _of_night("asleep", "asleep", "asleep_s", "min"),
+    _of_night("bed_exits", "bed exits", "bed_exits"),
+    _of_night("resting_heart_rate", "resting heart rate", "heart_resting_bpm", "bpm"),
+    _of_night("breathing_rate", "breathing rate", "breaths_per_min", "br/min"),
+    _of_night("hrv", "HRV (RMSSD)", "rmssd_ms", "ms"),
+    _of_night("irregular_rhythm", "irregular rhythm", "af_burden_percent", "%"),
+    Entity("last_night_notices", "Last night notices", _STORED),
+    Entity("notice", "Notice", _WATCHED, device_class="problem", platform="binary_sensor"),
+    Entity("latest_notice", "Latest notice", _WATCHED),
+    Entity("simulated", "Simulated", (), platform="binary_sensor"),
+)
+
+
+def config_topic(prefix: str, device_id: str) -> str:
+    return f"{prefix}/device/nightbeat_{device_id}/config"
+
+
+def state_topic(device_id: str) -> str:
+    return f"nightbeat/home/{device_id}/state"
+
+
+def availability_topic(device_id: str) -> str:
+    return f"nightbeat/home/{device_id}/availability"
+
+
+def describe(device_id: str, simulated: bool) -> dict[str, Any]:
+    software = {"sw_version": version("nightbeat")}
+    name = f"Nightbeat {device_id}{' (simulated)' if simulated else ''}"
+    return {
+        "device": {"identifiers": [f"nightbeat_{device_id}"], "name": name, **software},
+        "origin": {"name": "Nightbeat", **software},
+        "state_topic": state_topic(device_id),
+        "components": {entity.key: _component(entity, device_id) for entity in ENTITIES},
+    }
+
+
+def _component(entity: Entity, device_id: str) -> dict[str, Any]:
+    entity_id = f"nightbeat_{device_id}_{entity.key}".lower().replace("-", "_")
+    component = {
+        "platform": entity.platform,
+        "name": entity.name,
+        "unique_id": f"nightbeat.{device_id}.{entity.key}",
+        "default_entity_id": f"{entity.platform}.{'_'.join(filter(None, entity_id.split('_')))}",
+        "value_template": _template(entity.key),
+        "device_class": entity.device_class,
+        "unit_of_measurement": entity.unit,
+        "state_class": "measurement" if entity.unit or entity.figure else None,
+        "expire_after": _EXPIRE_S,
+        "availability_mode": "all",
+        "availability": [
+            {"topic": availability_topic(device_id)},
+            *(
+                {"topic": state_topic(device_id), "value_template": _template(part)}
+                for part in entity.needs
+            ),
+        ],
+    }
+    return {key: value for key, value in component.items() if value is not None}
+
+
+def _template(key: str) -> str:
+    """Null is rendered as None, which means unknown. An empty text would keep the old value."""
+    return f"{{{{ value_json.{key} }}}}"
