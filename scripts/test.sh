@@ -6,6 +6,8 @@ source "$(dirname "${BASH_SOURCE[0]}")/environment.sh"
 prepare_environment dev
 PATH=$PATH:/usr/sbin command -v mosquitto >/dev/null ||
     need_package mosquitto "the broker that the MQTT tests talk to"
+compgen -G '/usr/lib/postgresql/*/bin/initdb' >/dev/null ||
+    need_package postgresql "the database that the clinic is tested on"
 command -v openssl >/dev/null || need_package openssl "to make certificates for the TLS tests"
 command -v chromium >/dev/null || need_package chromium "the browser that the page is tested in"
 command -v pdftotext >/dev/null || need_package poppler-utils "to read the PDF report back"

@@ -1,11 +1,15 @@
 import getpass
 import os
+import secrets
 import shutil
+import signal
 import socket
 import subprocess
 import time
 
 import pytest
+
+from tests.postgres import postgres_server
 
 
 def _free_port():
@@ -47,6 +51,15 @@ class Mosquitto:
             self._process.wait(30)
             self._process = None
 
+    def reload(self):
+        """Has it read its passwords and its ACL again."""
+        before = self.log.read_text().count("Reloading config")
+        self._process.send_signal(signal.SIGHUP)
+        deadline_s = time.monotonic() + 30
+        while self.log.read_text().count("Reloading config") == before:
+            assert time.monotonic() < deadline_s, self.log.read_text()
+            time.sleep(0.01)
+
     def certificate(self, name, address=host):
         """Makes a self-signed certificate, which is also its own CA file. Gives it and its key."""
         cert, key = self.folder / f"{name}.pem", self.folder / f"{name}.key"
@@ -75,3 +88,20 @@ def mosquitto(tmp_path_factory):
     broker = Mosquitto(tmp_path_factory.mktemp("mosquitto"))
     yield broker
     broker.stop()
+
+
+@pytest.fixture(scope="session")
+def _postgres_server(tmp_path_factory):
+    with postgres_server(tmp_path_factory.mktemp("postgres")) as url:
+        yield url
+
+
+@pytest.fixture
+def postgres(_postgres_server):
+    """The URL of an empty database."""
+    import psycopg
+
+    name = f"test_{secrets.token_hex(6)}"
+    with psycopg.connect(_postgres_server, autocommit=True) as connection:
+        connection.execute(f"create database {name}")
+    return f"{_postgres_server.rpartition('/')[0]}/{name}"

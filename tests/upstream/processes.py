@@ -1,0 +1,133 @@
+"""A home and a clinic, each as the real command."""
+
+import json
+import shutil
+import sqlite3
+import subprocess
+import sys
+import time
+from contextlib import closing
+from pathlib import Path
+
+import psycopg
+
+from storage import Store
+from tests.gateway.service.installation import RUN
+from tests.gateway.web.homes import Sleep, earlier
+
+WEEK = earlier(6, minutes=200, exits=())
+LAST_NIGHT = Sleep(minutes=200, exits=(), af=((60, 90),))
+GIVE_UP_S = 60  # only ends a hang
+SENSOR = '[[sensors]]\nrole = "bed"\nlink = "tcp"\nhost = "127.0.0.1"\nport = {}\nrate_hz = 200\n'
+
+
+def wait_until(condition, explain=str):
+    give_up_s = time.monotonic() + GIVE_UP_S
+    while not condition():
+        assert time.monotonic() < give_up_s, explain()
+        time.sleep(0.05)
+
+
+class Command:
+    def __init__(self, stack, config):
+        self._stack, self.config, self._log = stack, config, config.with_suffix(".log")
+
+    def _start(self, *arguments, prelude=""):
+        """`prelude` runs in the process first, to plant a fault."""
+        entry = ["-c", prelude + RUN] if prelude else ["-m", "gateway"]
+        command = [sys.executable, *entry, *arguments, "--config", self.config]
+        with self._log.open("w") as log:
+            self.process = subprocess.Popen(command, stdout=log, stderr=log)
+        self._stack.enter_context(self.process)
+        self._stack.callback(self.process.kill)
+
+    def said(self):
+        text = self._log.read_text()
+        assert "Traceback" not in text
+        return text
+
+    def wait(self):
+        return self.process.wait(GIVE_UP_S)
+
+    def stop(self):
+        self.process.terminate()
+        assert self.wait() == 0, self.said()
+
+
+class Home(Command):
+    def __init__(self, stack, folder, device, settings, nights, sensor_port):
+        super().__init__(stack, folder / f"{device}.toml")
+        self.device, self.database = device, folder / f"{device}.db"
+        self._top = f'device_id = "{device}"\ndatabase = "{device}.db"\n'
+        self._top += SENSOR.format(sensor_port)
+        self.configure(settings)
+        shutil.copy(nights, self.database)
+
+    def configure(self, settings):
+        self.config.write_text(self._top + settings)
+
+    def start_sync(self, limit_s=GIVE_UP_S - 10, prelude=""):
+        self._start("sync", "--timeout", str(limit_s), prelude=prelude)
+
+    def start_service(self, prelude):
+        self._start("run", prelude=prelude)
+
+    def sync(self):
+        self.start_sync()
+        assert self.wait() == 0, self.said()
+
+    def fail_to_sync(self, limit_s=1):
+        """Gives what it said."""
+        self.start_sync(limit_s)
+        assert self.wait() > 0, self.said()
+        return self.said()
+
+    def nights(self):
+        with Store.open(self.database) as store:
+            nights = store.nights()
+        return sorted((self.device, n.summary.start_s, n.as_dict()["figures"]) for n in nights)
+
+    def episodes(self):
+        with closing(sqlite3.connect(self.database)) as connection:
+            rows = connection.execute("select start_unix_s from af_episodes").fetchall()
+        return sorted((self.device, round(start_s)) for (start_s,) in rows)
+
+
+class Receiver(Command):
+    def __init__(self, stack, config, database, settings):
+        super().__init__(stack, config)
+        self.database = database
+        config.write_text(f'database = "{database}"\n{settings}')
+
+    def start(self, prelude=""):
+        self._start("clinic", prelude=prelude)
+        self.wait_for_connection()
+        return self
+
+    def wait_for_connection(self, count=1):
+        def connected():
+            assert self.process.poll() is None, self.said()
+            return self.said().count("Receiving") >= count
+
+        wait_until(connected, self.said)
+
+    def query(self, sql):
+        connect = sqlite3.connect if isinstance(self.database, Path) else psycopg.connect
+        with closing(connect(self.database)) as connection:
+            return connection.execute(sql).fetchall()
+
+    def nights(self):
+        rows = self.query("select device_id, start_unix_s, body from nights order by 1, 2")
+        return [(device, start_s, json.loads(body)["figures"]) for device, start_s, body in rows]
+
+    def episodes(self):
+        rows = self.query("select device_id, start_unix_s from af_episodes order by 1, 2")
+        return [(device, round(start_s)) for device, start_s in rows]
+
+    def assert_has_once(self, *homes):
+        """Every night and episode of these homes, with its figures, and nothing else."""
+        nights = [night for home in homes for night in home.nights()]
+        episodes = [episode for home in homes for episode in home.episodes()]
+        assert nights and episodes
+        assert self.nights() == nights
+        assert self.episodes() == episodes
