@@ -1,0 +1,1 @@
+"""The receiving end: records from many homes go into one database."""

@@ -1,0 +1,90 @@
+"""Validates messages and stores them. An answer is given out only after its commit."""
+
+import logging
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from gateway.service.journal import describe_fault
+from gateway.upstream.records import Ack, Record, Refusal, decode_record, device_of
+from storage import StorageError
+from storage.clinic import ClinicStore, Unstorable, open_clinic
+
+_LOGGED_REFUSALS, _LOG_PERIOD_S = 20, 60.0  # one faulty home must not fill the journal
+
+_log = logging.getLogger(__name__)
+
+Answer = tuple[str, Ack]  # with the home that it goes to
+
+
+@dataclass(frozen=True, slots=True)
+class Message:
+    topic: str
+    payload: bytes
+
+
+class Intake:
+    def __init__(self, database: Path | str) -> None:
+        self._database = database
+        self._store: ClinicStore | None = None
+        self._period_start_s = time.monotonic()
+        self._refusals = 0
+
+    def open(self) -> ClinicStore:
+        self._store = self._store or open_clinic(self._database)
+        return self._store
+
+    def close(self) -> None:
+        if self._store:
+            self._store.close()
+        self._store = None
+
+    def take(self, messages: list[Message]) -> list[Answer]:
+        """Raises StorageError while the database is out; giving the same again does no harm."""
+        batch, refusals = [], []
+        for message in messages:
+            if (device_id := device_of(message.topic)) is None:
+                self._log_refusal(repr(message.topic[:100]), "the topic names no valid device_id")
+                continue
+            try:
+                batch.append((device_id, decode_record(message.payload)))
+            except Refusal as refusal:
+                refusals.append((device_id, refusal))
+            except Exception as error:  # ours, so no answer: the home is to keep the record
+                self._log_refusal(device_id, describe_fault(error))
+        try:
+            answers = self._put(batch) if batch else []
+        except StorageError:
+            self.close()
+            raise
+        for device_id, refused in refusals:
+            self._log_refusal(device_id, refused.reason)
+            if refused.ack:
+                answers.append((device_id, refused.ack))
+        return answers
+
+    def _put(self, batch: list[tuple[str, Record]]) -> list[Answer]:
+        """Halves a batch that fails until the record at fault stands alone."""
+        try:
+            self.open().put(batch)
+        except Exception as error:
+            if isinstance(error, StorageError) and not isinstance(error, Unstorable):
+                raise
+            if half := len(batch) // 2:
+                return self._put(batch[:half]) + self._put(batch[half:])
+            device_id, record = batch[0]
+            if not isinstance(error, Unstorable):
+                self._log_refusal(device_id, describe_fault(error))
+                return []
+            self._log_refusal(device_id, str(error))
+            return [(device_id, Ack(record.kind, record.id, record.revision, False, str(error)))]
+        return [(device_id, Ack(r.kind, r.id, r.revision, True)) for device_id, r in batch]
+
+    def _log_refusal(self, sender: str, reason: str) -> None:
+        if time.monotonic() - self._period_start_s > _LOG_PERIOD_S:
+            self._period_start_s, self._refusals = time.monotonic(), 0
+        self._refusals += 1
+        if self._refusals <= _LOGGED_REFUSALS:
+            _log.warning("Refused a message from %s: %s", sender, reason)
+        elif self._refusals == _LOGGED_REFUSALS + 1:
+            _log.warning("Further refusals in this minute are not logged.")

@@ -1,0 +1,165 @@
+"""Keeps each home's records exactly once, whatever order they arrive in and however often."""
+
+import json
+import time
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Self
+
+from estimators.night.figures import FIGURE_NAMES
+from estimators.night.record import Record
+from storage.clinic import schema
+from storage.clinic.engine import Engine, Row
+from storage.clinic.sqlite import Sqlite
+
+_TABLES = {"night": "nights", "episode": "af_episodes", "notice": "notices"}
+_FORWARDED = ("night", "episode")
+
+_HEARD = """INSERT INTO homes (device_id, first_heard_unix_s, last_heard_unix_s) VALUES (?, ?, ?)
+ON CONFLICT (device_id) DO UPDATE SET last_heard_unix_s = excluded.last_heard_unix_s"""
+_IF_NEWER = """INSERT INTO revisions
+    (device_id, kind, id, revision, simulated, withdrawn, received_unix_s, to_forward)
+VALUES (?, ?, ?, ?, ?, ?, ?, ?)
+ON CONFLICT (device_id, kind, id) DO UPDATE SET
+    revision = excluded.revision, simulated = excluded.simulated, withdrawn = excluded.withdrawn,
+    received_unix_s = excluded.received_unix_s, to_forward = excluded.to_forward,
+    forward_error = NULL
+WHERE excluded.revision > revisions.revision"""
+_LIFE = "UPDATE homes SET sent_unix_s = ?, version = ?, waiting = ? WHERE device_id = ?"
+_UNFORWARDED = """SELECT r.*, COALESCE(n.body, e.body, '{}') AS body FROM revisions r
+LEFT JOIN nights n ON r.kind = 'night' AND n.device_id = r.device_id AND n.id = r.id
+LEFT JOIN af_episodes e ON r.kind = 'episode' AND e.device_id = r.device_id AND e.id = r.id
+WHERE r.to_forward = 1 ORDER BY r.received_unix_s LIMIT ?"""
+
+
+def open_clinic(database: Path | str, read_only: bool = False) -> "ClinicStore":
+    """`database` is a file, or a PostgreSQL URL. Raises StorageError."""
+    engine: Engine
+    if isinstance(database, str) and "://" in database:
+        from storage.clinic.postgres import Postgres
+
+        engine = Postgres(database, read_only)
+    else:
+        engine = Sqlite(Path(database), read_only)
+    try:
+        (schema.check if read_only else schema.migrate)(engine)
+    except BaseException:
+        engine.close()
+        raise
+    return ClinicStore(engine)
+
+
+class ClinicStore:
+    """One connection, for one thread at a time. After a StorageError, open another."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self.name = engine.name
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._engine.close()
+
+    def query(self, sql: str, values: Sequence[Any] = ()) -> list[Row]:
+        """Each row is a dict by column name."""
+        return self._engine.query(sql, values)
+
+    def put(self, batch: Sequence[tuple[str, Record]], now_unix_s: float | None = None) -> None:
+        """Commits all or nothing. Raises Unstorable if the fault is a record's."""
+        now_s = time.time() if now_unix_s is None else now_unix_s
+        by_age = sorted(batch, key=lambda item: item[1].revision)
+        newest = [(key[0], r) for key, r in {(d, r.kind, r.id): r for d, r in by_age}.items()]
+        with self._engine.transaction():
+            # This locks the homes, always in the same order, so receivers cannot deadlock.
+            self._engine.each(_HEARD, [(d, now_s, now_s) for d in sorted({d for d, _ in batch})])
+            newer = self._engine.each(_IF_NEWER, [_revision(d, r, now_s) for d, r in newest])
+            writes: dict[str, list[Sequence[Any]]] = defaultdict(list)
+            for (device_id, record), is_newer in zip(newest, newer, strict=True):
+                if is_newer:
+                    sql, values = _write(device_id, record)
+                    writes[sql].append(values)
+            for sql, rows in writes.items():
+                self._engine.each(sql, rows)
+
+    def unforwarded(self, limit: int) -> list[tuple[str, Record]]:
+        """Nights and episodes, withdrawn ones too, in order of arrival."""
+        return [(row["device_id"], _record(row)) for row in self.query(_UNFORWARDED, [limit])]
+
+    def mark_forwarded(self, device_id: str, record: Record, error: str | None = None) -> None:
+        """`error` sets it aside until its next revision. One that came meanwhile still waits."""
+        self.query(
+            """UPDATE revisions SET to_forward = 0, forward_error = ?
+            WHERE device_id = ? AND kind = ? AND id = ? AND revision = ?""",
+            [error and _printable(error), device_id, record.kind, record.id, record.revision],
+        )
+
+
+def _printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def _record(row: Row) -> Record:
+    flags = bool(row["simulated"]), bool(row["withdrawn"])
+    return Record(row["kind"], row["id"], row["revision"], *flags, json.loads(row["body"]))
+
+
+def _revision(device_id: str, record: Record, now_s: float) -> Sequence[Any]:
+    flags = int(record.simulated), int(record.withdrawn)
+    to_forward = int(record.kind in _FORWARDED)
+    return device_id, record.kind, record.id, record.revision, *flags, now_s, to_forward
+
+
+def _write(device_id: str, record: Record) -> tuple[str, Sequence[Any]]:
+    if record.kind == "life":
+        life = [record.body.get(key) for key in ("sent_unix_s", "version", "waiting")]
+        return _LIFE, [*life, device_id]
+    table = _TABLES[record.kind]
+    if record.withdrawn:
+        return f"DELETE FROM {table} WHERE device_id = ? AND id = ?", [device_id, record.id]
+    row = {"revision": record.revision, "simulated": int(record.simulated), **_columns(record)}
+    sql = (
+        f"INSERT INTO {table} (device_id, id, {', '.join(row)}) VALUES (?, ?{', ?' * len(row)}) "
+        "ON CONFLICT (device_id, id) DO UPDATE SET "
+        + ", ".join(f"{column} = excluded.{column}" for column in row)
+    )
+    return sql, [device_id, record.id, *row.values()]
+
+
+def _columns(record: Record) -> Row:
+    """Numbers are all floats: PostgreSQL plans a statement again when a value's type changes."""
+    body = record.body
+    if record.kind == "notice":
+        return {
+            **{key: body[key] for key in ("kind", "subject", "text")},
+            **{key: _real(body[key]) for key in ("start_unix_s", "end_unix_s")},
+        }
+    text = json.dumps(body, separators=(",", ":"))
+    if record.kind == "episode":
+        return {
+            "night_id": body["night_id"],
+            "start_unix_s": _real(body["start_s"]),
+            "end_unix_s": _real(body["end_s"]),
+            "likelihood": _real(body["likelihood"]),
+            "body": text,
+        }
+    origin_s = body["recording_start_unix_s"]
+    findings = ("af_episodes", "notices", "disagreements", "changes")
+    return {
+        **{key: body[key] for key in ("date", "kind", "timezone")},
+        "start_unix_s": _real(round(origin_s + body["start_s"])),
+        "end_unix_s": _real(round(origin_s + body["end_s"])),
+        "needs_attention": int(any(body[key] for key in findings)),
+        "changed": int(bool(body["changes"])),
+        **{name: _real(body["figures"][name]["value"]) for name in FIGURE_NAMES},
+        "body": text,
+    }
+
+
+def _real(value: float | None) -> float | None:
+    return None if value is None else float(value)
