@@ -143,8 +143,8 @@ def _columns(record: Record) -> Row:
     if record.kind == "episode":
         return {
             "night_id": body["night_id"],
-            "start_unix_s": _real(body["start_s"]),
-            "end_unix_s": _real(body["end_s"]),
+            "start_unix_s": _real(body["start_unix_s"]),
+            "end_unix_s": _real(body["end_unix_s"]),
             "likelihood": _real(body["likelihood"]),
             "body": text,
         }
