@@ -1,4 +1,4 @@
-"""`nightbeat serve`: the caregiver's page."""
+"""`nightbeat serve`: the caregiver's page, or the clinic's."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +12,7 @@ from gateway.errors import NightbeatError
 
 def serve(
     config: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The service's configuration file.")
+        Path | None, typer.Option(metavar="FILE", help="A home's or a clinic's configuration.")
     ] = None,
     db: Annotated[Path | None, typer.Option("--db", metavar="FILE", help="Or a database.")] = None,
     host: Annotated[
@@ -27,14 +27,14 @@ def serve(
         typer.Option(metavar="N", min=0, max=65535, help="0 takes a free one.  [default: 8080]"),
     ] = None,
 ) -> None:
-    """Serve the caregiver's page until stopped. Only reads the database."""
+    """Serve the caregiver's or the clinic's page until stopped. Only reads the database."""
     from gateway.web import server
     from gateway.web.settings import Settings
 
     if config is not None and db is None:
-        from gateway.config import load_web_settings
+        from gateway.web.configuration import load_page_settings
 
-        settings = load_web_settings(config)
+        settings = load_page_settings(config)
     elif db is not None and config is None:
         settings = Settings(db.absolute())
     else:
@@ -43,7 +43,10 @@ def serve(
         settings = replace(settings, host=host)
     if port is not None:
         settings = replace(settings, port=port)
-    _check_database(settings.database)
+    if settings.clinic is None:
+        _check_database(settings.database)
+    else:
+        _check_clinic(settings.clinic)
     server.serve(settings)
 
 
@@ -57,3 +60,14 @@ def _check_database(path: Path) -> None:
         raise NightbeatError(
             f"Cannot read {path}: {error.strerror}. Name the database's file, and run as its owner."
         ) from None
+
+
+def _check_clinic(database: Path | str) -> None:
+    """Only warns, since the page may start before the receiver or the database's server."""
+    from storage import StorageError
+    from storage.clinic import open_clinic
+
+    try:
+        open_clinic(database, read_only=True).close()
+    except StorageError as error:
+        typer.echo(printable(f"No homes can be shown yet. {error}"), err=True)

@@ -27,8 +27,13 @@ def create_app(settings: Settings) -> Flask:
     if settings.password_file is not None:
         access.guard(app, settings.password_file)
     failures.explain(app)
-    for module in (pages, api, downloads):
-        app.register_blueprint(module.blueprint)
+    if settings.clinic is None:
+        for module in (pages, api, downloads):
+            app.register_blueprint(module.blueprint)
+    else:
+        from gateway.web import homes  # a home need not load the clinic's storage
+
+        homes.mount(app, (pages.blueprint, downloads.blueprint))
     app.add_url_rule("/healthz", "healthz", lambda: Response("ok\n", mimetype="text/plain"))
     app.after_request(_add_headers)
     app.teardown_request(context.close_source)

@@ -1,15 +1,17 @@
 """What a view may ask for during a request."""
 
+import time
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, cast
 
-from flask import current_app, g
+from flask import abort, current_app, g
 
 from gateway.service.status import Status, read_status
 from gateway.web.settings import Settings
 
 if TYPE_CHECKING:
     from estimators.night.views import NightSource
+    from storage.clinic import ClinicStore
 
 
 def source() -> "NightSource":
@@ -17,18 +19,45 @@ def source() -> "NightSource":
     if "source" not in g:
         from storage.pages import open_source
 
-        g.opened = ExitStack()
-        g.source = g.opened.enter_context(open_source(_settings().database))
+        if at_clinic():
+            g.source = _home_source()
+        else:
+            g.source = _opened().enter_context(open_source(_settings().database))
     return cast("NightSource", g.source)
 
 
+def at_clinic() -> bool:
+    return _settings().clinic is not None
+
+
+def clinic() -> "ClinicStore":
+    from storage.clinic import open_clinic
+
+    database = _settings().clinic or abort(404)
+    return _opened().enter_context(open_clinic(database, read_only=True))
+
+
 def status() -> Status | None:
-    return read_status(_settings().database)
+    return None if at_clinic() else read_status(_settings().database)
 
 
 def close_source(_error: BaseException | None) -> None:
     g.pop("source", None)
     g.pop("opened", ExitStack()).close()
+
+
+def _home_source() -> "NightSource":
+    from storage.clinic_pages import HomeNights, find_home
+
+    store = clinic()
+    g.home = find_home(store, time.time(), g.device_id)
+    if g.home is None:
+        abort(404, "No home with that id has been heard from.")
+    return HomeNights(store, g.device_id)
+
+
+def _opened() -> ExitStack:
+    return cast(ExitStack, g.setdefault("opened", ExitStack()))
 
 
 def _settings() -> Settings:

@@ -10,7 +10,7 @@ from gateway.service.journal import describe_fault
 from storage import StorageError
 
 _WORDS = {
-    400: ("That address is not quite right", "Check it, or start again from the last night."),
+    400: ("That address is not quite right", "Check it, or start again from the first page."),
     401: ("The password is needed", "Sign in and try again."),
     404: ("There is no such page", "The address may be mistyped or out of date."),
     429: ("Please wait a little", "Try again in a few minutes."),
@@ -20,7 +20,7 @@ _WORDS = {
         "Try again in a minute. If this lasts, tell whoever set up Nightbeat: its log says why.",
     ),
 }
-_OTHER_WORDS = ("That did not work", "Start again from the last night.")
+_OTHER_WORDS = ("That did not work", "Start again from the first page.")
 
 _log = logging.getLogger(__name__)
 

@@ -108,6 +108,8 @@ def episode(night_id: str, index: int) -> str:
 @blueprint.get("/now")
 def now() -> str:
     """With ?part, only what the page's script replaces."""
+    if context.at_clinic():  # live readings never leave the home
+        abort(404)
     status = context.status()
     live = status if status is not None and status.is_live else None
     return render_template(

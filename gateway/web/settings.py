@@ -1,7 +1,7 @@
 """What the web server is told. Loads no web framework."""
 
 import ipaddress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 
@@ -14,6 +14,8 @@ class Settings:
     certificate_file: Path | None = None
     key_file: Path | None = None  # None: the key is in the certificate's file
     allowed_hosts: tuple[str, ...] = ()
+    # A clinic's file or URL, shown in place of `database`. A URL may hold a password.
+    clinic: Path | str | None = field(default=None, repr=False)
 
 
 def is_loopback(host: str) -> bool:
