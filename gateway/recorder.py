@@ -2,7 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import UTC, datetime
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -21,8 +22,10 @@ from estimators.night.stays import (
 from estimators.night.summary import Summary, summarise_nothing
 from estimators.night.usual import HISTORY_S, changes
 from gateway.errors import NightbeatError
+from gateway.upstream import records
 from storage import Store
 from storage.notices import NoticeKeeper, notices_between
+from storage.outbox_changes import queue_changes
 from storage.recording import STORED_EVENTS, RecordingInfo, Span, StoredRecording
 
 __all__ = ["Night", "Recorder", "summarise_interrupted"]
@@ -73,7 +76,7 @@ class Recorder:
         info = RecordingInfo(
             _text(key), _text(name), self._origin_s, timezone, start_known, simulated, live
         )
-        with self._working.writing():
+        with self._writing(self._working):
             begin = StoredRecording.resume if live else StoredRecording.create
             self._recording = recording or begin(self._working, info)
         self._recall()
@@ -86,6 +89,14 @@ class Recorder:
     def is_full(self) -> bool:
         """Whether the last write failed with so much pending that no more should be added."""
         return len(self._pending) >= _MOST_PENDING
+
+    @contextmanager
+    def _writing(self, store: Store) -> Iterator[None]:
+        """What is kept commits together with its records for the clinic."""
+        with store.writing():
+            yield
+            if store is self._target:
+                queue_changes(store, records)
 
     def _recall(self) -> None:
         """Take up the search for nights and notices where the stored ones end."""
@@ -100,7 +111,7 @@ class Recorder:
         """The clock was wrong by `step_s`: move all from `since_s` on, and all that is to come."""
         self._notices.finish()
         self.flush()
-        with self._working.writing():
+        with self._writing(self._working):
             moved = self._recording.move(since_s, step_s)
         self._recording, self._origin_s = moved, self._origin_s + step_s
         self._recall()
@@ -124,7 +135,7 @@ class Recorder:
         live = self._recording.info.live
         news = self._notices.has_news
         if self._pending or news:
-            with self._working.writing():
+            with self._writing(self._working):
                 self._recording.add(self._pending, self._origin_s)
                 self._notices.write()
                 if live:
@@ -145,7 +156,8 @@ class Recorder:
         nights = nights or [self._nothing()]
         if self._working is not self._target:
             if self._target:
-                self._recording.publish(self._target, nights[0].summary.reason)
+                with self._writing(self._target):
+                    self._recording.publish(self._target, nights[0].summary.reason)
             self._working.close()
         self._result = nights
         return nights
@@ -176,7 +188,7 @@ class Recorder:
 
     def _put_ended(self) -> None:
         if self._ended:
-            with self._working.writing():
+            with self._writing(self._working):
                 # A stay that has just ended may make a nap of an earlier one of its date.
                 self._put([*self._recording.ended_nights(self._ended[0][1] - _DAY_S), *self._ended])
             self._ended = []
@@ -185,7 +197,7 @@ class Recorder:
         with self._working.reading():
             self._follow(wait_s=0)
         self._put_ended()
-        with self._working.writing():
+        with self._writing(self._working):
             stays = self._recording.ended_nights(self._origin_s)
             last = self._put([self._finder.open], ended=False) if self._finder.open else []
             if not stays and not last and self._duration_s <= _LONGEST_NIGHT_FILE_S:
@@ -206,7 +218,7 @@ class Recorder:
 
     def _finish_file(self) -> list[Night]:
         """A file with no sleep, or whose bed stayed empty, may still hold a wrist's readings."""
-        with self._working.writing():
+        with self._writing(self._working):
             by_sleep = self._recording.stages() if self._duration_s > _LONGEST_NIGHT_FILE_S else {}
             for stages, trust in ((by_sleep, True), (by_sleep, False), ({}, False)):
                 finder = StayFinder(self._zone, trust_empty_bed=trust)

@@ -233,20 +233,19 @@ class StoredRecording:
         ).fetchall()
 
     def publish(self, target: Store, empty_reason: str | None) -> None:
-        """Copy the recording into `target` in place of any of its key, in one transaction."""
-        with target.writing():
-            target.db.execute("DELETE FROM recordings WHERE key = ? AND NOT live", [self.info.key])
-            copy = self.create(target, self.info)
-            target.db.execute(
-                "UPDATE recordings SET empty_reason = ? WHERE id = ?", [empty_reason, copy.id]
+        """Copy the recording into `target` in place of any of its key."""
+        target.db.execute("DELETE FROM recordings WHERE key = ? AND NOT live", [self.info.key])
+        copy = self.create(target, self.info)
+        target.db.execute(
+            "UPDATE recordings SET empty_reason = ? WHERE id = ?", [empty_reason, copy.id]
+        )
+        for table in _TABLES:
+            columns = self._columns(table)
+            rows = self.store.db.execute(
+                f"SELECT ?, {', '.join(columns[1:])} FROM {table} WHERE recording_id = ?",
+                [copy.id, self.id],
             )
-            for table in _TABLES:
-                columns = self._columns(table)
-                rows = self.store.db.execute(
-                    f"SELECT ?, {', '.join(columns[1:])} FROM {table} WHERE recording_id = ?",
-                    [copy.id, self.id],
-                )
-                target.db.conn.executemany(_insert(table, columns), rows)
+            target.db.conn.executemany(_insert(table, columns), rows)
 
     def _columns(self, table: str) -> list[str]:
         """The stored columns, `recording_id` first; `table_info` leaves out computed ones."""

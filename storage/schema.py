@@ -143,4 +143,54 @@ def version_2(db: Database) -> None:
         db.execute(statement)
 
 
-VERSION = 2  # the `user_version` that the last migration sets
+@migrations()
+def version_3(db: Database) -> None:
+    for statement in (
+        """CREATE TABLE outbox (
+        kind TEXT NOT NULL,
+        id TEXT NOT NULL,
+        revision INTEGER NOT NULL,
+        recording_key TEXT NOT NULL,
+        start_unix_s REAL NOT NULL,
+        end_unix_s REAL NOT NULL,
+        simulated INTEGER NOT NULL,
+        withdrawn INTEGER NOT NULL,
+        queued_unix_s REAL NOT NULL,
+        digest BLOB,
+        refusal TEXT,
+        body TEXT,
+        PRIMARY KEY (kind, id))""",
+        "CREATE INDEX outbox_by_time ON outbox (recording_key, end_unix_s)",
+        "CREATE INDEX outbox_unsent ON outbox (end_unix_s) WHERE body IS NOT NULL",
+        """CREATE TABLE outbox_changes (
+        recording_key TEXT NOT NULL,
+        start_unix_s REAL NOT NULL,
+        end_unix_s REAL NOT NULL,
+        older INTEGER NOT NULL)""",
+        *(line for table in ("nights", "af_episodes", "notices") for line in _watched(table)),
+        "PRAGMA user_version = 3",
+    ):
+        db.execute(statement)
+
+
+def _watched(table: str) -> list[str]:
+    """Note in `outbox_changes` the rows that `table` has now, and each later change."""
+
+    def note(row: str, source: str, older: int = 0) -> str:
+        return f"""INSERT INTO outbox_changes SELECT key, {row}.start_unix_s,
+        coalesce({row}.end_unix_s, {row}.start_unix_s), {older} FROM {source};"""
+
+    old, new = (note(row, f"recordings WHERE id = {row}.recording_id") for row in ("OLD", "NEW"))
+    joined = f"{table} AS t JOIN recordings ON id = recording_id"
+    return [
+        note("t", joined, older=1),
+        f"CREATE TRIGGER {table}_added AFTER INSERT ON {table} BEGIN {new} END",
+        f"CREATE TRIGGER {table}_changed AFTER UPDATE ON {table} BEGIN {old} {new} END",
+        f"CREATE TRIGGER {table}_removed AFTER DELETE ON {table} BEGIN {old} END",
+        # By the time a deletion cascades, the recording's key is gone.
+        f"""CREATE TRIGGER {table}_orphaned BEFORE DELETE ON recordings
+        BEGIN {note("t", f"{joined} WHERE id = OLD.id")} END""",
+    ]
+
+
+VERSION = 3  # the `user_version` that the last migration sets

@@ -28,7 +28,14 @@ def timeline_of(store: Store, recording_id: int, night: Night) -> Timeline:
 
 
 def episode_of(store: Store, recording_id: int, night: Night, episode: AfEpisode) -> EpisodeView:
-    regular = regular_stretch(store, recording_id, (night.summary.start_s, night.summary.end_s))
+    return episode_in(store, recording_id, (night.summary.start_s, night.summary.end_s), episode)
+
+
+def episode_in(
+    store: Store, recording_id: int, span: tuple[float, float], episode: AfEpisode
+) -> EpisodeView:
+    """Its regular stretch is taken from within `span`."""
+    regular = regular_stretch(store, recording_id, span)
     return EpisodeView(
         episode.start_s,
         episode.end_s,

@@ -9,8 +9,10 @@ import typer
 
 from gateway.cli.analyze import analyze
 from gateway.cli.backup import backup
+from gateway.cli.clinic import clinic
 from gateway.cli.demo import demo
 from gateway.cli.doctor import doctor
+from gateway.cli.export import export
 from gateway.cli.init import init
 from gateway.cli.nights import nights
 from gateway.cli.password import password
@@ -19,6 +21,7 @@ from gateway.cli.run import run
 from gateway.cli.serve import serve
 from gateway.cli.simulate import simulate
 from gateway.cli.status import status
+from gateway.cli.sync import sync
 from gateway.errors import NightbeatError
 
 # Our matrices are tiny: further threads only spin, and cost CPU time and memory.
@@ -40,10 +43,13 @@ for _command in (
     serve,
     password,
     status,
+    sync,
     nights,
     report,
+    export,
     backup,
     simulate,
+    clinic,
 ):
     app.command()(_command)
 

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import time
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from gateway.service.status import Status
 
 _Report = dict[str, Any]
+_MOST_REFUSED = 5  # --json lists them all
 _NOT_LIVE = {
     "stopped": "The service stopped {age} ago, so there are no live values.\n"
     "Start it: sudo systemctl start nightbeat",
@@ -36,7 +38,7 @@ def status(
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the same as JSON.")] = False,
 ) -> None:
-    """Show live values, links, budgets and storage.
+    """Show live values, links, budgets, storage and what waits for the clinic.
 
     Exits with 1 unless the service is running.
     """
@@ -44,9 +46,9 @@ def status(
 
     database = _database(config, db)
     report = _live_report(read_status(database)) | {"storage": _storage_report(database)}
+    report["outbox"] = _outbox_report(database)
     parts = (_readings, _sensors, _budgets) if report["state"] == "running" else (_not_live,)
-    # A further subject, such as the outbox, is one key of `report` and one function here.
-    blocks = [part(report) for part in (*parts, _storage)]
+    blocks = [part(report) for part in (*parts, _storage, _outbox)]
     text = "\n\n".join("\n".join(map(printable, lines)) for lines in blocks if lines)
     typer.echo(json.dumps(report, indent=2) if as_json else text)
     raise typer.Exit(0 if report["state"] == "running" else 1)
@@ -85,6 +87,27 @@ def _storage_report(database: Path) -> _Report:
         report["size_bytes"] = database.stat().st_size
         report["size_bytes"] += Path(f"{database}-wal").stat().st_size
     return report
+
+
+def _outbox_report(database: Path) -> _Report | None:
+    from storage import StorageError, Store, outbox
+
+    try:
+        with Store.read_only(database) as store:
+            return asdict(outbox.backlog(store))
+    except StorageError:  # the rest of the status is needed most when the database fails
+        return None
+
+
+def _outbox(report: _Report) -> list[str]:
+    if (outbox := report["outbox"]) is None:
+        return ["Outbox: cannot be read."]
+    line = f"Outbox: {outbox['waiting']} waiting for a clinic"
+    if outbox["oldest_unix_s"] is not None:
+        line += f", the oldest for {_age(max(time.time() - outbox['oldest_unix_s'], 0))}"
+    refused = outbox["refused"]
+    reasons = [f"Refused: {r['kind']} {r['id']}: {r['reason']}" for r in refused[:_MOST_REFUSED]]
+    return [f"{line}; {len(refused)} refused.", *reasons]
 
 
 def _not_live(report: _Report) -> list[str]:

@@ -10,6 +10,8 @@ from gateway.config.notices import read_thresholds
 from gateway.config.sensors import Sensor, read_options, read_sensors
 from gateway.config.table import Table
 from gateway.config.web import read_web
+from gateway.home_assistant import Settings as HomeAssistant
+from gateway.home_assistant import read_settings as read_home_assistant
 from gateway.mqtt import BROKER_KEYS, Broker, read_broker
 from gateway.web.settings import Settings
 
@@ -25,6 +27,7 @@ _KEYS = (
     "notices",
     "upstream",
     "web",
+    "home_assistant",
 )
 
 
@@ -39,6 +42,7 @@ class Config:
     timezone: str | None = None  # None: the system's
     keep_detail_days: int = 90
     keep_raw_days: int = 0  # 0: keep none
+    home_assistant: HomeAssistant | None = None
 
 
 def load_config(path: Path) -> Config:
@@ -65,6 +69,7 @@ def load_config(path: Path) -> Config:
         table.timezone("timezone") if "timezone" in table else None,
         table.whole("keep_detail_days", 1, _LONGEST_DAYS, Config.keep_detail_days),
         table.whole("keep_raw_days", 0, _LONGEST_DAYS, Config.keep_raw_days),
+        None if (home := table.table("home_assistant")) is None else read_home_assistant(home),
     )
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from gateway.config import Config
 from gateway.errors import NightbeatError
+from gateway.home_assistant import publish_forever
 from gateway.service.budgets import Budgets
 from gateway.service.loop import Loop
 from gateway.service.status import Status, write_status
@@ -18,11 +19,13 @@ from gateway.service.systemd import notify, taking_time
 from gateway.service.warm_up import warm_up
 from gateway.service.workers import RawKeeper, Worker
 from gateway.service.writer import Writer
+from gateway.upstream.sender import Sender
 from storage.errors import explained
 
 _STATUS_S = 2.0
 _RAW_S = 10.0
 _WORKER_STOP_S = 10.0
+_NETWORK_STOP_S = 2.0  # a broker that hangs must not hold up the stop; what is unsent is kept
 
 _log = logging.getLogger(__name__)
 
@@ -45,8 +48,6 @@ def run_service(config: Config, timezone: str, should_stop: Callable[[], bool]) 
         for thread in (writer, *workers):
             thread.start()
         _log.info("Recording %s to %s.", config.device_id, config.database)
-        if config.mqtt:
-            _log.warning("[upstream.mqtt] is valid, but this version sends nothing upstream yet.")
         notify("READY=1\nSTATUS=Recording")
         try:
             loop.run(should_stop)
@@ -56,7 +57,7 @@ def run_service(config: Config, timezone: str, should_stop: Callable[[], bool]) 
             raw.closing = True
             stopping.set()
             for worker in workers:
-                worker.join(_WORKER_STOP_S)
+                worker.join(_WORKER_STOP_S if isinstance(worker, Worker) else _NETWORK_STOP_S)
             with suppress(OSError):
                 status = Status(running=False, storage_trouble=writer.trouble.text)
                 write_status(config.database, status)
@@ -65,17 +66,28 @@ def run_service(config: Config, timezone: str, should_stop: Callable[[], bool]) 
     _log.info("Stopped. All that was received is stored.")
 
 
-def _workers(config: Config, loop: Loop, raw: RawKeeper, stopping: threading.Event) -> list[Worker]:
+def _workers(
+    config: Config, loop: Loop, raw: RawKeeper, stopping: threading.Event
+) -> list[threading.Thread]:
     """The background work. One that needs the database opens its own `Store`."""
 
     def share_status() -> None:
         if status := loop.take_status():  # none from a loop that hangs, so the file goes stale
             write_status(config.database, status)
 
-    return [
+    workers: list[threading.Thread] = [
         Worker("Status", _STATUS_S, share_status, stopping),
         Worker("Raw signal", _RAW_S, raw.write, stopping),
     ]
+    if config.mqtt:
+        sender = Sender(config.mqtt, config.device_id, config.database, stopping)
+        workers.append(threading.Thread(target=sender.send_forever, name="Upstream", daemon=True))
+    if config.home_assistant:
+        given = config.home_assistant, config.device_id, config.database, stopping
+        workers.append(
+            threading.Thread(target=publish_forever, args=given, name="Home Assistant", daemon=True)
+        )
+    return workers
 
 
 @contextmanager

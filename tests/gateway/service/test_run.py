@@ -58,11 +58,11 @@ def test_a_sensor_that_comes_late_is_recorded_although_the_other_never_comes(ins
     assert_stored(service, beats_from_arrays("wrist"))
 
 
-def test_without_samples_no_night_is_stored_and_nothing_is_sent(install):
+def test_without_samples_no_night_is_stored_and_a_mute_broker_stops_nothing(install):
     with socket.create_server(("127.0.0.1", 0)) as broker:
         mqtt = f'[upstream.mqtt]\nhost = "127.0.0.1"\nport = {broker.getsockname()[1]}\n'
         service = install("bed", more=mqtt)
-        service.wait_for_log("sends nothing upstream yet")
+        service.wait_for_log("Recording ")
         service.stop()
     assert service.query("select count(*) from nights") == [(0,)]
 

@@ -1,0 +1,167 @@
+"""Sends the outbox until the clinic's receiver has acknowledged each record."""
+
+import random
+import threading
+import time
+from collections import Counter
+from contextlib import closing
+from importlib.metadata import version
+from pathlib import Path
+
+from gateway.mqtt import Broker
+from gateway.service.journal import Trouble, describe_fault
+from gateway.upstream import records
+from gateway.upstream.link import ClinicLink
+from gateway.upstream.records import Ack
+from storage import StorageError, Store, outbox
+from storage.outbox import Version
+from storage.outbox_changes import queue_older
+
+WINDOW = 20  # records awaiting an answer; also the most that Mosquitto takes at once by default
+_FIRST_WAIT_S = 4.0  # a healthy clinic answers well within half of this
+_LONGEST_WAIT_S = 600.0  # so that ten thousand homes add little to a clinic's outage
+_LOOK_S = 5.0  # how often the outbox is read when nothing happens
+_POLL_S = 0.2
+_SILENCE = (
+    "The broker took the records, but the clinic's receiver has not acknowledged them. Ask the "
+    "clinic whether `nightbeat clinic` runs, and whether this home may read its acks topic."
+)
+
+
+class BackOff:
+    """Waits that double. Each is cut by up to half, so that homes do not return in step."""
+
+    def __init__(self, longest_s: float) -> None:
+        self._longest_s = longest_s
+        self.reset()
+
+    def reset(self) -> None:
+        self._full_s = _FIRST_WAIT_S
+
+    def draw_s(self) -> float:
+        return min(self._full_s, self._longest_s) * random.uniform(0.5, 1.0)
+
+    def lengthen(self) -> None:
+        self._full_s = min(2 * self._full_s, self._longest_s)
+
+
+class Sender:
+    """Any number may serve one database: the clinic ignores a repeat.
+
+    The database is opened for each step, as the service may put a new file in a damaged one's
+    place. The broker is connected only while something waits.
+    """
+
+    def __init__(
+        self,
+        broker: Broker,
+        device_id: str,
+        database: Path,
+        stopping: threading.Event,
+        longest_wait_s: float = _LONGEST_WAIT_S,
+    ) -> None:
+        self.trouble = Trouble("Upstream")
+        self.acknowledged = 0  # signs of life are not counted
+        self._broker, self._device_id, self._database = broker, device_id, database
+        self._stopping = stopping
+        self._back_off = BackOff(longest_wait_s)
+        self._tries: Counter[Version] = Counter()
+        self._refusals = Trouble("Upstream")
+
+    def send_forever(self) -> None:
+        while self.send_all() and not self._stopping.wait(_LOOK_S):
+            pass
+
+    def send_all(self) -> bool:
+        """True once nothing waits, and False if told to stop before that."""
+        while not self._stopping.is_set():
+            try:
+                with self._open() as store:
+                    idle = not self._waiting(store)
+                if idle:
+                    self.trouble.clear()
+                    return True
+                with closing(ClinicLink(self._broker, self._device_id)) as link:
+                    self._deliver(link)
+                continue
+            except OSError as error:
+                self.trouble.report(f"Cannot send to {self._broker}. {error}")
+            except StorageError as error:
+                self.trouble.report(str(error))
+            except Exception as error:  # no fault may end the sending for good
+                self.trouble.report(f"{describe_fault(error)}.")
+            self._stopping.wait(self._back_off.draw_s())
+            self._back_off.lengthen()
+        return False
+
+    def _open(self) -> Store:
+        return Store.open(self._database, create=False)
+
+    def _waiting(self, store: Store) -> list[Version]:
+        """The least tried come first, so that records with no answer cannot block the rest."""
+        waiting = outbox.waiting(store)
+        while len(waiting) < WINDOW and queue_older(store, records):
+            waiting = outbox.waiting(store)
+        # It follows the records, so that it counts only those that are really held up.
+        if all(self._tries[each] > 1 for each in waiting) and outbox.is_life_due(store):
+            outbox.queue_life(store, version("nightbeat"))
+            waiting = outbox.waiting(store)
+        self._tries = Counter({each: self._tries[each] for each in waiting})
+        return sorted(waiting, key=self._tries.__getitem__)
+
+    def _deliver(self, link: ClinicLink) -> None:
+        in_flight: set[Version] = set()
+        answers: list[Ack] = []
+        look_at_s, retry_at_s = 0.0, time.monotonic() + self._back_off.draw_s()
+        while not self._stopping.is_set():
+            now_s = time.monotonic()
+            if answers:
+                self._back_off.reset()
+                self.trouble.clear()
+                look_at_s, retry_at_s = 0.0, now_s + self._back_off.draw_s()
+            elif now_s >= retry_at_s:
+                self.trouble.report(link.hindrance or _SILENCE)
+                in_flight.clear()
+                self._back_off.lengthen()
+                look_at_s, retry_at_s = 0.0, now_s + self._back_off.draw_s()
+            if now_s >= look_at_s:
+                with self._open() as store:
+                    self._settle(store, answers)
+                    if not self._fill(store, link, in_flight):
+                        return
+                look_at_s = now_s + _LOOK_S
+            answers = link.answers(_POLL_S)
+            if link.hindrance and not answers:
+                self.trouble.report(link.hindrance)
+            # Another sender's answers and repeats are no sign of progress.
+            answers = [ack for ack in answers if _version(ack) in self._tries]
+
+    def _settle(self, store: Store, answers: list[Ack]) -> None:
+        if answers:
+            outbox.settle(store, [(_version(ack), _refusal(ack)) for ack in answers])
+        self.acknowledged += len({(a.kind, a.id) for a in answers if a.stored and a.kind != "life"})
+        if not all(ack.stored for ack in answers):
+            self._refusals.report("A record was refused. `nightbeat status` gives the reason.")
+
+    def _fill(self, store: Store, link: ClinicLink, in_flight: set[Version]) -> bool:
+        """Send until the window is full, and say whether anything waits."""
+        waiting = self._waiting(store)
+        in_flight.intersection_update(waiting)
+        for each in [each for each in waiting if each not in in_flight][: WINDOW - len(in_flight)]:
+            in_flight.add(each)
+            self._tries[each] += 1
+            try:
+                if record := outbox.record(store, each):
+                    link.send(record)
+            except ValueError:
+                reason = "Another program changed it in the database. Analyse its recording again."
+                self._settle(store, [Ack(*each, False, reason)])
+        return bool(waiting)
+
+
+def _version(ack: Ack) -> Version:
+    return ack.kind, ack.id, ack.revision
+
+
+def _refusal(ack: Ack) -> str | None:
+    return None if ack.stored else ack.reason or "no reason was given"
