@@ -7,7 +7,6 @@ from collections import Counter
 from collections.abc import Callable
 from contextlib import closing
 from threading import Event
-from typing import Protocol
 
 from estimators.night.record import Record
 from gateway.fhir.bundle import Subject, night_entries, transaction, withdrawal_entries
@@ -16,6 +15,7 @@ from gateway.fhir.observations import Json
 from gateway.fhir.settings import FhirSettings
 from gateway.upstream.records import night_of
 from storage import StorageError
+from storage.clinic import ClinicStore
 
 _BATCH = 50
 _IDLE_S = 5.0
@@ -27,20 +27,8 @@ _log = logging.getLogger(__name__)
 _Failures = Counter[tuple[str, str]]  # by home and night
 
 
-class Waiting(Protocol):
-    """The part of the clinic's store that forwarding needs."""
-
-    def unforwarded(self, limit: int, /) -> list[tuple[str, Record]]: ...
-
-    def mark_forwarded(
-        self, device_id: str, record: Record, /, error: str | None = None
-    ) -> None: ...
-
-    def close(self) -> None: ...
-
-
 def forward_forever(
-    open_store: Callable[[], Waiting], settings: FhirSettings, stopping: Event
+    open_store: Callable[[], ClinicStore], settings: FhirSettings, stopping: Event
 ) -> None:
     failures: _Failures = Counter()
     wait_s = _FIRST_WAIT_S
@@ -67,13 +55,13 @@ def forward_forever(
         wait_s = min(2 * wait_s, _LONGEST_WAIT_S)
 
 
-def _next_batch(store: Waiting, failures: _Failures) -> list[tuple[str, Record]]:
+def _next_batch(store: ClinicStore, failures: _Failures) -> list[tuple[str, Record]]:
     """Those that failed go last, so that one which always upsets the server blocks no other."""
     waiting = store.unforwarded(_BATCH + len(failures))
     return sorted(waiting, key=lambda item: failures[item[0], item[1].id])[:_BATCH]
 
 
-def _forward(store: Waiting, settings: FhirSettings, device_id: str, record: Record) -> None:
+def _forward(store: ClinicStore, settings: FhirSettings, device_id: str, record: Record) -> None:
     try:
         if record.kind == "night":  # it carries its episodes
             post(settings, transaction(_entries(device_id, record)))
