@@ -1,7 +1,7 @@
 """The clinic's configuration file."""
 
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -21,7 +21,7 @@ _SCHEMES = ("postgresql://", "postgres://")
 class ClinicConfig:
     database: Path | str = field(repr=False)  # a str is a URL, and may hold a password
     mqtt: Broker
-    web: Settings = field(repr=False)  # its own `database` is not to be used
+    web: Settings
     fhir: "FhirSettings | None" = None
 
 
@@ -45,7 +45,9 @@ def load_clinic_config(path: Path) -> ClinicConfig:
         from gateway.fhir.settings import read_fhir
 
         fhir = read_fhir(section)
-    return ClinicConfig(database, read_broker(mqtt), read_web(table), fhir)
+    # `read_web` takes a URL for a path, which a message might show.
+    web = replace(read_web(table), database=Path(), clinic=database)
+    return ClinicConfig(database, read_broker(mqtt), web, fhir)
 
 
 def _database(table: Table) -> Path | str:

@@ -1,0 +1,131 @@
+import subprocess
+import sys
+import time
+from contextlib import closing
+from dataclasses import replace
+
+import pytest
+
+from gateway.clinic import intake
+from gateway.clinic.settings import is_clinic_config, load_clinic_config
+from gateway.errors import NightbeatError
+from gateway.mqtt import Broker, connect
+from gateway.upstream.records import Ack, Record, decode_ack, records_topic
+from storage.clinic import open_clinic
+from tests.postgres import Postgres
+
+BODY = {"kind": "af", "subject": "", "start_unix_s": 1.77e9, "end_unix_s": None, "text": "A"}
+MQTT = '[mqtt]\nhost = "127.0.0.1"\ntls = false\n'
+
+
+def notice(id, **changes):
+    return Record("notice", id, 1, False, False, BODY | changes)
+
+
+class Clinic:
+    """`nightbeat clinic`, and a client that plays the homes."""
+
+    def __init__(self, folder, mosquitto, database):
+        self._broker = Broker(mosquitto.host, mosquitto.port, tls=False)
+        config, self.log = folder / "clinic.toml", folder / "clinic.log"
+        config.write_text(f'database = "{database}"\n{MQTT}port = {mosquitto.port}')
+        with self.log.open("w") as log:
+            command = [sys.executable, "-m", "gateway", "clinic", "--config", config]
+            self.process = subprocess.Popen(command, stderr=log)
+        self.acks, self._client = [], None
+
+    def join(self):
+        self._client = connect(self._broker)
+        self._client.on_message = lambda _c, _d, m: self.acks.append(
+            (m.topic, decode_ack(m.payload))
+        )
+        self._client.subscribe("nightbeat/v1/+/acks", qos=1)
+
+    def send(self, home, payload):
+        self._client.publish(records_topic(home), payload, qos=1)
+
+    def until(self, done):
+        deadline_s = time.monotonic() + 60
+        while not done():
+            assert self.process.poll() is None, self.log.read_text()
+            assert time.monotonic() < deadline_s, self.log.read_text()
+            if not self._client or self._client.loop(0.02):
+                time.sleep(0.02)
+
+    def logged(self, words, times=1):
+        self.until(lambda: self.log.read_text().count(words) >= times)
+
+    def close(self):
+        self.process.kill()
+        self.process.wait()
+        if self._client:
+            self._client.disconnect()
+
+
+def test_bad_messages_and_a_missing_broker_stop_nothing(tmp_path, mosquitto):
+    with closing(Clinic(tmp_path, mosquitto, "clinic.db")) as clinic:
+        clinic.logged("Check that the broker runs")
+        mosquitto.start()
+        clinic.logged("Receiving from")
+        mosquitto.start()
+        clinic.logged("Receiving from", 2)
+        clinic.join()
+        for payload in (b"", b"\xff", b"[" * 100_000, b"x" * 2_000_000):
+            clinic.send("a", payload)
+        clinic.send("no such id", notice("n").encode())
+        clinic.send("a", notice("large", text="x" * 300_000).encode())
+        clinic.send("b", notice("n", device_id="a").encode())
+        clinic.until(lambda: len(clinic.acks) == 2)
+        acks = dict(clinic.acks)
+        assert "size limit" in acks["nightbeat/v1/a/acks"].reason
+        assert acks["nightbeat/v1/b/acks"] == Ack("notice", "n", 1, True)
+        with open_clinic(tmp_path / "clinic.db", read_only=True) as store:
+            assert store.query("SELECT device_id FROM notices") == [{"device_id": "b"}]
+        clinic.process.terminate()
+        assert clinic.process.wait(30) == 0
+
+
+def test_a_database_outage_is_waited_out_with_nothing_acknowledged(tmp_path, mosquitto):
+    mosquitto.start()
+    with Postgres(tmp_path) as server:
+        url = server.url.replace("@", ":secret@")
+        with closing(Clinic(tmp_path, mosquitto, url)) as clinic:
+            clinic.logged("Receiving from")
+            clinic.join()
+            server.stop()
+            clinic.send("a", notice("n").encode())
+            clinic.logged("Connection refused")
+            assert clinic.acks == []
+            server.start()
+            clinic.until(lambda: clinic.acks)
+            assert clinic.acks == [("nightbeat/v1/a/acks", Ack("notice", "n", 1, True))]
+            with open_clinic(url) as store:
+                assert store.query("SELECT id FROM notices") == [{"id": "n"}]
+            assert "secret" not in clinic.log.read_text()
+
+
+def test_a_record_that_passes_the_checks_but_not_the_database_spares_its_batch(
+    postgres, monkeypatch
+):
+    batch = [notice(str(n)) for n in range(7)]
+    batch[2], batch[5] = notice("2", text="\0"), replace(batch[5], body={})
+    monkeypatch.setattr(intake, "decode_record", lambda payload: batch[payload[0]])
+    with closing(intake.Intake(postgres)) as taker:
+        answers = taker.take([intake.Message(records_topic("a"), bytes([n])) for n in range(7)])
+        stored = [row["id"] for row in taker.open().query("SELECT id FROM notices ORDER BY id")]
+    assert stored == [ack.id for _, ack in answers if ack.stored] == list("01346")
+    assert [ack.id for _, ack in answers if not ack.stored] == ["2"]
+
+
+def test_the_smallest_file_names_a_database_beside_it(tmp_path):
+    (path := tmp_path / "clinic.toml").write_text(f'database = "clinic.db"\n{MQTT}')
+    assert is_clinic_config(path)
+    assert load_clinic_config(path).database == tmp_path / "clinic.db"
+
+
+@pytest.mark.parametrize("url", ["mysql://u:secret@h/d", r"postgresql://u:secret@h/d\n"])
+def test_a_wrong_url_is_refused_without_being_quoted(tmp_path, url):
+    (path := tmp_path / "clinic.toml").write_text(f'database = "{url}"\n{MQTT}')
+    with pytest.raises(NightbeatError, match="'database'") as raised:
+        load_clinic_config(path)
+    assert "secret" not in str(raised.value)
