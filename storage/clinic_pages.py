@@ -22,15 +22,18 @@ _ID = re.compile(r"[A-Za-z0-9_.~-]{0,64}")  # other text is in no id, and Postgr
 _FLAGS = ("new_af", "changed", "silent", "notice", "no_night")  # the most pressing first
 
 # AF is new by when it arrived, since a home may have been offline for weeks.
+# What is simulated counts only while the home is shown as simulated.
 # Each subquery goes by an index that starts with the home, so no table of records is scanned.
 _HOMES = f"""WITH seen AS MATERIALIZED (
     SELECT h.device_id, h.last_heard_unix_s, n.date, n.asleep_s, n.heart_resting_bpm,
     COALESCE(n.simulated, 0) AS simulated, COALESCE(n.changed, 0) AS changed,
     COALESCE((SELECT 1 FROM revisions WHERE device_id = h.device_id AND kind = 'episode'
-        AND withdrawn = 0 AND received_unix_s > ? LIMIT 1), 0) AS new_af,
+        AND withdrawn = 0 AND simulated <= COALESCE(n.simulated, 0)
+        AND received_unix_s > ? LIMIT 1), 0) AS new_af,
     CASE WHEN h.last_heard_unix_s < ? THEN 1 ELSE 0 END AS silent,
     COALESCE((SELECT 1 FROM notices WHERE device_id = h.device_id AND start_unix_s > ?
-        AND kind != 'af' AND (end_unix_s IS NULL OR end_unix_s > ?) LIMIT 1), 0) AS notice,
+        AND kind != 'af' AND simulated <= COALESCE(n.simulated, 0)
+        AND (end_unix_s IS NULL OR end_unix_s > ?) LIMIT 1), 0) AS notice,
     CASE WHEN COALESCE(n.end_unix_s, h.first_heard_unix_s) < ? THEN 1 ELSE 0 END AS no_night
     FROM homes AS h LEFT JOIN nights AS n ON n.device_id = h.device_id AND n.id = (
         SELECT id FROM nights WHERE device_id = h.device_id AND end_unix_s < ?
@@ -88,13 +91,8 @@ def _homes(
     values = [*(now_s - age_s for age_s in ages_s), value, limit, offset]
     rows = store.query(_HOMES.format(condition), values)
     plain = ("device_id", "last_heard_unix_s", "date", "asleep_s", "heart_resting_bpm")
-    homes = [
-        Home(
-            **{name: row[name] for name in plain},
-            **{name: bool(row[name]) for name in ("simulated", *_FLAGS)},
-        )
-        for row in rows
-    ]
+    flags = ("simulated", *_FLAGS)
+    homes = [Home(**{n: row[n] for n in plain} | {n: bool(row[n]) for n in flags}) for row in rows]
     return HomePage(homes, rows[0]["total"], rows[0]["flagged"]) if rows else HomePage([], 0, 0)
 
 

@@ -28,6 +28,8 @@ _SENTENCE = Text(1, 500)
 _UTC = Maybe(Text(20, 20, r"[^0-9TZ:-]"))
 _SPAN = {"start_utc": _UTC, "end_utc": _UTC, "start_s": _OFFSET, "end_s": _OFFSET}
 _FIGURE = Fields(value=Maybe(_VALUE), basis_s=_SECONDS, reason=Maybe(_SENTENCE))
+# The pages have no words for a change in the others, which have no usual range.
+_COMPARED = OneOf(n for n in FIGURE_NAMES if not n.endswith("_at_s") and n != "sdnn_ms")
 _USUAL = Fields(median=_VALUE, low=_VALUE, high=_VALUE, nights=_COUNT)
 _MINUTES = LONGEST_NIGHT_S // 60
 
@@ -60,7 +62,7 @@ BODIES = {
         af_episodes=ListOf(Fields(**_SPAN, likelihood=_LIKELIHOOD), _MOST_SPANS),
         disagreements=ListOf(Fields(**_SPAN), _MOST_SPANS),
         notices=ListOf(Fields(kind=_WORD, subject=_SUBJECT, text=_SENTENCE, **_SPAN), _MOST_SPANS),
-        changes=ListOf(Fields(figure=OneOf(FIGURE_NAMES), value=_VALUE, usual=_USUAL), 100),
+        changes=ListOf(Fields(figure=_COMPARED, value=_VALUE, usual=_USUAL), 100),
         sensor_s=MapOf(_WORD, MapOf(_WORD, _SECONDS, 32), 16),
         recording_start_unix_s=_TIME,
         timeline=_TIMELINE,

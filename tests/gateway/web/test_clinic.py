@@ -3,12 +3,14 @@ import re
 import subprocess
 import sys
 import urllib.request
-from contextlib import closing
+from contextlib import closing, suppress
+from dataclasses import replace
 
 import pytest
 
 from estimators.night.notices import Notice
-from gateway.upstream.records import Refusal, notice_body
+from gateway.upstream.records import Refusal, night_of, notice_body
+from gateway.web import wording
 from gateway.web.app import create_app
 from gateway.web.password import write_password
 from gateway.web.settings import Settings
@@ -71,6 +73,7 @@ def test_homes_that_need_attention_come_first(sent, database):
         "b-new": [clinics.life()],
         "c-old-af": [calm, sent[10]],
         "d-withdrawn-af": [calm, sent[10], clinics.record("episode", sent[10].id, {}, 2)],
+        "e-simulated-af": [calm, replace(sent[10], simulated=True)],
         "v-no-night": [sent[0]],
         "w-notice": [calm, clinics.record("notice", "q", quiet)],
         "x-silent": [calm],
@@ -86,8 +89,8 @@ def test_homes_that_need_attention_come_first(sent, database):
             store.query(f"UPDATE {change} = ? WHERE device_id = ?", [now_s - age_s, device_id])
         page = list_homes(store, now_s, "", 50, 0)
         assert [n.text for n in HomeNights(store, "w-notice").notices()] == ["No readings."]
-    assert "".join(home.device_id[0] for home in page.homes) == "zyxwvabcd"
-    assert (page.total, page.needing_attention) == (9, 5)
+    assert "".join(home.device_id[0] for home in page.homes) == "zyxwvabcde"
+    assert (page.total, page.needing_attention) == (10, 5)
 
 
 def test_paging_and_search_reach_every_home(database, tmp_path):
@@ -144,6 +147,17 @@ def test_whatever_is_accepted_can_be_shown(sent, tmp_path):
             assert "<img src=x" not in response.text
             shown += "&lt;img src=x" in response.text
     assert shown
+
+
+def test_a_change_is_accepted_only_if_it_can_be_put_in_words(sent):
+    body = copy.deepcopy(sent[9].body)
+    accepted = set()
+    for name in body["figures"]:
+        body["changes"][0]["figure"] = name
+        with suppress(Refusal):
+            assert wording.attention(night_of(clinics.record("night", "n", body).body))
+            accepted.add(name)
+    assert accepted == {*wording.MAIN_FIGURES, *wording.OTHER_FIGURES}
 
 
 def test_the_password_guards_every_home_and_which_exist(sent, tmp_path):
