@@ -21,6 +21,7 @@ from estimators.sensor import (
 
 _HALF_SPAN_S = RATE_SPAN_S / 2
 _BEATS_AHEAD_S = _HALF_SPAN_S + 1.5  # a second's rate needs the beats up to here
+_HELD_S = 12
 _ALIVE_SHARE = 0.6
 _COMB_AFTER_S = 30  # a model that fitted this recently is more likely disturbed than wrong
 _COMB_CONFIDENCE = 0.2  # below that of any rate from beats
@@ -65,7 +66,9 @@ class BedEstimator:
             found.live_state = State.READING
         decided_s = presence.decided_s
         if presence.holds_somebody:
-            decided_s = min(decided_s, int(tracker.decided_s - _BEATS_AHEAD_S))
+            # While a new model is awaited, the beats already found need not wait with it.
+            ahead_s = 0 if tracker.decided_s < frame.second - _HELD_S else _BEATS_AHEAD_S
+            decided_s = min(decided_s, int(tracker.decided_s - ahead_s))
         self._settle(decided_s)
 
     def finish(self) -> None:

@@ -13,7 +13,7 @@ from estimators.kernel import Floats
 
 _HOP_S = 2
 _LAG_S = 14
-_STIRRED_LAG_S = 22  # a piezo needs this long to come to rest after an exit
+_STIRRED_LAG_S = 20  # a piezo needs this long to come to rest after an exit
 _LONGEST_LAG_S = 56  # an entry is waited for this long after a stir
 _BRIEFEST_S = 3  # nobody is in or out for less; such a pair of changes cancels out
 _QUIET_S = 8

@@ -69,8 +69,9 @@ class Tracker:
             wait_s = _REFIT_LATE_S if self._usual_share >= _FITS_ALL else _REFIT_SOON_S
             if now >= self._fitted_at + wait_s and self._usual_share >= _FITS:
                 self._refit()
-        elif latest and self.decided_s < learner.calm_since - _LAG_S > now - 2 * _LAG_S:
-            self._commit(now - _LAG_S, latest)  # what came before the upheaval needs no new model
+        elif latest and now - _WINDOW_S < self.decided_s < learner.calm_since:
+            # What came before the upheaval needs no new model.
+            self._commit(min(learner.calm_since, now - _LAG_S), latest)
         elif self.decided_s < now - _LONGEST_HOLD_S:
             self._commit(self.decided_s + _WINDOW_S, None)
 
