@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 from estimators.night.figures import FIGURE_NAMES
@@ -90,10 +90,14 @@ def _homes(
     ages_s = (_NEW_S, _SILENT_S, _NEW_S, _DAY_S, _NO_NIGHT_S, -_CLOCK_SLACK_S)
     values = [*(now_s - age_s for age_s in ages_s), value, limit, offset]
     rows = store.query(_HOMES.format(condition), values)
-    plain = ("device_id", "last_heard_unix_s", "date", "asleep_s", "heart_resting_bpm")
-    flags = ("simulated", *_FLAGS)
-    homes = [Home(**{n: row[n] for n in plain} | {n: bool(row[n]) for n in flags}) for row in rows]
+    homes = [_home(row) for row in rows]
     return HomePage(homes, rows[0]["total"], rows[0]["flagged"]) if rows else HomePage([], 0, 0)
+
+
+def _home(row: dict[str, Any]) -> Home:
+    values = {field.name: row[field.name] for field in fields(Home)}
+    values.update((name, bool(row[name])) for name in ("simulated", *_FLAGS))
+    return Home(**values)
 
 
 class HomeNights:

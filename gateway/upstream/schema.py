@@ -7,7 +7,18 @@ from pathlib import Path
 from estimators.events import State
 from estimators.night.figures import FIGURE_NAMES
 from estimators.night.record import FORMAT
-from gateway.upstream.shapes import Fields, Flag, ListOf, MapOf, Maybe, Number, OneOf, Schema, Text
+from gateway.upstream.shapes import (
+    Fields,
+    Flag,
+    ListOf,
+    MapOf,
+    Maybe,
+    Number,
+    OneOf,
+    Schema,
+    Shape,
+    Text,
+)
 
 LONGEST_NIGHT_S = 7 * 86_400  # far more than any stay, and little enough to draw
 _LAST_UNIX_S = 4_102_444_800  # the year 2100
@@ -26,7 +37,7 @@ _WORD = Text(1, 32, r"[^a-z0-9_]")
 _SUBJECT = Text(0, 32, r"[^a-z0-9_]")
 _SENTENCE = Text(1, 500)
 _UTC = Maybe(Text(20, 20, r"[^0-9TZ:-]"))
-_SPAN = {"start_utc": _UTC, "end_utc": _UTC, "start_s": _OFFSET, "end_s": _OFFSET}
+_SPAN: dict[str, Shape] = {"start_utc": _UTC, "end_utc": _UTC, "start_s": _OFFSET, "end_s": _OFFSET}
 _FIGURE = Fields(value=Maybe(_VALUE), basis_s=_SECONDS, reason=Maybe(_SENTENCE))
 # The pages have no words for a change in the others, which have no usual range.
 _COMPARED = OneOf(n for n in FIGURE_NAMES if not n.endswith("_at_s") and n != "sdnn_ms")
