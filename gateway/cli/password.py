@@ -17,10 +17,10 @@ def password(
 
     Asks for it twice, or reads one line from a pipe. Only a hash is stored.
     """
-    from gateway.config import load_web_settings
+    from gateway.web.configuration import load_page_settings
     from gateway.web.password import write_password
 
-    path = load_web_settings(config).password_file
+    path = load_page_settings(config).password_file
     if path is None:
         raise NightbeatError(
             f'{config} names no file for the password. Add password_file = "web-password" '
