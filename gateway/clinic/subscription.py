@@ -67,7 +67,7 @@ class Subscription:
                 break
             wait_s = 0.0
         self._taken, self._held, self._held_bytes = self._held, [], 0
-        return [Message(_topic(message), message.payload) for message in self._taken]
+        return [Message(_topic(message), bytes(message.payload)) for message in self._taken]
 
     def answer(self, answers: list[Answer]) -> bool:
         """False if the broker would not pass one on."""
