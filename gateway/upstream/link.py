@@ -58,7 +58,10 @@ class ClinicLink:
                 "is the name that the clinic enrolled, with its own password or certificate."
             )
         if broken and not answers:
-            raise OSError(f"The connection was lost{self._farewell}. Check the network.")
+            raise OSError(
+                f"The connection was lost{self._farewell}. Check the network, and that the broker "
+                "takes messages of 256 kB."
+            )
         return answers
 
     def close(self) -> None:

@@ -66,6 +66,7 @@ class Sender:
         self._stopping = stopping
         self._back_off = BackOff(longest_wait_s)
         self._tries: Counter[Version] = Counter()
+        self._window = WINDOW
         self._refusals = Trouble("Upstream")
 
     def send_forever(self) -> None:
@@ -79,6 +80,7 @@ class Sender:
                 with self._open() as store:
                     idle = not self._waiting(store)
                 if idle:
+                    self._window = WINDOW
                     self.trouble.clear()
                     return True
                 with closing(ClinicLink(self._broker, self._device_id)) as link:
@@ -130,7 +132,11 @@ class Sender:
                     if not self._fill(store, link, in_flight):
                         return
                 look_at_s = now_s + _LOOK_S
-            answers = link.answers(_POLL_S)
+            try:
+                answers = link.answers(_POLL_S)
+            except OSError:
+                self._window = 1  # if one record makes the broker hang up, the rest must go alone
+                raise
             if link.hindrance and not answers:
                 self.trouble.report(link.hindrance)
             # Another sender's answers and repeats are no sign of progress.
@@ -147,7 +153,8 @@ class Sender:
         """Send until the window is full, and say whether anything waits."""
         waiting = self._waiting(store)
         in_flight.intersection_update(waiting)
-        for each in [each for each in waiting if each not in in_flight][: WINDOW - len(in_flight)]:
+        room = self._window - len(in_flight)
+        for each in [each for each in waiting if each not in in_flight][:room]:
             in_flight.add(each)
             self._tries[each] += 1
             try:

@@ -135,15 +135,23 @@ def test_the_cause_is_named_when_nothing_gets_through(home, mosquitto):
     assert "1 waiting" in home.status()
 
 
-@pytest.mark.parametrize("limit", ["message_size_limit", "max_packet_size"])
-def test_a_record_over_the_brokers_limit_blocks_no_others(home, mosquitto, limit):
-    mosquitto.start(f"allow_anonymous true\n{limit} 600")
+def test_a_record_over_the_brokers_stated_limit_is_set_aside(home, mosquitto):
+    mosquitto.start("allow_anonymous true\nmax_packet_size 600")
+    home.queue(["a", "b"])
+    home.queue(["large"], "x" * 450)
+    with home.clinic(lambda _: True):
+        assert "notice large: It is too large for the broker" in home.sync()
+    assert "0 waiting for a clinic; 1 refused" in home.status()
+
+
+def test_a_record_that_makes_the_broker_hang_up_blocks_no_others(home, mosquitto, monkeypatch):
+    monkeypatch.setattr(sender, "_FIRST_WAIT_S", 0.3)
+    mosquitto.start("allow_anonymous true\nmessage_size_limit 600")  # not told to clients
     home.queue(["a", "b"])
     home.queue(["large"], "x" * 450)
     home.queue(["y", "z"])
     with home.clinic(lambda _: True):
-        assert "notice large: It is too large for the broker" in home.sync(12)
-    assert "0 waiting for a clinic; 1 refused" in home.status()
+        assert "kept: 1 record." in home.sync(5)
 
 
 def test_waits_double_up_to_a_limit_and_differ():
