@@ -40,8 +40,13 @@ def sync(
     logging.getLogger("gateway").addHandler(logging.NullHandler())  # the outcome is told below
     stopping, done = threading.Event(), threading.Event()
     sender = Sender(settings.mqtt, settings.device_id, settings.database, stopping, _LONGEST_WAIT_S)
+
+    def send() -> None:
+        if sender.send_all():
+            done.set()
+
     # On a thread, since a name lookup or a handshake can outlast the time limit.
-    thread = threading.Thread(target=lambda: sender.send_all() and done.set(), daemon=True)
+    thread = threading.Thread(target=send, daemon=True)
     thread.start()
     thread.join(timeout)
     stopping.set()

@@ -67,6 +67,14 @@ def test_without_samples_no_night_is_stored_and_a_mute_broker_stops_nothing(inst
     assert service.query("select count(*) from nights") == [(0,)]
 
 
+def test_the_service_tries_the_clinic_by_itself_and_logs_why_it_fails(install, mosquitto):
+    mqtt = f'[upstream.mqtt]\nhost = "127.0.0.1"\nport = {mosquitto.start().port}\ntls = false\n'
+    service = install("bed", more=mqtt)
+    service.wait_for_log("Nobody is subscribed")
+    service.stop()
+    assert service.query("select kind from outbox where body is not null") == [("life",)]
+
+
 def test_a_mistake_in_the_file_stops_the_service_before_it_makes_a_database(install):
     service = install("bed", more="prot = 1\n")
     log = service.process.communicate(timeout=GIVE_UP_S)[1]
