@@ -50,8 +50,9 @@ class ClinicBroker:
     def expire(self, name):
         """Signs `name`.pem again, to end at once."""
         self.shell(
-            f"openssl x509 -in {name}.pem -CA ca.pem -CAkey ca.key -days 0 -out expired.pem\n"
-            f"mv expired.pem {name}.pem; sleep 1"
+            f"openssl x509 -in {name}.pem -x509toreq -copy_extensions copy -key {name}.key >csr\n"
+            "openssl x509 -req -in csr -copy_extensions copy -CA ca.pem -CAkey ca.key -days 0 "
+            f"-out {name}.pem; sleep 1"
         )
 
     def start(self):

@@ -107,6 +107,7 @@ class Receiver(Command):
     def wait_for_connection(self, count=1):
         def connected():
             assert self.process.poll() is None, self.said()
+            assert "report this fault" not in self.said()
             return self.said().count("Receiving") >= count
 
         wait_until(connected, self.said)

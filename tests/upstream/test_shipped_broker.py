@@ -44,9 +44,9 @@ class Account:
         self.client.publish(f"nightbeat/v1/{topic}", b"{}", qos=1)
         return not self._wait().is_failure
 
-    def listen(self):
+    def listen(self, topic="nightbeat/#"):
         """Its answer also comes after all that the broker has passed on so far."""
-        self.client.subscribe("nightbeat/#")
+        self.client.subscribe(topic)
         self._wait()
         return [topic.removeprefix("nightbeat/v1/") for topic in self.heard]
 
@@ -103,3 +103,12 @@ def test_a_removed_home_can_write_no_more_and_the_others_can(broker, sign_in, ho
     home = sign_in("bed-01", how)
     assert home.welcome.is_failure or not home.may_write("bed-01/records")
     assert sign_in("bed-02", how).may_write("bed-02/records")
+
+
+def test_a_home_that_joins_the_receivers_group_reads_nothing(broker, sign_in):
+    broker.enrol("bed-01")
+    broker.enrol("bed-02")
+    home = sign_in("bed-01")
+    home.listen("$share/nightbeat/nightbeat/v1/+/records")
+    assert sign_in("bed-02").may_write("bed-02/records")
+    assert home.listen() == []
