@@ -70,7 +70,6 @@ class Receiver:
         name = self._intake.open().name
         answers = self._intake.take(self._unanswered)
         with closing(Subscription(self._broker)) as subscription:
-            subscription.subscribe()
             self._trouble.clear()
             _log.info("Receiving from %s into %s.", self._broker, name)
             while True:
