@@ -6,10 +6,11 @@ import ssl
 import time
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from paho.mqtt.client import Client
+    from paho.mqtt.properties import Properties
     from paho.mqtt.reasoncodes import ReasonCode
 
     from gateway.config.table import Table
@@ -84,22 +85,42 @@ def connect(
 
     The caller runs its loop, and disconnects it. Raises OSError, with the cause and the cure.
     """
+    client = _new_client(broker, client_id)
+    if will:  # a topic, and what the broker is to retain on it if this client vanishes
+        client.will_set(*will, qos=1, retain=True)
+    _greet(client, broker, None)
+    return client
+
+
+def connect_v5(
+    broker: Broker, *, limits: "Properties | None" = None, manual_ack: bool = False
+) -> tuple["Client", "Properties | None"]:
+    """Like `connect`, in MQTT 5. Tells the broker our `limits`, and gives its own."""
+    from paho.mqtt.client import MQTTv5
+
+    client = _new_client(broker, None, protocol=MQTTv5, manual_ack=manual_ack)
+    return client, _greet(client, broker, limits)
+
+
+def _new_client(broker: Broker, client_id: str | None, **options: Any) -> "Client":
     from paho.mqtt.client import Client
     from paho.mqtt.enums import CallbackAPIVersion
 
     client_id = client_id or f"nightbeat{secrets.token_hex(7)}"  # every broker takes 23 letters
-    client = Client(CallbackAPIVersion.VERSION2, client_id, reconnect_on_failure=False)
+    client = Client(CallbackAPIVersion.VERSION2, client_id, reconnect_on_failure=False, **options)
     client.connect_timeout = _ANSWER_S
-    if will:  # a topic, and what the broker is to retain on it if this client vanishes
-        client.will_set(*will, qos=1, retain=True)
     if broker.tls:
         client.tls_set_context(_tls_context(broker))
     if broker.username:
         client.username_pw_set(broker.username, _password(broker))
-    answers: list[ReasonCode] = []
-    client.on_connect = lambda _client, _data, _flags, reason, _properties: answers.append(reason)
+    return client
+
+
+def _greet(client: "Client", broker: Broker, limits: "Properties | None") -> "Properties | None":
+    answers: list[tuple[ReasonCode, Properties | None]] = []
+    client.on_connect = lambda _client, _data, _flags, reason, more: answers.append((reason, more))
     try:
-        client.connect(broker.host, broker.port, _KEEPALIVE_S)
+        client.connect(broker.host, broker.port, _KEEPALIVE_S, properties=limits)
     except OSError as error:
         raise OSError(_explain(broker, error)) from None
     deadline_s = time.monotonic() + _ANSWER_S
@@ -107,14 +128,14 @@ def connect(
         if client.loop(0.2):
             break
     client.on_connect = None
-    if answers and not answers[0].is_failure:
-        return client
+    if answers and not answers[0][0].is_failure:
+        return answers[0][1]
     client.disconnect()
     if answers:
-        raise OSError(f"The broker refused: {answers[0]}. Check 'username' and the password.")
+        raise OSError(f"The broker refused: {answers[0][0]}. Check 'username' and the password.")
     raise OSError(
         "The broker did not accept the connection. Check 'port' and 'tls', and whether it wants "
-        "a client certificate ('cert_file')."
+        "a client certificate ('cert_file') or finds yours expired."
     )
 
 

@@ -1,19 +1,14 @@
 """One connection to the clinic's broker: records go out, and answers come in."""
 
-import secrets
-import time
 from contextlib import suppress
 from typing import Any
 
-from paho.mqtt.client import Client, MQTTv5
-from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
-from gateway.mqtt import Broker, _explain, _password, _tls_context
+from gateway.mqtt import Broker, connect_v5
 from gateway.upstream.records import MAX_BYTES, Ack, Record, acks_topic, decode_ack, records_topic
 
 _ANSWER_S = 5.0
-_KEEPALIVE_S = 30
 _HEADER_BYTES = 10  # of a PUBLISH packet at most, besides its topic
 _OVER_LIMIT = "It is too large for the broker. Ask the clinic to allow 256 kB."
 _NO_SUBSCRIBERS, _NOT_AUTHORIZED, _TOO_LARGE = 16, 135, 149  # MQTT 5's reason codes
@@ -29,7 +24,8 @@ class ClinicLink:
         self._published: dict[int, Record] = {}
         self._denied: str | None = None
         self._farewell = ""
-        client, self._largest_packet = _connect(broker)
+        client, limits = connect_v5(broker)
+        self._largest_packet: int = getattr(limits, "MaximumPacketSize", 2 * MAX_BYTES)
         self._client = client
         client.on_message = self._on_message
         client.on_publish = self._on_publish
@@ -99,32 +95,3 @@ class ClinicLink:
     def _on_disconnect(self, _client: Any, _data: Any, flags: Any, reason: Any, _: Any) -> None:
         if flags.is_disconnect_packet_from_server:
             self._farewell = f" (the broker said: {reason})"
-
-
-def _connect(broker: Broker) -> tuple[Client, int]:
-    """An MQTT 5 client, and the largest packet that the broker takes."""
-    name = f"nightbeat{secrets.token_hex(7)}"  # so that `sync` and the service oust neither
-    client = Client(CallbackAPIVersion.VERSION2, name, protocol=MQTTv5, reconnect_on_failure=False)
-    client.connect_timeout = _ANSWER_S
-    if broker.tls:
-        client.tls_set_context(_tls_context(broker))
-    if broker.username:
-        client.username_pw_set(broker.username, _password(broker))
-    answers: list[tuple[ReasonCode, Any]] = []
-    client.on_connect = lambda _c, _d, _f, reason, limits: answers.append((reason, limits))
-    try:
-        client.connect(broker.host, broker.port, _KEEPALIVE_S, clean_start=True)
-    except OSError as error:
-        raise OSError(_explain(broker, error)) from None
-    deadline_s = time.monotonic() + _ANSWER_S
-    while not answers and time.monotonic() < deadline_s and not client.loop(0.2):
-        pass
-    if answers and not answers[0][0].is_failure:
-        return client, getattr(answers[0][1], "MaximumPacketSize", 2 * MAX_BYTES)
-    client.disconnect()
-    if answers:
-        raise OSError(f"The broker refused: {answers[0][0]}. Check 'username' and the password.")
-    raise OSError(
-        "The broker did not accept the connection. Check 'port' and 'tls', and whether it wants "
-        "a client certificate ('cert_file') or finds yours expired."
-    )
