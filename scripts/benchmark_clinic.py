@@ -26,7 +26,7 @@ from storage.clinic import open_clinic
 from storage.pages import open_source
 
 HOMES, RECEIVERS, LEAST_PER_S = 10_000, 2, 500
-_UNANSWERED = 1000  # homes that are waiting for their answer at any time
+_UNANSWERED = 4000  # homes that are waiting for their answer at any time
 _PATIENCE_S = 60
 
 
