@@ -8,7 +8,6 @@ from paho.mqtt.reasoncodes import ReasonCode
 from gateway.mqtt import Broker, connect_v5
 from gateway.upstream.records import MAX_BYTES, Ack, Record, acks_topic, decode_ack, records_topic
 
-_ANSWER_S = 5.0
 _HEADER_BYTES = 10  # of a PUBLISH packet at most, besides its topic
 _OVER_LIMIT = "It is too large for the broker. Ask the clinic to allow 256 kB."
 _NO_SUBSCRIBERS, _NOT_AUTHORIZED, _TOO_LARGE = 16, 135, 149  # MQTT 5's reason codes
