@@ -1,6 +1,8 @@
 """A broker's settings, and a client that is connected to it."""
 
+import base64
 import os
+import re
 import secrets
 import ssl
 import time
@@ -29,6 +31,8 @@ _PORT, _TLS_PORT = 1883, 8883
 _ANSWER_S = 5.0
 _KEEPALIVE_S = 10  # paho also allows the TLS handshake this long
 _LONGEST_PASSWORD = 65535  # MQTT's own limit
+# A certificate's first and last moment, as DER has them up to the year 2049.
+_VALIDITY = re.compile(rb"\x30\x1e\x17\x0d\d{12}Z\x17\x0d(\d{12})Z")
 
 
 @dataclass(frozen=True)
@@ -133,9 +137,11 @@ def _greet(client: "Client", broker: Broker, limits: "Properties | None") -> "Pr
     client.disconnect()
     if answers:
         raise OSError(f"The broker refused: {answers[0][0]}. Check 'username' and the password.")
+    if broker.cert_file:
+        raise OSError(_explain_own_certificate(broker.cert_file))
     raise OSError(
         "The broker did not accept the connection. Check 'port' and 'tls', and whether it wants "
-        "a client certificate ('cert_file') or finds yours expired."
+        "a client certificate ('cert_file')."
     )
 
 
@@ -148,6 +154,18 @@ def _explain(broker: Broker, error: OSError) -> str:
     if broker.tls and isinstance(error, ssl.SSLError | ConnectionResetError):
         return "TLS failed. Check 'port' and 'cert_file'; for a broker without TLS set tls = false."
     return f"{error.strerror or error}. Check that the broker runs, and 'host' and 'port'."
+
+
+def _explain_own_certificate(path: Path) -> str:
+    """The broker's reason is often lost when it hangs up, so the date is read here."""
+    pem = re.search(rb"BEGIN CERTIFICATE-+([^-]*)", path.read_bytes())
+    dates = pem and _VALIDITY.search(base64.b64decode(pem[1]))
+    if dates and (end := time.strptime(dates[1].decode(), "%y%m%d%H%M%S")) < time.gmtime():
+        return f"{path} expired on {time.strftime('%Y-%m-%d', end)}. Get a new 'cert_file'."
+    return (
+        f"The broker did not accept {path}. Check that 'cert_file' is from an authority that the "
+        "broker trusts, and 'port'."
+    )
 
 
 def _tls_context(broker: Broker) -> ssl.SSLContext:
