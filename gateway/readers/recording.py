@@ -31,3 +31,4 @@ class Recording:
     duration_s: float | None = None
     simulated: bool = False
     warnings: list[str] = field(default_factory=list)  # faults that reading went past
+    notes: list[str] = field(default_factory=list)  # what each column and rate was taken to be
