@@ -29,7 +29,19 @@ def open_recording(
     return read_table(path, name=name, channels=channels, rate_hz=rate_hz)
 
 
+def recordings_in(path: Path) -> list[Path]:
+    """A folder gives the recordings in it."""
+    return _files_in(path) if path.is_dir() else [path]
+
+
 def content_key(path: Path) -> str:
     """The same for a renamed or moved file, so that analysing it again replaces its rows."""
+    if path.is_dir():
+        keys = sorted(map(content_key, _files_in(path)))
+        return hashlib.sha256("".join(keys).encode()).hexdigest()[:32]
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()[:32]
+
+
+def _files_in(folder: Path) -> list[Path]:
+    return sorted(p for p in folder.iterdir() if p.is_file() and not p.name.startswith("."))
