@@ -149,12 +149,11 @@ def _columns(record: Record) -> Row:
             "body": text,
         }
     origin_s = body["recording_start_unix_s"]
-    findings = ("af_episodes", "notices", "disagreements", "changes")
     return {
         **{key: body[key] for key in ("date", "kind", "timezone")},
         "start_unix_s": _real(round(origin_s + body["start_s"])),
         "end_unix_s": _real(round(origin_s + body["end_s"])),
-        "needs_attention": int(any(body[key] for key in findings)),
+        "needs_attention": int(bool(body["af_episodes"] or body["notices"])),
         "changed": int(bool(body["changes"])),
         **{name: _real(body["figures"][name]["value"]) for name in FIGURE_NAMES},
         "body": text,

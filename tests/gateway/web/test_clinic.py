@@ -149,6 +149,16 @@ def test_whatever_is_accepted_can_be_shown(sent, tmp_path):
     assert shown
 
 
+@pytest.mark.parametrize("finding", ["af_episodes", "notices", "changes"])
+def test_only_af_or_a_notice_marks_a_night_as_at_home(sent, tmp_path, finding):
+    body = {**sent[9].body, "af_episodes": [], "notices": [], "changes": []}
+    body[finding] = sent[9].body[finding]
+    assert body[finding]
+    clinics.put(tmp_path / "c.db", {"one": [clinics.record("night", "n", body)]})
+    with closing(open_clinic(tmp_path / "c.db", read_only=True)) as store:
+        assert HomeNights(store, "one").newest().needs_attention == (finding != "changes")
+
+
 def test_a_change_is_accepted_only_if_it_can_be_put_in_words(sent):
     body = copy.deepcopy(sent[9].body)
     accepted = set()
