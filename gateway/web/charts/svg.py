@@ -52,10 +52,10 @@ def chart(kind: str, height_px: int, alternative: str, parts: Iterable[str]) -> 
 
 
 def plot(top_px: float, height_px: float, width: float, *paths: str) -> str:
-    """Stretches paths drawn `width` wide and 100 deep."""
+    """Stretches paths drawn `width` wide and 100 deep. The chart's label speaks for them."""
     return (
         f'<svg y="{top_px}" width="100%" height="{height_px}" viewBox="0 0 {width:g} 100" '
-        f'preserveAspectRatio="none" overflow="visible">{"".join(paths)}</svg>'
+        f'preserveAspectRatio="none" overflow="visible" aria-hidden="true">{"".join(paths)}</svg>'
     )
 
 

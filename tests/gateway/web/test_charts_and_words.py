@@ -22,6 +22,14 @@ def stored(tmp_path, **changes):
         return source.night(night_id), source.timeline(night_id)
 
 
+def test_a_screen_reader_meets_a_chart_as_one_picture():
+    drawn = svg.chart("any", 50, "What it shows", [svg.grid(svg.Scale(0, 10, 5), 0, 50)])
+    whole, part = re.findall(r"<svg [^>]*>", drawn)
+    assert 'aria-label="What it shows"' in whole
+    assert "aria-hidden" not in whole
+    assert 'aria-hidden="true"' in part
+
+
 def row(day, kind="night", length_s=28800, **figures):
     return NightRow(f"{day}{kind}{length_s}", day, kind, False, 0, length_s, "UTC", figures, False)
 
