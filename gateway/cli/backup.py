@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
+from gateway.cli.database import named_database
 from gateway.cli.terminal import printable
-from gateway.errors import NightbeatError
 
 
 def backup(
@@ -22,12 +22,7 @@ def backup(
     """Copy the database and check the copy. The service may keep running."""
     from storage.backup import back_up
 
-    if config and not db:
-        from gateway.config import load_config
-
-        db = load_config(config).database
-    elif config or not db:
-        raise NightbeatError("Name the database with either --db FILE or --config FILE.")
+    db = named_database(db, config)
     nights = back_up(db, target, overwrite=force)
     size_mb = target.expanduser().stat().st_size / 1e6
     held = f"{nights} {'summary' if nights == 1 else 'summaries'}, {size_mb:.1f} MB"

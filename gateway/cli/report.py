@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from gateway.cli.database import named_database
 from gateway.cli.terminal import printable
 from gateway.errors import NightbeatError
 
@@ -39,12 +40,7 @@ def report(
     from gateway.report.formats import render
     from storage.pages import open_source
 
-    if config and not db:
-        from gateway.config import load_config
-
-        db = load_config(config).database
-    elif config or not db:
-        raise NightbeatError("Name the database with either --db FILE or --config FILE.")
+    db = named_database(db, config)
     ranged = first is not None or last is not None
     if ranged and night is not None:
         raise NightbeatError("Give either --night DATE, or --from DATE and --to DATE.")
