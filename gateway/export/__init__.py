@@ -1,0 +1,1 @@
+"""Stored nights as CSV, JSON and EDF+ annotations."""
