@@ -54,4 +54,9 @@ def open_detail(path: Path) -> Iterator[DetailedNights]:
     """One moment of the database, which is only read."""
     with Store.read_only(path) as store, store.reading():
         store.db.conn.execute("BEGIN")
-        yield DetailedNights(store)
+        try:
+            yield DetailedNights(store)
+            return
+        except OSError as error:  # the caller's own, which `reading` would blame on the database
+            failure = error
+    raise failure

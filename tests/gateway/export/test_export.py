@@ -1,4 +1,5 @@
 import csv
+import errno
 import io
 import json
 from datetime import datetime
@@ -150,3 +151,27 @@ def test_thinned_detail_is_said_to_be(db, capsys):
 def test_a_mistake_is_named(run, options, words):
     with pytest.raises(NightbeatError, match=words):
         run(**options)
+
+
+@pytest.mark.parametrize(
+    ("code", "raised", "words"),
+    [(errno.EPIPE, BrokenPipeError, "output"), (errno.ENOSPC, NightbeatError, "export failed")],
+)
+def test_a_fault_of_the_output_is_not_blamed_on_the_database(db, monkeypatch, code, raised, words):
+    def fail(*_):
+        raise OSError(code, "output")
+
+    monkeypatch.setattr("gateway.export.text.write_csv", fail)
+    with pytest.raises(raised, match=words):
+        export(db=record(db))
+
+
+def test_live_annotations_start_with_the_night(db, run):
+    with Store.open(record(db)) as store, store.writing():
+        store.db.execute("UPDATE recordings SET live = 1, start_unix_s = start_unix_s - 86400")
+        store.db.execute(
+            "UPDATE nights SET summary = json_set(summary, '$.start_s', 86400, '$.end_s', 87000)"
+        )
+    edf = run("edf", table="beats")
+    assert edf.startdatetime == START.replace(tzinfo=None)
+    assert edf.annotations[1].onset == BEATS_S[0]
