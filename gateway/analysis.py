@@ -1,4 +1,4 @@
-"""One recording through the estimators, into tables and the database."""
+"""One recording through the estimators, into tables, a picture and the database."""
 
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
@@ -8,7 +8,10 @@ from zoneinfo import ZoneInfo
 
 from estimators.events import Event
 from estimators.monitor import Monitor
+from gateway import plot
+from gateway.cli.terminal import printable
 from gateway.errors import NightbeatError
+from gateway.plot.sketch import Sketch
 from gateway.readers.recording import Recording
 from gateway.recorder import Night, Recorder
 from gateway.tables import TableWriter
@@ -23,17 +26,21 @@ def analyze_recording(
     assumed_start: datetime,
     store: Store | None = None,
     folder: Path | None = None,
+    with_plot: bool = False,
     on_progress: Callable[[float], None] = lambda t_s: None,
+    before_storing: Callable[[], None] = lambda: None,
 ) -> list[Night]:
     """The recording's nights, or one empty one that says why there are none.
 
     `assumed_start` only files a recording that has no start; it is marked as not known.
+    Nothing in `store` is read or written until `before_storing` has returned.
     """
     try:
         monitor = Monitor(recording.rates_hz)
     except ValueError as error:
         raise NightbeatError(str(error)) from None
     start = recording.start or assumed_start
+    sketch = Sketch(recording.rates_hz) if with_plot and folder else None
     with TableWriter(folder) if folder else nullcontext() as tables:
         recorder = Recorder(
             store,
@@ -44,21 +51,35 @@ def analyze_recording(
             simulated=recording.simulated,
             start_known=recording.start is not None,
         )
-        for events in _events(monitor, recording, on_progress):
+        for events in _events(monitor, recording, sketch, on_progress):
             recorder.add(events)
             if tables:
                 tables.add(events)
+            if sketch:
+                sketch.add(events)
+        if store:
+            before_storing()
         nights = recorder.finish()
         if tables:
             tables.finish([night.as_dict() for night in nights])
+    if sketch and folder:
+        from gateway.plot.figure import draw
+
+        title = printable(recording.name) + (" (simulated)" if recording.simulated else "")
+        draw(sketch, title, folder / plot.FILE_NAME)
     return nights
 
 
 def _events(
-    monitor: Monitor, recording: Recording, on_progress: Callable[[float], None]
+    monitor: Monitor,
+    recording: Recording,
+    sketch: Sketch | None,
+    on_progress: Callable[[float], None],
 ) -> Iterator[list[Event]]:
     for block in recording.blocks():
         on_progress(block.t_s)
+        if sketch:
+            sketch.add_block(block)
         if events := monitor.push(block.role, block.samples, t_s=block.t_s):
             yield events
     yield monitor.finish()

@@ -2,41 +2,29 @@
 
 import json
 import math
+import sys
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
-from dataclasses import dataclass
-from datetime import UTC, datetime
+from contextlib import suppress
+from datetime import datetime
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 from zoneinfo import ZoneInfo
 
 import typer
 
-from gateway.cli.terminal import printable, progress, warn
+from gateway.cli.terminal import clear_progress, printable, warn
 from gateway.errors import NightbeatError
 from gateway.kernel_cache import prepare_kernels
 from gateway.readers.channels import parse_channels
 
-if TYPE_CHECKING:
-    from gateway.recorder import Night
-    from storage import Store
-
 _YEARS = range(1900, 2200)  # outside these, a start is a slip of the finger
-
-
-@dataclass(frozen=True, slots=True)
-class _Options:
-    channels: dict[str, str]
-    rate_hz: float | None
-    start: datetime | None
-    zone: ZoneInfo
 
 
 def analyze(
     inputs: Annotated[
         list[Path],
-        typer.Argument(metavar="INPUT...", help="EDF or CSV recordings.", readable=False),
+        typer.Argument(metavar="INPUT...", help="Recordings, or folders of them.", readable=False),
     ],
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write tables here, a folder per recording.")
@@ -44,6 +32,9 @@ def analyze(
     db: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Store the results in this database.")
     ] = None,
+    plot: Annotated[
+        bool, typer.Option("--plot", help="Draw the signal and what was found, beside the tables.")
+    ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the results as JSON.")] = False,
     rate: Annotated[
         float | None, typer.Option(metavar="HZ", help="Sampling rate of files that state none.")
@@ -69,33 +60,51 @@ def analyze(
     """Find beats, breaths and irregular rhythm in recordings, and summarise each night."""
     if rate is not None and not 0 < rate < math.inf:
         raise NightbeatError(f"--rate {rate:g} is no sampling rate. Give samples per second.")
-    options = _Options(parse_channels(channel or []), rate, _parse_start(start), zone_of(timezone))
+    if plot and out is None:
+        raise NightbeatError("--plot draws beside the tables. Add --out DIR.")
+    channels, start_time = parse_channels(channel or []), _parse_start(start)
+    zone = zone_of(timezone)
     if out is not None:
         _make_folder(out)
     prepare_kernels()
-    from gateway.summary_text import describe
+    from gateway.cli.batch import Options, Outcome, Task, analyze_all
 
+    found = list(_recordings(inputs))
+    names = _distinct_names([path for path, _ in found])
+    tasks = [
+        Task(path, name, None if out is None else out / name, error)
+        for (path, error), name in zip(found, names, strict=True)
+    ]
     results: list[dict[str, object]] = []
-    with opened_store(db) as store:
-        for path, name in zip(inputs, _distinct_names(inputs), strict=True):
-            folder = None if out is None else out / name
-            if folder and name != _name_of(path):
-                warn(f"{path}: Another input has the same name, so its tables go to {folder}.")
-            try:
-                nights = _analyze_file(path, name, options, store, folder)
-            except (NightbeatError, OSError) as error:
-                cause = _cause(error, path)
-                warn(f"{path}: {cause}")
-                results.append(_result(path, error=cause))
-                continue
-            results.append(_result(path, nights=nights, folder=folder))
-            if not as_json:
-                print(*map(describe, nights), sep="\n\n", end="\n\n", flush=True)
+
+    def show(task: Task, outcome: Outcome) -> None:
+        if task.folder and task.name != _name_of(task.path):
+            warn(
+                f"{task.path}: Another input has the same name, so its tables go to {task.folder}."
+            )
+        clear_progress()
+        for note in outcome.notes:
+            line = printable(f"{task.path}: {note}")
+            print(line, file=sys.stderr if as_json else sys.stdout, flush=True)
+        for message in filter(None, (*outcome.warnings, outcome.error)):
+            warn(f"{task.path}: {message}")
+        if outcome.text and not as_json:
+            print(outcome.text, end="\n\n", flush=True)
+        results.append(
+            {
+                "input": str(task.path),
+                "error": outcome.error,
+                "tables": str(task.folder) if task.folder and not outcome.error else None,
+                "nights": outcome.nights,
+            }
+        )
+
+    analyze_all(tasks, Options(channels, rate, start_time, zone, db, plot), show)
     if as_json:
         print(json.dumps(results, indent=2))
     if failed := sum(result["error"] is not None for result in results):
-        if len(inputs) > 1:
-            warn(f"{failed} of {len(inputs)} files could not be analysed.")
+        if len(tasks) > 1:
+            warn(f"{failed} of {len(tasks)} files could not be analysed.")
         raise typer.Exit(1)
 
 
@@ -117,71 +126,28 @@ def zone_of(name: str | None) -> ZoneInfo:
         ) from None
 
 
-@contextmanager
-def opened_store(path: Path | None) -> Iterator["Store | None"]:
-    if path is None:
-        yield None
-        return
-    from storage import Store
+def _recordings(inputs: Sequence[Path]) -> Iterator[tuple[Path, str | None]]:
+    """The inputs with folders opened out, each with why it cannot be used, if that is known."""
+    from gateway.cli.batch import cause_of
+    from gateway.readers.files import recordings_in
 
-    with closing(Store.open(path, create=True)) as store:
-        yield store
-
-
-def _analyze_file(
-    path: Path, name: str, options: _Options, store: "Store | None", folder: Path | None
-) -> list["Night"]:
-    from gateway.analysis import analyze_recording
-    from gateway.readers.files import content_key, open_recording
-    from gateway.tables import FILE_NAMES
-
-    if folder and path.name in FILE_NAMES and folder.resolve() == path.resolve().parent:
-        raise NightbeatError("One of its tables would overwrite it. Choose another --out.")
-    recording = open_recording(path, name=name, channels=options.channels, rate_hz=options.rate_hz)
-    if options.start and recording.start:
-        recording.warnings.append("It states its own start, so --start is not used.")
-    if options.rate_hz and options.rate_hz not in recording.rates_hz.values():
-        recording.warnings.append("It states its own timing, so --rate is not used.")
-    for warning in recording.warnings:
-        warn(f"{path}: {warning}")
-    recording.start = recording.start or options.start
-    with progress(name, recording.duration_s) as show:
-        return analyze_recording(
-            recording,
-            key=content_key(path),
-            zone=options.zone,
-            assumed_start=datetime.fromtimestamp(int(path.stat().st_mtime), UTC),
-            store=store,
-            folder=folder,
-            on_progress=show,
-        )
-
-
-def _result(
-    path: Path,
-    *,
-    nights: Sequence["Night"] = (),
-    folder: Path | None = None,
-    error: str | None = None,
-) -> dict[str, object]:
-    return {
-        "input": str(path),
-        "error": error,
-        "tables": str(folder) if folder else None,
-        "nights": [night.as_dict() for night in nights],
-    }
-
-
-def _cause(error: NightbeatError | OSError, path: Path) -> str:
-    if not isinstance(error, OSError):
-        return str(error)
-    if error.filename == str(path):
-        return f"It cannot be read: {error.strerror}. Check its name and permissions."
-    return f"{error.strerror}: {error.filename or 'while reading it or writing its tables'}."
+    for path in inputs:
+        try:
+            found = recordings_in(path)
+        except (NightbeatError, OSError) as error:
+            yield path, cause_of(error, path)
+            continue
+        if not found:
+            yield path, "The folder holds no recordings. Name the files, or the folder they are in."
+        yield from ((recording, None) for recording in found)
 
 
 def _name_of(path: Path) -> str:
-    name = printable(path.stem)
+    name = Path(path.stem).stem if path.suffix.lower() == ".gz" else path.stem
+    with suppress(OSError):
+        if path.is_dir():
+            name = path.resolve().name
+    name = printable(name)
     return name if name.strip(".") else "recording"  # ".." would lead out of the output folder
 
 

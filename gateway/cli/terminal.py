@@ -13,21 +13,30 @@ def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else "?" for letter in text)
 
 
+def clear_progress() -> None:
+    if sys.stderr.isatty():
+        print(_CLEAR_LINE, end="", file=sys.stderr, flush=True)
+
+
 def warn(message: str) -> None:
+    clear_progress()
     print(printable(message), file=sys.stderr, flush=True)
 
 
 @contextmanager
-def progress(label: str, duration_s: float | None) -> Iterator[Callable[[float], None]]:
-    """Gives a function to call with the seconds done. Silent unless stderr is a terminal."""
+def progress(label: str, total: float | None) -> Iterator[Callable[[float], None]]:
+    """Gives a function to call with how much of `total` is done, or with no total the seconds.
+
+    Silent unless stderr is a terminal.
+    """
     if not sys.stderr.isatty():
-        yield lambda t_s: None
+        yield lambda amount: None
         return
     shown = ""
 
-    def show(t_s: float) -> None:
+    def show(amount: float) -> None:
         nonlocal shown
-        done = f"{min(t_s / duration_s, 1):.0%}" if duration_s else f"{t_s / 3600:.1f} h"
+        done = f"{min(amount / total, 1):.0%}" if total else f"{amount / 3600:.1f} h"
         if done != shown:
             shown = done
             print(f"{_CLEAR_LINE}{label[:_LONGEST_LABEL]}: {done}", end="", file=sys.stderr)
@@ -36,4 +45,4 @@ def progress(label: str, duration_s: float | None) -> Iterator[Callable[[float],
     try:
         yield show
     finally:
-        print(_CLEAR_LINE, end="", file=sys.stderr, flush=True)
+        clear_progress()

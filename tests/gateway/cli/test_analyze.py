@@ -6,6 +6,7 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ import pytest
 from edfio import Edf, EdfSignal
 
 from gateway.cli import main
+from gateway.readers.files import open_recording
 
 
 @pytest.fixture
@@ -59,7 +61,7 @@ def test_a_bad_file_is_named_and_the_others_are_done(nightbeat):
     Path("bad.edf").write_text("not a recording")
     status, _, err = nightbeat("analyze bad.edf gone.csv good.csv --out o")
     assert status == 1
-    assert "bad.edf: It does not begin like an EDF file" in err
+    assert "bad.edf: It does not begin like an EDF or BDF file" in err
     assert "gone.csv: It cannot be read" in err
     assert [path.name for path in Path("o").iterdir()] == ["good"]
 
@@ -147,3 +149,76 @@ def test_help_loads_neither_numpy_nor_numba(line):
     assert "nightbeat" in done.stdout
     assert "numpy" not in done.stderr
     assert "numba" not in done.stderr
+
+
+def test_a_folder_gives_its_recordings_and_an_empty_one_is_named(nightbeat):
+    write_intervals("nights/b.csv")
+    write_intervals("nights/a.csv")
+    Path("none").mkdir()
+    status, out, _ = nightbeat("analyze nights none --out o --json")
+    assert status == 1
+    assert [(result["input"], result["tables"]) for result in json.loads(out)] == [
+        ("nights/a.csv", "o/a"),
+        ("nights/b.csv", "o/b"),
+        ("none", None),
+    ]
+
+
+def test_notes_are_printed_but_kept_out_of_json(nightbeat, monkeypatch):
+    def with_note(*args, **options):
+        return replace(open_recording(*args, **options), notes=["Column 1 is rr."])
+
+    monkeypatch.setattr("gateway.cli.batch.open_recording", with_note)
+    write_intervals("a.csv")
+    assert nightbeat("analyze a.csv")[1].startswith("a.csv: Column 1 is rr.\n")
+    _, out, err = nightbeat("analyze a.csv --json")
+    assert json.loads(out)[0]["error"] is None
+    assert "a.csv: Column 1 is rr." in err
+
+
+def test_many_cores_give_what_one_gives(nightbeat, monkeypatch):
+    for name, interval_ms in {"a.csv": 1500, "b.csv": 600, "c.csv": 800}.items():
+        write_intervals(name, interval_ms)
+
+    def run_on(cores):
+        monkeypatch.setattr("gateway.cli.batch.usable_cores", lambda: cores)
+        printed = nightbeat(f"analyze a.csv gone.csv b.csv c.csv --out {cores} --db {cores}.db")
+        tables = {p.relative_to(str(cores)): p.read_text() for p in Path(str(cores)).glob("*/*")}
+        with closing(sqlite3.connect(f"{cores}.db")) as db:
+            rows = [db.execute(f"select * from {t}").fetchall() for t in ("nights", "beats")]
+        assert len(rows[0]) == 3
+        return printed[:2], tables, rows
+
+    assert run_on(1) == run_on(3)
+
+
+def test_a_file_whose_worker_dies_is_named_and_leaves_nothing(nightbeat, monkeypatch):
+    def deadly(path, **options):
+        recording = open_recording(path, **options)
+        if path.name == "a.csv":
+            recording.blocks = lambda: os._exit(9)
+        return recording
+
+    monkeypatch.setattr("gateway.cli.batch.open_recording", deadly)
+    monkeypatch.setattr("gateway.cli.batch.usable_cores", lambda: 2)
+    write_intervals("a.csv")
+    write_intervals("b.csv")
+    status, _, err = nightbeat("analyze a.csv b.csv --out o")
+    assert status == 1
+    assert "a.csv: The process that analysed it stopped" in err
+    assert [path.name for path in Path("o").iterdir()] == ["b"]
+
+
+def test_a_single_file_starts_no_process(nightbeat, monkeypatch):
+    monkeypatch.delattr(os, "fork")
+    write_intervals("a.csv")
+    assert nightbeat("analyze a.csv")[0] == 0
+
+
+def test_a_plot_is_drawn_beside_the_tables_even_of_nothing(nightbeat):
+    write_intervals("$^夜$.csv")
+    Edf([EdfSignal(np.zeros(500), 100, label="BCG", physical_range=(-9, 9))]).write("flat.edf")
+    assert "Add --out" in nightbeat("analyze flat.edf --plot")[2]
+    assert nightbeat("analyze $^夜$.csv flat.edf --out o --plot")[0] == 0
+    for name in ("$^夜$", "flat"):
+        assert Path("o", name, "plot.png").read_bytes().startswith(b"\x89PNG")

@@ -1,0 +1,3 @@
+"""The picture of `analyze --plot`. Only `figure` loads matplotlib."""
+
+FILE_NAME = "plot.png"
