@@ -15,10 +15,27 @@ _ALIASES = {
     "ppgred": "red",
     "ppgir": "ir",
     "ppgambient": "ambient",
-    "accx": "acc_x",
-    "accy": "acc_y",
-    "accz": "acc_z",
+    "plethysmogram": "ppg",
+    "bvp": "ppg",
+    "green": "ppg",
+    "ppggreen": "ppg",
+    "infrared": "ir",
+    "ppginfrared": "ir",
+    "ballistocardiogram": "bcg",
+    **{
+        f"{name}{axis}": f"acc_{axis}"
+        for name in ("a", "acc", "accel", "acceleration", "accelerometer")
+        for axis in "xyz"
+    },
 }
+# "\ufffd" is what a micro or squared sign from a legacy code page is read as.
+UNIT = re.compile(
+    r"[mnuµμ\ufffd]?(s|secs?|v)|(milli|micro|nano)?seconds?|millis|micros|m?g|m/s\^?[2²\ufffd]"
+    r"|a\.?u\.?|adc|counts?|raw|lsb|bpm"
+)
+_BRACKETED = re.compile(r"(.+?)[(\[]([^()\[\]]*)[)\]]\s*")
+_SUFFIXED = re.compile(r"(.+?)[ _/]+(m/s.{1,2}|[^ _/]+)")
+_LONGEST_LABEL = 200
 _LABELS_SHOWN = 12
 
 
@@ -31,7 +48,8 @@ def parse_channels(options: Iterable[str]) -> dict[str, str]:
         if not column:
             raise NightbeatError(f"--channel {option} names no column. Write it like bcg=2.")
         try:
-            source_of(role)
+            if role != "time":
+                source_of(role)
         except ValueError as error:
             raise NightbeatError(f"--channel {option}: {error}") from None
         if role in columns:
@@ -40,8 +58,22 @@ def parse_channels(options: Iterable[str]) -> dict[str, str]:
     return columns
 
 
+def split_unit(label: str) -> tuple[str, str]:
+    """The name and the unit, in lower case, of a label such as "Time [ms]" or "acc_x_mg"."""
+    label = label[:_LONGEST_LABEL].strip().lower()
+    found = _BRACKETED.fullmatch(label) or _SUFFIXED.fullmatch(label)
+    if found and UNIT.fullmatch(found[2].strip()):
+        return found[1].strip(), found[2].strip()
+    return label, ""
+
+
 def role_of_label(label: str) -> str | None:
-    """The role that a label such as "PPG red" or "RR (ms)" stands for, if any."""
+    """The role that a label such as "PPG red", "BCG [mV]" or "RR (ms)" stands for, if any."""
+    name, unit = split_unit(label)
+    return _role_of_name(label) or (None if unit == "bpm" else _role_of_name(name))
+
+
+def _role_of_name(label: str) -> str | None:
     plain = re.sub(r"[\W_]", "", label.lower())
     wrist = "wrist2." if plain.startswith("wrist2") else ""
     plain = plain.removeprefix("wrist2")
@@ -57,20 +89,27 @@ def find_column(labels: Sequence[str], column: str) -> list[int]:
     """The positions that a user's name, or number from 1, can mean."""
     if column.isdecimal():
         return [index for index in range(len(labels)) if str(index + 1) == column]
-    return [i for i, label in enumerate(labels) if label.strip().casefold() == column.casefold()]
+    exact = [i for i, label in enumerate(labels) if label.strip().casefold() == column.casefold()]
+    return exact or [i for i, label in enumerate(labels) if split_unit(label)[0] == column.lower()]
+
+
+def chosen_column(labels: Sequence[str], role: str, column: str) -> int:
+    found = find_column(labels, column)
+    if len(found) != 1:
+        raise NightbeatError(
+            f"It has {'several channels' if found else 'no channel'} {column!r}. "
+            f"Give --channel {role}= one of these numbers: {list_labels(labels)}."
+        )
+    return found[0]
+
+
+def name_column(labels: Sequence[str], index: int) -> str:
+    return f"column {index + 1}" + (f" {labels[index][:30]!r}" if labels[index] else "")
 
 
 def assign_roles(labels: Sequence[str], chosen: Mapping[str, str]) -> dict[str, int]:
     """Positions by role: those the user chose, and then those known by their labels."""
-    positions: dict[str, int] = {}
-    for role, column in chosen.items():
-        found = find_column(labels, column)
-        if len(found) != 1:
-            raise NightbeatError(
-                f"It has {'several channels' if found else 'no channel'} {column!r}. "
-                f"Give --channel {role}= one of these numbers: {list_labels(labels)}."
-            )
-        positions[role] = found[0]
+    positions = {r: chosen_column(labels, r, name) for r, name in chosen.items() if r != "time"}
     taken = set(positions.values())
     for index, label in enumerate(labels):
         known = role_of_label(label)

@@ -1,105 +1,169 @@
-"""Text tables as rows of cells: the encoding, the separator and where the header is."""
+"""Text as rows of cells: the separator, and where the header is."""
 
-import codecs
 import csv
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice, zip_longest
 from pathlib import Path
 
 from gateway.errors import NightbeatError
-
-SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|NAME\?|[A-Z/0]+!)")
+from gateway.readers.cells import SPREADSHEET_ERROR, is_value, number_of
+from gateway.readers.channels import UNIT
+from gateway.readers.text import Text
 
 _SEPARATORS = "\t;|,"  # the comma comes last, as it may also be a decimal mark
-_LONGEST_LINE = 100_000
-_HEADER_WITHIN_LINES = 200
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it starts with
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_ONE_COLUMN = "\x1f"  # a separator that text lacks, so that commas stay in their cells
+_MOST_COLUMNS = 1000
+_HEADER_WITHIN_LINES = 1000
+_HEAD_CHARACTERS = 500_000
+_COMMENT_MARKS = ("#", "//", "%")
+_DATE_THEN_TIME = re.compile(r"(\d[-/.]\d\d?[-/.]\d{1,4}) (?=\d\d?:)")
+_COMMA_DECIMAL = re.compile(r"\s*[-+−]?\d+(,\d+([eE][-+]?\d+)?)?\s*")
+_ONLY_A_DECIMAL = re.compile(r"-0,|,0\d")  # no program writes whole numbers so
 
 
 @dataclass(frozen=True, slots=True)
 class TextTable:
-    path: Path
-    encoding: str
-    separator: str
+    text: Text
+    separator: str  # " " stands for any run of blanks
     labels: list[str]  # empty strings if there is no header
     lines_before_data: int
 
+    def pieces(self) -> Iterator[tuple[int, str]]:
+        """Runs of lines below the header, each with the number of its first."""
+        for line, text in self.text.pieces():
+            above = max(self.lines_before_data + 1 - line, 0)
+            if text := "".join(text.split("\n", above)[above:]):
+                yield line + above, text
+
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         """Each row with its line number, but for empty lines and comments."""
-        lines = islice(_lines(self.path, self.encoding), self.lines_before_data, None)
-        reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True)
-        try:
-            for row in reader:
-                if row and not _is_comment(row[0]):
-                    yield self.lines_before_data + reader.line_num, row
-        except csv.Error:
-            raise NightbeatError("A quotation mark is never closed. Remove it.") from None
+        return chain.from_iterable(self.rows_of(*piece) for piece in self.pieces())
+
+    def rows_of(self, first_line: int, text: str) -> Iterator[tuple[int, list[str]]]:
+        plain = '"' not in text and self.separator != " "
+        for number, line in enumerate(text.split("\n"), first_line):
+            line = line.strip(" ")
+            if line and not line.isspace() and not (line[0] in "#/%" and _is_comment(line)):
+                yield number, line.split(self.separator) if plain else _split(line, self.separator)
 
 
-def open_table(path: Path, is_wanted_label: Callable[[str], bool]) -> TextTable:
-    """The header is the last line with a wanted label above the data, or else the last line."""
-    encoding = _detect_encoding(path)
-    header: tuple[int, str, list[str]] | None = None
-    wanted = False
-    for number, line in enumerate(islice(_lines(path, encoding), _HEADER_WITHIN_LINES), 1):
-        # A single column has no separator, so that its commas stay in their cells.
-        separator = next((mark for mark in _SEPARATORS if mark in line), _SEPARATORS[0])
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-        filled = [cell for cell in cells if cell.strip()]
-        has_number = any(map(_is_number, filled))
-        if any(map(is_wanted_label, filled)) and not (wanted and has_number):
-            header, wanted = (number, separator, cells), True
-        elif not has_number or _is_comment(line):
-            header = (number, separator, cells) if filled and not wanted else header
-        elif wanted:
+def open_table(
+    path: Path, is_wanted_label: Callable[[str], bool], *, fewest_columns: int = 1
+) -> TextTable:
+    """Finds the layout in the first lines. `fewest_columns` tells "3,5" from 3 and 5."""
+    text = Text(path)
+    lines = _head(text)
+    separator = _find_separator(lines)
+    table = _find_header(text, lines, separator, is_wanted_label)
+    if separator == "," and fewest_columns == 1 and not any(table.labels[1:]):
+        single = _find_header(text, lines, _ONE_COLUMN, is_wanted_label)
+        body = [line for line in lines[single.lines_before_data :] if is_value(line)]
+        hinted = single.labels[0] or any(map(_ONLY_A_DECIMAL.search, body))
+        if hinted and body and all(map(_COMMA_DECIMAL.fullmatch, body)):
+            return single
+    return table
+
+
+def _head(text: Text) -> list[str]:
+    head = ""
+    for _, piece in text.pieces():
+        head += piece
+        if len(head) > _HEAD_CHARACTERS or head.count("\n") > _HEADER_WITHIN_LINES:
             break
-        elif all(map(_is_number, filled)):
-            if header is None or header[1] != separator or len(header[2]) < len(cells):
-                return TextTable(path, encoding, separator, [""] * len(cells), number - 1)
+    return [line.strip(" ") for line in islice(head.split("\n"), _HEADER_WITHIN_LINES)]
+
+
+def _find_separator(lines: list[str]) -> str:
+    """By the later lines, as titles have their own punctuation; failing that, by any above."""
+    bare = [re.sub(r'"[^"]*"', "0", line) for line in lines if not _is_comment(line)]
+    body = [line for line in bare if re.search(r"\d", line)]
+    body = body[len(body) // 2 :]
+    spaced = [line.split() for line in body if len(line.split()) > 1]
+    for mark in _SEPARATORS:
+        if mark == "," and spaced and all(map(_COMMA_DECIMAL.fullmatch, chain(*spaced))):
             break
-    if header is None:
+        if sum(mark in line for line in body) > len(body) / 4:
+            return mark
+    if sum(sum(map(is_value, cells)) > 1 for cells in spaced) > len(body) / 2:
+        return " "
+    for mark in _SEPARATORS:
+        if any(mark in line and any(map(is_value, line.split(mark))) for line in body):
+            return mark
+    return _ONE_COLUMN
+
+
+def _find_header(
+    text: Text, lines: list[str], separator: str, is_wanted_label: Callable[[str], bool]
+) -> TextTable:
+    rows = {
+        number: _split(line.lstrip("#/% ") if _is_comment(line) else line, separator)
+        for number, line in enumerate(lines, 1)
+        if line.strip(f" \t{separator}") and not line.lower().startswith("sep=")
+    }
+    if any(len(cells) > _MOST_COLUMNS for cells in rows.values()):
+        raise NightbeatError(
+            f"It has over {_MOST_COLUMNS} columns. Give each channel a column and each sample a "
+            "row, and leave out the rest."
+        )
+    comments = {number for number in rows if _is_comment(lines[number - 1])}
+    valued = [n for n, cells in rows.items() if n not in comments and any(map(is_value, cells))]
+    body = [rows[number] for number in valued[len(valued) // 2 :]]
+    worded = {index for cells in body for index in _words(cells)}
+    widths = sorted(map(_width, body)) or [1]
+    first = next(
+        (n for n in valued if _words(rows[n]) <= worded and 2 * _width(rows[n]) >= widths[0]),
+        len(lines) + 1,
+    )
+    above = [number for number in rows if number < first]
+    wanted = [n for n in above if any(map(is_wanted_label, rows[n]))]
+    wanted = [n for n in wanted if _width(rows[n]) >= widths[0]] or wanted
+    wanted = [n for n in wanted if n not in comments] or wanted
+    full = [
+        number
+        for number in above
+        if _width(rows[number]) >= widths[len(widths) // 2]
+        and not any(map(is_value, rows[number]))
+        and not _are_units(rows[number])
+    ]
+    full = [number for number in full if number not in comments] or full
+    if wanted or full:
+        header = ([n for n in wanted if n in full] or wanted or full)[-1]
+        labels = [cell.strip() for cell in rows[header]]
+        if _are_units(units := rows.get(header + 1, [])):
+            header += 1
+            labels = [
+                f"{label} ({unit.strip(' ()[]')})" if unit.strip() else label
+                for label, unit in zip_longest(labels, units, fillvalue="")
+            ]
+        return TextTable(text, separator, labels + [""] * (widths[-1] - len(labels)), header)
+    if not valued:
         raise NightbeatError("It holds no table. Give an EDF file, or a CSV file with a header.")
-    return TextTable(path, encoding, header[1], [cell.strip() for cell in header[2]], header[0])
+    return TextTable(text, separator, [""] * max(len(rows[n]) for n in valued), first - 1)
 
 
-def _is_comment(text: str) -> bool:
-    return text.startswith("#") and not SPREADSHEET_ERROR.match(text)
+def _split(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        # A unit stays with its label, and a time with its date.
+        line = re.sub(r"\s+(?=[(\[]\D)", "", _DATE_THEN_TIME.sub(r"\1T", line)).replace("\t", " ")
+    if '"' not in line:
+        return line.split(None if separator == " " else separator)
+    return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
 
 
-def _is_number(cell: str) -> bool:
-    try:
-        float(cell.replace(",", "."))
-    except ValueError:
-        return False
-    return True
+def _is_comment(line: str) -> bool:
+    return line.startswith(_COMMENT_MARKS) and not SPREADSHEET_ERROR.match(line)
 
 
-def _detect_encoding(path: Path) -> str:
-    with path.open("rb") as file:
-        start = file.read(4096)
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if start.startswith(mark):
-            return encoding
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 100:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    if even or odd:
-        raise NightbeatError("It is neither EDF nor text. Export the recording as EDF or CSV.")
-    return "utf-8-sig"  # in a legacy code page only accented labels are lost, never a number
+def _words(cells: list[str]) -> set[int]:
+    return {i for i, cell in enumerate(cells) if number_of(cell) is None and not is_value(cell)}
 
 
-def _lines(path: Path, encoding: str) -> Iterator[str]:
-    with path.open(encoding=encoding, errors="replace") as file:
-        while line := file.readline(_LONGEST_LINE):
-            if len(line) == _LONGEST_LINE:
-                raise NightbeatError(
-                    f"A line is over {_LONGEST_LINE} characters long. Put each value on a line."
-                )
-            yield "" if line.isspace() else line
+def _width(cells: list[str]) -> int:
+    return max((index for index, cell in enumerate(cells, 1) if cell.strip()), default=0)
+
+
+def _are_units(cells: list[str]) -> bool:
+    filled = [cell.strip(" ()[]'").lower() for cell in cells if cell.strip(" -")]
+    return bool(filled) and 2 * sum(bool(UNIT.fullmatch(cell)) for cell in filled) >= len(filled)

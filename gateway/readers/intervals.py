@@ -1,0 +1,142 @@
+"""A table's column of beat intervals."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from statistics import median
+
+import numpy as np
+
+from gateway.errors import NightbeatError
+from gateway.readers.cells import number_of
+from gateway.readers.channels import name_column, split_unit
+from gateway.readers.delimited import TextTable
+from gateway.readers.recording import BLOCK_S, LONGEST_GAP_S, Block, Recording
+from gateway.readers.time_column import TimeColumn, find_time_column, time_unit_of
+from gateway.readers.timeline import LONGEST_SPAN_S, TimeError, Timeline
+
+_NAME = re.compile(r"(rri?|ibi|nni?|ppi?|(inter)?beat)(intervals?)?|intervals?")
+_USUAL_S = (0.3, 2.5)  # a median interval; no breathing rate per minute lies here
+_SUSPECT_BELOW_MS = 20.0  # no detector gives this: it is seconds, or 1.092 written for 1092
+_GROUPED_THOUSANDS = re.compile(r"[1-9]\d?[.,]\d{3}")
+_MOST_ROWS_PER_BLOCK = 20_000
+_SAMPLE_ROWS = 2000
+_GAP_S = 5.0  # intervals are stamped as they arrive, up to a few seconds late
+
+
+def is_interval_label(label: str) -> bool:
+    """It may yet be a breathing rate: `interval_unit` tells."""
+    return bool(_NAME.fullmatch(re.sub(r"[\W_]", "", split_unit(label)[0])))
+
+
+def interval_unit(table: TextTable, column: int) -> str | None:
+    """The unit, "s" or "ms", in which the column's values are a heart's intervals, if any."""
+    numbers = (number_of(row[column]) for _, row in _filled_rows(table, column))
+    usual = median([n for n in islice(numbers, _SAMPLE_ROWS) if n and n > 0] or [0])
+    units = {"s": usual, "ms": usual / 1000}
+    return next((unit for unit, s in units.items() if _USUAL_S[0] <= s <= _USUAL_S[1]), None)
+
+
+def read_intervals(table: TextTable, column: int, *, name: str, time: int | None) -> Recording:
+    label = table.labels[column]
+    unit = "ms" if label.lower().endswith("ms") else time_unit_of(label)
+    unit = "s" if (unit or interval_unit(table, column)) == "s" else "ms"
+    notes = [f"rr: {name_column(table.labels, column)}, beat intervals in {unit}"]
+    warnings, clock, timeline = [], None, None
+    if len(table.labels) > 1:
+        rows = [row for _, row in islice(_filled_rows(table, column), _SAMPLE_ROWS)]
+        clock = find_time_column(table.labels, rows, chosen=time, taken=[column], rates_hz=(0.2, 5))
+    gaps: dict[int, float] = {}
+    if clock and 0.2 <= clock.rate_hz <= 5:
+        try:
+            gaps, timeline = _find_gaps(table, column, unit, clock)
+            notes.append(f"time: {name_column(table.labels, clock.index)}, {clock.meaning}")
+            warnings += [clock.doubt] if clock.doubt else []
+        except TimeError:
+            warnings.append("Its times are out of order, so the intervals are read end to end.")
+    duration_s = sum(ms for ms in _intervals_ms(table, column, unit) if ms > 0) / 1000
+    duration_s += sum(gaps.values())
+    if duration_s > LONGEST_SPAN_S:
+        raise NightbeatError(f"It spans over {LONGEST_SPAN_S / 86_400:g} days. Split the file.")
+    return Recording(
+        name,
+        {"rr": None},
+        lambda: _blocks(_intervals_ms(table, column, unit), gaps),
+        start=clock.moment(timeline.first_s) if clock and timeline else None,
+        duration_s=duration_s,
+        warnings=warnings,
+        notes=notes,
+    )
+
+
+def _filled_rows(table: TextTable, column: int) -> Iterator[tuple[int, list[str]]]:
+    """Beside other columns, an empty cell is a row without a beat."""
+    alone = len(table.labels) == 1
+    for line, row in table.rows():
+        if column < len(row) and (alone or row[column].strip()):
+            yield line, row
+
+
+def _intervals_ms(table: TextTable, column: int, unit: str) -> Iterator[float]:
+    """NaN where beats were lost."""
+    for line, row in _filled_rows(table, column):
+        interval_ms = number_of(row[column])
+        if interval_ms is None:
+            raise NightbeatError(
+                f"Line {line} has {row[column].strip()[:30]!r} where a number belongs. "
+                "Correct or remove that line."
+            )
+        if unit == "s":
+            interval_ms = round(interval_ms * 1000, 6)
+        if not _SUSPECT_BELOW_MS <= interval_ms <= LONGEST_GAP_S * 1000:
+            _refuse_impossible(interval_ms, row[column].strip(), line)
+        yield interval_ms
+
+
+def _refuse_impossible(interval_ms: float, cell: str, line: int) -> None:
+    if interval_ms < 0 or interval_ms > LONGEST_GAP_S * 1000:
+        raise NightbeatError(
+            f"Line {line} has an interval of {cell[:30]}, which is negative or over a day. "
+            "Correct or remove that line."
+        )
+    if (0 < interval_ms < 3 and not interval_ms.is_integer()) or _GROUPED_THOUSANDS.fullmatch(cell):
+        raise NightbeatError(
+            f"Line {line} has an interval of {cell[:30]}. Write intervals in milliseconds, not "
+            "seconds, and without a thousands separator."
+        )
+
+
+def _find_gaps(
+    table: TextTable, column: int, unit: str, clock: TimeColumn
+) -> tuple[dict[int, float], Timeline]:
+    """The seconds that the stamps show to be missing, by the interval that follows them."""
+    timeline, gaps, done, total_s, late_s = Timeline(clock), dict[int, float](), 0, 0.0, math.nan
+    pairs = zip(_filled_rows(table, column), _intervals_ms(table, column, unit), strict=True)
+    while held := list(islice(pairs, _MOST_ROWS_PER_BLOCK)):
+        stamps_s = timeline.seconds(clock.read([_cell(row, clock.index) for (_, row), _ in held]))
+        for (_, interval_ms), t_s in zip(held, stamps_s.tolist(), strict=True):
+            total_s += interval_ms / 1000 if interval_ms > 0 else 0.0
+            if t_s - total_s - late_s > _GAP_S:
+                gaps[done] = t_s - total_s - late_s
+            # The latest so far, so that rows which share a stamp make no gap.
+            late_s = max(t_s - total_s, late_s)
+            done += 1
+    return gaps, timeline
+
+
+def _cell(row: Sequence[str], index: int) -> str:
+    return row[index].strip() if index < len(row) else ""
+
+
+def _blocks(intervals_ms: Iterator[float], gaps: dict[int, float]) -> Iterator[Block]:
+    held: list[float] = []
+    t_s = held_ms = 0.0
+    for index, interval_ms in enumerate(intervals_ms):
+        if held_ms >= BLOCK_S * 1000 or len(held) == _MOST_ROWS_PER_BLOCK or index in gaps:
+            yield Block("rr", t_s, np.array(held))
+            held, t_s, held_ms = [], t_s + held_ms / 1000 + gaps.get(index, 0.0), 0.0
+        held.append(interval_ms)
+        held_ms += interval_ms if interval_ms > 0 else 0.0
+    if held:
+        yield Block("rr", t_s, np.array(held))
