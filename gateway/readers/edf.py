@@ -1,4 +1,4 @@
-"""EDF and EDF+ files.
+"""EDF and EDF+ files, and their 24-bit kin BDF and BDF+.
 
 edfio maps a whole file into memory, and every page that was read stays resident. So it is handed
 one piece at a time: the header, followed by a few data records.
@@ -16,12 +16,12 @@ from pathlib import Path
 
 import edfio
 
-from estimators.roles import ACC_ROLES, kind_of
 from gateway.errors import NightbeatError
-from gateway.readers.channels import assign_roles
 from gateway.readers.recording import BLOCK_S, LONGEST_GAP_S, Block, Recording
+from gateway.readers.signals import Signal, choose_signals, describe_choice, scale_of
 
 EDF_SIGNATURE = b"0       "
+BDF_SIGNATURE = b"\xffBIOSEMI"
 SIMULATOR_CODE = "nightbeat-simulator"
 
 _HEADER_BYTES = 256  # of the fixed part, and of each signal's part
@@ -32,7 +32,6 @@ _BYTES_BEFORE_SAMPLE_COUNT = 216  # per signal
 _PIECE_BYTES = 4_000_000  # a sleep lab's file has many channels that we pass over
 _ONSET = re.compile(rb"[+-]\d+(\.\d*)?")
 _ONSET_TOLERANCE_S = 0.001  # onsets are rounded when written
-_G_PER_UNIT = {"mg": 0.001} | dict.fromkeys(("m/s2", "m/s^2", "m/s²", "m/s/s"), 1 / 9.80665)
 _DAMAGED = "Its EDF header is damaged or cut short. Copy or export the recording again."
 
 
@@ -42,9 +41,10 @@ class _Layout:
     record_bytes: int
     onset_at: int | None  # where in a record its time is written (EDF+ only)
 
-    def decode(self, records: bytes) -> edfio.Edf:
+    def decode(self, records: bytes) -> edfio.Edf | edfio.Bdf:
+        read = edfio.read_bdf if self.header.startswith(BDF_SIGNATURE) else edfio.read_edf
         with warnings.catch_warnings(action="ignore"):  # a piece is shorter than its header says
-            return edfio.read_edf(self.header + records, header_encoding="latin-1")
+            return read(self.header + records, header_encoding="latin-1")
 
 
 def read_edf(path: Path, *, name: str, channels: Mapping[str, str]) -> Recording:
@@ -57,17 +57,19 @@ def read_edf(path: Path, *, name: str, channels: Mapping[str, str]) -> Recording
             file.seek(len(layout.header))
             first = layout.decode(file.read(layout.record_bytes) if count else b"")
         record_s = first.data_record_duration
-        positions = assign_roles([signal.label for signal in first.signals], channels)
-        scales = {role: _scale(role, first.signals[i]) for role, i in positions.items()}
+        found = [Signal(s.label, s.sampling_frequency, s.physical_dimension) for s in first.signals]
+        if not 0 < record_s < math.inf:
+            raise NightbeatError(_DAMAGED)
+        positions = choose_signals(found, channels)
+        for index in positions.values():
+            _check_range(first.signals[index])
     except (ValueError, ArithmeticError, IndexError, UnboundLocalError):
         # edfio gives the last of these when ordinary signals come in records of no duration.
         raise NightbeatError(_DAMAGED) from None
-    if not 0 < record_s < math.inf:
-        raise NightbeatError(_DAMAGED)
-    if "rr" in positions:
-        raise NightbeatError("EDF holds samples, not beat intervals. Give rr as a CSV file.")
+    if not count:
+        raise NightbeatError("It ends before its first samples. Copy or export it again.")
     per_piece = max(1, int(min(BLOCK_S / record_s, _PIECE_BYTES / layout.record_bytes)))
-    discontinuous = first.reserved.startswith("EDF+D")
+    discontinuous = first.reserved.startswith(("EDF+D", "BDF+D"))
 
     def pieces() -> Iterator[tuple[float, bytes]]:
         with path.open("rb") as file:
@@ -82,22 +84,31 @@ def read_edf(path: Path, *, name: str, channels: Mapping[str, str]) -> Recording
         for t_s, records in runs():
             signals = layout.decode(records).signals
             for role, index in positions.items():
-                yield Block(role, t_s, signals[index].data * scales[role])
+                yield Block(role, t_s, signals[index].data * scale_of(role, found[index]))
 
     duration_s = count * record_s
     if discontinuous:  # a first pass, so that a faulty onset is found before anything is stored
         for t_s, records in runs():
             duration_s = t_s + len(records) // layout.record_bytes * record_s
-    cut_short = f"The file is cut short: it holds {count} of its {stated_count} data records."
     return Recording(
         name=name,
-        rates_hz={role: first.signals[i].sampling_frequency for role, i in positions.items()},
+        rates_hz={role: found[i].rate_hz for role, i in positions.items()},
         blocks=blocks,
         start=_start(first),
         duration_s=duration_s,
         simulated=SIMULATOR_CODE in first.local_recording_identification.split(),
-        warnings=[cut_short] if count < stated_count else [],
+        warnings=_length_warnings(count, stated_count),
+        notes=describe_choice(found, positions),
     )
+
+
+def _length_warnings(count: int, stated_count: int) -> list[str]:
+    """A recorder states -1, or an earlier count, until it closes the file."""
+    if count < stated_count:
+        return [f"The file is cut short: it holds {count} of its {stated_count} data records."]
+    if count > stated_count:
+        return [f"The file was never finished. All of its {count} whole data records are read."]
+    return []
 
 
 def _read_layout(path: Path) -> _Layout:
@@ -108,28 +119,25 @@ def _read_layout(path: Path) -> _Layout:
     if count < 1 or len(fields) < _HEADER_BYTES * count or int(fixed[184:192]) != 256 + len(fields):
         raise NightbeatError(_DAMAGED)
     record_bytes, onset_at = 0, None
+    sample_bytes = 3 if fixed.startswith(BDF_SIGNATURE) else 2
     for index in range(count):
         label = fields[_LABEL_BYTES * index :][:_LABEL_BYTES]
-        if onset_at is None and label.strip() == b"EDF Annotations":
+        if onset_at is None and label.strip() in (b"EDF Annotations", b"BDF Annotations"):
             onset_at = record_bytes
         samples = int(fields[_BYTES_BEFORE_SAMPLE_COUNT * count + 8 * index :][:8])
         if samples < 0:
             raise NightbeatError(_DAMAGED)
-        record_bytes += 2 * samples
+        record_bytes += sample_bytes * samples
     return _Layout(fixed + fields, record_bytes, onset_at)
 
 
-def _scale(role: str, signal: edfio.EdfSignal) -> float:
-    """The factor that brings an accelerometer to g. Refuses a range that cannot be decoded."""
+def _check_range(signal: edfio.EdfSignal | edfio.BdfSignal) -> None:
     span = signal.physical_max - signal.physical_min
     if not math.isfinite(span) or signal.digital_max == signal.digital_min:
         raise NightbeatError(_DAMAGED)
-    if kind_of(role) not in ACC_ROLES:
-        return 1.0
-    return _G_PER_UNIT.get(signal.physical_dimension.strip().lower(), 1.0)
 
 
-def _start(edf: edfio.Edf) -> datetime | None:
+def _start(edf: edfio.Edf | edfio.Bdf) -> datetime | None:
     with warnings.catch_warnings(action="ignore"), suppress(ValueError, IndexError, OverflowError):
         return edf.startdatetime
     return None  # anonymised or unreadable
