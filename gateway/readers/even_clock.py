@@ -124,9 +124,12 @@ def _run_edges(rows: Indexes, late: Floats, period: float) -> list[int]:
         jitter = 3 * np.quantile(np.abs(steps), 0.75, method="lower")
         inner = (jumps >= 4 * _FEWEST_STAMPS) & (jumps <= len(late) - 4 * _FEWEST_STAMPS)
         jumps = jumps[inner | (steps[jumps - 1] > jitter)]
+        # Where most stamps are exact, one late stamp must not hide a loss that follows it.
+        exact = np.median(np.abs(steps)) < period / 10
         for span in (_FEWEST_STAMPS, reach):  # the short span sifts out most of them cheaply
-            after, before = around[jumps + reach, :span], around[jumps, -span:]
-            jumps = jumps[after.min(axis=1) - before.max(axis=1) > period / 2]
+            after = around[jumps + reach, :span].min(axis=1)
+            before = np.median(around[jumps, -3:], 1) if exact else around[jumps, -span:].max(1)
+            jumps = jumps[after - before > period / 2]
     return [0, *jumps.tolist(), len(late)]
 
 
