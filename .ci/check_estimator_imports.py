@@ -7,6 +7,7 @@ import grimp
 LIBRARIES = {"estimators", "numba", "numpy", "scipy"}
 # The parts of the standard library that have no I/O, clock or threads.
 PURE = {
+    "json",
     *("__future__", "abc", "bisect", "cmath", "collections", "copy", "dataclasses", "enum"),
     *("functools", "heapq", "itertools", "math", "operator", "re", "statistics", "typing"),
     *("array", "datetime", "zoneinfo"),  # dates are for arithmetic; never ask them for "now"

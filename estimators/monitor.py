@@ -15,6 +15,7 @@ from estimators.fusion import Fusion
 from estimators.intervals import IntervalFeed
 from estimators.night.epochs import EpochBuilder
 from estimators.options import INHALE_SIGNS, Options
+from estimators.relay import Relay
 from estimators.rhythm.detector import AfDetector
 from estimators.roles import ACC_ROLES, MAX_RATE_HZ, MIN_RATE_HZ, kind_of, source_of
 from estimators.sensor import LOOKAHEAD_S
@@ -70,21 +71,18 @@ class Monitor:
             by_source.setdefault(source_of(role), {})[role] = _checked_rate(role, rate_hz)
         if not by_source:
             raise ValueError("There is no channel. Name at least one, such as {'bcg': 200}.")
-        feeds = {source: _make_feed(source, rates, options) for source, rates in by_source.items()}
+        # The bed comes first, so that its movement is known when a wrist takes the same second.
+        feeds = {name: _make_feed(name, by_source[name], options) for name in sorted(by_source)}
         self._feeds = list(feeds.values())
         self._sources = list(feeds)
         self._on_lap = on_lap
         self._epochs: deque[Epoch] = deque(maxlen=2)
         self._bed_present = False
         self._feed_of = {role: feeds[source_of(role)] for role in rates_hz}
-        self._fusion = Fusion({source: feed.findings for source, feed in feeds.items()})
+        self._relays = [Relay(feed.findings) for feed in self._feeds] if len(feeds) > 1 else []
+        views = [relay.seen for relay in self._relays] or [self._feeds[0].findings]
+        self._fusion = Fusion(dict(zip(feeds, views, strict=True)))
         self._bed = feeds["bed"].findings if "bed" in feeds else None
-        # A wrist with no accelerometer learns of movement from the bed.
-        self._stirred = [
-            feed.estimator.note_movement
-            for feed in self._feeds
-            if isinstance(feed, SampleFeed) and hasattr(feed.estimator, "note_movement")
-        ]
         self._followers: list[Follower] = [
             AfDetector(),
             DisturbedBreathing(),
@@ -165,6 +163,8 @@ class Monitor:
         self._run(math.floor(end_s + LOOKAHEAD_S) + 1, events)
         for feed in self._feeds:
             feed.finish()
+        for relay in self._relays:
+            relay.hand_over_the_rest()
         self._fusion.finish(events, end_s)
         for follower in self._followers:
             events += follower.add(events)
@@ -178,15 +178,29 @@ class Monitor:
             if on_lap := self._on_lap:
                 steps = [_lapped(*pair, on_lap) for pair in zip(steps, self._sources, strict=True)]
                 on_lap(None)
+            if self._relays:
+                for relay, feed, own_steps in zip(self._relays, self._feeds, steps, strict=True):
+                    relay.record(own_steps, self._stirrer(feed))
+                steps = [relay.replay() for relay in self._relays]
             for _ in zip(*steps, strict=True):
                 self._second += 1
-                if self._bed is not None and self._bed.live_state is State.MOVING:
-                    for note_movement in self._stirred:
-                        note_movement(self._second)
                 self._fusion.note_live(self._second)
                 self._fusion.settle(events)
                 if on_lap:
                     on_lap("fusion")
+
+    def _stirrer(self, feed: Feed) -> Callable[[int], None] | None:
+        """A wrist with no accelerometer learns of movement from the bed."""
+        note_movement = getattr(getattr(feed, "estimator", None), "note_movement", None)
+        if self._bed is None or note_movement is None:
+            return None
+        bed_marks, first_second = self._relays[0].marks, self._second + 1
+
+        def stir(index: int) -> None:
+            if bed_marks[index][0] is State.MOVING:
+                note_movement(first_second + index)
+
+        return stir
 
 
 def _lapped(steps: Iterator[None], stage: str, on_lap: Callable[[str], None]) -> Iterator[None]:

@@ -10,6 +10,7 @@ from estimators.sensor import LOOKAHEAD_S
 _PASSBAND = 0.38  # of the grid's rate: keeps 35 Hz and stops mains hum on the 100 Hz grid
 _REACH_SAMPLES = 7  # of the slower of the two rates, to each side
 _TABLE_STEPS = 1024
+_TICKS_PER_S = 10_000_000
 _SAME_TIME_S = 1e-6  # a block this near to where the last one ended simply continues it
 _MAX_MAGNITUDE = 1e30  # beyond this, squares and sums overflow; no sensor reads so high
 
@@ -30,29 +31,41 @@ def _interpolate(
     count = len(times)
     steps_per_s = (len(weights) - 2) / reach_s
     low = high = after = 0
+    taps, weight_sum, kept_size, kept_offset = np.empty(1), 0.0, -1, 0
+    inner_s = reach_s - 0.5 / _TICKS_PER_S  # a sample at the very edge has no weight
     for point in range(len(samples)):
         t = (first_point + point) / grid_hz
-        while low < count and times[low] <= t - reach_s:
+        while low < count and times[low] <= t - inner_s:
             low += 1
-        while high < count and times[high] < t + reach_s:
+        while high < count and times[high] < t + inner_s:
             high += 1
         while after < high and times[after] <= t:
             after += 1
         near = after - 1
         if after < high and (near < 0 or times[after] - t < t - times[near]):
             near = after
-        if near < 0 or abs(times[near] - t) > 1.25 * period_s:
+        if near < 0 or high == low or abs(times[near] - t) > 1.25 * period_s:
             samples[point], held_s[point] = np.nan, 0.0
             continue
         # Summing differences keeps a large offset out of the rounding, and a flat line flat.
         base = values[near]
-        total, weight_sum = 0.0, 0.0
-        for i in range(low, high):
-            position = abs(times[i] - t) * steps_per_s
-            step = int(position)
-            weight = weights[step] + (position - step) * (weights[step + 1] - weights[step])
-            total += weight * (values[i] - base)
-            weight_sum += weight
+        size, offset = high - low, round((times[low] - t) * _TICKS_PER_S)
+        even = abs(times[high - 1] - times[low] - (size - 1) * period_s) < 1e-3 * period_s
+        # Most rates put the samples at the same places around every point, so the taps are kept.
+        if not even or size != kept_size or offset != kept_offset:
+            if size > len(taps):
+                taps = np.empty(2 * size)
+            weight_sum = 0.0
+            for i in range(size):
+                distance_s = offset / _TICKS_PER_S + i * period_s if even else times[low + i] - t
+                position = min(abs(distance_s), reach_s) * steps_per_s
+                step = int(position)
+                taps[i] = weights[step] + (position - step) * (weights[step + 1] - weights[step])
+                weight_sum += taps[i]
+            kept_size, kept_offset = size if even else -1, offset
+        total, near_values = 0.0, values[low:high]
+        for i in range(size):
+            total += taps[i] * (near_values[i] - base)
         samples[point] = base + total / weight_sum if weight_sum > 0.25 else base
         held_s[point] = times[near] - changed[near]
 

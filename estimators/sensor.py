@@ -73,14 +73,15 @@ def rate_from_beats(beats: Iterable[Beat], centre_s: float) -> tuple[float | Non
     start_s, end_s = centre_s - RATE_SPAN_S / 2, centre_s + RATE_SPAN_S / 2
     trusted_s, untrusted_s, last_s = [], [], -math.inf
     for beat in beats:
-        if beat.t_s >= end_s:
+        t_s, interval_ms = beat.t_s, beat.interval_ms
+        if t_s >= end_s:
             break
-        if beat.interval_ms is None:
+        if interval_ms is None:
             if last_s >= start_s:
-                untrusted_s.append(beat.t_s - last_s)
-        elif beat.t_s - beat.interval_ms / 1000 >= start_s:
-            trusted_s.append(beat.interval_ms / 1000)
-        last_s = beat.t_s
+                untrusted_s.append(t_s - last_s)
+        elif t_s - (interval_s := interval_ms / 1000) >= start_s:
+            trusted_s.append(interval_s)
+        last_s = t_s
     return rate_from_intervals(trusted_s, untrusted_s)
 
 
@@ -97,8 +98,9 @@ def rate_from_intervals(
         return None, 0.0
     mean_s = total_s / count
     share = min(total_s / (RATE_SPAN_S - min(mean_s, 2.0)), 1.0)  # the ends hold no whole interval
-    uneven = max(trusted_s) > _UNEVEN * min(trusted_s)
-    if share < (_LEAST_SHARE_UNEVEN if uneven else _LEAST_SHARE):
+    if share < _LEAST_SHARE_UNEVEN and (
+        share < _LEAST_SHARE or max(trusted_s) > _UNEVEN * min(trusted_s)
+    ):
         return None, 0.0
     for gap_s in untrusted_s:
         if _PLAUSIBLE[0] < gap_s / mean_s < _PLAUSIBLE[1]:

@@ -270,4 +270,6 @@ class History:
         return _loudness(self._facts, slot(first), slot(end), slot(usual[0]), slot(usual[1]))
 
     def _slot(self, second: int) -> int:
-        return min(max(second, self.now - KEPT_S, 0), self.now) - self._origin
+        now = self.now
+        oldest = now - KEPT_S if now > KEPT_S else 0
+        return (oldest if second < oldest else now if second > now else second) - self._origin

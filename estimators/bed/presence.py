@@ -87,9 +87,7 @@ class Presence:
         self.decided_s = max(self.decided_s, now - lag_s)
         if self.present and self._faulty_since is None:  # no exit is dated before its burst
             self.decided_s = max(self.decided_s, min(self._burst_from, now - _LAG_S))
-        elif (
-            not self.present and self._changes
-        ):  # a finished stay need not wait for the next
+        elif not self.present and self._changes:  # a finished stay need not wait for the next
             self.decided_s = max(self.decided_s, min(self._changes[-1], now - _STIRRED_LAG_S))
 
     def finish(self) -> None:

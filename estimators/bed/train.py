@@ -36,7 +36,7 @@ def _best_paths(
     """The best path's score up to each candidate, the steps back, and the best last one."""
     totals, before = np.empty(len(places)), np.empty(len(places), np.int64)
     oldest, broken, broken_at = 0, -_BREAK_COST, -1
-    last, best_total = -1, -np.inf
+    newest, last, best_total = 0, -1, -np.inf
     for j in range(len(places)):
         while places[j] - places[oldest] > LONGEST:
             if totals[oldest] - _BREAK_COST > broken:
@@ -45,12 +45,13 @@ def _best_paths(
         best, best_at = broken, broken_at
         if places[j] <= LONGEST:
             best = 0.0 if places[j] <= period else max(links[places[j]], -_BREAK_COST)
-        for i in range(oldest, j):
-            lag = places[j] - places[i]
-            if lag < SHORTEST:
-                break
-            if totals[i] + links[lag] > best:
-                best, best_at = totals[i] + links[lag], i
+        while newest < j and places[j] - places[newest] >= SHORTEST:
+            newest += 1
+        here = places[j]
+        for i in range(np.uint64(oldest), np.uint64(newest)):  # unsigned needs no wrap-around test
+            reached = totals[i] + links[np.uint64(here - places[i])]
+            if reached > best:
+                best, best_at = reached, int(np.int64(i))
         totals[j], before[j] = best + scores[j], best_at
         left = end - places[j]
         closed = totals[j] + (0.0 if left <= period else links[min(left, LONGEST)])
@@ -69,13 +70,13 @@ def best_train(
     other's waves. An interval's odds are against the best train without it.
     """
     count = len(places)
-    spread, total = _SPREADS[0], -np.inf
-    for trial in _SPREADS:
-        score = _best_paths(places, scores, _link_scores(period, trial, overlap), period, end)[3]
-        if score > total:
-            spread, total = trial, score
-    links = _link_scores(period, spread, overlap)
+    links = _link_scores(period, _SPREADS[0], overlap)
     ahead, before, last, total = _best_paths(places, scores, links, period, end)
+    for spread in _SPREADS[1:]:
+        wider = _link_scores(period, spread, overlap)
+        trial = _best_paths(places, scores, wider, period, end)
+        if trial[3] > total:
+            links, (ahead, before, last, total) = wider, trial
     mirrored_places, mirrored_scores = np.empty(count, np.int64), np.empty(count)
     for i in range(count):
         mirrored_places[i], mirrored_scores[i] = end - places[count - 1 - i], scores[count - 1 - i]

@@ -1,5 +1,6 @@
 """The `nightbeat` command. Commands import numpy and numba only once they run."""
 
+import gc
 import io
 import os
 import sys
@@ -76,6 +77,8 @@ def _options(
 
 
 def main() -> None:
+    # Events are many and hold no cycles, while each collection walks all of numba's objects.
+    gc.set_threshold(50_000)
     for setting in _THREAD_SETTINGS:
         os.environ.setdefault(setting, "1")
     if isinstance(sys.stdout, io.TextIOWrapper):

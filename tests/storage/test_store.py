@@ -114,3 +114,8 @@ def test_every_table_and_column_is_documented():
         tables = {name for name in store.db.table_names() if not name.startswith("_")}
         columns = {row[1] for t in tables for row in store.db.execute(f"PRAGMA table_xinfo({t})")}
     assert (tables | columns) - documented == set()
+
+
+def test_opening_storage_leaves_pandas_unloaded_yet_importable():
+    code = "import sys, storage; assert 'pandas' not in sys.modules; import pandas"
+    subprocess.run([sys.executable, "-c", code], check=True)

@@ -1,0 +1,120 @@
+"""Times `nightbeat analyze` on a simulated night beside NeuroKit2, as whole processes.
+
+    python -m scripts.benchmark_speed [--long] [--cold] [--peer-python PATH]
+
+NeuroKit2 is installed into a temporary environment unless `--peer-python` has it and edfio.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from gateway.simulator import Scenario, SimulatedNight
+
+_NIGHTBEAT = (sys.executable, "-m", "gateway")
+_PEER = """
+import sys, edfio, neurokit2
+ppg = edfio.read_edf(sys.argv[1]).get_signal("PPG")
+neurokit2.ppg_process(ppg.data, sampling_rate=round(ppg.sampling_frequency))
+"""
+_CSV_HZ = 200
+
+
+@dataclass(frozen=True)
+class Cost:
+    cpu_s: float
+    wall_s: float
+    peak_mb: float
+
+
+def measure(*command: str | Path, **environment: str) -> Cost:
+    started_s = time.monotonic()
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, env=os.environ | environment)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"This failed, for the reason above: {' '.join(map(str, command))}")
+    cpu_s = usage.ru_utime + usage.ru_stime
+    return Cost(cpu_s, time.monotonic() - started_s, usage.ru_maxrss / 1024)
+
+
+def analyze(*paths: Path, **environment: str) -> Cost:
+    return measure(*_NIGHTBEAT, "analyze", *paths, "--out", paths[0].parent / "out", **environment)
+
+
+def make_edf(folder: Path, hours: float) -> Path:
+    path = folder / f"{hours:g}h.edf"
+    measure(*_NIGHTBEAT, "simulate", path, "--hours", str(hours))
+    return path
+
+
+def make_csv(folder: Path, hours: float) -> Path:
+    """A table has one rate, so every sensor runs at the bed's."""
+    path = folder / f"{hours:g}h.csv"
+    night = SimulatedNight(Scenario(duration_s=3600 * hours, ppg_hz=_CSV_HZ, acc_hz=_CSV_HZ))
+    blocks = night.recording().blocks()
+    with path.open("w") as file:
+        print("time_s", *night.rates_hz, sep=",", file=file)
+        for minute in zip(*[blocks] * len(night.rates_hz), strict=True):
+            t_s = minute[0].t_s + np.arange(len(minute[0].samples)) / _CSV_HZ
+            np.savetxt(file, np.column_stack([t_s, *(b.samples for b in minute)]), "%.3f", ",")
+    return path
+
+
+def install_peer(folder: Path) -> Path:
+    measure(sys.executable, "-m", "venv", folder / "peer")
+    measure(folder / "peer/bin/pip", "install", "--quiet", "neurokit2", "edfio")
+    return folder / "peer/bin/python"
+
+
+def report(name: str, value: float, limit: float | None = None) -> bool:
+    met = limit is None or value <= limit
+    verdict = "" if limit is None else f"  limit {limit:.3g}: {'met' if met else 'MISSED'}"
+    print(f"{name:48}{value:9.2f}{verdict}", flush=True)
+    return met
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--long", action="store_true", help="also 80 h, from EDF and 4 GB of CSV")
+    parser.add_argument("--cold", action="store_true", help="also the first run's compile time")
+    parser.add_argument("--peer-python", type=Path)
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        peer_python = options.peer_python or install_peer(folder)
+        short, night = make_edf(folder, 0.5), make_edf(folder, 8)
+        measure(peer_python, "-c", _PEER, short)
+        analyze(short)
+        warm = analyze(short)
+        peer, ours = measure(peer_python, "-c", _PEER, night), analyze(night)
+        met = [
+            report("NeuroKit2 on the PPG alone, CPU s", peer.cpu_s),
+            report("  peak MB", peer.peak_mb),
+            report("Nightbeat on all three sensors, CPU s", ours.cpu_s),
+            report("  peak MB", ours.peak_mb, 300),
+            report("  share of NeuroKit2's time", ours.cpu_s / peer.cpu_s, 1 / 3),
+        ]
+        many = analyze(*(make_edf(folder, 0.9 + index / 100) for index in range(4)))
+        report("Cores busy on four files", many.cpu_s / many.wall_s)
+        if options.cold:
+            cold = analyze(short, NUMBA_CACHE_DIR=str(folder / "cache"))
+            report("Compiling on the first run, CPU s", cold.cpu_s - warm.cpu_s)
+        for kind, make in (("EDF", make_edf), ("CSV", make_csv)) if options.long else ():
+            eight = ours if make is make_edf else analyze(make(folder, 8))
+            eighty = analyze(make(folder, 80))
+            met += [
+                report(f"80 h over 8 h of {kind}, time", eighty.cpu_s / eight.cpu_s, 11),
+                report("  memory", eighty.peak_mb / eight.peak_mb, 1.2),
+            ]
+    return 0 if all(met) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
