@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -24,7 +25,7 @@ import sys, edfio, neurokit2
 ppg = edfio.read_edf(sys.argv[1]).get_signal("PPG")
 neurokit2.ppg_process(ppg.data, sampling_rate=round(ppg.sampling_frequency))
 """
-_CSV_HZ = 200
+_CSV_HZ = 50
 
 
 @dataclass(frozen=True)
@@ -55,9 +56,16 @@ def make_edf(folder: Path, hours: float) -> Path:
 
 
 def make_csv(folder: Path, hours: float) -> Path:
-    """A table has one rate, so every sensor runs at the bed's."""
+    # In a process of its own, or its memory would count towards the peak of later ones.
+    with ProcessPoolExecutor(1) as pool:
+        return pool.submit(_write_csv, folder, hours).result()
+
+
+def _write_csv(folder: Path, hours: float) -> Path:
+    """A table has one rate, so every sensor runs at the accelerometer's."""
     path = folder / f"{hours:g}h.csv"
-    night = SimulatedNight(Scenario(duration_s=3600 * hours, ppg_hz=_CSV_HZ, acc_hz=_CSV_HZ))
+    scenario = Scenario(duration_s=3600 * hours, bed_hz=_CSV_HZ, ppg_hz=_CSV_HZ, acc_hz=_CSV_HZ)
+    night = SimulatedNight(scenario)
     blocks = night.recording().blocks()
     with path.open("w") as file:
         print("time_s", *night.rates_hz, sep=",", file=file)
@@ -82,7 +90,7 @@ def report(name: str, value: float, limit: float | None = None) -> bool:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--long", action="store_true", help="also 80 h, from EDF and 4 GB of CSV")
+    parser.add_argument("--long", action="store_true", help="also 80 h, from EDF and 1 GB of CSV")
     parser.add_argument("--cold", action="store_true", help="also the first run's compile time")
     parser.add_argument("--peer-python", type=Path)
     options = parser.parse_args()
