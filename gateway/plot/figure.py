@@ -11,7 +11,6 @@ from matplotlib.patches import Patch
 
 from estimators.events import AfEpisode, BreathingEvent, State
 from estimators.kernel import Floats
-from estimators.roles import source_of
 from gateway.plot.sketch import CLOSE_UP_S, CloseUp, Sketch
 
 _BEAT, _BREATH, _SIGNAL = "#d55e00", "#56b4e9", "#222222"
@@ -37,15 +36,15 @@ _SLOW_S = 0.5  # a mean over this follows breathing, but not the waves of a beat
 
 def draw(sketch: Sketch, title: str, path: Path) -> None:
     close_ups = sketch.close_ups()
-    traces = sum(2 if source_of(role) == "bed" else 1 for role in sketch.rates_hz)
-    heights = [2.0, 1.2, 1.7, *[0.9 + 0.7 * max(traces, 1)] * len(close_ups)]
+    traces = 2 * len(sketch.rates_hz)
+    heights = [2.0, 1.2, 1.7, *[1.0 + 0.55 * max(traces, 1)] * len(close_ups)]
     figure = Figure(figsize=(16, sum(heights) + 1), dpi=110, layout="constrained")
     figure.suptitle(title, parse_math=False, fontweight="bold")
     heart, breathing, bands, *below = figure.subplots(len(heights), height_ratios=heights)
     long = sketch.duration_s > 7200
     unit_s, unit = (3600, "Hours") if long else (60, "Minutes")
     _draw_rate(heart, *sketch.rate("heart"), unit_s, "Heart rate (bpm)", _BEAT)
-    _draw_rate(breathing, *sketch.rate("breathing"), unit_s, "Breaths a minute", "#0072b2")
+    _draw_rate(breathing, *sketch.rate("breathing"), unit_s, "Breaths/min", "#0072b2")
     _draw_bands(bands, sketch, unit_s)
     bands.set_xlabel(f"{unit} from the start")
     for axes in (heart, breathing, bands):
@@ -116,9 +115,7 @@ def _draw_close_up(axes: Axes, close_up: CloseUp, sketch: Sketch) -> None:
         gaps = np.flatnonzero(np.diff(t_s) > 2 / rate_hz) + 1
         t_s, samples = np.insert(t_s, gaps, t_s[gaps]), np.insert(samples, gaps, np.nan)
         samples[np.isinf(samples)] = np.nan
-        traces = {role: samples}
-        if source_of(role) == "bed":
-            traces[f"{role}, fast part"] = _fast_part(samples, rate_hz)
+        traces = {role: samples, f"{role}, fast part": _fast_part(samples, rate_hz)}
         for name, trace in traces.items():
             axes.plot(t_s, _scaled(trace) - len(names), color=_SIGNAL, linewidth=0.7)
             names.append(name)
@@ -139,7 +136,7 @@ def _draw_close_up(axes: Axes, close_up: CloseUp, sketch: Sketch) -> None:
 
 
 def _fast_part(samples: Floats, rate_hz: float) -> Floats:
-    """Breathing dwarfs the beats in a bed's signal."""
+    """Breathing and drift can dwarf the beats."""
     half = round(_SLOW_S * rate_hz / 2)
     window = np.full(2 * half + 1, 1 / (2 * half + 1))
     return samples - np.convolve(np.pad(samples, half, mode="edge"), window, mode="valid")
