@@ -42,7 +42,7 @@ def read(path: Path, name: str, channels: Mapping[str, str]) -> Recording:
 
 def _stream(path: Path, tag: str) -> Stream:
     def packets() -> Iterator[Packet]:
-        for row in rows(path):
+        for row in rows(path, containing=tag):
             if len(row) > _FIRST_VALUE and row[3].strip().upper() == tag:
                 values = row[_FIRST_VALUE:]
                 if number(row[2]) == len(values):  # or else the line is damaged, and leaves a gap

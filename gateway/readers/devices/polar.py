@@ -50,7 +50,8 @@ def _header(start: list[Row]) -> Row:
 def _clock(start: list[Row]) -> tuple[float, datetime] | None:
     for row in start:
         with suppress(ValueError, IndexError):
-            return number(row[1]) / 1e9, datetime.fromisoformat(row[0].upper())
+            if math.isfinite(stamp_s := number(row[1]) / 1e9):
+                return stamp_s, datetime.fromisoformat(row[0].upper())
     return None
 
 

@@ -52,7 +52,10 @@ def assemble(
     """The first stream is a pulse, and sets the span. `clock` dates one moment of the stamps."""
     measured = [_measure(stream) for stream in streams]
     if (pulse := measured[0]) is None:
-        raise NightbeatError("It holds no pulse samples. Copy or export the recording again.")
+        raise NightbeatError(
+            "It holds no pulse samples with usable time stamps. Give the device's own file, "
+            "as a spreadsheet rounds the stamps when it saves."
+        )
     usable = [t for t in measured if t and t.first_s < pulse.end_s and t.end_s > pulse.first_s]
     signals: list[Signal] = []
     firsts = []
@@ -73,12 +76,14 @@ def assemble(
                 for role, i in own.items():
                     yield Block(role, start_s, values[:, i - first] * scale_of(role, signals[i]))
 
+    start = _date_of(pulse.first_s, clock)
     return Recording(
         name=name,
         rates_hz={role: signals[index].rate_hz for role, index in positions.items()},
         blocks=lambda: heapq.merge(*map(blocks_of, usable, firsts), key=lambda block: block.t_s),
-        start=_date_of(pulse.first_s, clock),
+        start=start,
         duration_s=pulse.end_s - pulse.first_s,
+        warnings=[] if start else ["It has no date that can be read. Give one with --start."],
         notes=[note, *describe_choice(signals, positions)],
     )
 

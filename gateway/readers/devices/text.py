@@ -16,8 +16,11 @@ _ROWS_TO_RECOGNISE = 40
 _START_BYTES = 4096
 
 
-def rows(path: Path, *, most_lines: int | None = None) -> Iterator[Row]:
-    """Leaves out empty rows, and a last line with no end, as its last number may be cut."""
+def rows(path: Path, *, most_lines: int | None = None, containing: str = "") -> Iterator[Row]:
+    """Leaves out empty rows, and a last line with no end, as its last number may be cut.
+
+    `containing`, in upper case, passes quickly over lines that lack it.
+    """
     with path.open(encoding=_encoding(path), errors="replace") as file:
         for line in islice(iter(lambda: file.readline(_LONGEST_LINE), ""), most_lines):
             if not line.endswith("\n"):
@@ -25,6 +28,8 @@ def rows(path: Path, *, most_lines: int | None = None) -> Iterator[Row]:
                     raise NightbeatError(
                         f"A line is over {_LONGEST_LINE} characters long. Copy the file again."
                     )
+                continue
+            if containing and containing not in line.upper():
                 continue
             separator = (
                 ";" if ";" in line else "\t" if "\t" in line else "|" if "|" in line else ","

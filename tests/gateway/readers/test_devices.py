@@ -143,3 +143,12 @@ def test_memory_does_not_grow_with_the_recording(tmp_path):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 1.2 * peaks[0]
+
+
+def test_a_start_survives_a_lost_stamp_and_an_unreadable_one_is_said(tmp_path):
+    text = (path := polar(tmp_path)).read_text()
+    path.write_text(text.replace(";700000000000000000;", ";;"))
+    assert read(path).start == datetime.fromisoformat("2026-01-15T23:00")
+    path.write_text(text.replace("2026-01-15T", "01/02/2026 "))
+    assert read(path).start is None
+    assert "--start" in read(path).warnings[0]
