@@ -26,7 +26,7 @@ def number_of(cell: str) -> float | None:
     try:
         return float(cell)
     except ValueError:
-        text = cell.strip().replace("−", "-")
+        text = cell.strip().replace("−", "-").replace("\uff0e", ".")  # a full-width point
     if text.lower() in _MISSING or SPREADSHEET_ERROR.match(text):
         return math.nan
     try:
@@ -67,7 +67,7 @@ def days_of(text: str) -> dict[str, int]:
     """Days since 1970, by each order that makes the text a date: two for 01/02/2026."""
     if len(text) > _LONGEST_STAMP:
         return {}
-    numbers = re.findall(r"[0-9]+", text)
+    numbers = re.findall(r"\d+", text)
     named = [i for i, month in enumerate(_MONTHS, 1) if month in text.lower()]
     if len(numbers) == 1 and len(numbers[0]) == len("20260115"):
         numbers = [numbers[0][:4], numbers[0][4:6], numbers[0][6:]]

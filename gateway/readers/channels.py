@@ -76,7 +76,7 @@ def role_of_label(label: str) -> str | None:
 def _role_of_name(label: str) -> str | None:
     plain = re.sub(r"[\W_]", "", label.lower())
     wrist = "wrist2." if plain.startswith("wrist2") else ""
-    plain = plain.removeprefix("wrist2")
+    plain = re.sub(r"^raw|(raw|value|signal|data)$", "", plain.removeprefix("wrist2"))
     role = wrist + _ALIASES.get(plain, plain)
     try:
         source_of(role)

@@ -20,6 +20,9 @@ _HEAD_CHARACTERS = 500_000
 _COMMENT_MARKS = ("#", "//", "%")
 _DATE_THEN_TIME = re.compile(r"(\d[-/.]\d\d?[-/.]\d{1,4}) (?=\d\d?:)")
 _COMMA_DECIMAL = re.compile(r"\s*[-+−]?\d+(,\d+([eE][-+]?\d+)?)?\s*")
+_NAME_OF_VALUE = re.compile(r"\b([A-Za-z]\w{0,30}) ?[=:] ?(?=-?\d)")
+_SUMMARY_ROW = re.compile(r'\n"?(total|sum|mean|average|median|min|max)\b.*', re.IGNORECASE)
+_FOOT_CHARACTERS = 2000  # where a spreadsheet's summary rows are looked for
 _ONLY_A_DECIMAL = re.compile(r"-0,|,0\d")  # no program writes whole numbers so
 
 
@@ -29,13 +32,15 @@ class TextTable:
     separator: str  # " " stands for any run of blanks
     labels: list[str]  # empty strings if there is no header
     lines_before_data: int
+    names_in_rows: bool = False  # as in "red=512, ir=640"
 
     def pieces(self) -> Iterator[tuple[int, str]]:
         """Runs of lines below the header, each with the number of its first."""
         for line, text in self.text.pieces():
             above = max(self.lines_before_data + 1 - line, 0)
+            text = text[:-_FOOT_CHARACTERS] + _SUMMARY_ROW.sub("\n", text[-_FOOT_CHARACTERS:])
             if text := "".join(text.split("\n", above)[above:]):
-                yield line + above, text
+                yield line + above, _NAME_OF_VALUE.sub("", text) if self.names_in_rows else text
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         """Each row with its line number, but for empty lines and comments."""
@@ -55,6 +60,8 @@ def open_table(
     """Finds the layout in the first lines. `fewest_columns` tells "3,5" from 3 and 5."""
     text = Text(path)
     lines = _head(text)
+    if named := _with_names_in_rows(text, lines):
+        return named
     separator = _find_separator(lines)
     table = _find_header(text, lines, separator, is_wanted_label)
     if separator == "," and fewest_columns == 1 and not any(table.labels[1:]):
@@ -64,6 +71,20 @@ def open_table(
         if hinted and body and all(map(_COMMA_DECIMAL.fullmatch, body)):
             return single
     return table
+
+
+def _with_names_in_rows(text: Text, lines: list[str]) -> TextTable | None:
+    """A serial log whose rows all name their values, and in the same order."""
+    body = [line for line in lines[len(lines) // 2 : -1] if line]
+    names = [_NAME_OF_VALUE.findall(line) for line in body]
+    if not body or not (usual := max(names[:9], key=names.count)):
+        return None
+    separator = _find_separator([_NAME_OF_VALUE.sub("", line) for line in body])
+    cells = _split(_NAME_OF_VALUE.sub("", body[names.index(usual)]), separator)
+    if names.count(usual) < 0.95 * len(body) or _width(cells) != len(usual) or _words(cells):
+        return None
+    first = next(n for n, line in enumerate(lines) if _NAME_OF_VALUE.findall(line) == usual)
+    return TextTable(text, separator, usual, first, names_in_rows=True)
 
 
 def _head(text: Text) -> list[str]:
@@ -91,7 +112,8 @@ def _find_separator(lines: list[str]) -> str:
     for mark in _SEPARATORS:
         if any(mark in line and any(map(is_value, line.split(mark))) for line in body):
             return mark
-    return _ONE_COLUMN
+    alone = "" if body else "".join(bare)  # a header without rows
+    return next((mark for mark in _SEPARATORS if mark in alone), _ONE_COLUMN)
 
 
 def _find_header(

@@ -86,7 +86,9 @@ class EvenChannel:
         starts = [0, *rows[edges[1:-1]], len(places)]
         reach = max(round(_SMOOTHING_S * self._rate_hz * len(rows) / len(places)), 1)
         for (first, end), (start, stop) in zip(pairwise(edges), pairwise(starts), strict=True):
-            centres, smooth = (_moving_mean(x[first:end], reach) for x in (rows * 1.0, late))
+            centres, smooth = (
+                _moving_mean(x[first:end], reach) for x in (rows.astype(np.float64), late)
+            )
             places[start:stop] += np.interp(places[start:stop], centres, smooth)
         return np.maximum.accumulate(places)
 

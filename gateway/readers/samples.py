@@ -16,7 +16,7 @@ from gateway.readers.columns import Columns, Floats
 from gateway.readers.delimited import TextTable
 from gateway.readers.even_clock import CONTEXT_S, EvenChannel, find_period
 from gateway.readers.recording import BLOCK_S, Block, Recording
-from gateway.readers.time_column import TimeColumn, find_time_column
+from gateway.readers.time_column import TimeColumn, find_time_column, is_time_label
 from gateway.readers.timeline import LONGEST_SPAN_S, TimeError, Timeline
 
 _RATES_HZ = (MIN_RATE_HZ * 0.95, MAX_RATE_HZ * 1.05)  # a sensor sold at a limit may run past it
@@ -50,16 +50,20 @@ def read_samples(
     pulse = next((index for role, index in positions.items() if not _is_helper(role)), 0)
     filled = (row for _, row in table.rows() if pulse < len(row) and row[pulse].strip())
     rows = list(islice(filled, min(_LAYOUT_ROWS, _LAYOUT_CELLS // len(table.labels))))
+    if next(table.rows(), None) is None:
+        raise NightbeatError("It has a header and no rows. Export the recording again.")
     _refuse_grouped(table, positions, rows)
+    warnings: list[str] = []
+    if own := _own_clock(table, positions, rows, pulse, warnings):
+        time, positions = own[0] if time is None else time, own[1]
     clock = find_time_column(
         table.labels, rows, chosen=time, taken=positions.values(), rates_hz=_RATES_HZ
     )
     if clock and clock.guessed_unit and rate_hz and abs(clock.rate_hz / rate_hz - 1) > 0.1:
         clock = None  # what the user knows outweighs a guess
-    warnings = []
     if clock:
         try:
-            return _read_timed(table, positions, name, clock, rate_hz)
+            return _read_timed(table, positions, name, clock, rate_hz, warnings.copy())
         except TimeError as error:
             if rate_hz is None:
                 raise
@@ -85,12 +89,17 @@ def read_samples(
 
 
 def _read_timed(
-    table: TextTable, positions: Mapping[str, int], name: str, clock: TimeColumn, hint: float | None
+    table: TextTable,
+    positions: Mapping[str, int],
+    name: str,
+    clock: TimeColumn,
+    hint: float | None,
+    warnings: list[str],
 ) -> Recording:
     source = f"{name_column(table.labels, clock.index)}, {clock.meaning}"
     if not _RATES_HZ[0] / 2 <= clock.rate_hz <= _RATES_HZ[1] * 2:
         raise _wrong_rate(source, clock.rate_hz)  # before the whole file is read
-    warnings = [clock.doubt] if clock.doubt else []
+    warnings += [clock.doubt] if clock.doubt else []
     timeline = Timeline(clock)
     survey = _survey(_timed_columns(table, positions, clock), positions, timeline, warnings)
     if timeline.strays:
@@ -119,6 +128,28 @@ def _read_timed(
         warnings=warnings,
         notes=[f"time: {source}", *_notes(table, positions, rates_hz, per_g)],
     )
+
+
+def _own_clock(
+    table: TextTable,
+    positions: Mapping[str, int],
+    rows: list[list[str]],
+    pulse: int,
+    warnings: list[str],
+) -> tuple[int, dict[str, int]] | None:
+    """Of tables set side by side, each after its own time, the pulse's clock and columns."""
+    clocks = [index for index, label in enumerate(table.labels) if is_time_label(label)]
+    owners = {r: max((c for c in clocks if c < i), default=-1) for r, i in positions.items()}
+    own = max((clock for clock in clocks if clock < pulse), default=-1)
+    apart = [
+        role
+        for role, clock in owners.items()
+        if min(clock, own) >= 0 and any(r[clock : clock + 1] != r[own : own + 1] for r in rows)
+    ]
+    if not apart:
+        return None
+    warnings.append(f"These follow another time column, and are left out: {', '.join(apart)}.")
+    return own, {role: index for role, index in positions.items() if role not in apart}
 
 
 def _timed_columns(table: TextTable, positions: Mapping[str, int], clock: TimeColumn) -> Columns:

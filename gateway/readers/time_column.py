@@ -89,19 +89,19 @@ def find_time_column(
 ) -> TimeColumn | None:
     """The most evenly stepping of those that give a rate within `rates_hz`; else of any."""
     free = [index for index in range(len(labels)) if index not in taken]
-    free = sorted(free, key=lambda index: not _is_time_label(labels[index]))[:_MOST_CANDIDATES]
+    free = sorted(free, key=lambda index: not is_time_label(labels[index]))[:_MOST_CANDIDATES]
     found: list[TimeColumn] = []
     for index in free if chosen is None else [chosen]:
         cells = [row[index].strip() if index < len(row) else "" for row in rows]
-        named = index == chosen or _is_time_label(labels[index])
+        named = index == chosen or is_time_label(labels[index])
         if column := _examine(index, labels[index], cells, named, rates_hz):
             found.append(column)
     if not found:
         if chosen is None:
             return None
         raise NightbeatError(
-            f"The times in {name_column(labels, chosen)} do not rise. Name another column, or "
-            "leave out --channel time= and add the rate, for example --rate 200."
+            f"The times in {name_column(labels, chosen)} do not rise in a clear unit. Name "
+            "another column, or leave out --channel time= and add the rate, like --rate 200."
         )
     best = min(
         found,
@@ -116,7 +116,7 @@ def find_time_column(
     return best
 
 
-def _is_time_label(label: str) -> bool:
+def is_time_label(label: str) -> bool:
     name = split_unit(label)[0]
     return bool(_TIME_NAME.search(name) or time_unit_of(name))
 
