@@ -21,6 +21,7 @@ _RATES_HZ = np.geomspace(38 / 60, 150 / 60, 200)
 _MEMORY = 0.96  # a hop
 _DRIFT_COST = 0.04  # a squared step of the rate grid
 _CLEAR = 2.4  # noise builds up such a lead over every other rate in about one hop of thirty
+_PROOF_HOPS = 6  # a chance lead is gone once the windows that made it have passed
 _TAPER = np.hanning(_WINDOW_S * GRID_HZ // _DECIMATION + 2)[1:-1] ** 0.6
 
 
@@ -76,6 +77,7 @@ class Comb:
     def __init__(self, history: History) -> None:
         self.bpm: float | None = None
         self._history = history
+        self._led = 0
         self._totals = np.zeros(len(_RATES_HZ))
         self.stepped_at = 0
 
@@ -90,5 +92,6 @@ class Comb:
         slow = signal.reshape(len(signal), -1, _DECIMATION) @ np.ones(_DECIMATION)
         scores = _comb_scores(np.abs(np.fft.rfft(slow * _TAPER, _SIZE)), _RATES_HZ)
         best, lead = _accumulate(self._totals, scores)
-        if lead >= _CLEAR:
+        self._led = min(self._led + 1, 2 * _PROOF_HOPS) if lead >= _CLEAR else max(self._led - 1, 0)
+        if lead >= _CLEAR and self._led > _PROOF_HOPS:
             self.bpm = 60 * float(_RATES_HZ[best])
