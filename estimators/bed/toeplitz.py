@@ -17,7 +17,19 @@ def correlate(signal: Floats, template: Floats, count: int) -> Floats:
                     total += shifted[k] * taps[k]
                 out[n] += total
             continue
-        for k in range(min(template.shape[1], signal.shape[1])):
+        length = min(template.shape[1], signal.shape[1])
+        # Eight taps a pass spare most of the loads and stores of `out`.
+        grouped = length - length % 8 if signal.shape[1] >= length + 8 else 0
+        for k in range(0, grouped, 8):
+            y, (a, b, c, d, e, f, g, h) = signal[ch, k:], template[ch, k : k + 8]
+            whole = min(count, len(y) - 7)
+            for n in range(whole):
+                front = a * y[n] + b * y[n + 1] + c * y[n + 2] + d * y[n + 3]
+                out[n] += front + e * y[n + 4] + f * y[n + 5] + g * y[n + 6] + h * y[n + 7]
+            for n in range(whole, min(count, len(y))):
+                for j in range(len(y) - n):
+                    out[n] += y[n + j] * template[ch, k + j]
+        for k in range(grouped, length):
             shifted, tap = signal[ch, k:], template[ch, k]
             for n in range(min(count, len(shifted))):
                 out[n] += shifted[n] * tap

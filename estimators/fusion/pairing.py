@@ -12,7 +12,7 @@ from estimators.events import Beat, Disagreement
 from estimators.fusion.delay import AGREED, Delay
 
 LAG_S = 2  # the other source's view of a beat, and its next beat, have come by then
-_HOP_S = 4
+_HOP_S, _AGREED_HOP_S = 4, 12
 _SAME_BEAT_S = 0.13
 _CLOSEST_S = 0.24  # no two beats are nearer
 _SAME_START_S = 0.03
@@ -55,7 +55,7 @@ class Pairing:
 
     def take(self, second: int, until_s: float) -> list[Beat]:
         """The joined beats before `until_s`. Call it for every `second`."""
-        if second % _HOP_S == 0:
+        if second % (_AGREED_HOP_S if self._delay.agreement == 1 else _HOP_S) == 0:
             self._compare(second)
         joined = []
         first, other = self.waiting
@@ -93,8 +93,10 @@ class Pairing:
             self._only = int(self._quality[1] > self._quality[0] + 0.2)
 
     def _seen_by_both(self, *pair: Beat) -> Beat | None:
-        intervals_ms = [self._interval_ms(side, beat) for side, beat in enumerate(pair)]
-        side = max((0, 1), key=lambda i: (intervals_ms[i] is not None, pair[i].reliability))
+        first, other = pair
+        intervals_ms = self._interval_ms(0, first), self._interval_ms(1, other)
+        first_merit = (intervals_ms[0] is not None, first.reliability)
+        side = int((intervals_ms[1] is not None, other.reliability) > first_merit)
         interval_ms, own_s = intervals_ms[side], self._last_own_s[side]
         if interval_ms is None and own_s is not None and None not in self._last_own_s:
             # Both saw both ends, and neither saw a beat between.
@@ -102,11 +104,11 @@ class Pairing:
             unbroken = self._seen_s == self._last_own_s and gap_s < _LONGEST_S
             if unbroken and 1000 * gap_s < 1.8 * min(self._usual_ms):
                 interval_ms = 1000 * gap_s
-        self._seen_s = [beat.t_s for beat in pair]
-        phase = next((b.breath_phase for b in pair if b.breath_phase is not None), None)
-        reliability = 1 - (1 - pair[0].reliability) * (1 - pair[1].reliability)
-        beat = Beat(pair[0].t_s, interval_ms, pair[side].source, reliability, phase)
-        return self._give(beat, [pair[0].t_s, pair[1].t_s])
+        self._seen_s = [first.t_s, other.t_s]
+        phase = other.breath_phase if first.breath_phase is None else first.breath_phase
+        reliability = 1 - (1 - first.reliability) * (1 - other.reliability)
+        beat = Beat(first.t_s, interval_ms, pair[side].source, reliability, phase)
+        return self._give(beat, [first.t_s, other.t_s])
 
     def _seen_by_one(self, side: int, beat: Beat) -> Beat | None:
         self._seen_s[side] = beat.t_s

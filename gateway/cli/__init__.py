@@ -91,3 +91,5 @@ def main() -> None:
         if not isinstance(error, NightbeatError | StorageError):
             raise
         sys.exit(f"nightbeat: {error}")
+    finally:
+        gc.freeze()  # nothing is gained by collecting numba's objects on the way out

@@ -8,7 +8,7 @@ from estimators.bed.classifier import Classifier
 from estimators.bed.deconvolution import deconvolved, highest_peaks, kurtosis, likely_periods
 from estimators.bed.inverse_model import single_beat, without_beats
 from estimators.bed.model import Template
-from estimators.bed.toeplitz import solve
+from estimators.bed.toeplitz import correlate, solve
 from estimators.bed.train import best_train
 from estimators.bed.whitening import apply_filters, whitening_filters
 
@@ -32,6 +32,13 @@ def test_levinson_agrees_with_a_general_solver():
     rng = np.random.default_rng(0)
     row, right = 0.8 ** np.arange(12) * np.cos(np.arange(12)), rng.normal(size=12)
     assert solve(row, right) == pytest.approx(np.linalg.solve(toeplitz(row), right))
+
+
+@pytest.mark.parametrize(("length", "count"), [(5, 100), (16, 100), (43, 60), (43, 130), (99, 100)])
+def test_the_correlation_agrees_with_numpy_s_up_to_the_signal_s_end(length, count):
+    signal, template = np.split(np.random.default_rng(0).normal(size=(1, 100 + length)), [100], 1)
+    expected = np.correlate(np.pad(signal[0], (0, 200)), template[0])[:count]
+    assert correlate(signal, template, count) == pytest.approx(expected)
 
 
 def test_whitening_removes_a_resonance():
