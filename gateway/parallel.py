@@ -81,13 +81,16 @@ class Pool(Generic[_Result]):
 
     def __exit__(self, *_: object) -> None:
         for pipe, worker in self._workers.items():
-            if worker.number is not None:
+            # Only one of the two, or the second would break into the tidying after the first.
+            if worker.number is None:
+                pipe.close()
+            else:
                 worker.process.terminate()
-            pipe.close()
-        for worker in self._workers.values():
+        for pipe, worker in self._workers.items():
             worker.process.join(_TIDY_S)
             worker.process.kill()
             worker.process.join()
+            pipe.close()
         self._compiler_lock.close()
 
     def results(self) -> Iterator[_Result | Died]:

@@ -17,6 +17,10 @@ ruff check
 ruff format --check
 mypy
 if [ -z "$(find estimators -name '*.nbi' -print -quit)" ]; then
-    echo "The first run compiles the numba kernels, so some tests take longer than usual." >&2
+    echo "The first run compiles the numba kernels, which takes about a minute." >&2
 fi
+# Once here, so that no test waits for the compiler.
+python -c 'from estimators.options import Options
+from gateway.service.warm_up import warm_up
+warm_up(["bcg", "ppg", "ppg2", "ambient", "acc_x", "acc_y", "acc_z", "rr"], Options(), lambda: False)'
 exec pytest -n auto "$@"
