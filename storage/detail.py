@@ -19,10 +19,9 @@ class NightDetail:
         self.id = id
         self.recording_id = recording_id
         self.night = night
-        # All columns, as a database that is only read may be of an older version.
         (recording,) = store.db.query("SELECT * FROM recordings WHERE id = ?", [recording_id])
         self.live = bool(recording["live"])
-        thinned_until_s = recording.get("thinned_until_unix_s")
+        thinned_until_s = recording["thinned_until_unix_s"]
         self.thinned = thinned_until_s is not None and thinned_until_s > night.summary.start_s
 
     def beats(self) -> Iterator[Beat]:

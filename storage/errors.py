@@ -10,6 +10,11 @@ class StorageError(Exception):
     """Its message names the cause and the cure."""
 
 
+class ChangedWhileReadError(StorageError):
+    def __init__(self, what: object) -> None:
+        super().__init__(f"{what} was written to while it was being read. Try again.")
+
+
 _FULL = "the disk is full. Free some space and try again; what was stored is safe."
 _DENIED = "it cannot be opened or written. Check your permissions on the file and its folder."
 _BUSY = "another program is writing to it. Wait for that to finish, or close it, and try again."

@@ -4,22 +4,82 @@ import fcntl
 import os
 import sqlite3
 import time
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
+from typing import TypeVar
 
-from storage.errors import StorageError
+from storage.errors import ChangedWhileReadError, StorageError
 from storage.schema import APPLICATION_ID, VERSION
 
 SMALLEST_DATABASE_BYTES = 512  # SQLite would take a one-byte file for empty and overwrite it
 LOCK_WAIT_S = 30.0  # far longer than any write of ours
 _LOCK_POLL_S = 0.02
+_LOOKS = 10  # each is spoilt only by a writer that starts or ends within it
+
+_Found = TypeVar("_Found")
 
 
-def connect_read_only(path: Path) -> sqlite3.Connection:
-    # "immutable" leaves no files behind, but would miss what is still in the log.
-    mode = "mode=ro" if Path(f"{path}-wal").exists() else "immutable=1"
-    return sqlite3.connect(f"{path.as_uri()}?{mode}", uri=True)
+class ReadOnly:
+    """A connection that leaves no files behind, and needs no right to write.
+
+    With no log beside the file, SQLite can only do that by taking no locks, and so it would not
+    notice a writer that starts meanwhile. `unchanged` does.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._stamp = _stamp(path)
+        self._locks = _has_log(path)
+        mode = "mode=ro" if self._locks else "immutable=1"
+        self.connection = sqlite3.connect(f"{path.as_uri()}?{mode}", uri=True)
+
+    @contextmanager
+    def unchanged(self) -> Iterator[None]:
+        """Refuses what was read inside, result or fault, if it may mix two states of the file."""
+        try:
+            yield
+        except sqlite3.DatabaseError:
+            if self._locks and not _has_log(self._path):  # the writer left before we were in
+                raise ChangedWhileReadError(self._path) from None
+            self._check()
+            raise
+        self._check()
+
+    def _check(self) -> None:
+        if not self._locks and _stamp(self._path) != self._stamp:
+            raise ChangedWhileReadError(self._path) from None
+
+
+def _stamp(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns
+
+
+def _has_log(path: Path) -> bool:
+    return Path(f"{path}-wal").exists()
+
+
+def look(path: Path, read: Callable[[sqlite3.Connection], _Found]) -> _Found:
+    """What `read` finds in one state of the file."""
+
+    def once() -> _Found:
+        reader = ReadOnly(path)
+        with closing(reader.connection), reader.unchanged():
+            return read(reader.connection)
+
+    for _ in range(_LOOKS - 1):
+        with suppress(ChangedWhileReadError):
+            return once()
+    return once()
+
+
+def _marks(connection: sqlite3.Connection) -> tuple[int, int, int]:
+    owner, version, tables = connection.execute(
+        """SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master)
+        FROM pragma_application_id, pragma_user_version"""
+    ).fetchone()
+    return owner, version, tables
 
 
 def stored_version(path: Path) -> int:
@@ -36,11 +96,7 @@ def stored_version(path: Path) -> int:
         return 0
     if size < SMALLEST_DATABASE_BYTES:
         raise foreign
-    with closing(connect_read_only(path)) as connection:
-        owner, version, tables = connection.execute(
-            """SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master)
-            FROM pragma_application_id, pragma_user_version"""
-        ).fetchone()
+    owner, version, tables = look(path, _marks)
     if owner != APPLICATION_ID and (owner or version or tables):
         raise foreign
     if version > VERSION:
@@ -48,7 +104,7 @@ def stored_version(path: Path) -> int:
             f"{path} comes from a newer release of Nightbeat (database version {version}; this "
             f"release knows {VERSION}), and is unchanged. Upgrade Nightbeat, or name another file."
         )
-    return int(version)
+    return version
 
 
 @contextmanager

@@ -132,8 +132,6 @@ def queue_life(store: Store, version: str) -> None:
 def backlog(store: Store) -> Backlog:
     """The sign of life is not counted as waiting: it holds nothing that could be lost."""
     with store.reading():
-        if not store.db["outbox"].exists():  # an older file, opened only to read
-            return Backlog(0, None, [])
         count, oldest_s = store.db.execute(
             """SELECT count(*) + (SELECT count(*) FROM outbox_changes), min(queued_unix_s)
             FROM outbox WHERE body IS NOT NULL AND refusal IS NULL AND kind != 'life'"""

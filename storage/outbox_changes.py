@@ -18,7 +18,6 @@ from storage.pages import night_id
 from storage.store import Store
 from storage.views import episode_in, episode_of, timeline_of
 
-_OLDER_AT_ONCE = 10  # so the write lock is held only briefly
 _AROUND_S = 3600  # where a regular stretch is sought for an episode outside any night
 _OF_SPAN = """AS t JOIN recordings AS r ON r.id = recording_id WHERE key = :key
     AND t.start_unix_s <= :end AND coalesce(t.end_unix_s, t.start_unix_s) >= :start"""
@@ -38,28 +37,21 @@ class Bodies(Protocol):
 
 def queue_changes(store: Store, bodies: Bodies) -> None:
     """Call at the end of the `Store.writing` that made the changes."""
-    _queue(store, bodies, "NOT older")
+    changes = store.db.execute("SELECT * FROM outbox_changes ORDER BY 1, 2").fetchall()
+    if changes:
+        store.db.execute("DELETE FROM outbox_changes")
+    for change in _joined(changes):
+        _compare(store, bodies, *change)
 
 
 def queue_older(store: Store, bodies: Bodies) -> bool:
-    """Queue a few of the records stored before there was an outbox. False if there were none."""
+    """Queue what another program has changed, such as a deleted night. False if nothing was."""
     with store.reading():
         if not store.db.execute("SELECT 1 FROM outbox_changes").fetchone():
             return False
     with store.writing():
-        _queue(store, bodies, f"rowid IN (SELECT rowid FROM outbox_changes LIMIT {_OLDER_AT_ONCE})")
+        queue_changes(store, bodies)
     return True
-
-
-def _queue(store: Store, bodies: Bodies, which: str) -> None:
-    changes = store.db.execute(
-        f"""SELECT recording_key, start_unix_s, end_unix_s FROM outbox_changes
-        WHERE {which} ORDER BY 1, 2"""
-    ).fetchall()
-    if changes:
-        store.db.execute(f"DELETE FROM outbox_changes WHERE {which}")
-    for change in _joined(changes):
-        _compare(store, bodies, *change)
 
 
 def _joined(changes: list[_Change]) -> list[_Change]:

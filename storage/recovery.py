@@ -2,11 +2,10 @@
 
 import itertools
 import sqlite3
-from contextlib import closing
 from pathlib import Path
 
 from storage.errors import StorageError, explained
-from storage.guard import SMALLEST_DATABASE_BYTES, connect_read_only, stored_version, write_lock
+from storage.guard import SMALLEST_DATABASE_BYTES, look, stored_version, write_lock
 from storage.schema import APPLICATION_ID, VERSION
 from storage.store import Store
 
@@ -42,7 +41,7 @@ def open_or_set_aside(path: str | Path) -> tuple[Store, Path | None]:
         path = Path(path).expanduser().resolve()
         if path.is_file() and _is_damaged(path):
             with write_lock(path):
-                # A writer that began during the first look can make a whole file seem damaged.
+                # Another process may have set it aside meanwhile.
                 if _is_damaged(path):
                     aside = _set_aside(path)
     return Store.open(path), aside
@@ -58,8 +57,7 @@ def _is_damaged(path: Path) -> bool:
         return _was_ours(path)
     except StorageError:
         return path.stat().st_size < SMALLEST_DATABASE_BYTES and _was_ours(path)
-    with closing(connect_read_only(path)) as connection:
-        return not is_whole(connection)
+    return not look(path, is_whole)
 
 
 def _was_ours(path: Path) -> bool:

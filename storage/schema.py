@@ -53,6 +53,7 @@ def version_1(db: Database) -> None:
         simulated INTEGER NOT NULL,
         live INTEGER NOT NULL,
         empty_reason TEXT,
+        thinned_until_unix_s INTEGER,
         {_utc("start_utc", "start_unix_s")})""",
         "CREATE INDEX recordings_by_key ON recordings (key)",
         _detail(
@@ -120,16 +121,6 @@ def version_1(db: Database) -> None:
         {_utc("end_utc", "end_unix_s")},
         PRIMARY KEY (recording_id, start_unix_s))""",
         "CREATE INDEX nights_by_end ON nights (end_unix_s)",
-        f"PRAGMA application_id = {APPLICATION_ID}",
-        "PRAGMA user_version = 1",
-    ):
-        db.execute(statement)
-
-
-@migrations()
-def version_2(db: Database) -> None:
-    for statement in (
-        "ALTER TABLE recordings ADD COLUMN thinned_until_unix_s INTEGER",
         # A summary worked out from thinned detail would be poorer than the one it replaced.
         """CREATE TRIGGER thinned_nights_are_final BEFORE INSERT ON nights
         WHEN NEW.start_unix_s < (
@@ -138,14 +129,15 @@ def version_2(db: Database) -> None:
             SELECT 1 FROM nights WHERE recording_id = NEW.recording_id
             AND start_unix_s < NEW.end_unix_s AND end_unix_s > NEW.start_unix_s)
         BEGIN SELECT RAISE(IGNORE); END""",
-        "PRAGMA user_version = 2",
+        *_outbox(),
+        f"PRAGMA application_id = {APPLICATION_ID}",
+        "PRAGMA user_version = 1",
     ):
         db.execute(statement)
 
 
-@migrations()
-def version_3(db: Database) -> None:
-    for statement in (
+def _outbox() -> list[str]:
+    return [
         """CREATE TABLE outbox (
         kind TEXT NOT NULL,
         id TEXT NOT NULL,
@@ -165,25 +157,21 @@ def version_3(db: Database) -> None:
         """CREATE TABLE outbox_changes (
         recording_key TEXT NOT NULL,
         start_unix_s REAL NOT NULL,
-        end_unix_s REAL NOT NULL,
-        older INTEGER NOT NULL)""",
+        end_unix_s REAL NOT NULL)""",
         *(line for table in ("nights", "af_episodes", "notices") for line in _watched(table)),
-        "PRAGMA user_version = 3",
-    ):
-        db.execute(statement)
+    ]
 
 
 def _watched(table: str) -> list[str]:
-    """Note in `outbox_changes` the rows that `table` has now, and each later change."""
+    """Note each change to `table` in `outbox_changes`."""
 
-    def note(row: str, source: str, older: int = 0) -> str:
+    def note(row: str, source: str) -> str:
         return f"""INSERT INTO outbox_changes SELECT key, {row}.start_unix_s,
-        coalesce({row}.end_unix_s, {row}.start_unix_s), {older} FROM {source};"""
+        coalesce({row}.end_unix_s, {row}.start_unix_s) FROM {source};"""
 
     old, new = (note(row, f"recordings WHERE id = {row}.recording_id") for row in ("OLD", "NEW"))
     joined = f"{table} AS t JOIN recordings ON id = recording_id"
     return [
-        note("t", joined, older=1),
         f"CREATE TRIGGER {table}_added AFTER INSERT ON {table} BEGIN {new} END",
         f"CREATE TRIGGER {table}_changed AFTER UPDATE ON {table} BEGIN {old} {new} END",
         f"CREATE TRIGGER {table}_removed AFTER DELETE ON {table} BEGIN {old} END",
@@ -193,4 +181,4 @@ def _watched(table: str) -> list[str]:
     ]
 
 
-VERSION = 3  # the `user_version` that the last migration sets
+VERSION = 1  # the `user_version` that the last migration sets

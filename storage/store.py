@@ -3,7 +3,7 @@
 import json
 import math
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Self
@@ -12,7 +12,7 @@ from sqlite_utils import Database
 
 from estimators.night.night import Night
 from storage.errors import StorageError, explained
-from storage.guard import connect_read_only, stored_version, write_lock
+from storage.guard import ReadOnly, stored_version, write_lock
 from storage.schema import VERSION, migrations
 
 
@@ -24,6 +24,7 @@ class Store:
         self._label = path or "the temporary folder (set TMPDIR to choose another)"
         connection = connection or sqlite3.connect(path or "", check_same_thread=False)
         self.db = Database(connection, execute_plugins=False)
+        self._unchanged: Callable[[], AbstractContextManager[None]] = nullcontext
 
     @classmethod
     def open(cls, path: str | Path, create: bool = True) -> Self:
@@ -52,7 +53,10 @@ class Store:
         with explained(path):
             path = Path(path).expanduser().resolve()
             if stored_version(path):
-                return cls(path, connect_read_only(path))
+                reader = ReadOnly(path)
+                store = cls(path, reader.connection)
+                store._unchanged = reader.unchanged
+                return store
         store = cls(None, sqlite3.connect(":memory:"))
         migrations.apply(store.db)
         return store
@@ -74,8 +78,10 @@ class Store:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def reading(self) -> AbstractContextManager[None]:
-        return explained(self._label)
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        with explained(self._label), self._unchanged():
+            yield
 
     @contextmanager
     def writing(self) -> Iterator[None]:
@@ -135,7 +141,9 @@ class Store:
             with self._lock():
                 if self._path:
                     self.db.enable_wal()
-                migrations.apply(self.db)
+                # Or their own table would commit first, in a file not yet marked as ours.
+                with self.db.atomic():
+                    migrations.apply(self.db)
         self.db.execute("PRAGMA foreign_keys = ON")
         # Commits are few, and one that has been reported must outlast a power cut.
         self.db.execute("PRAGMA synchronous = FULL")

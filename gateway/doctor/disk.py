@@ -2,13 +2,12 @@
 
 import os
 import shutil
-from contextlib import closing
 from pathlib import Path
 
 from gateway.doctor.finding import Finding, failure, note, ok, problem
 from storage import StorageError
 from storage.errors import explained
-from storage.guard import connect_read_only, stored_version
+from storage.guard import look, stored_version
 from storage.recovery import is_whole
 
 _LEAST_FREE_MB = 100  # about a month of nights
@@ -34,7 +33,7 @@ def check_database(database: Path, in_service: bool) -> Finding:
     try:
         with explained(database):
             version = stored_version(database.resolve())
-            if version and not in_service and not _is_whole(database):
+            if version and not in_service and not look(database.resolve(), is_whole):
                 advice = "Restore a backup. Otherwise the service sets it aside and starts anew."
                 return problem("database", f"{database} is damaged.", advice)
             places = [database.parent, database] if database.exists() else [database.parent]
@@ -53,8 +52,3 @@ def check_database(database: Path, in_service: bool) -> Finding:
 def check_storage(database: Path, in_service: bool) -> list[Finding]:
     disk = check_disk(database)
     return [disk] if disk.check == "folder" else [disk, check_database(database, in_service)]
-
-
-def _is_whole(database: Path) -> bool:
-    with closing(connect_read_only(database.resolve())) as connection:
-        return is_whole(connection)

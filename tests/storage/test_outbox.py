@@ -1,11 +1,9 @@
-import json
 import sqlite3
 from contextlib import closing
 from dataclasses import replace
 from datetime import UTC, datetime
 
 import pytest
-from sqlite_utils import Database
 
 from estimators.events import AfEpisode, Epoch, State
 from gateway.recorder import Recorder
@@ -13,7 +11,6 @@ from gateway.upstream import records
 from storage import Store, outbox
 from storage.outbox_changes import queue_older
 from storage.retention import thin
-from storage.schema import migrations
 from tests.gateway.web.homes import Sleep, earlier, events_of, record
 
 AF = Sleep(minutes=200, af=((60, 80),), exits=(), unreadable=(), name="Aino Example.edf")
@@ -154,24 +151,16 @@ def test_thinning_leaves_what_is_unsent(path):
         assert store.db.execute("SELECT * FROM outbox").fetchall() == before != []
 
 
-def test_nights_stored_before_there_was_an_outbox_are_sent(path, tmp_path):
+def test_a_recording_that_another_program_deletes_is_withdrawn(path):
+    clinic = {}
     record(path, AF)
-    old = tmp_path / "old.db"
-    with closing(Database(old)) as db:
-        migrations.apply(db, stop_before="version_3")
-    with closing(sqlite3.connect(old)) as db, db:
-        db.execute("ATTACH ? AS new", [str(path)])
-        for (table,) in db.execute("SELECT name FROM main.sqlite_master WHERE type = 'table'"):
-            if not table.startswith("_"):
-                names = ", ".join(c[1] for c in db.execute(f"PRAGMA main.table_info({table})"))
-                db.execute(f"INSERT INTO main.{table} ({names}) SELECT {names} FROM new.{table}")
-    upgraded, fresh = {}, {}
-    with Store.open(old) as store, Store.open(path) as new:
-        while queue_older(store, records):
-            pass
-        deliver(store, upgraded)
-        deliver(new, fresh)
-    assert json.dumps(sorted(upgraded.items())) == json.dumps(sorted(fresh.items())) != "[]"
+    with Store.open(path) as store:
+        assert deliver(store, clinic)
+        with closing(sqlite3.connect(path)) as other:
+            other.executescript("PRAGMA foreign_keys = ON; DELETE FROM recordings")
+        assert queue_older(store, records)
+        deliver(store, clinic)
+    assert clinic == {}
 
 
 def test_a_sign_of_life_is_due_daily_and_after_the_clock_went_back(path, monkeypatch):

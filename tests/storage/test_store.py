@@ -107,6 +107,40 @@ def test_processes_may_create_the_same_database_at_once(tmp_path):
     assert [process.returncode for process in processes] == [0, 0, 0]
 
 
+def test_a_process_killed_while_creating_the_database_leaves_one_that_opens(tmp_path):
+    code = """
+import os, sys, storage, storage.schema
+storage.schema.migrations.pending = lambda db: os._exit(9)
+storage.Store.open(sys.argv[1])
+"""
+    assert subprocess.run([sys.executable, "-c", code, tmp_path / "a.db"]).returncode == 9
+    with Store.open(tmp_path / "a.db") as store:
+        assert store.nights() == []
+
+
+def test_a_reader_without_locks_notices_a_writer(tmp_path):
+    path = tmp_path / "a.db"
+    Store.open(path).close()
+    with Store.read_only(path) as reader:
+        assert reader.nights() == []
+        run_sql(path, "CREATE TABLE more (a)")
+        with pytest.raises(StorageError, match="Try again"):
+            reader.nights()
+
+
+def test_a_look_that_a_writer_spoilt_is_taken_again(tmp_path):
+    path = tmp_path / "a.db"
+    Store.open(path).close()
+
+    def has_more(connection):
+        found = connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'more'").fetchone()
+        if not found:
+            run_sql(path, "CREATE TABLE more (a)")
+        return bool(found)
+
+    assert guard.look(path, has_more)
+
+
 def test_every_table_and_column_is_documented():
     page = (Path(__file__).parents[2] / "docs" / "database.md").read_text()
     documented = set(re.findall(r"`(\w+)`", page))
