@@ -1,8 +1,29 @@
-"""The choice between `--db` and `--config`."""
+"""What commands that read a database share: naming it, and writing a file from it."""
 
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Annotated, BinaryIO
 
+import typer
+
+from gateway.cli.terminal import printable
 from gateway.errors import NightbeatError
+
+DbOption = Annotated[
+    Path | None, typer.Option("--db", metavar="FILE", help="The database to read.")
+]
+ConfigOption = Annotated[
+    Path | None, typer.Option("--config", metavar="FILE", help="Or the service's settings.")
+]
+FromOption = Annotated[
+    str | None, typer.Option("--from", metavar="DATE", help="Or the first date of a range.")
+]
+ToOption = Annotated[
+    str | None, typer.Option("--to", metavar="DATE", help="The last date of the range.")
+]
+ForceOption = Annotated[bool, typer.Option("--force", help="Replace FILE if it exists.")]
 
 
 def named_database(db: Path | None, config: Path | None) -> Path:
@@ -13,3 +34,36 @@ def named_database(db: Path | None, config: Path | None) -> Path:
     if config or not db:
         raise NightbeatError("Name the database with either --db FILE or --config FILE.")
     return db
+
+
+def existing_database(db: Path | None, config: Path | None) -> Path:
+    path = named_database(db, config).expanduser()
+    if not path.is_file():
+        raise NightbeatError(printable(f"There is no database at {path}. Check the path."))
+    return path
+
+
+@contextmanager
+def whole_file(out: Path, database: Path, force: bool) -> Iterator[BinaryIO]:
+    """Written beside its place and then moved, so that a fault leaves no half file."""
+    _check_target(out, database, force)
+    with tempfile.TemporaryDirectory(prefix=".nightbeat-", dir=out.parent) as folder:
+        draft = Path(folder, "draft")
+        with draft.open("wb") as file:
+            yield file
+        _check_target(out, database, force)
+        draft.replace(out)
+
+
+def _check_target(out: Path, database: Path, force: bool) -> None:
+    if not out.parent.is_dir():
+        problem = f"There is no folder {out.parent}. Make it, or name another."
+    elif not out.exists():
+        return
+    elif not out.is_file() or out.samefile(database):
+        problem = f"{out} cannot be replaced. Name another file."
+    elif not force:
+        problem = f"{out} exists. Name another file, or give --force to replace it."
+    else:
+        return
+    raise NightbeatError(printable(problem))

@@ -1,1 +1,1 @@
-"""Stored nights as CSV, JSON and EDF+ annotations."""
+"""Stored nights as CSV, JSON, EDF+ annotations and FHIR."""
