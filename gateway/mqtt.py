@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from gateway.credentials import explain_distrust, read_secret, verifying_context
+
 if TYPE_CHECKING:
     from paho.mqtt.client import Client
     from paho.mqtt.properties import Properties
@@ -30,7 +32,6 @@ BROKER_KEYS = (
 _PORT, _TLS_PORT = 1883, 8883
 _ANSWER_S = 5.0
 _KEEPALIVE_S = 10  # paho also allows the TLS handshake this long
-_LONGEST_PASSWORD = 65535  # MQTT's own limit
 # A certificate's first and last moment, as DER has them up to the year 2049.
 _VALIDITY = re.compile(rb"\x30\x1e\x17\x0d\d{12}Z\x17\x0d(\d{12})Z")
 
@@ -147,10 +148,7 @@ def _greet(client: "Client", broker: Broker, limits: "Properties | None") -> "Pr
 
 def _explain(broker: Broker, error: OSError) -> str:
     if isinstance(error, ssl.SSLCertVerificationError):
-        return (
-            f"The broker's certificate is not trusted: {error.verify_message.rstrip('.')}. Check "
-            "'ca_file', that 'host' is the name in the certificate, and this computer's date."
-        )
+        return explain_distrust(error, "broker", "host")
     if broker.tls and isinstance(error, ssl.SSLError | ConnectionResetError):
         return "TLS failed. Check 'port' and 'cert_file'; for a broker without TLS set tls = false."
     return f"{error.strerror or error}. Check that the broker runs, and 'host' and 'port'."
@@ -169,12 +167,7 @@ def _explain_own_certificate(path: Path) -> str:
 
 
 def _tls_context(broker: Broker) -> ssl.SSLContext:
-    try:
-        context = ssl.create_default_context(cafile=broker.ca_file)
-    except OSError as error:
-        raise OSError(
-            f"Cannot use {broker.ca_file}: {error.strerror}. Give 'ca_file' a PEM certificate."
-        ) from None
+    context = verifying_context(broker.ca_file)
     if broker.cert_file:
         try:
             # With no password given, OpenSSL would wait for one at the terminal.
@@ -196,19 +189,4 @@ def _password(broker: Broker) -> str | None:
                 "use 'password_file'."
             )
         path = Path(folder, name)
-    if path is None:
-        return None
-    try:
-        with path.open("rb") as file:
-            raw = file.read(_LONGEST_PASSWORD + 1)
-    except OSError as error:
-        raise OSError(
-            f"Cannot read the password in {path}: {error.strerror}. Check its path and owner."
-        ) from None
-    try:
-        password = raw.decode("utf-8-sig").rstrip("\r\n")
-    except UnicodeDecodeError:
-        password = ""
-    if not password or not password.isprintable() or len(raw) > _LONGEST_PASSWORD:
-        raise OSError(f"{path} holds no password. Write only the password in it, as UTF-8.")
-    return password
+    return read_secret(path, "password") if path else None

@@ -6,10 +6,7 @@ Each home sends a copy of one constructed night. One connection stands in for al
 loopback and without TLS, and sends nothing twice. Exits with 1 if a night is lost or it is slow.
 """
 
-import getpass
 import os
-import shutil
-import socket
 import subprocess
 import sys
 import tempfile
@@ -44,15 +41,13 @@ def night_payload(folder: Path) -> bytes:
 
 
 @contextmanager
-def running(command: list[Any], log: Path, ready: str) -> Iterator[int]:
-    """Yields its process id once it has logged `ready`."""
+def receiver(config: Path, log: Path) -> Iterator[int]:
+    """Yields its process id once it is ready."""
+    servers = import_module("tests.servers")
+    command = servers.tied(sys.executable, "-m", "gateway", "clinic", "--config", config)
     with log.open("w") as file, subprocess.Popen(command, stdout=file, stderr=file) as process:
         try:
-            deadline_s = time.monotonic() + _PATIENCE_S
-            while ready not in log.read_text():
-                if process.poll() is not None or time.monotonic() > deadline_s:
-                    sys.exit(f"{command[0]} did not start: {log.read_text()}")
-                time.sleep(0.05)
+            servers.wait_for_log(process, log, "Receiving")
             yield process.pid
         finally:
             process.terminate()
@@ -99,32 +94,20 @@ def peak_mb(pid: int) -> float:
     return int(Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0]) / 1000
 
 
-def start_broker(stack: ExitStack, folder: Path) -> tuple[Broker, int]:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        broker = Broker("127.0.0.1", probe.getsockname()[1], tls=False)
-    (folder / "mosquitto.conf").write_text(
-        f"user {getpass.getuser()}\nlistener {broker.port} {broker.host}\nallow_anonymous true\n"
-        "max_queued_messages 20000\nset_tcp_nodelay true\n"
-    )
-    program = shutil.which("mosquitto") or "/usr/sbin/mosquitto"
-    command = [program, "-c", folder / "mosquitto.conf"]
-    return broker, stack.enter_context(running(command, folder / "broker.log", " running"))
-
-
 def main(homes: int) -> int:
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         payload = night_payload(folder)
-        server = import_module("tests.postgres").Postgres(folder, durable=True)
-        url = stack.enter_context(server).url
-        broker, broker_pid = start_broker(stack, folder)
+        url = stack.enter_context(import_module("tests.postgres").postgres_server(durable=True)).url
+        mosquitto = stack.enter_context(import_module("tests.mosquitto").mosquitto_server(folder))
+        mosquitto.start("allow_anonymous true\nmax_queued_messages 20000\nset_tcp_nodelay true")
+        broker = Broker(mosquitto.host, mosquitto.port, tls=False)
         config = folder / "clinic.toml"
         config.write_text(
             f'database = "{url}"\n[mqtt]\nhost = "{broker.host}"\nport = {broker.port}\ntls = false'
         )
-        command = [sys.executable, "-m", "gateway", "clinic", "--config", config]
         receivers = [
-            stack.enter_context(running(command, folder / f"receiver-{n}.log", "Receiving"))
+            stack.enter_context(receiver(config, folder / f"receiver-{n}.log"))
             for n in range(RECEIVERS)
         ]
         store = stack.enter_context(open_clinic(url, read_only=True))
@@ -134,7 +117,7 @@ def main(homes: int) -> int:
         parts = {
             **{f"receiver {n}": [pid] for n, pid in enumerate(receivers, 1)},
             "PostgreSQL": [row["pid"] for row in backends],
-            "Mosquitto": [broker_pid],
+            "Mosquitto": [mosquitto.process.pid],
             "the sender": [os.getpid()],
         }
         before_s = {name: cpu_s(pids) for name, pids in parts.items()}

@@ -1,13 +1,13 @@
 """The receiver's loop. It outlasts any outage of the broker or the database."""
 
 import logging
-import random
 import threading
 import time
 from collections.abc import Callable
 from contextlib import closing
 from functools import partial
 
+from gateway.back_off import BackOff
 from gateway.clinic.intake import Intake, Message
 from gateway.clinic.settings import ClinicConfig
 from gateway.clinic.subscription import Subscription
@@ -50,7 +50,7 @@ class Receiver:
         self._trouble = Trouble("Not receiving")
         self._denial = Trouble("Not acknowledging")
         self._unanswered: list[Message] = []  # kept through an outage
-        self._pause_s = _FIRST_PAUSE_S
+        self._back_off = BackOff(_FIRST_PAUSE_S, _LONGEST_PAUSE_S)
 
     def run(self) -> None:
         while not self._should_stop():
@@ -67,9 +67,10 @@ class Receiver:
 
     def _receive(self) -> None:
         """Is subscribed only while it can store, so that other receivers get its share."""
-        name = self._intake.open().name
+        store = self._intake.open()
+        name, group = store.name, store.receiver_group()
         answers = self._intake.take(self._unanswered)
-        with closing(Subscription(self._broker)) as subscription:
+        with closing(Subscription(self._broker, group)) as subscription:
             self._trouble.clear()
             _log.info("Receiving from %s into %s.", self._broker, name)
             while True:
@@ -80,10 +81,9 @@ class Receiver:
                     return
                 self._unanswered = subscription.receive()
                 answers = self._intake.take(self._unanswered)
-                self._pause_s = _FIRST_PAUSE_S
+                self._back_off.reset()
 
     def _pause(self) -> None:
-        until_s = time.monotonic() + self._pause_s * random.uniform(0.5, 1)
-        self._pause_s = min(2 * self._pause_s, _LONGEST_PAUSE_S)
+        until_s = time.monotonic() + self._back_off.next_s()
         while time.monotonic() < until_s and not self._should_stop():
             time.sleep(_STOP_CHECK_S)

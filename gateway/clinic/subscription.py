@@ -13,7 +13,7 @@ from gateway.clinic.intake import Answer, Message
 from gateway.mqtt import Broker
 from gateway.upstream.records import MAX_BYTES, acks_topic, records_topic
 
-_TOPIC = f"$share/nightbeat/{records_topic('+')}"
+_RECORDS = records_topic("+")
 _BATCH, _BATCH_BYTES = 100, 4_000_000  # enough to make a commit's cost small
 _LARGEST_PACKET = 4 * MAX_BYTES  # up to here we refuse with a reason; above, the broker drops it
 
@@ -25,7 +25,7 @@ class Subscription:
     queue behind further records, which we would have to hold in memory or drop.
     """
 
-    def __init__(self, broker: Broker) -> None:
+    def __init__(self, broker: Broker, group: str) -> None:
         self._batch: list[MQTTMessage] = []
         self._taken = 0  # how many of them `receive` has handed on
         self._unconfirmed = 0
@@ -38,7 +38,7 @@ class Subscription:
             self._records = stack.enter_context(closing(Connection(broker, limits)))
             self._answers.client.on_publish = self._on_publish
             self._records.client.on_message = lambda _c, _d, message: self._batch.append(message)
-            self._subscribe()
+            self._subscribe(group)
             self._connections = stack.pop_all()
 
     def receive(self) -> list[Message]:
@@ -69,13 +69,13 @@ class Subscription:
     def close(self) -> None:
         self._connections.close()
 
-    def _subscribe(self) -> None:
+    def _subscribe(self, group: str) -> None:
         granted: list[ReasonCode] = []
         self._records.client.on_subscribe = lambda _c, _d, _mid, why, _more: granted.extend(why)
-        self._records.client.subscribe(_TOPIC, qos=1)
+        self._records.client.subscribe(f"$share/{group}/{_RECORDS}", qos=1)
         self._records.wait(lambda: bool(granted))
         if granted[0].is_failure:
-            raise OSError(f"The broker refused: {granted[0]}. Let the clinic read {_TOPIC}.")
+            raise OSError(f"The broker refused: {granted[0]}. Let the clinic read {_RECORDS}.")
 
     def _on_publish(self, _client: Any, _data: Any, _mid: int, why: ReasonCode, _: Any) -> None:
         self._unconfirmed -= 1

@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
+from gateway.credentials import explain_distrust, read_secret, verifying_context
 from gateway.fhir.observations import Json
 from gateway.fhir.settings import FhirSettings
 
 _MEDIA_TYPE = "application/fhir+json"
 _ANSWER_S = 30.0
 _LONGEST_ANSWER = 4_000_000  # a night's Bundle, echoed whole, is far smaller
-_LONGEST_TOKEN = 16384
 _LONGEST_REASON = 300
 _ABOUT_THE_BUNDLE = (400, 412, 413, 422)
 
@@ -25,12 +25,8 @@ class RefusedError(Exception):
     """The record itself is at fault, so sending it again would not help."""
 
 
-class NotDeliveredError(Exception):
-    """Worth another try. Its message names the cause and the cure."""
-
-
 def post(settings: FhirSettings, bundle: Json) -> None:
-    """Returns only if the server confirmed every entry."""
+    """Returns only if the server confirmed every entry. An OSError is worth another try."""
     status, answer = _exchange(settings, json.dumps(bundle).encode())
     if status == HTTPStatus.OK and _confirms(answer, len(bundle["entry"])):
         return
@@ -47,7 +43,7 @@ def post(settings: FhirSettings, bundle: Json) -> None:
         cure = "If this lasts, see the server's log."
     else:
         cure = "It did not confirm the transaction. Check that 'url' is the FHIR base URL."
-    raise NotDeliveredError(f"{said} {cure}")
+    raise OSError(f"{said} {cure}")
 
 
 def _exchange(settings: FhirSettings, body: bytes) -> tuple[int, Any]:
@@ -55,22 +51,20 @@ def _exchange(settings: FhirSettings, body: bytes) -> tuple[int, Any]:
     if settings.token_file:
         headers["Authorization"] = f"Bearer {_token(settings.token_file)}"
     url = urlsplit(settings.url)
+    connection = (
+        HTTPSConnection(url.netloc, timeout=_ANSWER_S, context=verifying_context(settings.ca_file))
+        if url.scheme == "https"
+        else HTTPConnection(url.netloc, timeout=_ANSWER_S)
+    )
     try:
-        with closing(
-            HTTPSConnection(url.netloc, timeout=_ANSWER_S, context=_tls_context(settings.ca_file))
-            if url.scheme == "https"
-            else HTTPConnection(url.netloc, timeout=_ANSWER_S)
-        ) as connection:
+        with closing(connection):
             connection.request("POST", url.path or "/", body, headers)
             with connection.getresponse() as response:
                 status, raw = response.status, response.read(_LONGEST_ANSWER)
     except ssl.SSLCertVerificationError as error:
-        raise NotDeliveredError(
-            f"The server's certificate is not trusted: {error.verify_message.rstrip('.')}. Check "
-            "'ca_file', that 'url' has the name in the certificate, and this computer's date."
-        ) from None
+        raise OSError(explain_distrust(error, "server", "url")) from None
     except (OSError, HTTPException) as error:
-        raise NotDeliveredError(
+        raise OSError(
             f"No answer: {_one_line(str(error))}. Check that the server runs, and 'url'."
         ) from None
     try:
@@ -105,24 +99,8 @@ def _one_line(text: str) -> str:
     return "".join(c if c.isprintable() else " " for c in text[:_LONGEST_REASON])
 
 
-def _tls_context(ca_file: Path | None) -> ssl.SSLContext:
-    try:
-        return ssl.create_default_context(cafile=ca_file)
-    except OSError as error:
-        raise NotDeliveredError(
-            f"Cannot use {ca_file}: {error.strerror}. Give 'ca_file' a PEM certificate."
-        ) from None
-
-
 def _token(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            raw = file.read(_LONGEST_TOKEN + 1)
-    except OSError as error:
-        raise NotDeliveredError(
-            f"Cannot read the token in {path}: {error.strerror}. Check its path and owner."
-        ) from None
-    token = raw.decode("utf-8-sig", "replace").strip()
-    if len(raw) > _LONGEST_TOKEN or not re.fullmatch(r"[!-~]+", token):
-        raise NotDeliveredError(f"{path} holds no token. Write only the token in it, on one line.")
+    token = read_secret(path, "token").strip()
+    if not re.fullmatch(r"[!-~]+", token):
+        raise OSError(f"{path} holds no token. Write only the token in it, without 'Bearer'.")
     return token

@@ -1,18 +1,18 @@
 """Sends the clinic's nights on to a FHIR server, one transaction a night."""
 
 import logging
-import random
 import re
 from collections import Counter
 from collections.abc import Callable
-from contextlib import closing
 from threading import Event
 
 from estimators.night.record import Record
+from gateway.back_off import BackOff
 from gateway.fhir.bundle import Subject, night_entries, transaction, withdrawal_entries
-from gateway.fhir.client import NotDeliveredError, RefusedError, post
+from gateway.fhir.client import RefusedError, post
 from gateway.fhir.observations import Json
 from gateway.fhir.settings import FhirSettings
+from gateway.service.journal import Trouble, describe_fault
 from gateway.upstream.records import night_of
 from storage import StorageError
 from storage.clinic import ClinicStore
@@ -31,10 +31,11 @@ def forward_forever(
     open_store: Callable[[], ClinicStore], settings: FhirSettings, stopping: Event
 ) -> None:
     failures: _Failures = Counter()
-    wait_s = _FIRST_WAIT_S
+    back_off = BackOff(_FIRST_WAIT_S, _LONGEST_WAIT_S)
+    trouble = Trouble("Nights are waiting for the FHIR server")
     while not stopping.is_set():
         try:
-            with closing(open_store()) as store:
+            with open_store() as store:
                 while not stopping.is_set():
                     batch = _next_batch(store, failures)
                     for device_id, record in batch:
@@ -43,16 +44,16 @@ def forward_forever(
                         failures[device_id, record.id] += 1
                         _forward(store, settings, device_id, record)
                         del failures[device_id, record.id]
-                        wait_s = _FIRST_WAIT_S
+                        back_off.reset()
+                        trouble.clear()
                     if not batch:
                         stopping.wait(_IDLE_S)
             return
-        except (NotDeliveredError, StorageError) as error:
-            _log.warning("Nights are waiting for the FHIR server. %s", error)
-        except Exception:  # a dead thread would stop forwarding unnoticed
-            _log.exception("Forwarding to the FHIR server failed, and will be tried again.")
-        stopping.wait(wait_s * random.uniform(0.5, 1))
-        wait_s = min(2 * wait_s, _LONGEST_WAIT_S)
+        except (OSError, StorageError) as error:
+            trouble.report(str(error))
+        except Exception as error:  # a dead thread would stop forwarding unnoticed
+            trouble.report(f"{describe_fault(error)}.")
+        stopping.wait(back_off.next_s())
 
 
 def _next_batch(store: ClinicStore, failures: _Failures) -> list[tuple[str, Record]]:
@@ -63,8 +64,7 @@ def _next_batch(store: ClinicStore, failures: _Failures) -> list[tuple[str, Reco
 
 def _forward(store: ClinicStore, settings: FhirSettings, device_id: str, record: Record) -> None:
     try:
-        if record.kind == "night":  # it carries its episodes
-            post(settings, transaction(_entries(device_id, record)))
+        post(settings, transaction(_entries(device_id, record)))
     except RefusedError as error:
         _log.warning("Night %s of %s is set aside from FHIR. %s", record.id, device_id, error)
         store.mark_forwarded(device_id, record, error=str(error))

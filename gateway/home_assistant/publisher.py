@@ -4,7 +4,6 @@ import hashlib
 import json
 import logging
 import math
-import random
 import threading
 import time
 from pathlib import Path
@@ -12,6 +11,7 @@ from typing import Any
 
 from paho.mqtt.client import Client, MQTTMessage
 
+from gateway.back_off import BackOff
 from gateway.home_assistant.discovery import availability_topic, config_topic, describe, state_topic
 from gateway.home_assistant.settings import Settings
 from gateway.home_assistant.state import Stored, read_stored, state_of
@@ -47,7 +47,7 @@ class Publisher:
     def run(self) -> None:
         # With the same id, a new connection ends a half-dead one, whose will would come late.
         client_id = f"nightbeat{hashlib.sha256(self._device_id.encode()).hexdigest()[:14]}"
-        retry_s = _FIRST_RETRY_S
+        back_off = BackOff(_FIRST_RETRY_S, _LONGEST_RETRY_S)
         while not self._stopping.is_set():
             began_s = time.monotonic()
             try:
@@ -58,9 +58,8 @@ class Publisher:
             except Exception as error:
                 self._trouble.report(f"{describe_fault(error)}.")
             if time.monotonic() - began_s > _LONGEST_RETRY_S:
-                retry_s = _FIRST_RETRY_S
-            self._stopping.wait(retry_s * random.uniform(0.5, 1))
-            retry_s = min(2 * retry_s, _LONGEST_RETRY_S)
+                back_off.reset()
+            self._stopping.wait(back_off.next_s())
 
     def _serve(self, client: Client) -> None:
         connected_s = time.monotonic()

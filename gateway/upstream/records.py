@@ -23,13 +23,10 @@ __all__ = [
     "decode_record",
     "device_of",
     "episode_body",
-    "episode_of",
     "night_body",
     "night_of",
     "notice_body",
-    "notice_of",
     "records_topic",
-    "timeline_of",
 ]
 
 MAX_BYTES = 256_000
@@ -133,22 +130,8 @@ def notice_body(notice: Notice) -> dict[str, Any]:
     }
 
 
-def night_of(body: dict[str, Any], name: str = "") -> Night:
-    return Night.from_dict({**body, "name": name}, body["recording_start_unix_s"])
-
-
-def timeline_of(body: dict[str, Any]) -> Timeline:
-    return Timeline.from_dict(body["timeline"])
-
-
-def episode_of(body: dict[str, Any]) -> EpisodeView:
-    return EpisodeView.from_dict(body)
-
-
-def notice_of(body: dict[str, Any]) -> Notice:
-    return Notice(
-        body["kind"], body["subject"], body["start_unix_s"], body["end_unix_s"], body["text"]
-    )
+def night_of(body: dict[str, Any]) -> Night:
+    return Night.from_dict({**body, "name": ""}, body["recording_start_unix_s"])
 
 
 def _read_body(kind: str, value: object) -> dict[str, Any]:

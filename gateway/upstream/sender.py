@@ -1,6 +1,5 @@
 """Sends the outbox until the clinic's receiver has acknowledged each record."""
 
-import random
 import threading
 import time
 from collections import Counter
@@ -8,6 +7,7 @@ from contextlib import closing
 from importlib.metadata import version
 from pathlib import Path
 
+from gateway.back_off import BackOff
 from gateway.mqtt import Broker
 from gateway.service.journal import Trouble, describe_fault
 from gateway.upstream import records
@@ -26,23 +26,6 @@ _SILENCE = (
     "The broker took the records, but the clinic's receiver has not acknowledged them. Ask the "
     "clinic whether `nightbeat clinic` runs, and whether this home may read its acks topic."
 )
-
-
-class BackOff:
-    """Waits that double. Each is cut by up to half, so that homes do not return in step."""
-
-    def __init__(self, longest_s: float) -> None:
-        self._longest_s = longest_s
-        self.reset()
-
-    def reset(self) -> None:
-        self._full_s = _FIRST_WAIT_S
-
-    def draw_s(self) -> float:
-        return min(self._full_s, self._longest_s) * random.uniform(0.5, 1.0)
-
-    def lengthen(self) -> None:
-        self._full_s = min(2 * self._full_s, self._longest_s)
 
 
 class Sender:
@@ -64,7 +47,8 @@ class Sender:
         self.acknowledged = 0  # signs of life are not counted
         self._broker, self._device_id, self._database = broker, device_id, database
         self._stopping = stopping
-        self._back_off = BackOff(longest_wait_s)
+        self._reconnect = BackOff(_FIRST_WAIT_S, longest_wait_s)
+        self._resend = BackOff(_FIRST_WAIT_S, longest_wait_s)
         self._tries: Counter[Version] = Counter()
         self._window = WINDOW
         self._refusals = Trouble("Upstream")
@@ -92,8 +76,7 @@ class Sender:
                 self.trouble.report(str(error))
             except Exception as error:  # no fault may end the sending for good
                 self.trouble.report(f"{describe_fault(error)}.")
-            self._stopping.wait(self._back_off.draw_s())
-            self._back_off.lengthen()
+            self._stopping.wait(self._reconnect.next_s())
         return False
 
     def _open(self) -> Store:
@@ -114,18 +97,19 @@ class Sender:
     def _deliver(self, link: ClinicLink) -> None:
         in_flight: set[Version] = set()
         answers: list[Ack] = []
-        look_at_s, retry_at_s = 0.0, time.monotonic() + self._back_off.draw_s()
+        self._resend.reset()
+        look_at_s, retry_at_s = 0.0, time.monotonic() + self._resend.next_s()
         while not self._stopping.is_set():
             now_s = time.monotonic()
             if answers:
-                self._back_off.reset()
+                self._reconnect.reset()
+                self._resend.reset()
                 self.trouble.clear()
-                look_at_s, retry_at_s = 0.0, now_s + self._back_off.draw_s()
+                look_at_s, retry_at_s = 0.0, now_s + self._resend.next_s()
             elif now_s >= retry_at_s:
                 self.trouble.report(link.hindrance or _SILENCE)
                 in_flight.clear()
-                self._back_off.lengthen()
-                look_at_s, retry_at_s = 0.0, now_s + self._back_off.draw_s()
+                look_at_s, retry_at_s = 0.0, now_s + self._resend.next_s()
             if now_s >= look_at_s:
                 with self._open() as store:
                     self._settle(store, answers)

@@ -1,5 +1,7 @@
 """The clinic's tables, as migrations. A released migration never changes: add another."""
 
+import secrets
+
 from storage.clinic.engine import Engine
 from storage.errors import StorageError
 
@@ -9,8 +11,7 @@ _RECORD = """device_id TEXT NOT NULL, id TEXT NOT NULL, revision BIGINT NOT NULL
     simulated INTEGER NOT NULL"""
 
 _VERSION_1 = (
-    f"CREATE TABLE {_MARKER} (version INTEGER NOT NULL)",
-    f"INSERT INTO {_MARKER} VALUES (0)",
+    f"CREATE TABLE {_MARKER} (version INTEGER NOT NULL, receiver_group TEXT NOT NULL)",
     f"""CREATE TABLE homes (
     device_id TEXT NOT NULL PRIMARY KEY,
     first_heard_unix_s {_REAL} NOT NULL, last_heard_unix_s {_REAL} NOT NULL,
@@ -22,7 +23,7 @@ _VERSION_1 = (
     PRIMARY KEY (device_id, kind, id))""",
     "CREATE INDEX revisions_to_forward ON revisions (received_unix_s) WHERE to_forward = 1",
     f"""CREATE TABLE nights (
-    {_RECORD}, withdrawn INTEGER NOT NULL DEFAULT 0, date TEXT, kind TEXT NOT NULL,
+    {_RECORD}, date TEXT, kind TEXT NOT NULL,
     start_unix_s {_REAL} NOT NULL, end_unix_s {_REAL} NOT NULL, timezone TEXT NOT NULL,
     needs_attention INTEGER NOT NULL, changed INTEGER NOT NULL,
     to_bed_at_s {_REAL}, asleep_at_s {_REAL}, awake_at_s {_REAL}, up_at_s {_REAL},
@@ -65,9 +66,13 @@ def migrate(engine: Engine) -> None:
         return
     with engine.transaction():
         engine.lock_schema()
-        for migration in MIGRATIONS[_version(engine) :]:  # another receiver may have been first
+        version = _version(engine)  # another receiver may have been first
+        for migration in MIGRATIONS[version:]:
             for statement in migration:
                 engine.query(statement)
+        if not version:
+            group = f"nightbeat-{secrets.token_hex(16)}"
+            engine.query(f"INSERT INTO {_MARKER} (version, receiver_group) VALUES (0, ?)", [group])
         engine.query(f"UPDATE {_MARKER} SET version = ?", [len(MIGRATIONS)])
 
 

@@ -2,7 +2,6 @@
 
 import os
 import sqlite3
-import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,23 +9,24 @@ from typing import Any
 
 from storage.clinic.engine import Row, Unstorable
 from storage.errors import StorageError, explained
-
-_BUSY_S = 5.0
-_RETRY_S = 0.05
+from storage.guard import LOCK_WAIT_S, SMALLEST_DATABASE_BYTES, write_lock
 
 
 class Sqlite:
     def __init__(self, path: Path, read_only: bool) -> None:
         self.name = str(path)
         with explained(path):
+            self._path = path.resolve()  # so that every name for the file has the same lock
             if not read_only and not path.exists():
                 path.parent.mkdir(parents=True, exist_ok=True)
                 os.close(os.open(path, os.O_CREAT | os.O_WRONLY, 0o600))  # it holds health data
             if not path.exists():
                 raise StorageError(f"{path} does not exist. Start `nightbeat clinic` first.")
+            if 0 < path.stat().st_size < SMALLEST_DATABASE_BYTES:
+                raise StorageError(f"{path} is not a database, and is unchanged. Name another.")
             self._connection = sqlite3.connect(
-                f"{path.absolute().as_uri()}?mode={'ro' if read_only else 'rw'}",
-                _BUSY_S,
+                f"{self._path.as_uri()}?mode={'ro' if read_only else 'rw'}",
+                LOCK_WAIT_S,
                 isolation_level=None,
                 check_same_thread=False,
                 uri=True,
@@ -43,7 +43,7 @@ class Sqlite:
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
-        with self._explained(), self._connection:
+        with self._explained(), write_lock(self._path), self._connection:
             self._connection.execute("BEGIN IMMEDIATE")
             yield
 
@@ -57,14 +57,9 @@ class Sqlite:
     def prepare_to_write(self) -> None:
         # A home never sends an acknowledged record again, so it has to outlast a power cut.
         self.query("PRAGMA synchronous = FULL")
-        for _ in range(round(_BUSY_S / _RETRY_S)):
-            try:
-                self._connection.execute("PRAGMA journal_mode = WAL").fetchall()
-            except sqlite3.OperationalError:  # this statement does not wait for a lock by itself
-                time.sleep(_RETRY_S)
-            else:
-                return
-        self.query("PRAGMA journal_mode = WAL")
+        # Of two that switch at the same moment, SQLite fails one at once rather than let it wait.
+        with self._explained(), write_lock(self._path):
+            self.query("PRAGMA journal_mode = WAL")
 
     def close(self) -> None:
         self._connection.close()

@@ -14,7 +14,6 @@ from storage.clinic.engine import Engine, Row
 from storage.clinic.sqlite import Sqlite
 
 _TABLES = {"night": "nights", "episode": "af_episodes", "notice": "notices"}
-_FORWARDED = ("night", "episode")
 
 _HEARD = """INSERT INTO homes (device_id, first_heard_unix_s, last_heard_unix_s) VALUES (?, ?, ?)
 ON CONFLICT (device_id) DO UPDATE SET last_heard_unix_s = excluded.last_heard_unix_s"""
@@ -27,9 +26,8 @@ ON CONFLICT (device_id, kind, id) DO UPDATE SET
     forward_error = NULL
 WHERE excluded.revision > revisions.revision"""
 _LIFE = "UPDATE homes SET sent_unix_s = ?, version = ?, waiting = ? WHERE device_id = ?"
-_UNFORWARDED = """SELECT r.*, COALESCE(n.body, e.body, '{}') AS body FROM revisions r
-LEFT JOIN nights n ON r.kind = 'night' AND n.device_id = r.device_id AND n.id = r.id
-LEFT JOIN af_episodes e ON r.kind = 'episode' AND e.device_id = r.device_id AND e.id = r.id
+_UNFORWARDED = """SELECT r.*, COALESCE(n.body, '{}') AS body FROM revisions r
+LEFT JOIN nights n ON n.device_id = r.device_id AND n.id = r.id
 WHERE r.to_forward = 1 ORDER BY r.received_unix_s LIMIT ?"""
 
 
@@ -70,11 +68,18 @@ class ClinicStore:
         """Each row is a dict by column name."""
         return self._engine.query(sql, values)
 
+    def receiver_group(self) -> str:
+        """The name under which this database's receivers share the broker's messages.
+
+        It is random, as Mosquitto lets any home that knows it join and swallow a share.
+        """
+        return str(self.query("SELECT receiver_group FROM nightbeat_clinic")[0]["receiver_group"])
+
     def put(self, batch: Sequence[tuple[str, Record]], now_unix_s: float | None = None) -> None:
         """Commits all or nothing. Raises Unstorable if the fault is a record's."""
         now_s = time.time() if now_unix_s is None else now_unix_s
         by_age = sorted(batch, key=lambda item: item[1].revision)
-        newest = [(key[0], r) for key, r in {(d, r.kind, r.id): r for d, r in by_age}.items()]
+        newest = list({(d, r.kind, r.id): (d, r) for d, r in by_age}.values())
         with self._engine.transaction():
             # This locks the homes, always in the same order, so receivers cannot deadlock.
             self._engine.each(_HEARD, [(d, now_s, now_s) for d in sorted({d for d, _ in batch})])
@@ -88,16 +93,17 @@ class ClinicStore:
                 self._engine.each(sql, rows)
 
     def unforwarded(self, limit: int) -> list[tuple[str, Record]]:
-        """Nights and episodes, withdrawn ones too, in order of arrival."""
+        """Nights, withdrawn ones too, in order of arrival."""
         return [(row["device_id"], _record(row)) for row in self.query(_UNFORWARDED, [limit])]
 
     def mark_forwarded(self, device_id: str, record: Record, error: str | None = None) -> None:
         """`error` sets it aside until its next revision. One that came meanwhile still waits."""
-        self.query(
-            """UPDATE revisions SET to_forward = 0, forward_error = ?
-            WHERE device_id = ? AND kind = ? AND id = ? AND revision = ?""",
-            [error and _printable(error), device_id, record.kind, record.id, record.revision],
-        )
+        with self._engine.transaction():
+            self.query(
+                """UPDATE revisions SET to_forward = 0, forward_error = ?
+                WHERE device_id = ? AND kind = ? AND id = ? AND revision = ?""",
+                [error and _printable(error), device_id, record.kind, record.id, record.revision],
+            )
 
 
 def _printable(text: str) -> str:
@@ -111,7 +117,7 @@ def _record(row: Row) -> Record:
 
 def _revision(device_id: str, record: Record, now_s: float) -> Sequence[Any]:
     flags = int(record.simulated), int(record.withdrawn)
-    to_forward = int(record.kind in _FORWARDED)
+    to_forward = int(record.kind == "night")  # a night carries its episodes
     return device_id, record.kind, record.id, record.revision, *flags, now_s, to_forward
 
 

@@ -1,6 +1,9 @@
 import random
 import sqlite3
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from dataclasses import replace
 from itertools import permutations
 from threading import Barrier
@@ -12,6 +15,17 @@ from estimators.night.figures import FIGURE_NAMES
 from estimators.night.record import Record
 from storage import StorageError
 from storage.clinic import Unstorable, open_clinic, schema
+
+# Opens each file that it is told to, at the same moment as its fellows.
+RECEIVER = """
+import sys
+from estimators.night.record import Record
+from storage.clinic import open_clinic
+for line in sys.stdin:
+    with open_clinic(line.strip()) as store:
+        store.put([(sys.argv[1], Record("night", "n", 1, False, True, {}))])
+        print(store.receiver_group(), flush=True)
+"""
 
 
 @pytest.fixture(params=["sqlite", "postgres"])
@@ -89,6 +103,23 @@ def test_receivers_that_start_together_and_write_the_same_homes_all_succeed(data
             store.put([("a", night())])
 
 
+def test_processes_that_create_the_same_file_all_succeed_and_form_one_group(tmp_path):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    groups = set()
+    with ExitStack() as stack:
+        commands = ([sys.executable, "-c", RECEIVER, home] for home in "abcd")
+        receivers = [stack.enter_context(subprocess.Popen(each, **pipes)) for each in commands]
+        for attempt in range(10):
+            path = tmp_path / str(attempt) / "clinic.db"
+            for receiver in receivers:
+                print(path, file=receiver.stdin, flush=True)
+            (group,) = {receiver.stdout.readline() for receiver in receivers}
+            groups.add(group)
+            with open_clinic(path, read_only=True) as store:
+                assert len(store.query("SELECT * FROM revisions")) == 4
+    assert len(groups) == 10  # no home can know a clinic's from another's
+
+
 def test_a_migration_keeps_the_records_and_an_older_program_then_refuses(database, monkeypatch):
     with open_clinic(database) as store:
         store.put([("a", night())])
@@ -110,6 +141,13 @@ def test_a_foreign_file_is_refused_and_unchanged(tmp_path):
     with pytest.raises(StorageError, match="not a Nightbeat clinic's"):
         open_clinic(path)
     assert path.read_bytes() == before
+
+
+def test_a_file_too_short_for_sqlite_to_judge_is_unchanged(tmp_path):
+    (path := tmp_path / "note").write_text("x")
+    with pytest.raises(StorageError, match="unchanged"):
+        open_clinic(path)
+    assert path.read_text() == "x"
 
 
 def test_a_foreign_postgres_database_is_refused(postgres):

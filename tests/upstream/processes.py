@@ -1,11 +1,11 @@
 """A home and a clinic, each as the real command."""
 
 import json
+import re
 import shutil
 import sqlite3
 import subprocess
 import sys
-import time
 from contextlib import closing
 from pathlib import Path
 
@@ -14,18 +14,17 @@ import psycopg
 from storage import Store
 from tests.gateway.service.installation import RUN
 from tests.gateway.web.homes import Sleep, earlier
+from tests.servers import GIVE_UP_S, tied, wait_until
+from tests.upstream.broker import ROOT
 
 WEEK = earlier(6, minutes=200, exits=())
 LAST_NIGHT = Sleep(minutes=200, exits=(), af=((60, 90),))
-GIVE_UP_S = 60  # only ends a hang
 SENSOR = '[[sensors]]\nrole = "bed"\nlink = "tcp"\nhost = "127.0.0.1"\nport = {}\nrate_hz = 200\n'
-
-
-def wait_until(condition, explain=str):
-    give_up_s = time.monotonic() + GIVE_UP_S
-    while not condition():
-        assert time.monotonic() < give_up_s, explain()
-        time.sleep(0.05)
+GIVING_UP = """
+from gateway.upstream import sender
+from tests.upstream.giving_up import reports, sender_until
+sender._FIRST_WAIT_S, sender.Sender = 0.5, sender_until(reports({cause!r}))
+"""
 
 
 class Command:
@@ -35,9 +34,9 @@ class Command:
     def _start(self, *arguments, prelude=""):
         """`prelude` runs in the process first, to plant a fault."""
         entry = ["-c", prelude + RUN] if prelude else ["-m", "gateway"]
-        command = [sys.executable, *entry, *arguments, "--config", self.config]
+        command = tied(sys.executable, *entry, *arguments, "--config", self.config)
         with self._log.open("w") as log:
-            self.process = subprocess.Popen(command, stdout=log, stderr=log)
+            self.process = subprocess.Popen(command, cwd=ROOT, stdout=log, stderr=log)
         self._stack.enter_context(self.process)
         self._stack.callback(self.process.kill)
 
@@ -48,6 +47,10 @@ class Command:
 
     def wait(self):
         return self.process.wait(GIVE_UP_S)
+
+    def kill(self):
+        self.process.kill()
+        self.wait()
 
     def stop(self):
         self.process.terminate()
@@ -66,8 +69,8 @@ class Home(Command):
     def configure(self, settings):
         self.config.write_text(self._top + settings)
 
-    def start_sync(self, limit_s=GIVE_UP_S - 10, prelude=""):
-        self._start("sync", "--timeout", str(limit_s), prelude=prelude)
+    def start_sync(self, prelude=""):
+        self._start("sync", "--timeout", str(GIVE_UP_S - 20), prelude=prelude)
 
     def start_service(self, prelude):
         self._start("run", prelude=prelude)
@@ -76,11 +79,10 @@ class Home(Command):
         self.start_sync()
         assert self.wait() == 0, self.said()
 
-    def fail_to_sync(self, limit_s=1):
-        """Gives what it said."""
-        self.start_sync(limit_s)
+    def fail_to_sync(self, cause):
+        self.start_sync(GIVING_UP.format(cause=cause))
         assert self.wait() > 0, self.said()
-        return self.said()
+        assert re.search(cause, self.said()), self.said()
 
     def nights(self):
         with Store.open(self.database) as store:

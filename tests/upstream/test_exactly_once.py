@@ -8,21 +8,27 @@ import pytest
 
 from tests.gateway.service.installation import HURRIED
 from tests.gateway.web.homes import LAST_MORNING, earlier, record
+from tests.servers import wait_until
 from tests.upstream.broker import WITH_CERTIFICATE
-from tests.upstream.processes import LAST_NIGHT, WEEK, Receiver, wait_until
+from tests.upstream.processes import LAST_NIGHT, WEEK, Receiver
 
 IN_BOTH_DATABASES = pytest.mark.parametrize("receiver", ["sqlite", "postgres"], indirect=True)
 
-# Kills the process when it is about to publish on a topic with this ending, after `spared` times.
+# Kills the process when it is about to publish on a topic with this ending, once the broker has
+# taken `spared` such messages.
 KILLED_AT_PUBLISH = """
-import itertools, os
+import os
 from paho.mqtt.client import Client
-publish, count = Client.publish, itertools.count()
+publish, spared = Client.publish, []
 def publish_or_die(client, topic, *more, **options):
-    if topic.endswith({ending!r}) and next(count) == {spared}:
-        client.loop_write()
+    if not topic.endswith({ending!r}):
+        return publish(client, topic, *more, **options)
+    if len(spared) == {spared}:
+        while not all(message.is_published() for message in spared):
+            client.loop(0.05)
         os.kill(os.getpid(), 9)
-    return publish(client, topic, *more, **options)
+    spared.append(publish(client, topic, *more, **options))
+    return spared[-1]
 Client.publish = publish_or_die
 """
 
@@ -34,7 +40,7 @@ def test_a_week_without_the_broker_is_made_up_for(broker, enrol, receiver):
     home.sync()
     broker.stop()
     record(home.database, *earlier(7, LAST_MORNING + timedelta(days=8), minutes=200, exits=()))
-    assert "Check that the broker runs" in home.fail_to_sync()
+    home.fail_to_sync("Check that the broker runs")
     assert len(receiver.nights()) == 7
     broker.start()
     receiver.wait_for_connection(2)
@@ -47,9 +53,8 @@ def test_a_week_without_the_broker_is_made_up_for(broker, enrol, receiver):
 def test_what_the_broker_took_and_lost_in_a_restart_is_sent_again(broker, enrol, receiver):
     home = enrol()
     receiver.start().process.send_signal(signal.SIGSTOP)
-    assert "clinic" in home.fail_to_sync(limit_s=2)
-    receiver.process.kill()
-    receiver.wait()
+    home.fail_to_sync("has not acknowledged|Nobody is subscribed")
+    receiver.kill()
     broker.start()
     receiver.start()
     assert receiver.nights() == []
@@ -59,7 +64,7 @@ def test_what_the_broker_took_and_lost_in_a_restart_is_sent_again(broker, enrol,
 
 def test_records_wait_while_the_receiver_is_down(enrol, receiver):
     home = enrol()
-    assert "receiver" in home.fail_to_sync(limit_s=2)
+    home.fail_to_sync("receiver is not running")
     receiver.start()
     home.sync()
     receiver.assert_has_once(home)
@@ -69,8 +74,9 @@ def test_records_wait_while_the_receiver_is_down(enrol, receiver):
 def test_a_receiver_killed_between_commit_and_acknowledgement_makes_no_double(enrol, receiver):
     home = enrol()
     receiver.start(KILLED_AT_PUBLISH.format(ending="/acks", spared=1))
-    home.fail_to_sync(limit_s=2)
+    home.start_sync()
     assert receiver.wait() == -signal.SIGKILL
+    home.kill()
     assert receiver.nights() or receiver.episodes()
     receiver.start()
     home.sync()
@@ -95,8 +101,10 @@ def test_a_lost_acknowledgement_makes_no_double(broker, enrol, receiver):
         "cp acl whole; printf 'user bed-01\\ntopic deny nightbeat/v1/+/acks\\n' >>acl\n"
         "systemctl reload mosquitto"
     )
-    home.fail_to_sync(limit_s=2)
+    home.start_sync()
     wait_until(lambda: receiver.nights() == home.nights())
+    home.kill()
+    home.fail_to_sync("may read its acks")
     broker.shell("cp whole acl; systemctl reload mosquitto")
     home.sync()
     receiver.assert_has_once(home)

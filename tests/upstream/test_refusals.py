@@ -1,7 +1,6 @@
 """A refusal names its cause, and once that is cured nothing is missing."""
 
-import re
-
+from tests.servers import wait_until
 from tests.upstream.broker import WITH_CERTIFICATE
 
 OTHER_AUTHORITY = (
@@ -11,8 +10,7 @@ OTHER_AUTHORITY = (
 
 
 def assert_refused(home, receiver, cause):
-    said = home.fail_to_sync(limit_s=2)
-    assert re.search(cause, said), said
+    home.fail_to_sync(cause)
     assert receiver.nights() == []
 
 
@@ -26,7 +24,7 @@ def test_a_broker_with_an_expired_or_wrong_certificate_gets_nothing(broker, enro
     assert_refused(home, receiver, "mismatch")
     broker.shell(OTHER_AUTHORITY.format(name="broker") + "; systemctl restart mosquitto")
     assert_refused(home, receiver, "not trusted: self.signed")
-    assert "not trusted" in receiver.said()
+    wait_until(lambda: "not trusted" in receiver.said())
     receiver.stop()
     broker.certify()
     receiver.start()

@@ -7,6 +7,8 @@ import pytest
 from paho.mqtt.client import Client, MQTTv5
 from paho.mqtt.enums import CallbackAPIVersion
 
+from gateway.upstream.records import Record
+from tests.servers import GIVE_UP_S, wait_until
 from tests.upstream.broker import WITH_CERTIFICATE, WITH_PASSWORD
 
 EITHER_WAY = pytest.mark.parametrize("how", [WITH_PASSWORD, WITH_CERTIFICATE])
@@ -34,14 +36,14 @@ class Account:
         self._answers.append(reason)
 
     def _wait(self):
-        give_up_s = time.monotonic() + 30
+        give_up_s = time.monotonic() + GIVE_UP_S
         while not self._answers:
             assert time.monotonic() < give_up_s
             self.client.loop(0.05)
         return self._answers.pop()
 
-    def may_write(self, topic):
-        self.client.publish(f"nightbeat/v1/{topic}", b"{}", qos=1)
+    def may_write(self, topic, payload=b"{}"):
+        self.client.publish(f"nightbeat/v1/{topic}", payload, qos=1)
         return not self._wait().is_failure
 
     def listen(self, topic="nightbeat/#"):
@@ -105,10 +107,13 @@ def test_a_removed_home_can_write_no_more_and_the_others_can(broker, sign_in, ho
     assert sign_in("bed-02", how).may_write("bed-02/records")
 
 
-def test_a_home_that_joins_the_receivers_group_reads_nothing(broker, sign_in):
+def test_a_home_that_subscribes_like_a_receiver_takes_no_share(broker, sign_in, receiver):
     broker.enrol("bed-01")
     broker.enrol("bed-02")
-    home = sign_in("bed-01")
+    receiver.start()
+    home, other = sign_in("bed-01"), sign_in("bed-02")
     home.listen("$share/nightbeat/nightbeat/v1/+/records")
-    assert sign_in("bed-02").may_write("bed-02/records")
+    for id in "abcd":  # each is sent once, so one that the home swallowed would never arrive
+        assert other.may_write("bed-02/records", Record("night", id, 1, False, True, {}).encode())
+    wait_until(lambda: len(receiver.query("select id from revisions")) == 4)
     assert home.listen() == []

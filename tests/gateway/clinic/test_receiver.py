@@ -1,6 +1,5 @@
 import subprocess
 import sys
-import time
 from contextlib import closing
 from dataclasses import replace
 
@@ -12,7 +11,8 @@ from gateway.errors import NightbeatError
 from gateway.mqtt import Broker, connect
 from gateway.upstream.records import Ack, Record, decode_ack, records_topic
 from storage.clinic import open_clinic
-from tests.postgres import Postgres
+from tests.postgres import postgres_server
+from tests.servers import GIVE_UP_S, tied, wait_for_log, wait_until
 
 BODY = {"kind": "af", "subject": "", "start_unix_s": 1.77e9, "end_unix_s": None, "text": "A"}
 MQTT = '[mqtt]\nhost = "127.0.0.1"\ntls = false\n'
@@ -30,7 +30,7 @@ class Clinic:
         config, self.log = folder / "clinic.toml", folder / "clinic.log"
         config.write_text(f'database = "{database}"\n{MQTT}port = {mosquitto.port}')
         with self.log.open("w") as log:
-            command = [sys.executable, "-m", "gateway", "clinic", "--config", config]
+            command = tied(sys.executable, "-m", "gateway", "clinic", "--config", config)
             self.process = subprocess.Popen(command, stderr=log)
         self.acks, self._client = [], None
 
@@ -40,26 +40,23 @@ class Clinic:
             (m.topic, decode_ack(m.payload))
         )
         self._client.subscribe("nightbeat/v1/+/acks", qos=1)
+        self._client.loop_start()
 
     def send(self, home, payload):
         self._client.publish(records_topic(home), payload, qos=1)
 
     def until(self, done):
-        deadline_s = time.monotonic() + 60
-        while not done():
-            assert self.process.poll() is None, self.log.read_text()
-            assert time.monotonic() < deadline_s, self.log.read_text()
-            if not self._client or self._client.loop(0.02):
-                time.sleep(0.02)
+        wait_until(done, self.log.read_text)
 
     def logged(self, words, times=1):
-        self.until(lambda: self.log.read_text().count(words) >= times)
+        wait_for_log(self.process, self.log, words, times)
 
     def close(self):
         self.process.kill()
         self.process.wait()
         if self._client:
             self._client.disconnect()
+            self._client.loop_stop()
 
 
 def test_bad_messages_and_a_missing_broker_stop_nothing(tmp_path, mosquitto):
@@ -82,12 +79,12 @@ def test_bad_messages_and_a_missing_broker_stop_nothing(tmp_path, mosquitto):
         with open_clinic(tmp_path / "clinic.db", read_only=True) as store:
             assert store.query("SELECT device_id FROM notices") == [{"device_id": "b"}]
         clinic.process.terminate()
-        assert clinic.process.wait(30) == 0
+        assert clinic.process.wait(GIVE_UP_S) == 0
 
 
 def test_a_database_outage_is_waited_out_with_nothing_acknowledged(tmp_path, mosquitto):
     mosquitto.start()
-    with Postgres(tmp_path) as server:
+    with postgres_server() as server:
         url = server.url.replace("@", ":secret@")
         with closing(Clinic(tmp_path, mosquitto, url)) as clinic:
             clinic.logged("Receiving from")

@@ -1,7 +1,8 @@
 """Through a real broker, to a stand-in that reads the messages by Home Assistant's rules."""
 
 import json
-import multiprocessing
+import subprocess
+import sys
 import threading
 import time
 from contextlib import contextmanager
@@ -13,9 +14,19 @@ from gateway.home_assistant import Settings, publish_forever, publisher
 from gateway.mqtt import Broker, connect
 from gateway.service.status import Status, write_status
 from storage import Store
+from tests.servers import GIVE_UP_S, tied
 
 CONFIG = "homeassistant/device/nightbeat_bed-01/config"
 IN_BED = Status(in_bed=True, heart_bpm=61.4, breaths_per_min=13.8)
+PUBLISH = """
+import pathlib, sys, threading
+from gateway.home_assistant import Settings, publish_forever
+from gateway.mqtt import Broker
+from gateway.service import status
+status.STALE_S = 600
+settings = Settings(Broker("127.0.0.1", int(sys.argv[1]), tls=False))
+publish_forever(settings, "bed-01", pathlib.Path(sys.argv[2]), threading.Event())
+"""
 
 
 class Dashboard:
@@ -23,7 +34,10 @@ class Dashboard:
         self.heard = {}
         self.client = connect(broker)
         self.client.on_message = lambda _c, _d, m: self.heard.update({m.topic: m.payload.decode()})
+        subscribed = threading.Event()
+        self.client.on_subscribe = lambda *_: subscribed.set()
         self.client.subscribe("#")
+        self.wait(subscribed.is_set)
 
     @property
     def config(self):
@@ -49,7 +63,7 @@ class Dashboard:
         self.wait(lambda: {key: self.value(key) for key in wanted} == wanted)
 
     def wait(self, done):
-        deadline_s = time.monotonic() + 30
+        deadline_s = time.monotonic() + GIVE_UP_S
         while not done():
             assert time.monotonic() < deadline_s, self.heard.get("nightbeat/home/bed-01/state")
             self.client.loop(0.05)
@@ -125,15 +139,12 @@ def test_values_return_after_home_assistant_or_the_broker_restarts(broker, datab
 
 def test_a_killed_gateway_goes_unavailable(broker, database):
     dashboard = Dashboard(broker)
-    context = multiprocessing.get_context("fork")
-    arguments = (Settings(broker), "bed-01", database, threading.Event())
-    process = context.Process(target=publish_forever, args=arguments)
-    process.start()
+    process = subprocess.Popen(tied(sys.executable, "-c", PUBLISH, str(broker.port), database))
     try:
         dashboard.expect(heart_rate="61")
     finally:
         process.kill()
-        process.join()
+        process.wait()
     dashboard.expect(heart_rate="unavailable")
 
 

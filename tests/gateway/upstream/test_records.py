@@ -10,6 +10,7 @@ import pytest
 from jsonschema import Draft202012Validator
 
 from estimators.night.notices import Notice
+from estimators.night.views import EpisodeView, Timeline
 from gateway.upstream import records, schema
 from gateway.upstream.records import Ack, Record, Refusal, decode_ack, decode_record
 from gateway.upstream.shapes import Misfit
@@ -70,10 +71,9 @@ def test_real_records_fit_the_schema_and_arrive_unchanged(stored, sent):
         assert json.loads(decode(message).encode()) == message
     body = decode(sent["night"]).body
     assert night.notices
-    assert records.night_of(body, night.name) == night
-    assert records.timeline_of(body) == timeline
-    assert records.episode_of(decode(sent["episode"]).body) == episode
-    assert records.notice_of(decode(sent["notice"]).body) == NOTICE
+    assert records.night_of(body) == replace(night, name="")
+    assert Timeline.from_dict(body["timeline"]) == timeline
+    assert EpisodeView.from_dict(decode(sent["episode"]).body) == episode
 
 
 def test_a_night_with_no_date_is_accepted(stored):

@@ -7,8 +7,11 @@ from typer.testing import CliRunner
 from gateway.cli import app
 from gateway.mqtt import Broker, connect
 from gateway.upstream import sender
+from gateway.upstream.link import ClinicLink
 from gateway.upstream.records import Ack, acks_topic, decode_record, records_topic
 from storage import Store, outbox
+from tests.servers import GIVE_UP_S
+from tests.upstream.giving_up import reports, sender_until
 
 NOTICE = {"kind": "sensor_quiet", "subject": "bed", "start_unix_s": 1.7e9, "end_unix_s": None}
 CONFIG = """device_id = "home"
@@ -38,11 +41,16 @@ class Home:
                 entry = outbox.Entry("notice", str(id), False, 0, 0, {**NOTICE, "text": text})
                 outbox.put(store, "key", entry)
 
-    def sync(self, timeout_s=30):
+    def sync(self, until=lambda _: False, timeout_s=GIVE_UP_S):
         """The error, or None."""
         given = ["sync", "--config", str(self.config), "--timeout", str(timeout_s)]
-        error = CliRunner().invoke(app, given).exception
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(sender, "Sender", sender_until(until))
+            error = CliRunner().invoke(app, given).exception
         return error and str(error)
+
+    def fail_to_sync(self, cause):
+        assert cause in self.sync(reports(cause))
 
     def status(self):
         return CliRunner().invoke(app, ["status", "--config", str(self.config)]).output
@@ -63,7 +71,7 @@ class Home:
         client.on_message, client.on_subscribe = on_message, lambda *_: ready.set()
         client.subscribe(records_topic("home"), qos=1)
         client.loop_start()
-        assert ready.wait(30)
+        assert ready.wait(GIVE_UP_S)
         try:
             yield seen
         finally:
@@ -76,25 +84,38 @@ def home(tmp_path, mosquitto):
     return Home(tmp_path, mosquitto.start())
 
 
-def test_sync_succeeds_once_all_is_acknowledged_and_sends_nothing_twice(home):
+@pytest.fixture
+def never_again(monkeypatch):
+    """So that a slow answer brings no second try."""
+    monkeypatch.setattr(sender.BackOff, "next_s", lambda _: 600)
+
+
+def test_sync_succeeds_once_all_is_acknowledged_and_sends_nothing_twice(home, never_again):
     home.queue(range(50))
     assert "50 waiting for a clinic, the oldest for" in home.status()
     with home.clinic(lambda _: True) as seen:
         assert home.sync() is None
-        count = len(seen)
         assert home.sync() is None
-    assert len(seen) == count
+    assert len(seen) == 51
     assert {r.id for r in seen} == {"life", *map(str, range(50))}
     assert seen[-1].body["waiting"] == 0
     assert "0 waiting for a clinic; 0 refused" in home.status()
 
 
-def test_a_silent_clinic_gets_one_window_and_all_is_kept(home, monkeypatch):
-    monkeypatch.setattr(sender.BackOff, "draw_s", lambda _: 600)
+def test_a_silent_clinic_gets_one_window_and_all_is_kept(home, never_again, monkeypatch):
+    sent, polls = [], []
+    monkeypatch.setattr(sender, "_LOOK_S", 0)
+    monkeypatch.setattr(ClinicLink, "send", lambda _, record: sent.append(record))
+    monkeypatch.setattr(ClinicLink, "answers", lambda _, wait_s: polls.append(wait_s) or [])
     home.queue(range(50))
-    with home.clinic(lambda _: None) as seen:
-        assert "kept: 50 records" in home.sync(1.5)
-    assert 0 < len(seen) <= sender.WINDOW
+    assert "kept: 50 records" in home.sync(until=lambda _: len(polls) >= 3)
+    assert len(sent) == sender.WINDOW
+
+
+def test_sync_gives_up_at_its_time_limit(home, mosquitto):
+    mosquitto.stop()
+    home.queue(["one"])
+    assert "Still waiting after 0.1 s, and kept: 1 record." in home.sync(timeout_s=0.1)
 
 
 def test_records_with_no_answer_block_no_others(home, monkeypatch):
@@ -126,12 +147,12 @@ def test_refused_and_oversized_records_are_set_aside_with_the_reason(home):
 
 def test_the_cause_is_named_when_nothing_gets_through(home, mosquitto):
     home.queue(["one"])
-    assert "Nobody is subscribed" in home.sync(1.5)
+    home.fail_to_sync("Nobody is subscribed")
     (acl := mosquitto.folder / "acl").write_text("topic readwrite nightbeat/v1/other/#\n")
     mosquitto.start(f"allow_anonymous true\nacl_file {acl}")
-    assert "not authorized to use nightbeat/v1/home/records" in home.sync(1.5)
+    home.fail_to_sync("not authorized to use nightbeat/v1/home/records")
     mosquitto.stop()
-    assert "Check that the broker runs" in home.sync(0.5)
+    home.fail_to_sync("Check that the broker runs")
     assert "1 waiting" in home.status()
 
 
@@ -151,13 +172,4 @@ def test_a_record_that_makes_the_broker_hang_up_blocks_no_others(home, mosquitto
     home.queue(["large"], "x" * 450)
     home.queue(["y", "z"])
     with home.clinic(lambda _: True):
-        assert "kept: 1 record." in home.sync(5)
-
-
-def test_waits_double_up_to_a_limit_and_differ():
-    back_off = sender.BackOff(30)
-    for full_s in (4, 8, 16, 30, 30):
-        waits_s = {back_off.draw_s() for _ in range(20)}
-        assert len(waits_s) > 1
-        assert all(full_s / 2 <= wait_s <= full_s for wait_s in waits_s)
-        back_off.lengthen()
+        assert "kept: 1 record." in home.sync(until=lambda sender: sender.acknowledged == 4)
