@@ -186,7 +186,7 @@ def _password(broker: Broker) -> str | None:
         if not (folder := os.environ.get("CREDENTIALS_DIRECTORY")):
             raise OSError(
                 f"systemd passed no credential. Add LoadCredential={name}:FILE to the unit, or "
-                "use 'password_file'."
+                "use 'password_file'. At a terminal, set CREDENTIALS_DIRECTORY to its folder."
             )
         path = Path(folder, name)
     return read_secret(path, "password") if path else None

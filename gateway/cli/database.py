@@ -4,12 +4,15 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, BinaryIO
+from typing import TYPE_CHECKING, Annotated, BinaryIO
 
 import typer
 
 from gateway.cli.terminal import printable
 from gateway.errors import NightbeatError
+
+if TYPE_CHECKING:
+    from gateway.config import Config
 
 DbOption = Annotated[
     Path | None, typer.Option("--db", metavar="FILE", help="The database to read.")
@@ -26,11 +29,24 @@ ToOption = Annotated[
 ForceOption = Annotated[bool, typer.Option("--force", help="Replace FILE if it exists.")]
 
 
+def gateway_config(path: Path) -> "Config":
+    from gateway.clinic.settings import is_clinic_config
+    from gateway.config import load_config
+
+    try:
+        return load_config(path)
+    except NightbeatError:
+        if path.is_file() and is_clinic_config(path):
+            raise NightbeatError(
+                f"{printable(str(path))} has [mqtt] and no sensors, so it is a clinic's file. "
+                "Only `clinic` and `serve` take that. Name a gateway's."
+            ) from None
+        raise
+
+
 def named_database(db: Path | None, config: Path | None) -> Path:
     if config and not db:
-        from gateway.config import load_config
-
-        return load_config(config).database
+        return gateway_config(config).database
     if config or not db:
         raise NightbeatError("Name the database with either --db FILE or --config FILE.")
     return db

@@ -16,6 +16,7 @@ from gateway.cli.database import (
     FromOption,
     ToOption,
     existing_database,
+    gateway_config,
     whole_file,
 )
 from gateway.cli.terminal import printable, warn
@@ -119,10 +120,9 @@ def _write_edf(file: BinaryIO, tables: tuple[str, ...], details: "list[NightDeta
 def _write_fhir(
     file: BinaryIO, details: "list[NightDetail]", config: Path | None, patient: str | None
 ) -> None:
-    from gateway.config import load_config
     from gateway.export.fhir import NEEDS_A_DATE, write_fhir
 
-    write_fhir(file, details, load_config(config).device_id if config else None, patient)
+    write_fhir(file, details, gateway_config(config).device_id if config else None, patient)
     if undated := sum(not detail.night.start_known for detail in details):
         warn(f"Left out {undated} with no start time: {NEEDS_A_DATE}")
 

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from gateway.cli.database import gateway_config
 from gateway.cli.terminal import printable
 from gateway.errors import NightbeatError
 
@@ -26,13 +27,12 @@ def sync(
 
     Exits with 0 only if the clinic has acknowledged everything. The service may keep running.
     """
-    from gateway.config import load_config
     from gateway.upstream.sender import Sender
     from storage import Store, outbox
 
     if not 0 < timeout <= _LONGEST_TIMEOUT_S:
         raise NightbeatError(f"--timeout is {timeout:g}. Give over 0, up to {_LONGEST_TIMEOUT_S}.")
-    settings = load_config(config)
+    settings = gateway_config(config)
     if settings.mqtt is None:
         raise NightbeatError(f"{config} names no clinic. Add its broker as [upstream.mqtt].")
     with Store.open(settings.database, create=False) as store:

@@ -22,8 +22,8 @@ _IF_NEWER = """INSERT INTO revisions
 VALUES (?, ?, ?, ?, ?, ?, ?, ?)
 ON CONFLICT (device_id, kind, id) DO UPDATE SET
     revision = excluded.revision, simulated = excluded.simulated, withdrawn = excluded.withdrawn,
-    received_unix_s = excluded.received_unix_s, to_forward = excluded.to_forward,
-    forward_error = NULL
+    received_unix_s = excluded.received_unix_s, forward_error = NULL,
+    to_forward = CASE WHEN excluded.kind = 'night' THEN 1 ELSE 0 END
 WHERE excluded.revision > revisions.revision"""
 _LIFE = "UPDATE homes SET sent_unix_s = ?, version = ?, waiting = ? WHERE device_id = ?"
 _UNFORWARDED = """SELECT r.*, COALESCE(n.body, '{}') AS body FROM revisions r
@@ -117,7 +117,8 @@ def _record(row: Row) -> Record:
 
 def _revision(device_id: str, record: Record, now_s: float) -> Sequence[Any]:
     flags = int(record.simulated), int(record.withdrawn)
-    to_forward = int(record.kind == "night")  # a night carries its episodes
+    # A night carries its episodes. One that is first seen withdrawn left nothing to take back.
+    to_forward = int(record.kind == "night" and not record.withdrawn)
     return device_id, record.kind, record.id, record.revision, *flags, now_s, to_forward
 
 

@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import pytest
 
+from gateway.cli.export import export
+from gateway.cli.sync import sync
 from gateway.clinic import intake
 from gateway.clinic.settings import is_clinic_config, load_clinic_config
 from gateway.errors import NightbeatError
@@ -118,6 +120,13 @@ def test_the_smallest_file_names_a_database_beside_it(tmp_path):
     (path := tmp_path / "clinic.toml").write_text(f'database = "clinic.db"\n{MQTT}')
     assert is_clinic_config(path)
     assert load_clinic_config(path).database == tmp_path / "clinic.db"
+
+
+@pytest.mark.parametrize("command", [export, sync])
+def test_a_gateways_command_says_that_the_file_is_a_clinics(tmp_path, command):
+    (path := tmp_path / "clinic.toml").write_text(f'database = "clinic.db"\n{MQTT}')
+    with pytest.raises(NightbeatError, match="a clinic's file"):
+        command(config=path)
 
 
 @pytest.mark.parametrize("url", ["mysql://u:secret@h/d", r"postgresql://u:secret@h/d\n"])

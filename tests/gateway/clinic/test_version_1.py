@@ -1,0 +1,87 @@
+"""What the first release sent and stored, from a simulated night. Never change those files."""
+
+import json
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import psycopg
+import pytest
+
+from gateway.clinic.intake import Intake, Message
+from gateway.fhir.bundle import Subject, night_entries, transaction
+from gateway.upstream.records import decode_ack, night_of
+from gateway.web.app import create_app
+from gateway.web.settings import Settings
+from storage.clinic import open_clinic
+from storage.clinic_pages import HomeNights
+from tests.gateway.fhir.profile_rules import check_bundle
+
+FROZEN = Path(__file__).parent / "version_1"
+RECORDS = (FROZEN / "records.jsonl").read_bytes().splitlines()
+NIGHT = "1770756000-7539f8e6"
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def database(request, tmp_path):
+    return tmp_path / "c.db" if request.param == "sqlite" else request.getfixturevalue("postgres")
+
+
+def restore(database):
+    script = (FROZEN / "clinic.sql").read_text()
+    if isinstance(database, Path):
+        with closing(sqlite3.connect(database)) as connection:
+            connection.executescript(script)
+    else:
+        with psycopg.connect(database, autocommit=True) as connection:
+            connection.execute(script)
+
+
+def receive(database):
+    with closing(Intake(database)) as intake:
+        return intake.take([Message("nightbeat/v1/bed-01/records", each) for each in RECORDS])
+
+
+def assert_shows_the_night(database):
+    with open_clinic(database) as store:
+        home = HomeNights(store, "bed-01")
+        (row,) = home.rows()
+        assert (row.id, row.date, row.figures["heart_resting_bpm"]) == (NIGHT, "2026-02-11", 60.8)
+        assert home.episode(NIGHT, 0).irregular.intervals_ms[:2] == [1017.9, 450.6]
+        ((_, record),) = store.unforwarded(9)
+    check_bundle(transaction(night_entries(Subject("bed-01", True), NIGHT, night_of(record.body))))
+    client = create_app(Settings(Path(), clinic=database)).test_client()
+    night = f"/homes/bed-01/nights/{NIGHT}"
+    for page in ("/", night, f"{night}/episodes/0", "/homes/bed-01/weeks"):
+        assert client.get(page).status_code == 200, page
+
+
+def schema_of(path):
+    open_clinic(path).close()
+    with closing(sqlite3.connect(path)) as connection:
+        return connection.execute("SELECT name, sql FROM sqlite_master ORDER BY name").fetchall()
+
+
+def test_its_records_are_stored_and_shown(database):
+    assert [ack.stored for _, ack in receive(database)] == 5 * [True]
+    assert_shows_the_night(database)
+
+
+def test_its_answers_are_understood_and_given(tmp_path):
+    answer = {"format": 1, "kind": "life", "id": "life", "revision": 1770790000000}
+    answer |= {"result": "stored", "reason": None}
+    _, ack = receive(tmp_path / "c.db")[-1]
+    assert decode_ack(json.dumps(answer).encode()) == ack
+    assert json.loads(ack.encode()).items() >= answer.items()
+
+
+def test_its_database_opens_and_takes_no_record_twice(database):
+    restore(database)
+    assert_shows_the_night(database)
+    receive(database)
+    assert_shows_the_night(database)
+
+
+def test_its_database_is_brought_to_the_same_tables_as_a_new_one(tmp_path):
+    restore(tmp_path / "old.db")
+    assert schema_of(tmp_path / "old.db") == schema_of(tmp_path / "new.db")
