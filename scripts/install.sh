@@ -47,6 +47,13 @@ build_version() {
     cp -R --no-preserve=mode "$root/systemd" "$new/systemd"
 }
 
+# A PDF report needs it for names in other scripts than Western European. Nothing else does.
+add_font() {
+    [ -e "$prefix/usr/share/fonts/truetype/dejavu/DejaVuSans.ttf" ] ||
+        (need_package fonts-dejavu-core "for names in PDF reports") 2>/dev/null ||
+        echo "Could not install fonts-dejavu-core. Without it, PDF reports show some letters as ?."
+}
+
 make_user() {
     local group
     getent passwd "$user" >/dev/null ||
@@ -63,7 +70,7 @@ make_config() {
     mkdir -p "$settings"
     [ -e "$config" ] ||
         "$new/bin/nightbeat" init "$config" --database /var/lib/nightbeat/night.db >/dev/null
-    # It may hold a password, and one that was copied here may be closed to the service.
+    # Passwords are kept beside it, and a file that was copied here may be closed to the service.
     chown "root:$user" "$settings" "$config"
     chmod 750 "$settings"
     chmod 640 "$config"
@@ -161,6 +168,7 @@ install_or_upgrade() {
     trap discard_unused_version EXIT
     chmod 755 "$new"
     build_version
+    add_font
     make_user
     make_config
     mapfile -t running < <(running_units)

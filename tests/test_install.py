@@ -20,7 +20,8 @@ STAND_INS = {
     "getent": '[ "$2" = dialout ] || [ -e "$STATE/user-$2" ]',
     "useradd": 'touch "$STATE/user-${!#}"',
     "userdel": 'rm "$STATE/user-$1"',
-    **dict.fromkeys(["usermod", "chown", "udevadm", "sync", "apt-get"], ""),
+    **dict.fromkeys(["usermod", "chown", "udevadm", "sync"], ""),
+    "apt-get": '[ "$FAULT" != apt ]',
     # The file `running` holds the version that the service was last started from.
     "systemctl": """
         version=$(readlink "$_NIGHTBEAT_TEST_ROOT/opt/nightbeat/current")
@@ -118,6 +119,17 @@ def test_installing_makes_the_user_the_configuration_and_the_units(fresh):
     assert "--only-binary=:all:" in calls
     assert "--groups dialout" in calls and "--groups bluetooth" not in calls
     assert "systemctl enable" in calls and "systemctl restart" not in calls
+
+
+def test_the_font_is_installed_if_it_is_missing_but_is_no_condition(fresh):
+    result = fresh.run(FAULT="apt")
+    assert result.returncode == 0 and "Could not install fonts-dejavu-core" in result.stdout
+    assert "apt-get install -qq -y fonts-dejavu-core" in fresh.read("calls")
+    font = fresh.root / "usr/share/fonts/truetype/dejavu/DejaVuSans.ttf"
+    font.parent.mkdir(parents=True)
+    font.touch()
+    fresh.succeed()
+    assert "apt-get" not in fresh.read("calls")
 
 
 def test_upgrading_keeps_data_and_configuration_and_runs_the_new_version(in_use):
