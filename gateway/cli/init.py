@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import shlex
 from pathlib import Path
 from string import Template
@@ -14,8 +13,7 @@ from gateway.cli.terminal import printable
 from gateway.errors import NightbeatError
 
 _TEMPLATE = Path(__file__).with_name("init_template.toml")
-_DEVICE_ID = re.compile(r"[A-Za-z0-9_-]{1,64}")
-_MODE = 0o640  # the file may come to hold a broker's password
+_MODE = 0o640  # the file will name the home's sensors, broker and users
 
 
 def init(
@@ -30,10 +28,12 @@ def init(
     device_id: Annotated[str, typer.Option(metavar="NAME", help="This bed's name.")] = "bed-01",
 ) -> None:
     """Write a commented configuration file. Never overwrites one."""
+    from gateway.config.settings import DEVICE_ID
+
     if path and config and path != config:
         raise NightbeatError("Two files are named. Give either PATH or --config.")
     path = path or config or Path("nightbeat.toml")
-    if not _DEVICE_ID.fullmatch(device_id):
+    if not DEVICE_ID.fullmatch(device_id):
         raise NightbeatError(
             f"--device-id is {device_id!r}. Use up to 64 of A-Z, a-z, 0-9, - and _."
         )

@@ -15,7 +15,7 @@ from gateway.home_assistant import read_settings as read_home_assistant
 from gateway.mqtt import BROKER_KEYS, Broker, read_broker
 from gateway.web.settings import Settings
 
-_DEVICE_ID = re.compile(r"[A-Za-z0-9_-]{1,64}")  # safe in an MQTT topic and a file name
+DEVICE_ID = re.compile(r"[A-Za-z0-9_-]{1,64}")  # safe in an MQTT topic and a file name
 _LONGEST_DAYS = 36500
 _KEYS = (
     "device_id",
@@ -56,7 +56,7 @@ def load_config(path: Path) -> Config:
             if key in sensor:
                 sensor.fail(key, "is not a sensor's setting. Move it above the first [[sensors]].")
     device_id = table.text("device_id")
-    if not _DEVICE_ID.fullmatch(device_id):
+    if not DEVICE_ID.fullmatch(device_id):
         table.fail("device_id", f"is {device_id!r}. Use up to 64 of A-Z, a-z, 0-9, - and _.")
     read_web(table)  # so that `doctor` and an upgrade find its mistakes too
     return Config(

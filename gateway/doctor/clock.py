@@ -35,7 +35,7 @@ def check_clock(
         time = note(
             "time",
             f"The clock says {local}, and {state} synchronised.",
-            f"{_SET_CLOCK} With no network, fit a real-time clock, or a power cut misdates nights.",
+            f"{_SET_CLOCK} With no network, fit a real-time clock, or nights have no true date.",
         )
     if not chosen and zone.key.removeprefix("Etc/") == "UTC":
         advice = 'If that is not local time at the bed, set timezone, such as "Europe/Oslo".'

@@ -10,10 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gateway.errors import NightbeatError
-from gateway.links import Link
-from gateway.links.packet import Packet
+from gateway.links import FIRST_SAMPLE_S, Link, Packet
 
-_CONNECT_S = 45.0  # a Bluetooth sensor has to be found, connected and asked before it sends
+_GRACE_S = 5.0  # for a link to let go of its sensor
 _MOST_SAMPLES = 1_000_000  # bounds what a babbling sensor or a fast replay can cost
 _LONGEST_LOSS_S = 5.0  # a longer jump of the counter is a restart
 _SHORTEST_SPAN_S = 1.0
@@ -80,7 +79,7 @@ def listen_to_all(links: Sequence[Link], seconds: float) -> list[Heard]:
     ]
     for thread in threads:
         thread.start()
-    give_up_s = time.monotonic() + seconds + 2 * _CONNECT_S
+    give_up_s = time.monotonic() + max(seconds, FIRST_SAMPLE_S) + seconds + _GRACE_S
     for index, thread in enumerate(threads):
         thread.join(max(give_up_s - time.monotonic(), 0))
         if thread.is_alive():
@@ -89,16 +88,16 @@ def listen_to_all(links: Sequence[Link], seconds: float) -> list[Heard]:
 
 
 def _listen(link: Link, seconds: float, heard: Heard) -> None:
-    is_radio = type(link).__module__.endswith((".polar", ".ble_hr"))
+    is_radio = getattr(link, "is_radio", False)
     began_s = last_s = time.monotonic()
-    end_s = began_s + (max(seconds, _CONNECT_S) if is_radio else seconds)
+    end_s = began_s + (max(seconds, FIRST_SAMPLE_S) if is_radio else seconds)
     try:
         with closing(link.read()) as packets:
             for packet in packets:
                 now_s = time.monotonic()
                 if packet is not None:
                     before = heard.count
-                    if _take(packet, link, now_s, heard):
+                    if _take(packet, now_s, heard):
                         last_s = now_s
                         if not before:
                             began_s, end_s = now_s, now_s + seconds
@@ -111,12 +110,10 @@ def _listen(link: Link, seconds: float, heard: Heard) -> None:
         heard.error = error if known else OSError(f"the link failed with {error!r}")
 
 
-def _take(packet: Packet, link: Link, now_s: float, heard: Heard) -> bool:
+def _take(packet: Packet, now_s: float, heard: Heard) -> bool:
     """True if the packet held samples."""
     heard.skipped += packet.skipped
     filled = {kind: samples for kind, samples in packet.samples.items() if len(samples)}
     for kind, samples in filled.items():
-        channel = heard.channels.setdefault(kind, Channel(None))
-        channel.stated_hz = link.rates_hz.get(kind)  # a link may learn it on connecting
-        channel.add(samples, packet.counter, now_s)
+        heard.channels[kind].add(samples, packet.counter, now_s)
     return bool(filled)

@@ -5,14 +5,18 @@ from typing import Protocol
 
 from gateway.links.packet import Packet
 
-__all__ = ["Link", "Packet"]
+__all__ = ["FIRST_SAMPLE_S", "Link", "Packet"]
+
+# A Bluetooth sensor may take 45 s to be found, connected and started, after others had their turn.
+FIRST_SAMPLE_S = 90.0
 
 
 class Link(Protocol):
     """`str(link)` names the sensor in the log, with no secret.
 
-    A link that is not live also has `is_replay = True`. One that can tell that its samples are
-    made up has `simulated`, which may turn true as late as just before its first packet.
+    A link that is not live also has `is_replay = True`, and one that has to find its sensor first
+    `is_radio = True`. One that can tell that its samples are made up has `simulated`, which may
+    turn true as late as just before its first packet.
     """
 
     @property

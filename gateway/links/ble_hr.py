@@ -20,6 +20,7 @@ _PATIENCE = 8  # notifications with a rate, each a second of beats that brought 
 @dataclass(frozen=True)
 class StrapLink:
     address: str
+    is_radio = True
 
     def __str__(self) -> str:
         return f"ble-hr {self.address}"

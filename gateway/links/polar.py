@@ -41,6 +41,7 @@ _ODD_FRAMES = 10  # in a row, before it is the wrong model rather than bad recep
 class PolarLink:
     address: str
     model: str
+    is_radio = True
 
     def __str__(self) -> str:
         return f"polar {self.address}"

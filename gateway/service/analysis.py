@@ -9,7 +9,7 @@ from estimators.options import Options
 from gateway.service.budgets import Budgets
 from gateway.service.clock import Placed
 from gateway.service.journal import Trouble, describe_fault
-from gateway.service.writer import Stretch
+from gateway.service.recorders import Stretch
 
 _REFIT = 0.1  # the resampler's filter suits a rate this near to the one it was made for
 _BREAK_S = 2  # between two monitors, so that no second is stored twice

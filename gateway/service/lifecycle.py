@@ -14,10 +14,11 @@ from gateway.errors import NightbeatError
 from gateway.home_assistant import publish_forever
 from gateway.service.budgets import Budgets
 from gateway.service.loop import Loop
+from gateway.service.raw_keeper import RawKeeper
 from gateway.service.status import Status, write_status
 from gateway.service.systemd import notify, taking_time
 from gateway.service.warm_up import warm_up
-from gateway.service.workers import RawKeeper, Worker
+from gateway.service.workers import Worker
 from gateway.service.writer import Writer
 from gateway.upstream.sender import Sender
 from storage.errors import explained
@@ -63,7 +64,7 @@ def run_service(config: Config, timezone: str, should_stop: Callable[[], bool]) 
                 write_status(config.database, status)
     if writer.trouble.text:
         raise NightbeatError(f"Stopped, but the last results are not stored. {writer.trouble.text}")
-    _log.info("Stopped. All that was received is stored.")
+    _log.info("Stopped. The last results are stored.")
 
 
 def _workers(

@@ -13,13 +13,15 @@ from gateway.config import Config
 from gateway.service.analysis import Analysis
 from gateway.service.budgets import Budgets
 from gateway.service.clock import Placed
+from gateway.service.journal import Trouble
+from gateway.service.raw_keeper import RawKeeper
 from gateway.service.receiver import Receiver
+from gateway.service.recorders import Stretch
 from gateway.service.status import SensorStatus, Status
 from gateway.service.systemd import notify
 from gateway.service.timeline import Lane, Timeline
-from gateway.service.wall_clock import Dating, WallClock, is_synchronised, steady_s
-from gateway.service.workers import RawKeeper
-from gateway.service.writer import Stretch, Writer
+from gateway.service.wall_clock import Dating, WallClock, is_synchronised, is_unset, steady_s
+from gateway.service.writer import Writer
 
 _IDLE_S = 0.1
 _TICK_S = 1.0
@@ -45,6 +47,7 @@ class Loop:
         self._wall: WallClock | None = None  # from the first sample: waiting records nothing
         self._dating = Dating(0.0, trusted=False)
         self._status: Status | None = None
+        self._hang = Trouble("Watchdog")
 
     def take_status(self) -> Status | None:
         """The newest status, once. For any thread."""
@@ -73,8 +76,7 @@ class Loop:
             if not (firsts_s := [r.waiting[0].at_s for r in self._receivers if r.waiting]):
                 return False
             timeline.origin_s = min(firsts_s)
-            self._wall = WallClock(self._origin_unix_s(), is_synchronised())
-            self._dating = self._wall.dating
+            self._start_wall_clock()
         if self._writer.is_behind and not draining and all(x.is_replay for x in timeline.lanes):
             return False  # a replay can wait for the disk
         done_s = analysis.done_s
@@ -109,8 +111,20 @@ class Loop:
     def _tick(self) -> None:
         self._check_wall_clock()
         self._status = self._describe()
-        if self._writer.is_alive() and not any(r.is_hung for r in self._receivers):
+        hung = [receiver.label for receiver in self._receivers if receiver.is_hung]
+        if hung or not self._writer.is_alive():
+            part = f"link to the {hung[0]}" if hung else "writer"
+            self._hang.report(f"the {part} hangs. Under systemd, the service is started again.")
+        else:
+            self._hang.clear()
             notify("WATCHDOG=1")
+
+    def _start_wall_clock(self) -> None:
+        known, trusted = not is_unset(), is_synchronised()  # NTP may answer between the two
+        self._dating = Dating(self._origin_unix_s(), trusted and known, known=known)
+        self._wall = WallClock(self._dating)
+        if not known:
+            _log.warning("The clock is not set. Results have no date until NTP answers.")
 
     def _check_wall_clock(self) -> None:
         synchronised, live = is_synchronised(), self._analysis.live()
@@ -118,7 +132,7 @@ class Loop:
         if self._wall and self._wall.check(self._origin_unix_s(), synchronised, steady_s(), idle):
             dating = self._wall.dating
             _log.warning(
-                "The clock stepped by %+.0f s. %s",
+                "The clock was set, by %+.0f s. %s",
                 dating.origin_unix_s - self._dating.origin_unix_s,
                 "This run's results are dated anew." if dating.corrects else "Following it.",
             )

@@ -1,6 +1,7 @@
 """Keeps one sensor connected, on a thread of its own, so that no sensor can stall another."""
 
 import logging
+import math
 import threading
 import time
 from collections import deque
@@ -9,13 +10,13 @@ from dataclasses import dataclass
 
 from gateway.config import Sensor
 from gateway.errors import NightbeatError
-from gateway.links.packet import Packet
+from gateway.links import FIRST_SAMPLE_S, Packet
 from gateway.service.journal import Trouble, describe_fault
 from gateway.service.wall_clock import steady_s
 
 _RETRY_S = 1.0
 _SILENCE_S = 10.0  # a sensor that loses power never hangs up, so silence has to end a connection
-_FIRST_SAMPLE_S = 60.0  # a radio may need this long to find its sensor
+_BABBLE_S = 10.0  # of lines or frames with no sample among them; longer than any greeting
 _HUNG_S = 120.0  # a link reports every second, even when idle
 _MOST_PACKETS, _MOST_SAMPLES = 8192, 500_000  # minutes of a live sensor, in a few MB
 _FULL_WAIT_S = 0.02
@@ -73,7 +74,7 @@ class Receiver(threading.Thread):
 
     def _receive(self) -> str | None:
         """Read one connection to its end, and say what went wrong, if anything."""
-        heard_s, skipped = steady_s(), self.skipped
+        heard_s, babbling_since_s = steady_s(), math.inf
         is_replay = getattr(self.sensor.link, "is_replay", False)
         with closing(self.sensor.link.read()) as packets:
             for packet in packets:
@@ -87,10 +88,11 @@ class Receiver(threading.Thread):
                     self._put(Arrival(packet, self._active_s))
                     heard_s = steady_s()  # waiting for the queue is not the sensor's silence
                 elif not is_replay:
-                    silent_s = steady_s() - heard_s
-                    if silent_s > _SILENCE_S and self.skipped > skipped and not self.connected:
+                    if packet and packet.skipped:
+                        babbling_since_s = min(babbling_since_s, self._active_s)
+                    if not self.connected and self._active_s - babbling_since_s > _BABBLE_S:
                         return "nothing that it sends is a sample. Check its format and settings"
-                    if silent_s > (_SILENCE_S if self.connected else _FIRST_SAMPLE_S):
+                    if steady_s() - heard_s > (_SILENCE_S if self.connected else FIRST_SAMPLE_S):
                         return "it has fallen silent. Check its power and its connection"
                 if self._stopping.is_set():
                     return None

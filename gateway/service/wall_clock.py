@@ -1,11 +1,13 @@
 """Samples are timed on a steady clock. The wall clock only dates them, and may step."""
 
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 _STEADY = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)  # a suspension is not a step
-_SYNCHRONISED = Path("/run/systemd/timesync/synchronized")
+_SYNCHRONISED = Path("/run/systemd/timesync/synchronized")  # its folder exists while timesyncd runs
+_REAL_TIME_CLOCK = Path("/sys/class/rtc/rtc0/since_epoch")
 _LEAST_STEP_S = 10.0  # a smaller error misdates nothing
 _DOUBT_S = 3600.0  # NTP puts a clock that was set by mistake right within this
 
@@ -18,19 +20,32 @@ def is_synchronised() -> bool:
     return _SYNCHRONISED.exists()
 
 
+def is_unset() -> bool:
+    """Whether NTP is awaited, and no real-time clock bears the time out.
+
+    A Pi then goes on from when it lost power. A Pi 5's own clock, with no battery, says 1970.
+    """
+    if is_synchronised() or not _SYNCHRONISED.parent.is_dir():
+        return False
+    with suppress(OSError, ValueError):
+        return abs(int(_REAL_TIME_CLOCK.read_text()) - time.time()) >= _LEAST_STEP_S
+    return True
+
+
 @dataclass(frozen=True, slots=True)
 class Dating:
     origin_unix_s: float  # the date of the stream's time 0
     trusted: bool  # NTP has set the clock
     corrects: bool = False  # the dates given so far were wrong
+    known: bool = True  # False while the clock is unset
 
 
 class WallClock:
     """Takes what the wall clock now says of the stream's time 0, and notices steps."""
 
-    def __init__(self, origin_unix_s: float, synchronised: bool) -> None:
-        self.dating = Dating(origin_unix_s, synchronised)
-        self._trusted = synchronised
+    def __init__(self, first: Dating) -> None:
+        self.dating = first
+        self._trusted = first.trusted
         self._agreed_s = 0.0
 
     def check(self, origin_unix_s: float, synchronised: bool, now_s: float, idle: bool) -> bool:
@@ -38,7 +53,9 @@ class WallClock:
         stepped = abs(origin_unix_s - self.dating.origin_unix_s) >= _LEAST_STEP_S
         if stepped and self._trusted and not (idle and now_s - self._agreed_s > _DOUBT_S):
             return False
-        if stepped:
+        changed = stepped or (synchronised and not self.dating.known)
+        if changed:
             self.dating = Dating(origin_unix_s, synchronised, corrects=not self._trusted)
-        self._trusted, self._agreed_s = synchronised, now_s
-        return stepped
+        self._trusted |= synchronised  # the sign of it is gone while timesyncd restarts
+        self._agreed_s = now_s
+        return changed

@@ -1,15 +1,9 @@
 """Background work beside the sampling. None of it can stall or end the service."""
 
 import threading
-from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
-from gateway.config import Config
-from gateway.service.clock import Placed
 from gateway.service.journal import Trouble, describe_fault
-from gateway.service.raw import RawArchive
-
-_MOST_RAW_SAMPLES = 1_000_000
 
 
 class Worker(threading.Thread):
@@ -37,51 +31,3 @@ class Worker(threading.Thread):
             self._trouble.report(f"{describe_fault(error)}.")
         else:
             self._trouble.clear()
-
-
-class RawKeeper:
-    """Carries samples to the raw archive. It is optional, so it drops what it cannot hold."""
-
-    def __init__(self, config: Config, timezone: str) -> None:
-        self._timezone = timezone
-        self._folder = config.database.with_name(f"{config.database.stem}-raw")
-        self._keep_days = config.keep_raw_days
-        self._waiting: deque[tuple[Placed, tuple[dict[str, float | None], float, bool]]] = deque()
-        self._samples_put = self._samples_taken = 0  # each is written by one thread only
-        self._archive: RawArchive | None = None
-        self._made_for: object = None
-        self._zero_s = 0.0
-        self.closing = False
-
-    def put(
-        self, block: Placed, rates_hz: Mapping[str, float | None], origin_s: float, simulated: bool
-    ) -> None:
-        if self._keep_days and self._samples_put - self._samples_taken < _MOST_RAW_SAMPLES:
-            self._samples_put += sum(map(len, block.samples.values()))
-            self._waiting.append((block, (dict(rates_hz), origin_s, simulated)))
-
-    def write(self) -> None:
-        closing = self.closing
-        for _ in range(len(self._waiting)):
-            block, setting = self._waiting.popleft()
-            self._samples_taken += sum(map(len, block.samples.values()))
-            if self._archive is None or setting != self._made_for:
-                if self._archive:
-                    self._archive.close()
-                rates_hz, origin_s, simulated = self._made_for = setting
-                self._zero_s = max(int(block.t_s), 0)
-                self._archive = RawArchive(
-                    self._folder,
-                    rates_hz,
-                    origin_s + self._zero_s,
-                    self._keep_days,
-                    simulated,
-                    self._timezone,
-                )
-            for role, samples in block.samples.items():
-                self._archive.add(role, block.t_s - self._zero_s, samples)
-        if self._archive and closing:
-            self._archive.close()
-            self._archive = None
-        elif self._archive:
-            self._archive.flush()

@@ -8,8 +8,8 @@ import socket
 import subprocess
 import sys
 import threading
-import time
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
+from itertools import count
 from types import SimpleNamespace
 
 import pytest
@@ -17,23 +17,26 @@ from serial.tools import list_ports
 from typer.testing import CliRunner
 
 from gateway.cli import app
-from gateway.links import ble_scan
+from gateway.doctor import listening
+from gateway.links import ble_scan, tcp
 from gateway.service.status import SensorStatus, Status, read_status, write_status
 from gateway.simulator import Scenario, SimulatedNight
+from tests.gateway.service.installation import GIVE_UP_S, HURRIED, RUN, wait_until
 
 SIGNALS = SimulatedNight(Scenario.quiet(seed=1, duration_s=60)).signals()
-MOSQUITTO = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin")
 
 
 class Site:
     def __init__(self, folder, stack):
         self.folder, self.stack = folder, stack
+        self.true_hz = {}  # by port
         self.settings = 'device_id = "bed-01"\ndatabase = "night.db"\n'
 
-    def sensor(self, role, serve=None, rate_hz=200):
+    def sensor(self, role, serve=None, rate_hz=200, true_hz=None):
         """With nothing to serve, the port is taken but refuses connections."""
         server = self.stack.enter_context(socket.socket())
         server.bind(("127.0.0.1", 0))
+        self.true_hz[server.getsockname()[1]] = true_hz or rate_hz
         self.settings += (
             f'[[sensors]]\nrole = "{role}"\nlink = "tcp"\nhost = "127.0.0.1"\n'
             f"port = {server.getsockname()[1]}\nrate_hz = {rate_hz}\n"
@@ -50,7 +53,7 @@ class Site:
 
     def doctor(self, *more):
         (path := self.folder / "bed.toml").write_text(self.settings)
-        command = ["doctor", "--config", str(path), "--seconds", "2", *more]
+        command = ["doctor", "--config", str(path), "--seconds", "20", *more]
         return CliRunner().invoke(app, command, catch_exceptions=False)
 
     def findings(self):
@@ -72,32 +75,47 @@ def site(tmp_path, monkeypatch):
     monkeypatch.setattr(list_ports, "comports", list)
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=9e9))
     monkeypatch.setenv("RUNTIME_DIRECTORY", str(tmp_path))
+    monkeypatch.setattr("gateway.service.status.STALE_S", GIVE_UP_S)
     with ExitStack() as stack:
-        yield Site(tmp_path, stack)
+        site = Site(tmp_path, stack)
+        _time_by_samples(monkeypatch, site.true_hz)
+        yield site
 
 
-def paced(kind, rate_hz, backlog_s=0):
-    """A backlog gives the estimators their 20 s without the test waiting for them."""
+def _time_by_samples(monkeypatch, true_hz):
+    """Each listener's clock moves only with its samples, so the machine's speed plays no part."""
+    clock, read = threading.local(), tcp.TcpLink.read
 
+    def timed(link):
+        clock.now_s = 0.0
+        with closing(read(link)) as packets:
+            for packet in packets:
+                size = max(map(len, packet.samples.values()), default=0) if packet else 0
+                clock.now_s += size / true_hz[link.port]
+                yield packet
+
+    monkeypatch.setattr(tcp.TcpLink, "read", timed)
+    monkeypatch.setattr(tcp, "READ_BYTES", 4096)  # about a second
+    now = SimpleNamespace(monotonic=lambda: getattr(clock, "now_s", 0.0))
+    monkeypatch.setattr(listening, "time", now)
+
+
+def sending(kind):
     def serve(connection):
-        began_s, sent = time.monotonic() - backlog_s, 0
-        while sent < len(SIGNALS[kind]):
-            due = round((time.monotonic() - began_s) * rate_hz)
-            connection.sendall("".join(f"{x:.6g}\r\n" for x in SIGNALS[kind][sent:due]).encode())
-            sent = due
-            time.sleep(0.01)
+        connection.sendall("".join(f"{x}\r\n" for x in SIGNALS[kind].tolist()).encode())
+        connection.recv(1)
 
     return serve
 
 
 def test_sensors_are_heard_at_once_and_show_their_pulse(site):
-    both = threading.Barrier(2, timeout=30)
+    both = threading.Barrier(2, timeout=GIVE_UP_S)
 
     def together(serve):
         return lambda connection: (both.wait(), serve(connection))
 
-    site.sensor("bed", together(paced("bcg", 200, backlog_s=20)))
-    site.sensor("wrist", together(paced("ppg", 100, backlog_s=20)), rate_hz=100)
+    site.sensor("bed", together(sending("bcg")))
+    site.sensor("wrist", together(sending("ppg")), rate_hz=100)
     found = site.findings()
     for subject in ("Sensor bed", "Sensor wrist"):
         assert found[subject, "pulse"]["text"].startswith("Pulse seen")
@@ -117,16 +135,17 @@ def test_a_replay_is_judged_and_said_to_be_one(site):
 
 
 def test_each_faulty_sensor_gets_its_own_finding(site):
-    site.sensor("bed", paced("bcg", 80))
+    site.sensor("bed", sending("bcg"), true_hz=80)
     site.sensor("wrist")
     site.sensor("wrist2", lambda connection: connection.sendall(b"HX711 not found.\n" * 9))
     found = site.findings()
-    assert "Set rate_hz" in found["Sensor bed", "rate"]["next"]
+    assert "Set rate_hz = 80 " in found["Sensor bed", "rate"]["next"]
     assert found["Sensor wrist", "found"]["text"] == "Not found. Connection refused."
     assert "9 skipped" in found["Sensor wrist2", "skipped"]["text"]
 
 
-def test_a_silent_sensor_fails_in_plain_words(site):
+def test_a_silent_sensor_fails_in_plain_words(site, monkeypatch):
+    monkeypatch.setattr(listening, "time", SimpleNamespace(monotonic=count(0, 10).__next__))
     site.sensor("bed", lambda connection: connection.recv(1))
     result = site.doctor()
     assert result.exit_code == 1
@@ -152,15 +171,13 @@ def test_a_running_service_keeps_its_sensors(site):
 
 
 def test_the_real_service_is_seen_running_hanging_and_dead(site):
-    server = site.sensor("bed", paced("bcg", 200))
+    server = site.sensor("bed", sending("bcg"))
     (config := site.folder / "bed.toml").write_text(site.settings)
-    service = subprocess.Popen([sys.executable, "-m", "gateway", "run", "--config", config])
+    service = subprocess.Popen([sys.executable, "-c", HURRIED + RUN, "run", "--config", config])
     site.stack.enter_context(service)
     site.stack.callback(service.kill)
     database = site.folder / "night.db"
-    while not ((status := read_status(database)) and any(s.connected for s in status.sensors)):
-        assert service.poll() is None
-        time.sleep(0.1)
+    wait_until(lambda: (status := read_status(database)) and status.sensors[0].connected)
     assert site.findings()["Sensor bed", "found"]["text"] == "Connected."
 
     service.send_signal(signal.SIGSTOP)
@@ -189,7 +206,6 @@ def test_candidates_are_listed_as_the_configuration_wants_them(site, monkeypatch
     assert 'address = "A0:9E:1A:00:00:01"' in found["Within reach", "bluetooth"]["text"]
 
 
-@pytest.mark.skipif(not MOSQUITTO, reason="Mosquitto is not installed")
 @pytest.mark.parametrize(
     ("anonymous", "tls", "level", "words"),
     [
@@ -198,15 +214,8 @@ def test_candidates_are_listed_as_the_configuration_wants_them(site, monkeypatch
         ("true", "true", "problem", "TLS failed"),
     ],
 )
-def test_the_broker(site, anonymous, tls, level, words):
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
-    settings = site.folder / "mosquitto.conf"
-    settings.write_text(f"listener {port} 127.0.0.1\nallow_anonymous {anonymous}\n")
-    broker = subprocess.Popen([MOSQUITTO, "-c", settings], stderr=subprocess.PIPE, text=True)
-    site.stack.enter_context(broker)
-    site.stack.callback(broker.kill)
-    assert any("running" in line for line in broker.stderr)
+def test_the_broker(site, mosquitto, anonymous, tls, level, words):
+    port = mosquitto.start(f"allow_anonymous {anonymous}").port
     site.sensor("bed")
     site.settings += f'[upstream.mqtt]\nhost = "127.0.0.1"\nport = {port}\ntls = {tls}\n'
     finding = site.findings()["Broker", "broker"]

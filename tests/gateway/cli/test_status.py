@@ -23,6 +23,7 @@ LIVE = {
 @pytest.fixture
 def database(tmp_path, monkeypatch):
     monkeypatch.setenv("RUNTIME_DIRECTORY", str(tmp_path))
+    monkeypatch.setattr("gateway.service.status.STALE_S", 300)  # however slow the machine
     return tmp_path / "night.db"
 
 
@@ -46,7 +47,7 @@ def test_a_running_service_shows_values_age_links_budgets_and_storage(database):
 @pytest.mark.parametrize("state", ["stopped", "stale", "unknown"])
 def test_a_service_that_is_not_live_says_so_and_shows_no_values(database, monkeypatch, state):
     if state != "unknown":
-        then_s = time.monotonic() - 600
+        then_s = time.monotonic() - 3 * 3600
         with monkeypatch.context() as earlier:
             earlier.setattr(time, "monotonic", lambda: then_s)
             write_status(database, Status(**LIVE, running=state == "stale"))
@@ -54,7 +55,7 @@ def test_a_service_that_is_not_live_says_so_and_shows_no_values(database, monkey
     assert result.exit_code == 1
     assert "no live values" in result.stdout
     assert "a minute" not in result.stdout
-    assert ("10 min" in result.stdout) == (state != "unknown")
+    assert ("3 h" in result.stdout) == (state != "unknown")
     report = json.loads(ask("--db", database, "--json").stdout)
     assert report["state"] == state
     assert report["heart_bpm"] is report["breaths_per_min"] is report["in_bed"] is None

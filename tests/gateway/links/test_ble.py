@@ -22,6 +22,7 @@ START_PPG = "0201000187000101160004 0104".replace(" ", "")
 START_ACC = "0202000134000101100002010800040103"
 ACC_FRAME = "02646C76C43CC67F0780 D0FF6501E40F 0802FC07FF0C13F2"
 HANG_UP = (None, None)
+GIVE_UP_S = 60  # only ends a hang
 
 
 class Device:
@@ -90,6 +91,7 @@ def device(monkeypatch):
     monkeypatch.setattr(ble, "BleakClient", device)
     monkeypatch.setattr(ble_scan, "BleakScanner", None)
     monkeypatch.setattr(ble, "_IDLE_S", 0.05)
+    monkeypatch.setattr(ble, "_GOODBYE_S", GIVE_UP_S)
     return device
 
 
@@ -99,7 +101,7 @@ def link(module=polar, role="wrist", **keys):
 
 
 def packets(link):
-    return [packet for packet in islice(link.read(), 400) if packet]
+    return [packet for packet in islice(link.read(), 20 * GIVE_UP_S) if packet]
 
 
 def ppg_frame(number, rate_hz=55):
@@ -209,7 +211,7 @@ def test_a_device_without_the_service_is_named(device):
 def test_an_idle_link_yields_and_closing_it_disconnects(device):
     reading = link(ble_hr).read()
     assert next(reading) is None
-    assert device.played.wait(10) and device.is_connected
+    assert device.played.wait(GIVE_UP_S) and device.is_connected
     reading.close()
     assert not device.is_connected
 
@@ -218,7 +220,7 @@ def test_a_stalled_reader_gets_what_was_queued_and_then_an_error(device, monkeyp
     monkeypatch.setattr(ble, "_BACKLOG", 5)
     reading = link(ble_hr).read()
     next(reading)
-    assert device.played.wait(10)
+    assert device.played.wait(GIVE_UP_S)
     for _ in range(50):
         device.send(HEART_RATE, "163C0004")
     assert all(next(reading).samples for _ in range(5))

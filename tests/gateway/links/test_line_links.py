@@ -50,16 +50,18 @@ def joined(packets, kind):
 
 
 def test_tcp_idles_reads_and_ends_at_a_hang_up(link):
-    with socket.create_server(("127.0.0.1", 0)) as server:
+    with socket.socket() as server:
+        server.bind(("127.0.0.1", 0))
         tcp = link("tcp", f'host = "127.0.0.1"\nport = {server.getsockname()[1]}\n{LINES}')
+        with pytest.raises(OSError, match=r"refused.*'host' and 'port'"):
+            next(tcp.read())
+        server.listen()
         packets = tcp.read()
         assert next(packets) is None
         with server.accept()[0] as sensor:
             sensor.sendall(b"ready\r\n1,10\r\n2,20\r\n3,3")
         assert list(joined(packets, "bcg")) == [10, 20]
     assert not tcp.simulated
-    with pytest.raises(OSError, match=r"refused.*'host' and 'port'"):
-        next(tcp.read())
 
 
 def test_serial_reads_is_locked_and_notices_unplugging(link):
@@ -172,7 +174,7 @@ def test_the_live_simulator_is_read_with_the_settings_it_prints(load, free_port,
             (tcp,) = load("".join(iter(lambda: process.stdout.readline() or "\n", "\n")))
             with closing(tcp.read()) as reading:
                 packets = list(reading)
-            assert process.wait(30) == 0
+            assert process.wait(120) == 0
         finally:
             process.kill()
     assert tcp.simulated

@@ -4,6 +4,7 @@ import socket
 import sqlite3
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -13,30 +14,45 @@ import pytest
 
 from estimators.events import Beat
 from estimators.monitor import Monitor
+from gateway.service.status import read_status
 from gateway.simulator import Scenario, SimulatedNight
 
 NIGHT = SimulatedNight(Scenario.quiet(seed=1, duration_s=150))
+SETTLED_S = 120  # earlier beats do not depend on how the night ends
 CHANNELS = {"bed": "bcg", "wrist": "ppg"}
 GIVE_UP_S = 300  # only ends a hang; compiling the kernels can be slow
 
-# Waits are shortened, and kernels load as they are needed, so that the tests are quick.
-HURRIED = """
-from gateway.service import lifecycle, receiver, timeline, writer
+# However slow the machine, no sensor is given up on unless a test says so, and whatever its own
+# clock's state, no NTP client is seen. Kernels load as they are needed, so the tests are quick.
+HURRIED = f"""
+import os, pathlib, sys, threading, time
+from gateway.service import lifecycle, loop, receiver, timeline, wall_clock, writer
 lifecycle.warm_up = lambda *_: None
-writer.FLUSH_S, receiver._SILENCE_S, receiver._RETRY_S, timeline.PATIENCE_S = 0, 1, 0.1, 2
+writer.FLUSH_S, receiver._RETRY_S, lifecycle._STATUS_S, loop._TICK_S = 0, 0.1, 0.2, 0.2
+receiver._SILENCE_S = receiver.FIRST_SAMPLE_S = timeline.PATIENCE_S = {GIVE_UP_S}
+wall_clock._SYNCHRONISED = wall_clock._REAL_TIME_CLOCK = pathlib.Path(os.devnull, "no", "such")
+"""
+_TAKES_ORDERS = """
+import os, threading
+def take_orders():
+    while order := os.read(0, 9999):
+        exec(order, globals())
+        os.write(2, b"planted\\n")
+threading.Thread(target=take_orders, daemon=True).start()
 """
 RUN = "\nimport runpy\nrunpy.run_module('gateway', run_name='__main__')"
 
 
 def wait_until(condition):
     give_up_s = time.monotonic() + GIVE_UP_S
-    while not condition():
+    while not (result := condition()):
         assert time.monotonic() < give_up_s
         time.sleep(0.05)
+    return result
 
 
 class Installation:
-    def __init__(self, folder, stack, roles, more="", top="", prelude=""):
+    def __init__(self, folder, stack, roles, more="", top="", prelude=HURRIED):
         self.database, self.config = folder / "night.db", folder / "bed.toml"
         self.sensors = {role: stack.enter_context(socket.socket()) for role in roles}
         self._stack, self._prelude = stack, prelude
@@ -53,11 +69,21 @@ class Installation:
 
     def start(self):
         """`prelude` runs in the process first, to plant a fault."""
-        entry = ["-c", self._prelude + RUN] if self._prelude else ["-m", "gateway"]
+        entry = ["-c", self._prelude + _TAKES_ORDERS + RUN] if self._prelude else ["-m", "gateway"]
         command = [sys.executable, *entry, "run", "--config", self.config]
-        self.process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
-        self._stack.enter_context(self.process)
-        self._stack.callback(self.process.kill)
+        process = subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE)
+        self.process, self._lines = self._stack.enter_context(process), []
+        self._reader = threading.Thread(target=_gather, args=(process.stderr, self._lines))
+        self._reader.start()
+        self._stack.callback(self._reader.join)
+        self._stack.callback(process.kill)
+
+    def plant(self, code):
+        """Run `code` in the process now, with the prelude's names."""
+        count = self.log.count("planted\n")
+        self.process.stdin.write(code.encode())
+        self.process.stdin.flush()
+        self.wait_for_log("planted\n", count + 1)
 
     def accept(self, role):
         self.sensors[role].listen()
@@ -84,21 +110,37 @@ class Installation:
         with ThreadPoolExecutor() as pool:
             list(pool.map(send, roles, texts))
 
-    def wait_for_log(self, words):
-        assert any(words in line for line in self.process.stderr)
+    @property
+    def log(self):
+        return "".join(self._lines)
+
+    def wait_for_log(self, words, count=1):
+        wait_until(lambda: self.log.count(words) >= count or not self._reader.is_alive())
+        assert self.log.count(words) >= count, self.log
+
+    def wait_for_status(self, condition):
+        return wait_until(lambda: (now := read_status(self.database)) and condition(now) and now)
+
+    def wait_for_exit(self):
+        self._reader.join(GIVE_UP_S)
+        return self.process.wait(GIVE_UP_S)
 
     def stop(self, number=SIGTERM):
         self.process.send_signal(number)
-        log = self.process.communicate(timeout=GIVE_UP_S)[1]
-        assert self.process.returncode == 0, log
-        return log
+        assert self.wait_for_exit() == 0, self.log
+        return self.log
 
     def query(self, sql):
-        with closing(sqlite3.connect(self.database)) as connection:
+        with closing(sqlite3.connect(self.database, GIVE_UP_S)) as connection:
             return connection.execute(sql).fetchall()
 
     def count(self, table):
         return self.query(f"select count(*) from {table}")[0][0]
+
+
+def _gather(pipe, lines):
+    for line in pipe:
+        lines.append(line.decode())
 
 
 def _is_abandoned(connection):
@@ -123,11 +165,13 @@ def beats_from_arrays(*roles):
     return [event for event in events + monitor.finish() if isinstance(event, Beat)]
 
 
-def assert_stored(service, expected):
+def assert_stored(service, expected, until_s=1e9):
+    """Where the service's time may run on after the last sample, give `SETTLED_S`."""
+    expected = [beat for beat in expected if beat.t_s < until_s]
     assert len(expected) > 100
     rows = service.query(
         "select unix_s - start_unix_s, interval_ms, source from beats "
-        "join recordings on id = recording_id order by unix_s"
+        f"join recordings on id = recording_id where unix_s - start_unix_s < {until_s} order by 1"
     )
     times_s, intervals_ms, sources = zip(*rows, strict=True)
     assert list(sources) == [beat.source for beat in expected]

@@ -3,7 +3,6 @@ import pytest
 
 from gateway.links.packet import Packet
 from gateway.service.clock import IntervalClock, SampleClock
-from gateway.service.wall_clock import WallClock
 
 
 def errors_s(clock, true_hz, duration_s, stamp=None, lost=(), stalls=True):
@@ -60,11 +59,3 @@ def test_a_strap_whose_clock_runs_fast_stays_with_the_gateway():
     for second in range(1, 8 * 3600):
         [block] = clock.add(Packet({"rr": np.array([1000.2])}), second, 0.0, sure=False)
     assert block.end_s == pytest.approx(second, abs=0.6)
-
-
-def test_a_trusted_date_changes_only_after_an_hour_with_nobody_there_and_corrects_nothing():
-    clock = WallClock(1000, synchronised=True)
-    assert not clock.check(9000, True, now_s=100, idle=True)
-    assert not clock.check(9000, True, now_s=4000, idle=False)
-    assert clock.check(9000, True, now_s=4001, idle=True)
-    assert (clock.dating.origin_unix_s, clock.dating.corrects) == (9000, False)

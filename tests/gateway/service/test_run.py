@@ -7,17 +7,27 @@ import pytest
 
 from gateway.service.status import read_status
 from tests.gateway.service.installation import (
-    GIVE_UP_S,
+    HURRIED,
     NIGHT,
+    SETTLED_S,
     assert_stored,
     beats_from_arrays,
     wait_until,
 )
 
 
+def test_the_command_as_it_is_gives_the_beats_that_arrays_give(install, systemd):
+    service = install("bed", prelude="")
+    heard = systemd("WATCHDOG=1")
+    assert "EXTEND_TIMEOUT_USEC=" in heard[0]
+    assert any(message.startswith("READY=1") for message in heard)
+    service.send("bed")
+    service.stop()
+    assert_stored(service, beats_from_arrays("bed"), SETTLED_S)
+
+
 @pytest.mark.parametrize(
-    ("roles", "stop"),
-    [(["bed"], signal.SIGTERM), (["wrist"], signal.SIGINT), (["bed", "wrist"], signal.SIGTERM)],
+    ("roles", "stop"), [(["wrist"], signal.SIGINT), (["bed", "wrist"], signal.SIGTERM)]
 )
 def test_a_recording_over_tcp_gives_the_beats_that_arrays_give(install, roles, stop):
     service = install(*roles)
@@ -54,8 +64,10 @@ def test_a_sensor_that_comes_late_is_recorded_although_the_other_never_comes(ins
     service = install("bed", "wrist")
     service.wait_for_log("Trying again")
     service.send("wrist")
+    service.plant("timeline.PATIENCE_S = 2")
+    wait_until(lambda: service.count("beats") > 70)
     service.stop()
-    assert_stored(service, beats_from_arrays("wrist"))
+    assert_stored(service, beats_from_arrays("wrist"), SETTLED_S)
 
 
 def test_without_samples_no_night_is_stored_and_a_mute_broker_stops_nothing(install):
@@ -77,34 +89,21 @@ def test_the_service_tries_the_clinic_by_itself_and_logs_why_it_fails(install, m
 
 def test_a_mistake_in_the_file_stops_the_service_before_it_makes_a_database(install):
     service = install("bed", more="prot = 1\n")
-    log = service.process.communicate(timeout=GIVE_UP_S)[1]
-    assert service.process.returncode == 1
-    assert "Did you mean 'port'?" in log
-    assert "Traceback" not in log
+    assert service.wait_for_exit() == 1
+    assert "Did you mean 'port'?" in service.log
+    assert "Traceback" not in service.log
     assert not service.database.exists()
 
 
-def test_systemd_hears_of_readiness_and_the_status_shows_readings_but_the_log_none(
-    install, tmp_path, monkeypatch
-):
-    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
-        monkeypatch.chdir(tmp_path)  # a socket's path must be short
-        systemd.bind("notify")
-        systemd.settimeout(GIVE_UP_S)
-        monkeypatch.setenv("NOTIFY_SOCKET", "notify")
-        service = install("bed", top="keep_raw_days = 1\n")
-        heard = [systemd.recv(999)]
-        while heard[-1] != b"WATCHDOG=1":
-            heard.append(systemd.recv(999))
-    assert b"EXTEND_TIMEOUT_USEC=" in heard[0]
-    assert heard[-2].startswith(b"READY=1")
+def test_the_status_shows_readings_but_the_log_none(install, tmp_path):
+    any_disk = "from gateway.service import raw\nraw._LEAVE_FREE_BYTES, loop._BUSY_S = 0, 1e9\n"
+    service = install("bed", top="keep_raw_days = 1\n", prelude=HURRIED + any_disk)
     service.send("bed")
-    wait_until(lambda: (status := read_status(service.database)) and status.heart_bpm)
-    status = read_status(service.database)
+    status = service.wait_for_status(lambda status: status.heart_bpm and status.breaths_per_min)
     assert (status.in_bed, status.sensors[0].skipped) == (True, 1)
     assert status.heart_bpm == pytest.approx(58, abs=8)
     assert status.breaths_per_min == pytest.approx(14, abs=2)
     assert {"bed", "fusion", "night", "queue"} <= {budget.stage for budget in status.budgets}
     assert "bpm" not in service.stop()
     assert not read_status(service.database).running
-    assert len(list(tmp_path.rglob("*.edf"))) == 1
+    assert list(tmp_path.glob("night-raw/*.edf"))

@@ -2,12 +2,13 @@ from types import SimpleNamespace
 
 import pytest
 
-from estimators.events import Beat, Epoch, State
+from estimators.events import AfEpisode, Beat, Epoch, RhythmJudged, State
 from estimators.night.notices import Thresholds
 from gateway.service.budgets import Budgets
+from gateway.service.recorders import Stretch
 from gateway.service.wall_clock import Dating
-from gateway.service.writer import Stretch, Writer
-from storage import Store
+from gateway.service.writer import Writer
+from storage import Store, outbox
 
 EVENING_S = 1_768_431_600  # 23:00 UTC
 HOUR_S = 3600
@@ -33,13 +34,16 @@ def run(database, *parts):
     assert writer.trouble.text is None
 
 
-@pytest.mark.parametrize("boot_error_s", [-1850, -30 * 24 * HOUR_S, 5 * HOUR_S])
-def test_a_night_with_a_power_cut_and_a_wrong_clock_after_it_is_one_night(tmp_path, boot_error_s):
+@pytest.mark.parametrize("known", [True, False])
+@pytest.mark.parametrize("boot_error_s", [0, -1850, -30 * 24 * HOUR_S, 5 * HOUR_S])
+def test_a_night_with_a_power_cut_and_a_wrong_clock_after_it_is_one_night(
+    tmp_path, boot_error_s, known
+):
     database, boot_s = tmp_path / "night.db", EVENING_S + HOUR_S + 1800
     run(database, (Dating(EVENING_S, trusted=True), asleep(0, HOUR_S)))
     run(
         database,
-        (Dating(boot_s + boot_error_s, trusted=False), asleep(0, 600)),
+        (Dating(boot_s + boot_error_s, trusted=False, known=known), asleep(0, 600)),
         (Dating(boot_s, trusted=True, corrects=True), asleep(600, HOUR_S)),
     )
     with Store.open(database) as store:
@@ -48,3 +52,34 @@ def test_a_night_with_a_power_cut_and_a_wrong_clock_after_it_is_one_night(tmp_pa
     assert (night.summary.start_s, night.summary.end_s) == (EVENING_S, boot_s + HOUR_S)
     assert night.summary.sensor_s == {"bed": {"reading": 2 * HOUR_S, "no_signal": 1800}}
     assert beats == (2 * HOUR_S, EVENING_S + 0.5, boot_s + HOUR_S - 0.5)
+
+
+def test_ntp_dates_its_own_run_and_leaves_that_of_an_earlier_boot_undated(tmp_path):
+    database, true_s = tmp_path / "night.db", EVENING_S + 48 * HOUR_S
+    unset = Dating(EVENING_S, trusted=False, known=False)
+    run(database, (unset, asleep(0, HOUR_S)))
+    empty = {("bed", State.EMPTY): 30}
+    up = [Epoch(t_s, 30, sensor_s=empty) for t_s in range(HOUR_S, 4 * HOUR_S, 30)]
+    run(
+        database,
+        (unset, asleep(0, HOUR_S) + up),  # so both runs get one summary, before NTP answers
+        (Dating(true_s, trusted=True, corrects=True), [Epoch(4 * HOUR_S, 30, sensor_s=empty)]),
+    )
+    with Store.open(database) as store:
+        undated, dated = store.nights()
+        waiting = [outbox.record(store, version) for version in outbox.waiting(store)]
+    assert (undated.date, undated.duration_s) == (None, HOUR_S)
+    assert (dated.date, dated.summary.start_s, dated.duration_s) == ("2026-01-16", true_s, HOUR_S)
+    assert sum(record.kind == "night" and not record.withdrawn for record in waiting) == 2
+
+
+def test_an_episode_outlasts_an_overflow_so_that_the_gap_does_not_pass_as_regular(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr("gateway.service.writer._MOST_EVENTS", 500)
+    database, dating = tmp_path / "night.db", Dating(EVENING_S, trusted=True)
+    late = [*asleep(600, 900), AfEpisode(300, 700, 0.9), RhythmJudged(0, 900)]
+    run(database, (dating, asleep(0, 600)), (dating, late))
+    with Store.open(database) as store:
+        [night] = store.nights()
+    assert (night.duration_s, len(night.summary.af_episodes)) == (600, 1)

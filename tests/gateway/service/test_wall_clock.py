@@ -1,0 +1,45 @@
+import time
+
+import pytest
+
+from gateway.service import wall_clock
+from gateway.service.wall_clock import Dating, WallClock
+
+
+def test_a_trusted_date_changes_only_after_an_hour_with_nobody_there_and_corrects_nothing():
+    clock = WallClock(Dating(1000, trusted=True))
+    assert not clock.check(1000, False, now_s=0, idle=True)  # timesyncd is restarting
+    assert not clock.check(9000, True, now_s=100, idle=True)
+    assert not clock.check(9000, True, now_s=4000, idle=False)
+    assert clock.check(9000, True, now_s=4001, idle=True)
+    assert (clock.dating.origin_unix_s, clock.dating.corrects) == (9000, False)
+
+
+@pytest.mark.parametrize(("origin_s", "synchronised"), [(1002, True), (9000, False)])
+def test_the_date_is_known_once_ntp_answers_or_somebody_sets_the_clock(origin_s, synchronised):
+    clock = WallClock(Dating(1000, trusted=False, known=False))
+    assert not clock.check(1001, False, now_s=1, idle=False)
+    assert clock.check(origin_s, synchronised, now_s=2, idle=False)
+    assert clock.dating == Dating(origin_s, synchronised, corrects=True, known=True)
+
+
+@pytest.mark.parametrize(
+    ("files", "unset"),
+    [
+        ({}, False),
+        ({"timesync/other": ""}, True),
+        ({"timesync/synchronized": ""}, False),
+        ({"timesync/other": "", "rtc": "1768431601\n"}, False),
+        ({"timesync/other": "", "rtc": "25\n"}, True),
+    ],
+)
+def test_a_clock_is_unset_if_ntp_is_awaited_and_no_battery_kept_it(
+    tmp_path, monkeypatch, files, unset
+):
+    monkeypatch.setattr(wall_clock, "_SYNCHRONISED", tmp_path / "timesync/synchronized")
+    monkeypatch.setattr(wall_clock, "_REAL_TIME_CLOCK", tmp_path / "rtc")
+    monkeypatch.setattr(time, "time", lambda: 1_768_431_600.0)
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(text)
+    assert wall_clock.is_unset() == unset
