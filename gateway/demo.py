@@ -1,28 +1,27 @@
-"""Some weeks of one simulated sleeper, through the same estimators as a real one."""
+"""Some weeks of one simulated sleeper.
 
-import multiprocessing
-import os
+The last night's signals go through the estimators, as a real night's do. The nights before it are
+only there for the trends and the usual ranges, so they are summarised from the simulator's truth,
+which takes a fraction of the time.
+"""
+
 import random
-import signal
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
-from dataclasses import replace
+from collections.abc import Callable, Iterator
 from datetime import UTC, datetime, time, timedelta
-from itertools import chain
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from estimators.events import Event, HeartRate, SensorSecond
+from estimators import events
+from estimators.events import Event, State
 from estimators.monitor import Monitor
 from gateway.recorder import Night, Recorder
-from gateway.simulator import Scenario, SimulatedNight
+from gateway.simulator import Scenario, SimulatedNight, Truth
+from gateway.simulator.truth import EPOCH_S, within
 from storage import Store
 
 _UP_BY = time(7)
-_OLDER_BED_HZ = 50.0  # earlier nights have only a bed sensor, and a slow one, to be quick
-_WITH_BED = 7  # enough for usual ranges; still older nights are beat intervals, the quickest
-_MOST_WORKERS = 3  # each loads numba, which a small Pi can hold only so many times
+_SHARE_OF_LAST = 0.6  # of the work, for the progress shown
 
 
 def plan(count: int, now: datetime) -> list[Scenario]:
@@ -33,79 +32,43 @@ def plan(count: int, now: datetime) -> list[Scenario]:
         rng = random.Random(days_ago)
         up_by = datetime.combine(morning - timedelta(days=days_ago), _UP_BY, now.tzinfo)
         length = timedelta(minutes=rng.randint(420, 510))
-        scenario = Scenario(
-            seed=days_ago + 1,
-            start=up_by.astimezone(UTC) - timedelta(minutes=rng.randint(0, 45)) - length,
-            duration_s=length.total_seconds(),
-            resting_bpm=rng.uniform(55.5, 60.5),
-            breaths_per_min=rng.uniform(13.3, 14.7),
-        )
-        if days_ago:
-            scenario = replace(
-                scenario,
-                bed_hz=_OLDER_BED_HZ,
-                ppg_hz=None,
-                acc_hz=None,
-                af=False,
-                bed_exit=rng.random() < 0.6,
-                breathing_pauses=rng.random() < 0.5,
+        scenarios.append(
+            Scenario(
+                seed=days_ago + 1,
+                start=up_by.astimezone(UTC) - timedelta(minutes=rng.randint(0, 45)) - length,
+                duration_s=length.total_seconds(),
+                resting_bpm=rng.uniform(55.5, 60.5),
+                breaths_per_min=rng.uniform(13.3, 14.7),
+                af=not days_ago,
+                bed_exit=not days_ago or rng.random() < 0.6,
+                breathing_pauses=not days_ago or rng.random() < 0.5,
             )
-        scenarios.append(scenario)
+        )
     return scenarios
 
 
 def simulate(
     store: Store, scenarios: list[Scenario], zone: ZoneInfo, on_progress: Callable[[float], None]
 ) -> list[Night]:
-    """Store them all, and return what the last gave. `on_progress` gets the nights done."""
+    """Store them all, and return what the last gave. `on_progress` gets the share done."""
     *older, last = scenarios
-    workers = ProcessPoolExecutor(
-        min(os.cpu_count() or 1, _MOST_WORKERS),
-        multiprocessing.get_context("spawn"),
-        initializer=signal.signal,  # Ctrl+C is for this process to answer
-        initargs=(signal.SIGINT, signal.SIG_IGN),
-    )
-    try:
-        analysed = chain(
-            workers.map(_analyse_intervals, older[:-_WITH_BED]),
-            workers.map(_analyse, older[-_WITH_BED:]),
-        )
-        last_events = _analyse(last, on_progress)
-        # In order, since each night is compared with those before it.
-        for done, (scenario, events) in enumerate(zip(older, analysed, strict=True), start=2):
-            _record(store, scenario, events, zone)
-            on_progress(done)
-    finally:
-        workers.shutdown(cancel_futures=True)
-    return _record(store, last, last_events, zone)
-
-
-def _analyse(
-    scenario: Scenario, on_progress: Callable[[float], None] = lambda share: None
-) -> list[Event]:
-    recording = SimulatedNight(scenario).recording()
+    for done, scenario in enumerate(older, start=1):
+        recorder = _recorder(store, scenario, zone)
+        recorder.add(_true_events(SimulatedNight(scenario).truth, round(scenario.duration_s)))
+        recorder.finish()
+        on_progress((1 - _SHARE_OF_LAST) * done / len(older))
+    recording, recorder = SimulatedNight(last).recording(), _recorder(store, last, zone)
     monitor = Monitor(recording.rates_hz)
-    events: list[Event] = []
     for block in recording.blocks():
-        on_progress(block.t_s / scenario.duration_s)
-        events += _kept(monitor.push(block.role, block.samples, t_s=block.t_s))
-    return events + monitor.finish()
+        recorder.add(monitor.push(block.role, block.samples, t_s=block.t_s))
+        on_progress(1 - _SHARE_OF_LAST * (1 - block.t_s / last.duration_s))
+    recorder.add(monitor.finish())
+    return recorder.finish()
 
 
-def _analyse_intervals(scenario: Scenario) -> list[Event]:
-    monitor = Monitor({"rr": None})
-    intervals_ms = 1000 * np.diff(SimulatedNight(scenario).truth.beats_s)
-    return _kept(monitor.push("rr", intervals_ms) + monitor.finish())
-
-
-def _kept(events: list[Event]) -> list[Event]:
-    """Those of each second are never stored, and are slow to pass between processes."""
-    return [event for event in events if type(event) not in (HeartRate, SensorSecond)]
-
-
-def _record(store: Store, scenario: Scenario, events: list[Event], zone: ZoneInfo) -> list[Night]:
+def _recorder(store: Store, scenario: Scenario, zone: ZoneInfo) -> Recorder:
     end = scenario.start + timedelta(seconds=scenario.duration_s)
-    recorder = Recorder(
+    return Recorder(
         store,
         name="Demo",
         key=f"demo-{end.astimezone(zone).date()}",  # so a second run replaces a night of the first
@@ -113,5 +76,50 @@ def _record(store: Store, scenario: Scenario, events: list[Event], zone: ZoneInf
         timezone=zone.key,
         simulated=True,
     )
-    recorder.add(events)
-    return recorder.finish()
+
+
+def _true_events(truth: Truth, duration_s: int) -> Iterator[Event]:
+    """What a faultless bed sensor would report of a night with no AF."""
+    for start_s, end_s in truth.in_bed.tolist():
+        yield events.InBed(start_s, end_s)
+        yield events.RhythmJudged(start_s, end_s)
+        yield events.BreathingJudged(start_s, end_s, "breaths")
+    yield from (events.BreathingEvent(*pause) for pause in truth.pauses.tolist())
+    beats = np.column_stack([truth.beats_s[1:], 1000 * np.diff(truth.beats_s)])
+    for t_s, interval_ms in beats[within(truth.in_bed, beats[:, 0])].tolist():
+        yield events.Beat(t_s, interval_ms, "bed", 1.0)
+    breaths = truth.breaths[within(truth.in_bed, truth.breaths[:, 0])]
+    for t_s, inhale_end_s, exhale_start_s, exhale_end_s in breaths.tolist():
+        yield events.Breath(t_s, inhale_end_s, exhale_start_s, exhale_end_s, "bed")
+    for index, stage in enumerate(truth.stages.tolist()):
+        yield events.SleepStage(index * EPOCH_S, stage)
+    yield from _true_epochs(truth, duration_s)
+
+
+def _true_epochs(truth: Truth, duration_s: int) -> Iterator[events.Epoch]:
+    t_s = np.arange(0.5, duration_s, dtype=np.float64)
+    in_bed = within(truth.in_bed, t_s)
+    moving = in_bed & within(truth.movements, t_s)
+    reading = in_bed & ~moving
+    bpm = 60 / np.interp(t_s, truth.beats_s[1:], np.diff(truth.beats_s))
+    starts_s, periods_s = truth.breaths[1:, 0], np.diff(truth.breaths[:, 0])
+    counted = within(truth.in_bed, starts_s) & ~within(truth.pauses, starts_s - 1)
+    starts_s, periods_s = starts_s[counted], periods_s[counted]
+    states = {State.READING: reading, State.MOVING: moving, State.EMPTY: ~in_bed}
+    for first_s in range(0, duration_s, EPOCH_S):
+        here = slice(first_s, first_s + EPOCH_S)
+        seconds = {state: int(flags[here].sum()) for state, flags in states.items()}
+        in_bed_s = seconds[State.READING] + seconds[State.MOVING]
+        breaths_s = periods_s[slice(*np.searchsorted(starts_s, [here.start, here.stop]))]
+        yield events.Epoch(
+            first_s,
+            duration_s=sum(seconds.values()),
+            present_s=in_bed_s,
+            in_bed_s=in_bed_s,
+            moving_s=seconds[State.MOVING],
+            heart_s=seconds[State.READING],
+            heart_bpm=float(bpm[here][reading[here]].mean()) if seconds[State.READING] else None,
+            breaths=breaths_s.size,
+            breathing_s=float(breaths_s.sum()),
+            sensor_s={("bed", state): count for state, count in seconds.items() if count},
+        )

@@ -1,4 +1,4 @@
-"""`nightbeat demo`: simulated nights through the same path as real ones, and their page."""
+"""`nightbeat demo`: simulated nights, and their page."""
 
 import signal
 import socket
@@ -26,8 +26,12 @@ def demo(
     ] = 14,
     no_serve: Annotated[bool, typer.Option("--no-serve", help="Stop after the summary.")] = False,
 ) -> None:
-    """Simulate some nights, print the last one's summary and serve the page. Needs no sensor."""
-    # Left to its default, SIGTERM would leave the workers running and the folder behind.
+    """Try Nightbeat on simulated nights, with no sensor.
+
+    Analyses the last night's signals, prints its summary and serves the page. The nights before
+    it, which are there for the trends, are summarised from the simulator's truth.
+    """
+    # Left to its default, SIGTERM would leave the folder behind.
     before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         with tempfile.TemporaryDirectory(prefix="nightbeat-demo-") as folder:
@@ -52,9 +56,11 @@ def _simulate(path: Path, count: int) -> None:
                 f"{path} holds real recordings, and a simulated night would pass for the latest. "
                 "Name a new file."
             )
-        with progress(f"Simulating {count} night{'s' * (count > 1)}", count) as show:
+        with progress(f"Simulating {count} night{'s' * (count > 1)}", 1) as show:
             last = simulate(store, plan(count, datetime.now(zone)), zone, show)
     print("\n\n".join(map(describe, last)), flush=True)
+    if count > 1:
+        print("\nEarlier nights are summarised from the simulator's truth, not from signals.")
 
 
 def _serve(path: Path) -> None:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 
-EPOCH_S = 30.0
+EPOCH_S = 30
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -1,15 +1,17 @@
 import socket
-from contextlib import ExitStack, suppress
 from dataclasses import replace
 from datetime import datetime, timedelta
+from functools import partial
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import pytest
 
 from gateway import demo
+from gateway.simulator import Scenario
 from gateway.web import server
 from gateway.web.settings import Settings
+from storage import Store
 from storage.pages import open_source
 from tests.gateway.cli import test_analyze
 from tests.gateway.web import homes
@@ -42,12 +44,24 @@ def test_the_demo_stores_nights_and_says_they_are_simulated(nightbeat, short_nig
         assert all(50 < row.figures["heart_mean_bpm"] < 80 for row in source.rows())
 
 
+def test_a_night_from_the_truth_agrees_with_the_same_night_analysed():
+    """Or the last night would seem to differ from the usual only by how it was made."""
+    zone = ZoneInfo("UTC")
+    night = Scenario(duration_s=3600, af=False, ppg_hz=None, acc_hz=None)
+    with Store.temporary() as store:
+        scenarios = [night, replace(night, start=night.start + timedelta(days=1))]
+        demo.simulate(store, scenarios, zone, lambda share: None)
+        true, analysed = (each.summary.figures for each in store.nights())
+    for name in ("in_bed_s", "bed_exits", "heart_resting_bpm", "breaths_per_min"):
+        assert getattr(true, name).value == pytest.approx(getattr(analysed, name).value, rel=0.05)
+
+
 def test_it_serves_on_a_free_port_and_leaves_nothing(nightbeat, short_nights, monkeypatch):
     served = []
     monkeypatch.setattr(server, "serve", lambda s: served.append((s, s.database.exists())))
-    with ExitStack() as held:
-        with suppress(OSError):  # taken already
-            held.enter_context(socket.create_server((Settings.host, Settings.port)))
+    with socket.create_server((Settings.host, 0)) as taken:
+        usual = partial(Settings, port=taken.getsockname()[1])
+        monkeypatch.setattr("gateway.web.settings.Settings", usual)
         assert nightbeat("demo --nights 1")[0] == 0
     ((settings, existed),) = served
     assert (settings.port, existed, settings.database.exists()) == (0, True, False)
