@@ -3,7 +3,8 @@
 from collections.abc import Callable
 
 from estimators.night.figures import Figure
-from estimators.night.night import Night
+from estimators.night.night import Change, Night
+from estimators.night.notices import Notice
 from gateway.cli.terminal import printable
 
 AF_WORDS = "irregular rhythm that may be AF; worth showing to a doctor"
@@ -15,16 +16,56 @@ SENSOR_WORDS = {
     "wrist2": "Second wrist",
     "rr": "Beat intervals",
 }
-_STATE_WORDS = {
-    "reading": "read",
+STATE_WORDS = {
+    "reading": "reading well",
     "moving": "movement",
-    "predicted": "predicted",
-    "unreadable": "unclear",
+    "predicted": "only predicted",
+    "unreadable": "unclear signal",
     "empty": "bed empty",
     "off_wrist": "not worn",
     "clipped": "out of range",
-    "flat": "flat",
+    "flat": "flat signal",
     "no_signal": "no signal",
+}
+# An hour. Where sleep apnoea is called moderate; docs/disturbed-breathing.md has our own counts.
+_OFTEN_DISTURBED = 15
+
+
+def duration(seconds: float) -> str:
+    if round(seconds) < 90:
+        return f"{round(seconds)} s"
+    hours, minutes = divmod(round(seconds / 60), 60)
+    return f"{hours} h {minutes:02} min" if hours else f"{minutes} min"
+
+
+def _times(count: float) -> str:
+    return {0: "not at all", 1: "once", 2: "twice"}.get(int(count), f"{count:.0f} times")
+
+
+def percent(value: float) -> str:
+    return "under 1%" if 0 < value < 1 else f"{value:.0f}%"
+
+
+_rate = "{:.0f} a minute".format
+# By figure: its label, and its value in words.
+FIGURE_WORDS: dict[str, tuple[str, Callable[[float], str]]] = {
+    "in_bed_s": ("In bed", duration),
+    "asleep_s": ("Asleep (estimated)", duration),
+    "sleep_efficiency_percent": ("Share asleep", percent),
+    "sleep_latency_s": ("Fell asleep after", duration),
+    "awakenings": ("Woke", _times),
+    "bed_exits": ("Left the bed", _times),
+    "out_of_bed_s": ("Out of bed", duration),
+    "moving_percent": ("Moving", lambda value: f"{percent(value)} of the time"),
+    "heart_resting_bpm": ("Resting heart rate", _rate),
+    "heart_mean_bpm": ("Average heart rate", _rate),
+    "heart_lowest_bpm": ("Lowest heart rate", _rate),
+    "rmssd_ms": ("Heart variability", "{:.0f} ms from beat to beat".format),
+    "premature_beats": ("Early heartbeats", "{:.0f}; most people have some".format),
+    "pauses": ("Heart pauses of 2 s", lambda value: f"{value:.0f}" if value else "none seen"),
+    "af_burden_percent": ("Irregular rhythm", lambda value: f"{percent(value)} of the time"),
+    "breaths_per_min": ("Breathing", "{:.0f} breaths a minute".format),
+    "breathing_events_per_hour": ("Disturbed breathing", "{:.1f} times an hour".format),
 }
 
 
@@ -38,16 +79,9 @@ def describe(night: Night) -> str:
     lines += ["", *_rhythm(night), *_remarks(night), "", *_figures(night), ""]
     for source, states in night.summary.sensor_s.items():
         by_length = sorted(states.items(), key=lambda item: -item[1])
-        parts = (f"{_STATE_WORDS.get(state, state)} {duration(s)}" for state, s in by_length)
+        parts = (f"{STATE_WORDS.get(state, state)} {duration(s)}" for state, s in by_length)
         lines.append(_row(SENSOR_WORDS.get(source, source), ", ".join(parts)))
     return "\n".join(lines)
-
-
-def duration(seconds: float) -> str:
-    if round(seconds) < 90:
-        return f"{round(seconds)} s"
-    hours, minutes = divmod(round(seconds / 60), 60)
-    return f"{hours} h {minutes:02} min" if hours else f"{minutes} min"
 
 
 def _title(night: Night) -> str:
@@ -96,46 +130,49 @@ def moment(night: Night, unix_s: float) -> str:
     return f"{duration(max(unix_s - night.recording_start_s, 0))} into the recording"
 
 
+def often_disturbed(night: Night) -> str:
+    """Said even if it is usual for this person, so that no such night reads as a quiet one."""
+    per_hour = night.summary.figures.breathing_events_per_hour.value
+    if per_hour is None or per_hour < _OFTEN_DISTURBED:
+        return ""
+    return (
+        f"Breathing seemed disturbed about {per_hour:.0f} times an hour. "
+        "If many nights are like this, tell a doctor."
+    )
+
+
+def untold_changes(night: Night) -> list[Change]:
+    """The figures outside their usual range, but for those that have a sentence of their own."""
+    told = {
+        "af_burden_percent": night.summary.af_episodes,
+        "breathing_events_per_hour": often_disturbed(night),
+    }
+    return [change for change in night.changes if not told.get(change.figure)]
+
+
+def untold_notices(night: Night) -> list[Notice]:
+    """Likewise: episodes and disagreements are told from the summary's own lists."""
+    return [notice for notice in night.notices if notice.kind not in ("af", "sensors_disagree")]
+
+
 def _remarks(night: Night) -> list[str]:
     lines = [
         f"{sentence_case(moment(night, n.start_s))}: {printable(n.text)}"
-        for n in night.notices
-        if n.kind not in ("af", "sensors_disagree")  # told in other words
+        for n in untold_notices(night)
     ]
     if apart_s := sum(span.end_s - span.start_s for span in night.summary.disagreements):
         lines.append(
             f"For {duration(apart_s)} the bed and the wrist showed different heartbeats; "
             "someone else may have been in the bed."
         )
-    for change in night.changes:
-        label, words = figure_wording()[change.figure]
+    if often := often_disturbed(night):
+        lines.append(often)
+    for change in untold_changes(night):
+        label, words = FIGURE_WORDS[change.figure]
         lines.append(
             f"Not as usual. {label}: {words(change.value)}; usually {words(change.usual.median)}."
         )
     return lines
-
-
-def figure_wording() -> dict[str, tuple[str, Callable[[float], str]]]:
-    rate = "{:.0f} a minute".format
-    return {
-        "in_bed_s": ("In bed", duration),
-        "asleep_s": ("Asleep (estimated)", duration),
-        "sleep_efficiency_percent": ("Share asleep", percent),
-        "sleep_latency_s": ("Fell asleep after", duration),
-        "awakenings": ("Woke", times),
-        "bed_exits": ("Left the bed", times),
-        "out_of_bed_s": ("Out of bed", duration),
-        "moving_percent": ("Moving", lambda value: f"{percent(value)} of the time"),
-        "heart_resting_bpm": ("Resting heart rate", rate),
-        "heart_mean_bpm": ("Average heart rate", rate),
-        "heart_lowest_bpm": ("Lowest heart rate", rate),
-        "rmssd_ms": ("Heart variability", "{:.0f} ms from beat to beat".format),
-        "premature_beats": ("Early heartbeats", "{:.0f}; most people have some".format),
-        "pauses": ("Heart pauses of 2 s", lambda value: f"{value:.0f}" if value else "none seen"),
-        "af_burden_percent": ("Irregular rhythm", lambda value: f"{percent(value)} of the time"),
-        "breaths_per_min": ("Breathing", "{:.0f} breaths a minute".format),
-        "breathing_events_per_hour": ("Disturbed breathing", "{:.1f} times an hour".format),
-    }
 
 
 def _figures(night: Night) -> list[str]:
@@ -153,7 +190,7 @@ def _figures(night: Night) -> list[str]:
     )
     lines = [f"  {sentence_case(told)}."] if told else []
     missing: dict[str | None, list[str]] = {}
-    for name, (label, words) in figure_wording().items():
+    for name, (label, words) in FIGURE_WORDS.items():
         figure: Figure = getattr(figures, name)
         if name == "af_burden_percent" or (name == "out_of_bed_s" and not figure.value):
             continue
@@ -170,11 +207,3 @@ def _figures(night: Night) -> list[str]:
 
 def _row(label: str, text: str) -> str:
     return f"  {label:<21}{text}"
-
-
-def times(count: float) -> str:
-    return {0: "not at all", 1: "once", 2: "twice"}.get(int(count), f"{count:.0f} times")
-
-
-def percent(value: float) -> str:
-    return "under 1%" if 0 < value < 1 else f"{value:.0f}%"

@@ -5,7 +5,6 @@ Exits with 1 if a limit is passed.
 """
 
 import re
-import socket
 import statistics
 import subprocess
 import sys
@@ -13,7 +12,7 @@ import tempfile
 import time
 import urllib.request
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -38,7 +37,7 @@ _OPENER = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 def build(path: Path) -> None:
     zone = ZoneInfo("Europe/Helsinki")
     with Store.open(path) as store:
-        (night,) = simulate(store, plan(1, datetime.now(zone)), zone, lambda done: None)
+        (night,) = simulate(store, plan(1, datetime.now(zone)), zone, lambda share: None)
         first_s = night.recording_start_s - (NIGHTS - 1) * _DAY_S
         with store.writing():
             info = RecordingInfo("benchmark", "Benchmark", first_s, zone.key, True, True, True)
@@ -73,17 +72,12 @@ def fetch(url: str) -> tuple[float, int]:
 @contextmanager
 def served(path: Path) -> Iterator[tuple[str, int]]:
     """The server's address and process id."""
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    command = [sys.executable, "-m", "gateway", "serve", "--db", str(path), "--port", str(port)]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as server:
+    command = [sys.executable, "-m", "gateway", "serve", "--db", str(path), "--port", "0"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
         try:
-            while server.poll() is None:
-                with suppress(OSError):
-                    fetch(f"http://127.0.0.1:{port}/healthz")
-                    break
-                time.sleep(0.1)
-            yield f"http://127.0.0.1:{port}", server.pid
+            assert server.stdout is not None
+            (address,) = re.findall(r"http://[\d.:]+", server.stdout.readline())
+            yield address, server.pid
         finally:
             server.terminate()
 

@@ -5,18 +5,14 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli.database import named_database
+from gateway.cli.database import ConfigOption, DbOption, named_database
 from gateway.cli.terminal import printable
 
 
 def backup(
     target: Annotated[Path, typer.Argument(metavar="COPY", help="The file to write.")],
-    db: Annotated[
-        Path | None, typer.Option("--db", metavar="FILE", help="The database to copy.")
-    ] = None,
-    config: Annotated[
-        Path | None, typer.Option("--config", metavar="FILE", help="Or the service's settings.")
-    ] = None,
+    db: DbOption = None,
+    config: ConfigOption = None,
     force: Annotated[bool, typer.Option("--force", help="Replace COPY if it exists.")] = False,
 ) -> None:
     """Copy the database and check the copy. The service may keep running."""

@@ -1,11 +1,11 @@
 """`nightbeat nights`: the stored summaries."""
 
 import json
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from gateway.cli.database import ConfigOption, DbOption, named_database
 from gateway.cli.terminal import printable
 from gateway.errors import NightbeatError
 
@@ -27,14 +27,15 @@ _HEADINGS = (
 
 
 def nights(
-    db: Annotated[Path, typer.Option("--db", metavar="FILE", help="The database to read.")],
+    db: DbOption = None,
+    config: ConfigOption = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print every figure, as JSON.")] = False,
 ) -> None:
     """List the stored nights, oldest first."""
     from storage import StorageError, Store
 
     try:
-        with Store.open(db, create=False) as store:
+        with Store.open(named_database(db, config), create=False) as store:
             stored = store.nights()
     except StorageError as error:
         raise NightbeatError(str(error)) from error
@@ -54,7 +55,7 @@ def _table(stored: list["Night"]) -> str:
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
     lines += ["", "Heart and breaths: a minute. Read: the time with a heart rate. -: not known."]
     if any(night.summary.af_episodes for night in stored):
-        lines.append(f"Irregular: {AF_WORDS}.")
+        lines.append(f"Irregular: time in {AF_WORDS}.")
     return "\n".join(lines)
 
 

@@ -1,12 +1,13 @@
 """`nightbeat serve`: the caregiver's page, or the clinic's."""
 
+import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from gateway.cli.terminal import printable
+from gateway.cli.terminal import warn
 from gateway.errors import NightbeatError
 
 
@@ -28,6 +29,8 @@ def serve(
     ] = None,
 ) -> None:
     """Serve the caregiver's or the clinic's page until stopped. Only reads the database."""
+    # sqlite-utils loads numpy if it can: 17 MB that the page never uses.
+    sys.modules.setdefault("numpy", None)  # type: ignore[arg-type]
     from gateway.web import server
     from gateway.web.settings import Settings
 
@@ -36,7 +39,7 @@ def serve(
 
         settings = load_page_settings(config)
     elif db is not None and config is None:
-        settings = Settings(db.absolute())
+        settings = Settings(db.expanduser().absolute())
     else:
         raise NightbeatError("Say which nights: give either --config FILE or --db FILE.")
     if host is not None:
@@ -51,11 +54,18 @@ def serve(
 
 
 def _check_database(path: Path) -> None:
-    """A missing one is served as empty, since the page may start before the recorder."""
+    """Mostly warns, since the page may start before the recorder makes or replaces the file."""
+    from storage import StorageError
+    from storage.pages import open_source
+
     try:
         path.open("rb").close()
+        with open_source(path) as source:
+            source.newest()
     except FileNotFoundError:
-        typer.echo(printable(f"{path} does not exist yet, so there are no nights."), err=True)
+        warn(f"{path} does not exist yet, so there are no nights.")
+    except StorageError as error:
+        warn(f"No nights can be shown. {error}")
     except OSError as error:
         raise NightbeatError(
             f"Cannot read {path}: {error.strerror}. Name the database's file, and run as its owner."
@@ -70,4 +80,4 @@ def _check_clinic(database: Path | str) -> None:
     try:
         open_clinic(database, read_only=True).close()
     except StorageError as error:
-        typer.echo(printable(f"No homes can be shown yet. {error}"), err=True)
+        warn(f"No homes can be shown yet. {error}")

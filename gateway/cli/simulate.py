@@ -1,4 +1,4 @@
-"""`nightbeat simulate`."""
+"""`nightbeat simulate`: a made-up night, as a file or as live sensors."""
 
 from contextlib import ExitStack, closing
 from datetime import datetime
@@ -17,7 +17,7 @@ _START_FORMATS = ["%Y-%m-%dT%H:%M", "%Y-%m-%dT%H:%M:%S"]
 
 def simulate(
     out: Annotated[
-        Path | None, typer.Argument(help="The EDF file to write, such as night.edf.")
+        Path | None, typer.Argument(metavar="FILE", help="The file to write, such as night.edf.")
     ] = None,
     *,
     bed_port: Annotated[
@@ -27,22 +27,23 @@ def simulate(
         int | None,
         typer.Option(min=1, max=65535, metavar="PORT", help="Act as a live wrist sensor."),
     ] = None,
-    speed: Annotated[float, typer.Option(help="Send this many times faster than life.")] = 1.0,
-    seed: Annotated[int, typer.Option(help="The same seed gives the same night.")] = 0,
-    hours: Annotated[float, typer.Option(help="Length, up to 240.")] = 8.0,
+    speed: Annotated[
+        float, typer.Option(metavar="N", help="Send this many times faster than life.")
+    ] = 1.0,
+    seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same night.")] = 0,
+    hours: Annotated[float, typer.Option(metavar="H", help="Length, up to 240.")] = 8.0,
     start: Annotated[
         datetime | None,
         typer.Option(
             formats=_START_FORMATS,
             metavar="TIME",
-            help="Local clock time.",
-            show_default="2026-01-14T23:00",
+            help="Local clock time.  [default: 2026-01-14T23:00]",
         ),
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace existing files.")] = False,
-    bed_hz: Annotated[int, typer.Option(help="Bed force; 0 leaves it out.")] = 200,
-    ppg_hz: Annotated[int, typer.Option(help="Wrist pulse; 0 leaves it out.")] = 100,
-    acc_hz: Annotated[int, typer.Option(help="Wrist motion; 0 leaves it out.")] = 50,
+    bed_hz: Annotated[int, typer.Option(metavar="HZ", help="Bed force; 0 leaves it out.")] = 200,
+    ppg_hz: Annotated[int, typer.Option(metavar="HZ", help="Wrist pulse; 0 leaves it out.")] = 100,
+    acc_hz: Annotated[int, typer.Option(metavar="HZ", help="Wrist motion; 0 leaves it out.")] = 50,
     sleep_cycles: Annotated[bool, typer.Option(help="Wake, non-REM and REM.")] = True,
     turns: Annotated[bool, typer.Option(help="A turn about every half hour.")] = True,
     bed_exit: Annotated[bool, typer.Option(help="One trip out of bed.")] = True,
@@ -51,7 +52,11 @@ def simulate(
     breathing_pauses: Annotated[bool, typer.Option(help="One run of pauses.")] = True,
     empty_edges: Annotated[bool, typer.Option(help="An empty bed at both ends.")] = True,
 ) -> None:
-    """Write a simulated night as EDF+, with its truth as JSON beside it, or send it over TCP."""
+    """Write a simulated night, or send it as live sensors would.
+
+    The file is EDF+, with what really happened as JSON beside it. Every event is on unless it is
+    switched off.
+    """
     # Imported here, so that --help loads no numpy.
     from gateway.simulator import Scenario, SimulatedNight
     from gateway.simulator.files import save
@@ -104,7 +109,7 @@ def _send(night: "SimulatedNight", ports: dict[str, int], speed: float) -> None:
 
     with ExitStack() as stack:
         sensors = [stack.enter_context(closing(LiveSensor(night, *each))) for each in ports.items()]
-        typer.echo("# Simulated sensors. The night begins at the first connection; Ctrl+C ends it.")
+        typer.echo("# Simulated sensors. The night begins at the first connection; Ctrl-C ends it.")
         for sensor in sensors:
             typer.echo(sensor.settings())
         play(night, sensors, speed)

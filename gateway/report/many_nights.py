@@ -87,7 +87,7 @@ def _trends(rows: list[NightRow], first: date, last: date) -> list[list[Block]]:
         if isinstance(told := blocks[0], Paragraph):
             blocks[0] = Paragraph(f"{wording.explanation(name)} {told.text}", "note")
         sections.append([Heading(wording.label(name), 3), *blocks])
-    sections[0][:0] = [Heading("Trends"), Paragraph(parts.HATCHED, "note")]
+    sections[0][:0] = [Heading("Trends"), Paragraph(parts.STRIPES, "note")]
     return sections
 
 

@@ -7,7 +7,7 @@ from estimators.night.views import NightSource, Timeline
 from gateway.cli.terminal import printable
 from gateway.report import parts
 from gateway.report.document import Block, Document, Heading, Paragraph, Table
-from gateway.summary_text import duration, figure_wording, percent
+from gateway.summary_text import FIGURE_WORDS, duration, percent
 from gateway.web import charts, wording
 
 _TITLES = {"night": "Night ending", "nap": "Nap on"}
@@ -36,8 +36,8 @@ def night_report(source: NightSource, night_id: str, night: Night) -> Document:
 def _opening(night: Night) -> list[Block]:
     blocks: list[Block] = [Paragraph(wording.headline(night), "lead")]
     for item in wording.attention(night):
-        text = f"{item.text} ({item.when})" if item.when else item.text
-        blocks.append(Paragraph(printable(text), "attention"))
+        text = f"{item.when}: {item.text}" if item.when else item.text
+        blocks.append(Paragraph(printable(f"{text} {item.aside}".strip()), "attention"))
     if changed := wording.clock_change(night):
         blocks.append(Paragraph(changed))
     return blocks
@@ -46,20 +46,21 @@ def _opening(night: Night) -> list[Block]:
 def _figures(night: Night, usual: dict[str, Usual]) -> list[Block]:
     rows: list[tuple[str, ...]] = []
     missing: dict[str, list[str]] = {}
-    for figure in wording.figures(night, usual, figure_wording()):
+    for figure in wording.figures(night, usual, FIGURE_WORDS):
         if figure.value is None:
             missing.setdefault(figure.note, []).append(figure.label.lower())
             continue
         basis_s = getattr(night.summary.figures, figure.name).basis_s
         share = percent(100 * basis_s / night.duration_s)
         label = figure.label + (" (RMSSD)" if figure.name == "rmssd_ms" else "")
-        rows.append((label, figure.text, figure.comparison, share, figure.explanation))
-    headings = ("Figure", "Value", "Against the usual range", "Rests on", "What it is")
-    note = "Rests on: the share of the recording in which the figure could be measured. "
+        comparison = figure.verdict and f"{figure.verdict} ({figure.usual_text})"
+        rows.append((label, figure.text, comparison, share, figure.explanation))
+    headings = ("Figure", "Value", "Against the usual range", "Basis", "What it is")
+    note = "Basis: the share of the recording in which the figure could be measured. "
     if usual:
         nights = max(each.nights for each in usual.values())
         note += f"The usual range is this person’s own, from up to {nights} earlier nights."
-        table = Table(headings, (17, 14, 29, 9, 31), rows)
+        table = Table(headings, (17, 13, 27, 8, 35), rows)
     else:
         note += "There is no usual range: that takes a week of earlier nights, and a full night."
         rows = [(*row[:2], *row[3:]) for row in rows]
@@ -75,12 +76,8 @@ def _figures(night: Night, usual: dict[str, Usual]) -> list[Block]:
 def _timeline(night: Night, timeline: Timeline) -> list[Block]:
     blocks = parts.drawn(charts.timeline_chart(night, timeline))
     if blocks:
-        gaps_s: Counter[str] = Counter()
-        for gap in charts.gaps(timeline):
-            gaps_s[gap.reason] += gap.length_s
-        told = ", ".join(f"{why} {duration(s)}" for why, s in gaps_s.most_common())
-        why = f" No heart rate: {told}." if told else ""
-        blocks.append(Paragraph(parts.HATCHED + why, "note"))
+        why = charts.gaps_in_all(charts.gaps(timeline))
+        blocks.append(Paragraph(f"{parts.STRIPES} {why}".strip(), "note"))
     else:
         blocks.append(Paragraph("The minutes of this night are not stored.", "note"))
     for sensor, states in night.summary.sensor_s.items():

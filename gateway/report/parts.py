@@ -13,12 +13,12 @@ from gateway.report.plain_svg import flatten
 from gateway.summary_text import duration
 from gateway.web import charts, wording
 
-PAGE_PX = 780  # makes a chart's letters about 8 points on A4
+_PAGE_PX = 780  # makes a chart's letters about 8 points on A4
 _COLUMN_PX = 450  # small enough for two episodes to share a page
 _MOST_LISTED = 60
 _MOST_DRAWN = 8
 _MOST_NAMES = 3
-HATCHED = "Hatched: not measured."
+STRIPES = "Stripes mean not measured."
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,7 +62,7 @@ def warning(nights: Sequence[Night]) -> str:
 
 def drawn(markup: str, caption: str = "") -> list[Block]:
     """A chart across the page, or the words that stand in for it."""
-    svg, words = flatten(markup, PAGE_PX)
+    svg, words = flatten(markup, _PAGE_PX)
     blocks: list[Block] = [Paragraph(words, "note")] if words else []
     return [*blocks, Charts([Chart(caption, svg)])] if svg else blocks
 

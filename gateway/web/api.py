@@ -6,7 +6,7 @@ from typing import Any
 
 from flask import Blueprint, abort, request
 
-from gateway.web import context
+from gateway.web import charts, context
 
 blueprint = Blueprint("api", __name__, url_prefix="/api/v1")
 
@@ -26,11 +26,12 @@ def night(night_id: str) -> dict[str, Any]:
     source = context.source()
     if not (found := source.night(night_id)):
         abort(404, "There is no such night. Take an `id` from the list of nights.")
+    timeline = source.timeline(night_id)
     return {
         "id": night_id,
         "summary": found.as_dict(),
         "usual": {name: asdict(usual) for name, usual in source.usual(night_id).items()},
-        "timeline": source.timeline(night_id).as_dict(),
+        "timeline": timeline.as_dict() | {"moving_s": charts.movement_s(found, timeline)},
     }
 
 
@@ -39,6 +40,23 @@ def episode(night_id: str, index: int) -> dict[str, Any]:
     if not (found := context.source().episode(night_id, index)):
         abort(404, "There is no such episode. Count a night's `af_episodes` from 0.")
     return found.as_dict()
+
+
+@blueprint.get("/notices")
+def notices() -> dict[str, Any]:
+    """Those that no night's summary holds yet."""
+    return {
+        "notices": [
+            {
+                "kind": notice.kind,
+                "subject": notice.subject,
+                "text": notice.text,
+                "start_unix_s": notice.start_s,
+                "end_unix_s": notice.end_s,
+            }
+            for notice in context.source().notices()
+        ]
+    }
 
 
 @blueprint.get("/now")
@@ -53,7 +71,10 @@ def now() -> dict[str, Any]:
         "in_bed": live and live.in_bed,
         "heart_bpm": live and live.heart_bpm,
         "breaths_per_min": live and live.breaths_per_min,
-        "sensors": [{"role": s.role, "state": s.state} for s in (live.sensors if live else ())],
+        "sensors": [
+            {"role": sensor.role, "state": sensor.state, "connected": sensor.connected}
+            for sensor in (live.sensors if live else ())
+        ],
     }
 
 

@@ -6,24 +6,23 @@ from typing import TYPE_CHECKING, cast
 
 from flask import abort, current_app, g
 
+from estimators.night.views import NightSource
 from gateway.service.status import Status, read_status
 from gateway.web.settings import Settings
+from storage.pages import open_source
 
 if TYPE_CHECKING:
-    from estimators.night.views import NightSource
     from storage.clinic import ClinicStore
 
 
-def source() -> "NightSource":
+def source() -> NightSource:
     """Opened at first use, and closed with the request."""
     if "source" not in g:
-        from storage.pages import open_source
-
         if at_clinic():
             g.source = _home_source()
         else:
             g.source = _opened().enter_context(open_source(_settings().database))
-    return cast("NightSource", g.source)
+    return cast(NightSource, g.source)
 
 
 def at_clinic() -> bool:
@@ -46,7 +45,7 @@ def close_source(_error: BaseException | None) -> None:
     g.pop("opened", ExitStack()).close()
 
 
-def _home_source() -> "NightSource":
+def _home_source() -> NightSource:
     from storage.clinic_pages import HomeNights, find_home
 
     store = clinic()

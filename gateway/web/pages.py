@@ -8,9 +8,11 @@ from zoneinfo import ZoneInfo
 
 from flask import Blueprint, abort, render_template, request
 
+from estimators.night.notices import Notice
 from estimators.night.views import NightRow
 from gateway import summary_text
 from gateway.web import charts, context, months, wording
+from storage import StorageError
 
 blueprint = Blueprint("pages", __name__)
 
@@ -18,7 +20,7 @@ _CLOCK_SLACK_S = 3 * 3600  # a night that ends further ahead was dated by a wron
 _LAST_NIGHT_S = 24 * 3600  # after this, a later night should have been stored
 _MOST_GAPS = 12
 _TREND_DAYS = {"month": 31, "quarter": 91, "year": 365}
-_TRENDS = ("asleep_s", "heart_resting_bpm", "breaths_per_min", "bed_exits", "af_burden_percent")
+_LEAST_TREND_DAYS = 7
 
 
 @blueprint.context_processor
@@ -68,9 +70,6 @@ def _night_page(night_id: str, newest: bool, **more: object) -> str:
         title = "Last night" if timely else "Last recorded night"
     gaps = charts.gaps(timeline)
     longest = sorted(gaps, key=lambda gap: -gap.length_s)[:_MOST_GAPS]
-    gap_s: dict[str, int] = {}
-    for gap in gaps:
-        gap_s[gap.reason] = gap_s.get(gap.reason, 0) + gap.length_s
     return render_template(
         "night.html",
         section="night",
@@ -82,7 +81,7 @@ def _night_page(night_id: str, newest: bool, **more: object) -> str:
         neighbours=source.neighbours(night_id),
         usual=usual,
         timeline=timeline,
-        gap_s=gap_s,
+        gaps_in_all=charts.gaps_in_all(gaps),
         longest_gaps=sorted(longest, key=lambda gap: gap.start_unix_s),
         shorter_gaps=len(gaps) - len(longest),
         **more,
@@ -117,8 +116,16 @@ def now() -> str:
         section="now",
         live=live,
         status=status,
-        notices=[n for n in context.source().notices() if n.end_s is None] if live else [],
+        notices=_open_notices() if live else [],
     )
+
+
+def _open_notices() -> list[Notice]:
+    """The live values do not come from the database, and are shown even if that fails."""
+    try:
+        return [notice for notice in context.source().notices() if notice.end_s is None]
+    except StorageError:
+        return []
 
 
 @blueprint.get("/weeks")
@@ -135,7 +142,9 @@ def weeks() -> str:
     latest = date.fromisoformat(dates[-1]) if dates else _starts_at(newest).date()
     month = months.lay_out(_month_asked(latest), everything)
     last = min(month.last, latest) if month.first <= latest else month.last
-    first = last - timedelta(_TREND_DAYS[period] - 1)
+    # The time before the first night is no gap, and would leave a new home's charts mostly empty.
+    recorded_days = (last - date.fromisoformat(dates[0])).days + 1 if dates else 0
+    first = last - timedelta(min(_TREND_DAYS[period], max(recorded_days, _LEAST_TREND_DAYS)) - 1)
     rows = months.between(everything, first, last)
     undated = [row for row in everything if row.date is None]
     return render_template(
@@ -148,7 +157,7 @@ def weeks() -> str:
         period=period,
         first=first,
         last=last,
-        trends={name: charts.trend_chart(rows, name, first, last) for name in _TRENDS},
+        trends={name: charts.trend_chart(rows, name, first, last) for name in wording.MAIN_FIGURES},
         undated=undated,
         has_nights=bool(rows),
     )

@@ -1,6 +1,7 @@
 """Serves the page with Cheroot until stopped."""
 
 import errno
+import gc
 import logging
 import signal
 import socket
@@ -21,8 +22,10 @@ from gateway.web.settings import Settings, is_loopback
 
 _THREADS = 8  # a browser opens up to six connections, and an unused one holds a thread
 _WAITING_CONNECTIONS = 64
+_SILENT_CLIENT_S = 10
 _LARGEST_HEAD_BYTES = _LARGEST_BODY_BYTES = 65_536
 _STOP_POLL_S = 0.2
+_COLLECT_AFTER = 700  # Python's own default: unlike an analysis, each request leaves cycles behind
 
 _log = logging.getLogger(__name__)
 
@@ -31,6 +34,8 @@ def serve(settings: Settings) -> None:
     """Print the address, then serve until SIGINT or SIGTERM. Call from the main thread."""
     start_logging()
     server = _listen(settings)
+    gc.freeze()
+    gc.set_threshold(_COLLECT_AFTER)
     signals: list[int] = []
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda number, _: signals.append(number))
@@ -38,7 +43,7 @@ def serve(settings: Settings) -> None:
     thread.start()
     try:
         url = _url(settings, int(server.bind_addr[1]))
-        print(f"The page is at {url} (Ctrl+C stops it)", flush=True)
+        print(f"The page is at {url} (Ctrl-C stops it)", flush=True)
         while not signals and thread.is_alive():
             time.sleep(_STOP_POLL_S)
     finally:
@@ -64,6 +69,7 @@ def _listen(settings: Settings) -> "_Server":
         numthreads=_THREADS,
         server_name="Nightbeat",
         request_queue_size=_WAITING_CONNECTIONS,
+        timeout=_SILENT_CLIENT_S,
         shutdown_timeout=1,
     )
     server.max_request_header_size = _LARGEST_HEAD_BYTES

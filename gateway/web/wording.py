@@ -1,5 +1,6 @@
 """The words of the pages and reports. Plain text, to be escaped by whoever shows it."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
@@ -9,14 +10,18 @@ from estimators.night.night import Night, Usual
 from estimators.night.notices import Notice
 from gateway.summary_text import (
     AF_WORDS,
+    FIGURE_WORDS,
     NEARLY_ALL,
     SENSOR_WORDS,
+    STATE_WORDS,
     clock,
     duration,
-    figure_wording,
     moment,
+    often_disturbed,
     percent,
     sentence_case,
+    untold_changes,
+    untold_notices,
 )
 
 DISCLAIMER = "Nightbeat is not a medical device and not an alarm. If you are worried, ask a doctor."
@@ -29,37 +34,30 @@ MAIN_FIGURES = (
     "af_burden_percent",
     "breathing_events_per_hour",
 )
-OTHER_FIGURES = tuple(name for name in figure_wording() if name not in MAIN_FIGURES)
-# By figure: its unit as shown beside the number, and its explanation.
+OTHER_FIGURES = tuple(name for name in FIGURE_WORDS if name not in MAIN_FIGURES)
+# By figure: its unit as shown beside the number, its explanation and its subject.
 _TERMS = {
-    "in_bed_s": ("", "Time in which the bed sensor felt somebody there."),
-    "asleep_s": ("", "Judged from movement, heartbeat and breathing."),
-    "sleep_efficiency_percent": ("", "How much of the night was spent asleep."),
-    "sleep_latency_s": ("", "From lying down to the first five minutes of sleep."),
-    "awakenings": ("time", "Wakes of two minutes or more."),
-    "bed_exits": ("time", "Getting up and coming back."),
-    "out_of_bed_s": ("", "Those trips, added up."),
-    "moving_percent": ("of the time", "Turning over and other restlessness."),
-    "heart_resting_bpm": ("a minute", "The typical pulse while lying still."),
-    "heart_mean_bpm": ("a minute", "The pulse over all the time that it could be read."),
-    "heart_lowest_bpm": ("a minute", "The slowest five minutes."),
-    "rmssd_ms": ("ms", "How much the wait changes from one normal beat to the next."),
-    "premature_beats": ("", "Beats that come early. Most people have some."),
-    "pauses": ("seen", "Long waits between beats. Some may go unseen."),
-    "af_burden_percent": ("of the time", "An uneven heartbeat that may be atrial fibrillation."),
-    "breaths_per_min": ("a minute", "Breaths, in and out, averaged over the night."),
-    "breathing_events_per_hour": ("an hour", "Shallow or paused breaths; a rough estimate."),
-}
-STATES = {
-    "reading": "reading well",
-    "moving": "movement",
-    "predicted": "only predicted",
-    "unreadable": "unclear signal",
-    "empty": "bed empty",
-    "off_wrist": "not worn",
-    "clipped": "out of range",
-    "flat": "flat signal",
-    "no_signal": "no signal",
+    "in_bed_s": ("", "Time in which the bed sensor felt somebody there.", "bed"),
+    "asleep_s": ("", "Judged from movement, heartbeat and breathing.", "sleep"),
+    "sleep_efficiency_percent": ("", "How much of the night was spent asleep.", "sleep"),
+    "sleep_latency_s": ("", "From lying down to the first five minutes of sleep.", "sleep"),
+    "awakenings": ("time", "Wakes of two minutes or more.", "sleep"),
+    "bed_exits": ("time", "Getting up and coming back.", "bed"),
+    "out_of_bed_s": ("", "Time away between getting up and coming back.", "bed"),
+    "moving_percent": ("of the time", "Turning over and other restlessness.", "move"),
+    "heart_resting_bpm": ("a minute", "The typical pulse while lying still.", "heart"),
+    "heart_mean_bpm": ("a minute", "The pulse over all the time that it could be read.", "heart"),
+    "heart_lowest_bpm": ("a minute", "The slowest five minutes.", "heart"),
+    "rmssd_ms": ("ms", "How much the wait changes from one normal beat to the next.", "heart"),
+    "premature_beats": ("", "Beats that come early. Most people have some.", "heart"),
+    "pauses": ("seen", "Long waits between beats. Some may go unseen.", "heart"),
+    "af_burden_percent": ("of the time", "Uneven beats that may be atrial fibrillation.", "af"),
+    "breaths_per_min": ("a minute", "Breaths, averaged over the night.", "breath"),
+    "breathing_events_per_hour": (
+        "an hour",
+        "Shallow or paused breaths; a rough estimate.",
+        "events",
+    ),
 }
 _MOSTLY = 0.5  # with less of the night read, the opening sentence says so first
 
@@ -72,7 +70,8 @@ class FigureText:
     value: float | None
     text: str  # the value with its unit, or "Not measured"
     usual: Usual | None
-    comparison: str  # with the usual range; empty if there is none
+    verdict: str  # against the usual range; empty if there is none
+    usual_text: str
     unusual: bool
     note: str  # why there is no value, or how little it rests on
 
@@ -81,6 +80,7 @@ class FigureText:
 class Attention:
     text: str
     when: str = ""
+    aside: str = ""
 
 
 def headline(night: Night) -> str:
@@ -94,8 +94,8 @@ def headline(night: Night) -> str:
         opening = f"In bed for {duration(figures.in_bed_s.value)}"
     else:
         opening = f"Recorded for {duration(night.duration_s)}"
-    if night.summary.af_episodes:
-        return f"{opening}, with an irregular heart rhythm worth showing to a doctor."
+    if irregular_s := sum(e.end_s - e.start_s for e in night.summary.af_episodes):
+        return f"{opening}, with an irregular heart rhythm for {duration(irregular_s)}."
     if figures.heart_mean_bpm.basis_s < _MOSTLY * night.duration_s:
         return f"{opening}, but most of the time the heartbeat could not be read."
     if count := len(attention(night)):
@@ -111,23 +111,20 @@ def attention(night: Night) -> list[Attention]:
     items = []
     if episodes := night.summary.af_episodes:
         count = "One stretch" if len(episodes) == 1 else f"{len(episodes)} stretches"
-        text = f"{count} of {AF_WORDS}. AF is atrial fibrillation; only an ECG can tell."
-        items.append(
-            Attention(text, f"{duration(sum(e.end_s - e.start_s for e in episodes))} in all")
-        )
+        aside = "AF is atrial fibrillation. Only an ECG can tell."
+        items.append(Attention(f"{count} of {AF_WORDS}.", aside=aside))
     items += [
         Attention(notice.text, span(night, notice.start_s, notice.end_s or night.summary.end_s))
-        for notice in night.notices
-        if notice.kind not in ("af", "sensors_disagree")  # told in other words
+        for notice in untold_notices(night)
     ]
     if apart_s := sum(apart.end_s - apart.start_s for apart in night.summary.disagreements):
         text = (
             "The bed and the wrist showed different heartbeats; someone else may have been there."
         )
         items.append(Attention(text, f"{duration(apart_s)} in all"))
-    for change in night.changes:
-        if change.figure == "af_burden_percent" and episodes:
-            continue
+    if often := often_disturbed(night):
+        items.append(Attention(often))
+    for change in untold_changes(night):
         way = "higher" if change.value > change.usual.median else "lower"
         now, usually = (value_text(change.figure, v) for v in (change.value, change.usual.median))
         items.append(Attention(f"{label(change.figure)}: {now}, {way} than the usual {usually}."))
@@ -142,7 +139,7 @@ def figures(
 
 def _figure(night: Night, name: str, usual: Usual | None) -> FigureText:
     figure: Figure = getattr(night.summary.figures, name)
-    value, comparison, unusual, note = figure.value, "", False, ""
+    value, verdict, usual_text, unusual, note = figure.value, "", "", False, ""
     if value is None:
         note = f"{sentence_case(figure.reason or 'too little was measured')}."
     elif figure.basis_s < NEARLY_ALL * night.duration_s:
@@ -153,19 +150,24 @@ def _figure(night: Night, name: str, usual: Usual | None) -> FigureText:
     if value is not None and usual is not None:
         unusual = not usual.low <= value <= usual.high
         way = "Higher than usual" if value > usual.high else "Lower than usual"
-        comparison = f"{way if unusual else 'As usual'} ({range_text(name, usual)})"
+        verdict, usual_text = way if unusual else "As usual", _range_text(name, usual)
     text = value_text(name, value)
     return FigureText(
-        name, label(name), explanation(name), value, text, usual, comparison, unusual, note
+        name, label(name), explanation(name), value, text, usual, verdict, usual_text, unusual, note
     )
 
 
 def label(name: str) -> str:
-    return figure_wording()[name][0]
+    return FIGURE_WORDS[name][0]
 
 
 def explanation(name: str) -> str:
     return _TERMS[name][1]
+
+
+def subject(name: str) -> str:
+    """What a figure is about, which gives it its colour and its icon."""
+    return _TERMS[name][2]
 
 
 def number_text(name: str, value: float) -> str:
@@ -183,7 +185,7 @@ def value_text(name: str, value: float | None) -> str:
     return f"{number} {'times' if unit == 'time' and number != '1' else unit}".strip()
 
 
-def range_text(name: str, usual: Usual) -> str:
+def _range_text(name: str, usual: Usual) -> str:
     low, high = usual.low, usual.high
     if _TERMS[name][0] == "time":  # a count of 3 is outside a range that ends at 2.6
         low, high = -(-low // 1), high // 1
@@ -233,12 +235,17 @@ def sensor(source: str) -> str:
 
 
 def state(name: str) -> str:
-    return STATES.get(name, name.replace("_", " "))
+    return STATE_WORDS.get(name, name.replace("_", " "))
 
 
 def number_parts(value_words: str) -> list[tuple[str, bool]]:
     """Each word of a value, and whether it is a number, which a page shows larger."""
     return [(word, word[0].isdigit()) for word in value_words.split()]
+
+
+def unbroken(text: str) -> str:
+    """Keeps each length of time on one line."""
+    return re.sub(r"(?<=\d) (?=h\b|min\b|s\b)|(?<=\d h) (?=\d)", "\N{NO-BREAK SPACE}", text)
 
 
 def hours_and_minutes(seconds: float) -> str:

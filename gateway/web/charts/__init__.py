@@ -1,14 +1,16 @@
 """Charts as inline SVG, styled by static/charts.css. They need no request."""
 
 from gateway.web.charts.beats import interval_chart, interval_scale, poincare_chart
-from gateway.web.charts.night import Gap, gaps, timeline_chart
+from gateway.web.charts.night import gaps, gaps_in_all, glance_chart, movement_s, timeline_chart
 from gateway.web.charts.trend import trend_chart, usual_bar
 
 __all__ = [
-    "Gap",
     "gaps",
+    "gaps_in_all",
+    "glance_chart",
     "interval_chart",
     "interval_scale",
+    "movement_s",
     "poincare_chart",
     "timeline_chart",
     "trend_chart",

@@ -26,8 +26,7 @@ def successive_pairs(stretch: Stretch) -> list[tuple[float, float]]:
     ]
 
 
-def interval_chart(stretch: Stretch, scale: svg.Scale | None = None) -> Markup:
-    scale = scale or interval_scale(stretch)
+def interval_chart(stretch: Stretch, scale: svg.Scale) -> Markup:
     beats = zip(stretch.t_s, stretch.intervals_ms, strict=True)
     points = [(round(t_s - stretch.t_s[0], 1), ms) for t_s, ms in beats if ms is not None]
     if not points:
@@ -47,8 +46,7 @@ def interval_chart(stretch: Stretch, scale: svg.Scale | None = None) -> Markup:
     return svg.chart("intervals", bottom_px + 42, alternative, parts)
 
 
-def poincare_chart(stretch: Stretch, scale: svg.Scale | None = None) -> Markup:
-    scale = scale or interval_scale(stretch)
+def poincare_chart(stretch: Stretch, scale: svg.Scale) -> Markup:
     pairs = successive_pairs(stretch)
     if not pairs:
         return Markup('<p class="quiet">No two trusted intervals follow each other.</p>')

@@ -1,6 +1,7 @@
 """A night's rows on one clock axis."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -17,6 +18,8 @@ _MOST_TICKS = 10  # every other one is hidden on a phone
 _LABEL_PX, _BAND_PX, _LINE_PX, _AXIS_PX = 36, 18, 72, 20
 _LETTER_SHARE = 0.026  # of a phone's plot; a gap's reason is written in it only if it fits
 _FULL_MOVING_S, _FULL_EVENTS = 30, 2  # a minute with this much fills its row
+_GLANCE_PX = 26
+_SILENT = ("no_signal", "flat", "off_wrist")
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,6 +37,41 @@ def gaps(timeline: Timeline) -> list[Gap]:
         for reason, first, length in svg.runs(timeline.gap)
         if reason
     ]
+
+
+def gaps_in_all(every: Sequence[Gap]) -> str:
+    """A sentence, or nothing if there is no gap."""
+    lengths_s: Counter[str] = Counter()
+    for gap in every:
+        lengths_s[gap.reason] += gap.length_s
+    told = ", ".join(f"{why} {wording.minutes(s)}" for why, s in lengths_s.most_common())
+    return f"No heart rate: {told}." if told else ""
+
+
+def movement_s(night: Night, timeline: Timeline) -> list[int | None]:
+    """A minute without samples, or with only beat intervals, is not known to be a still one."""
+    sensed = night.summary.figures.moving_percent.value is not None
+    return [
+        moved_s if moved_s or (sensed and gap not in _SILENT) else None
+        for moved_s, gap in zip(timeline.moving_s, timeline.gap, strict=True)
+    ]
+
+
+def _asleep(timeline: Timeline) -> list[bool | None]:
+    return [None if stage == "unknown" else stage in ASLEEP for stage in timeline.stage]
+
+
+def glance_chart(timeline: Timeline) -> Markup:
+    """The night as one strip: asleep, awake or not known, with irregular rhythm below."""
+    asleep, minutes = _asleep(timeline), len(timeline.stage)
+    known = (a is not None or b is False for a, b in zip(asleep, timeline.in_bed, strict=True))
+    drawn = svg.blocks("awake", known) + svg.blocks("asleep", map(bool, asleep))
+    parts = [svg.hatching("gap-glance", 0, _GLANCE_PX), svg.plot(0, _GLANCE_PX, minutes, drawn)]
+    height_px = _GLANCE_PX
+    if irregular := svg.blocks("irregular", map(bool, timeline.af)):
+        parts.append(svg.plot(_GLANCE_PX + 3, 6, minutes, irregular))
+        height_px += 9
+    return svg.chart("glance", height_px, "Sleep through the night, in brief.", parts)
 
 
 def ticks(night: Night, timeline: Timeline) -> list[tuple[float, str]]:
@@ -60,19 +98,11 @@ def timeline_chart(night: Night, timeline: Timeline) -> Markup:
     if not timeline.gap:
         return Markup()
     rows = _Rows(len(timeline.gap))
-    asleep = [None if stage == "unknown" else stage in ASLEEP for stage in timeline.stage]
-    # A minute without samples, or with only beat intervals, is not a still one.
-    silent = ("no_signal", "flat", "off_wrist")
-    sensed = night.summary.figures.moving_percent.value is not None
-    moving_s = [
-        moved_s if moved_s or (sensed and gap not in silent) else None
-        for moved_s, gap in zip(timeline.moving_s, timeline.gap, strict=True)
-    ]
     rows.band("In bed", "bed", timeline.in_bed)
-    rows.band("Asleep", "sleep", asleep)
+    rows.band("Asleep", "sleep", _asleep(timeline))
     rows.line("Heart rate", "heart", timeline.heart_bpm, 10, timeline.gap)
     rows.line("Breathing", "breath", timeline.breaths_per_min, 4)
-    rows.bars("Movement", "move", moving_s, _FULL_MOVING_S)
+    rows.bars("Movement", "move", movement_s(night, timeline), _FULL_MOVING_S)
     rows.band("Irregular rhythm", "af", timeline.af)
     rows.bars("Disturbed breathing", "events", timeline.breathing_events, _FULL_EVENTS)
     axis = []

@@ -96,8 +96,8 @@ def runs(values: Iterable[_T]) -> Iterator[tuple[_T, int, int]]:
         first += length
 
 
-def blocks(kind: str, flags: Iterable[bool], depth: int = 0) -> str:
-    steps = (f"M{x} {depth}h{n}V100h-{n}z" for flag, x, n in runs(flags) if flag)
+def blocks(kind: str, flags: Iterable[bool]) -> str:
+    steps = (f"M{x} 0h{n}V100h-{n}z" for flag, x, n in runs(flags) if flag)
     return path(kind, steps)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from datetime import date, timedelta
-from statistics import median
+from statistics import median_high
 
 from markupsafe import Markup
 
@@ -12,8 +12,7 @@ from gateway.web import wording
 from gateway.web.charts import svg
 
 _TOP_PX, _PLOT_PX = 10, 100
-_RATES = {"heart_resting_bpm": "heart", "breaths_per_min": "breath"}  # lines; the rest are bars
-_BARS = {"asleep_s": "sleep", "af_burden_percent": "af", "breathing_events_per_hour": "events"}
+_RATES = ("heart_resting_bpm", "breaths_per_min")  # lines; the rest are bars
 _RATE_MARGIN = 2  # or a steady rate would look wild
 _MOST_DOTS = 45
 _STUB = 2  # per cent of the height: a measured zero still shows
@@ -28,11 +27,11 @@ def trend_chart(rows: Iterable[NightRow], name: str, first: date, last: date) ->
     known = [value for value in values if value is not None]
     if not known:
         return Markup('<p class="quiet">Not measured on these nights.</p>')
-    low, middle, high = (wording.value_text(name, pick(known)) for pick in (min, median, max))
-    told = f"Typically {middle}. Measured on {len(known)} of {len(days)} nights."
+    low, middle, high = (wording.value_text(name, pick(known)) for pick in (min, median_high, max))
     alternative = f"{wording.label(name)} by night: lowest {low}, highest {high}."
     svg_chart = svg.chart("trend", _TOP_PX + _PLOT_PX + 26, alternative, _draw(name, days, values))
-    return Markup('{}<p class="quiet">{}</p>').format(svg_chart, told)
+    told = Markup('<p class="quiet">Typically <b>{}</b>. Measured on {} of {} nights.</p>')
+    return svg_chart + told.format(middle, len(known), len(days))
 
 
 def _draw(name: str, days: list[date], values: list[float | None]) -> list[str]:
@@ -41,7 +40,8 @@ def _draw(name: str, days: list[date], values: list[float | None]) -> list[str]:
         values = [None if value is None else value / 3600 for value in values]
     points = [(x + 0.5, value) for x, value in enumerate(values) if value is not None]
     low, high = min(value for _, value in points), max(value for _, value in points)
-    if kind := _RATES.get(name, ""):
+    kind = wording.subject(name)
+    if name in _RATES:
         scale = svg.Scale.around(low - _RATE_MARGIN, high + _RATE_MARGIN, 4)
         xs = (x + 0.5 for x in range(len(days)))
         drawn = svg.path(f"line {kind}", svg.line(xs, values, scale))
@@ -52,7 +52,7 @@ def _draw(name: str, days: list[date], values: list[float | None]) -> list[str]:
         bars = [
             (v, f"M{x - 0.35:g} 100V{min(scale.depth(v), 100 - _STUB)}h.7V100z") for x, v in points
         ]
-        drawn = svg.path(f"fill {_BARS.get(name, 'bed')}", (bar for value, bar in bars if value))
+        drawn = svg.path(f"fill {kind}", (bar for value, bar in bars if value))
         drawn += svg.path("fill zero", (bar for value, bar in bars if not value))
     ground = svg.blocks("ground", (value is not None for value in values))
     last = len(days) - 1

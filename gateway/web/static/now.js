@@ -5,6 +5,7 @@ const PATIENCE_MS = 5000;
 const live = document.getElementById("live");
 const state = () => live.querySelector("h2").textContent;
 let heard = new Date();
+let shown = "";
 
 function show(change) {
   const before = state();
@@ -18,6 +19,7 @@ function showLost() {
     weekday: "short", hour: "2-digit", minute: "2-digit",
   });
   show(() => live.replaceChildren(lost));
+  shown = "";
 }
 
 // A phone that wakes must not show the pulse from before it slept.
@@ -36,7 +38,8 @@ async function refresh() {
     }
     if (!response.ok) throw new Error(response.statusText);
     const html = await response.text();
-    show(() => { live.innerHTML = html; });
+    if (html !== shown) show(() => { live.innerHTML = html; }); // a screen reader keeps its place
+    shown = html;
     heard = new Date();
   } catch {
     showLost();

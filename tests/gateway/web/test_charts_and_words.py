@@ -4,9 +4,10 @@ from datetime import date
 
 import pytest
 
+from estimators.night.figures import Figure
 from estimators.night.night import Usual
 from estimators.night.views import NightRow, Stretch
-from gateway.summary_text import clock
+from gateway.summary_text import clock, describe
 from gateway.web import charts, months, wording
 from gateway.web.charts import svg
 from gateway.web.charts.beats import successive_pairs
@@ -76,14 +77,40 @@ def test_a_night_mostly_unread_does_not_reassure_and_gives_the_reason(tmp_path):
 
 def test_irregular_rhythm_is_told_first(tmp_path):
     night, _ = stored(tmp_path, af=((190, 237),))
-    assert "irregular heart rhythm" in wording.headline(night)
-    assert wording.attention(night)[0].when == "47 min in all"
+    assert wording.headline(night).endswith("an irregular heart rhythm for 47 min.")
+    assert "may be AF" in wording.attention(night)[0].text
+
+
+@pytest.mark.parametrize(("per_hour", "told"), [(14.9, False), (32.0, True)])
+def test_often_disturbed_breathing_never_reads_as_a_quiet_night(tmp_path, per_hour, told):
+    night, _ = stored(tmp_path)
+    figures = replace(night.summary.figures, breathing_events_per_hour=Figure(per_hour, 25_000))
+    night = replace(night, summary=replace(night.summary, figures=figures))
+    assert ("nothing stood out" not in wording.headline(night)) == told
+    assert ("about 32 times an hour" in describe(night)) == told
+
+
+def test_the_strip_under_the_headline_leaves_unknown_time_unpainted(tmp_path):
+    _, timeline = stored(tmp_path, unreadable=((100, 160),), exits=())
+    painted = re.search(r'class="awake" d="(.*?)"', charts.glance_chart(timeline))[1]
+    assert painted == "M0 0h100V100h-100zM160 0h330V100h-330z"
+
+
+def test_a_length_of_time_stays_on_one_line():
+    kept = wording.unbroken("about 6 h 58 min, with 2 stretches").split(" ")
+    assert [" ".join(word.split()) for word in kept] == [
+        "about",
+        "6 h 58 min,",
+        "with",
+        "2",
+        "stretches",
+    ]
 
 
 def test_a_count_outside_its_range_reads_as_outside(tmp_path):
     night, _ = stored(tmp_path)
     (exits,) = wording.figures(night, {"bed_exits": Usual(3, 1.4, 4.6, 9)}, ["bed_exits"])
-    assert (exits.text, exits.comparison) == ("1 time", "Lower than usual (2 to 4)")
+    assert (exits.text, exits.verdict, exits.usual_text) == ("1 time", "Lower than usual", "2 to 4")
     assert "outside" in charts.usual_bar(exits.value, exits.usual)
 
 

@@ -82,6 +82,8 @@ def test_homes_that_need_attention_come_first(sent, database):
     }
     clinics.put(database, by_home)
     with closing(open_clinic(database)) as store:
+        store.query("UPDATE homes SET last_heard_unix_s = ?", [now_s])  # whatever today's date is
+        store.query("UPDATE revisions SET received_unix_s = ?", [now_s])
         for change, age_s, device_id in (
             ("homes SET last_heard_unix_s", 2 * DAY_S, "x-silent"),
             ("revisions SET received_unix_s", 8 * DAY_S, "c-old-af"),

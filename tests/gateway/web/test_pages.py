@@ -1,3 +1,4 @@
+from datetime import timedelta
 from types import SimpleNamespace
 
 import pytest
@@ -7,7 +8,7 @@ from gateway.web import context, pages, wording
 from gateway.web.app import create_app
 from gateway.web.settings import Settings
 from storage.pages import open_source
-from tests.gateway.web.homes import MARKUP, Sleep, earlier, nap, record
+from tests.gateway.web.homes import LAST_MORNING, MARKUP, Sleep, earlier, nap, record
 
 
 @pytest.fixture(scope="module")
@@ -47,7 +48,21 @@ def test_nights_link_to_their_neighbours(home):
 def test_naps_are_listed_apart(home):
     page = home.get("/weeks").text
     assert "Naps in February" in page
-    assert "Measured on 2 of 31 nights" in page
+    assert "Measured on 2 of 7 nights" in page
+
+
+@pytest.mark.parametrize(("period", "nights"), [("month", "1 of 31"), ("year", "2 of 41")])
+def test_trends_reach_back_no_further_than_the_first_night(tmp_path, period, nights):
+    first = Sleep(LAST_MORNING - timedelta(days=40), beats=False)
+    record(tmp_path / "home.db", first, Sleep(beats=False))
+    client = create_app(Settings(tmp_path / "home.db")).test_client()
+    assert f"Measured on {nights} nights" in client.get(f"/weeks?period={period}").text
+
+
+def test_now_outlasts_a_database_that_cannot_be_read(tmp_path, monkeypatch):
+    (tmp_path / "a.db").write_text("a letter")
+    monkeypatch.setattr(context, "status", lambda: Status(in_bed=True))
+    assert "In bed" in create_app(Settings(tmp_path / "a.db")).test_client().get("/now").text
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,7 @@ from gateway.web.app import create_app
 from gateway.web.attempts import OVERALL, PER_ADDRESS, WINDOW_S, Attempts
 from gateway.web.password import write_password
 from gateway.web.settings import Settings
+from tests.servers import GIVE_UP_S
 
 COMMAND = [sys.executable, "-m", "gateway"]
 PASSWORD = "blåbær til kvelds"
@@ -25,7 +26,7 @@ LOCKED = 'password_file = "hash"\n'
 
 def run(*arguments, typed=""):
     return subprocess.run(
-        [*COMMAND, *arguments], input=typed, capture_output=True, text=True, timeout=60
+        [*COMMAND, *arguments], input=typed, capture_output=True, text=True, timeout=GIVE_UP_S
     )
 
 
@@ -48,9 +49,11 @@ class Client:
 
     def ask(self, path, form=None, **headers):
         if self.tls:
-            link = http.client.HTTPSConnection("127.0.0.1", self.port, timeout=8, context=self.tls)
+            link = http.client.HTTPSConnection(
+                "127.0.0.1", self.port, timeout=GIVE_UP_S, context=self.tls
+            )
         else:
-            link = http.client.HTTPConnection("127.0.0.1", self.port, timeout=30)
+            link = http.client.HTTPConnection("127.0.0.1", self.port, timeout=GIVE_UP_S)
         with closing(link):
             headers["Content-Type"] = "application/x-www-form-urlencoded"
             link.request("POST" if form else "GET", path, form and urlencode(form), headers)
@@ -63,8 +66,8 @@ class Client:
 
 
 @contextmanager
-def serving(config, tls=None):
-    command = [*COMMAND, "serve", "--config", config, "--port", "0"]
+def serving(config, tls=None, program=COMMAND):
+    command = [*program, "serve", "--config", config, "--port", "0"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:
             yield Client(process, tls)
@@ -83,10 +86,21 @@ def test_the_page_is_light_read_only_and_answers_only_to_its_own_names(tmp_path)
         for host in ("other.example", "localhost.example", "a@localhost", "192.0.2.1", ""):
             assert client.ask("/", Host=host).status == 400
         assert "no such page" in client.ask("/nowhere").text
-        assert not re.search("/scipy/|llvmlite", Path(f"/proc/{client.pid}/maps").read_text())
+        assert not re.search(
+            "/numpy/|/scipy/|llvmlite", Path(f"/proc/{client.pid}/maps").read_text()
+        )
         busy = run("serve", "--db", tmp_path / "night.db", "--port", str(client.port))
         assert busy.returncode == 1 and "the port is in use" in busy.stderr
     assert not list(tmp_path.glob("night.db*"))
+
+
+def test_a_file_that_is_no_database_is_named_at_the_start(tmp_path):
+    (tmp_path / "letter.txt").write_text("Dear doctor")
+    command = [*COMMAND, "serve", "--db", tmp_path / "letter.txt", "--port", "0"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as process:
+        first_line = process.stdout.readline()
+        process.kill()
+    assert b"letter.txt is not a Nightbeat database" in first_line
 
 
 def test_a_session_opens_the_page_until_the_password_changes(tmp_path):
@@ -114,7 +128,6 @@ def test_a_session_opens_the_page_until_the_password_changes(tmp_path):
         assert client.sign_in("another one").status == 429
         assert client.ask("/api/v1/nights", **basic("another one")).headers["Retry-After"]
         peak_kb = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{client.pid}/status").read_text())[1]
-        print("peak kB:", peak_kb)
         assert int(peak_kb) < 100_000
         (tmp_path / "hash").unlink()
         assert client.ask("/", Cookie=cookie).status == 503
@@ -134,7 +147,13 @@ def test_tls_marks_the_cookie_secure_and_a_silent_client_stalls_nobody(tmp_path)
     subprocess.run(make.split(), cwd=tmp_path, check=True, capture_output=True)
     config = configure(tmp_path, LOCKED + 'certificate_file = "cert.pem"\nkey_file = "key.pem"')
     tls = ssl.create_default_context(cafile=tmp_path / "cert.pem")
-    with serving(config, tls) as client, socket.create_connection(("127.0.0.1", client.port)):
+    # It never gives up on the silent one, so a stall would last for ever.
+    patient = "from gateway import cli; from gateway.web import server;"
+    patient += "server._SILENT_CLIENT_S = 86_400; cli.main()"
+    with (
+        serving(config, tls, [sys.executable, "-c", patient]) as client,
+        socket.create_connection(("127.0.0.1", client.port)),
+    ):
         assert "Secure" in client.sign_in().headers["Set-Cookie"]
 
 

@@ -12,8 +12,9 @@ from playwright.sync_api import expect, sync_playwright
 
 from tests.gateway.web import homes
 from tests.gateway.web.browser.visitor import WIDTHS, Visitor
+from tests.servers import GIVE_UP_S
 
-_GIVE_UP_MS = 30_000  # only ends a hang
+_GIVE_UP_MS = 1000 * GIVE_UP_S
 
 
 class Server:
@@ -74,8 +75,11 @@ def serve(tmp_path, monkeypatch, free_port):
 
 
 @pytest.fixture
-def visit(browser, server_of):
-    """Call it with a home's name or a server. A console error or a request elsewhere fails."""
+def visit(browser, server_of, serve):
+    """Call it with a home's name or a server. A console error or a request elsewhere fails.
+
+    It asks for `serve` so as to end first: a page that outlived its server would log errors.
+    """
     visitors = []
     with ExitStack() as stack:
 
@@ -91,5 +95,5 @@ def visit(browser, server_of):
 
         yield visit
     for visitor in visitors:
-        assert visitor.errors == []
+        assert visitor.unforgiven() == []
         assert visitor.elsewhere == []

@@ -33,7 +33,6 @@ def test_every_page_fits_the_narrowest_phone(visit):
     visitor.page.set_viewport_size({"width": 320, "height": 568})
     for name in ("Episode", "Now", "Weeks and months", "Year", "Last night"):
         visitor.link(re.compile(f"^{name}")).click()
-        visitor.page.wait_for_load_state()
         assert not visitor.layout_faults(), name
 
 

@@ -28,7 +28,8 @@ def test_with_no_nights_every_page_says_what_to_expect(visit):
     expect(visitor.heading("No nights yet")).to_be_visible()
     visitor.check()
     visitor.link("Weeks and months").click()
-    expect(visitor.page.get_by_role("heading", level=1)).to_be_visible()
+    expect(visitor.link("Weeks and months")).to_have_attribute("aria-current", "page")
+    expect(visitor.heading("No nights yet")).to_be_visible()
     expect(visitor.link("PDF")).to_have_count(0)
     assert not visitor.faults()
 
@@ -49,7 +50,8 @@ def test_a_bed_alone_gives_the_whole_night(visit):
 
 def test_an_old_night_is_not_passed_off_as_last_night(visit, serve, tmp_path):
     database = tmp_path / "night.db"
-    morning = (datetime.now(ZoneInfo(TIMEZONE)) - timedelta(hours=6)).date()
+    # At any hour, also when the clocks change, that night ends from 23 h ago to under 3 h ahead.
+    morning = (datetime.now(ZoneInfo(TIMEZONE)) - timedelta(hours=5)).date()
     record(database, Sleep(morning - timedelta(days=5), beats=False))
     visitor = visit(serve("--db", database))
     expect(visitor.main).to_contain_text("No night has been recorded since")
@@ -81,6 +83,7 @@ def test_a_night_mostly_unreadable_does_not_reassure(visit):
 
 def test_af_is_told_first_and_leads_to_its_episode(visit):
     visitor = visit("af")
+    expect(visitor.main.get_by_text("irregular heart rhythm for 47 min")).to_be_in_viewport()
     expect(visitor.main.get_by_text("worth showing to a doctor").first).to_be_in_viewport()
     expect(visitor.figure("Irregular rhythm")).to_contain_text("10%")
     expect(visitor.figure("Resting heart rate")).to_contain_text("As usual")
@@ -112,7 +115,7 @@ def test_the_calendar_leads_to_each_night_and_lists_naps_apart(visit):
     expect(days).to_have_count(11)
     expect(days.filter(has_text="worth a look").filter(has_text="5 February")).to_have_count(1)
     expect(visitor.region("Naps").get_by_role("link")).to_have_text([re.compile("10 Feb.*13:30")])
-    expect(charts(visitor.region("Trends"))).to_have_count(5)
+    expect(charts(visitor.region("Trends"))).to_have_count(6)
     visitor.check()
     visitor.link("Previous month").click()
     days = visitor.page.get_by_role("table", name="January 2026").get_by_role("link")
@@ -153,6 +156,7 @@ def open_saved_report(visitor):
 def test_the_reports_download_and_stand_alone(visit, page, words):
     visitor = visit("af")
     visitor.link(page).click()
+    visitor.page.wait_for_load_state()
     command = ["pdftotext", download(visitor, "PDF"), "-"]
     text = " ".join(
         subprocess.run(command, capture_output=True, check=True).stdout.decode().split()

@@ -52,6 +52,15 @@ def expect_no_values(visitor, heading):
     expect(visitor.main).not_to_contain_text(re.compile("in bed|a minute|reading well", re.I))
 
 
+def check_held_still(visitor):
+    """On a copy, as axe trips over elements that an update replaces under it."""
+    visitor.page.wait_for_load_state()
+    copy = visitor.page.evaluate_handle("() => live.cloneNode(true)")
+    copy.evaluate("copy => live.replaceWith(copy)")
+    visitor.check()
+    copy.evaluate("copy => copy.replaceWith(live)")
+
+
 def test_now_updates_by_itself_and_a_stopped_gateway_shows_no_values(visit, server, report):
     visitor = visit(server, "/now")
     expect_no_values(visitor, "Not recording")
@@ -61,7 +70,7 @@ def test_now_updates_by_itself_and_a_stopped_gateway_shows_no_values(visit, serv
     expect(visitor.figure("Heart rate")).to_contain_text("62 a minute")
     expect(visitor.figure("Breathing")).to_contain_text("14 a minute")
     expect(visitor.region("Sensors")).to_contain_text(re.compile(r"Wrist sensor\s*not connected"))
-    visitor.check()
+    check_held_still(visitor)
 
     report(replace(IN_BED, in_bed=False, heart_bpm=None, breaths_per_min=None))
     expect(visitor.heading("Not in bed")).to_be_visible()
@@ -70,7 +79,7 @@ def test_now_updates_by_itself_and_a_stopped_gateway_shows_no_values(visit, serv
     report(replace(IN_BED, running=False))
     expect_no_values(visitor, "Recording has stopped")
     expect(visitor.page.get_by_role("status")).to_have_text("Recording has stopped")
-    visitor.check()
+    check_held_still(visitor)
 
     report(IN_BED, age_s=3 * 3600)  # killed, so its last word was that all is well
     visitor.page.reload()

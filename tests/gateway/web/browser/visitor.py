@@ -20,7 +20,7 @@ _BEYOND_THE_EDGE = """() => {
 class Visitor:
     def __init__(self, context, url):
         self.url, self.page = url, context.new_page()
-        self.errors, self.elsewhere = [], []
+        self.errors, self.elsewhere, self._forgiven = [], [], []
         context.route(lambda to: not to.startswith(f"{url}/"), self._refuse)
         self.page.on("console", self._on_console)
         self.page.on("pageerror", lambda error: self.errors.append(str(error)))
@@ -35,7 +35,10 @@ class Visitor:
 
     def forgive(self, words):
         """The browser itself logs each failed request, also one that a test means to fail."""
-        self.errors = [error for error in self.errors if words not in error]
+        self._forgiven.append(words)
+
+    def unforgiven(self):
+        return [error for error in self.errors if not any(w in error for w in self._forgiven)]
 
     @property
     def main(self):
@@ -77,6 +80,7 @@ class Visitor:
 
     def faults(self):
         """What is wrong with the page as it is shown now."""
+        self.page.wait_for_load_state()
         # axe is put in through the debugger, so the page's policy stays on. Preloading would
         # fetch the styles again.
         options = {"resultTypes": ["violations"], "preload": False}
@@ -91,6 +95,7 @@ class Visitor:
         ]
 
     def layout_faults(self):
+        self.page.wait_for_load_state()
         return [
             *(f"sticks out sideways: {what}" for what in self.page.evaluate(_BEYOND_THE_EDGE)),
             *(f"shows {leak[0]}" for leak in _LEAKS.finditer(self.page.inner_text("body"))),
