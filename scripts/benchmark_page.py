@@ -98,6 +98,8 @@ def measure(path: Path) -> bool:
             within &= (good := ms <= LIMIT_MS and kb <= LIMIT_KB)
             verdict = "ok" if good else "OVER"
             print(f"{page:<42}{ms:5.0f} ms (first {times_ms[0]:4.0f}){kb:6.0f} kB  {verdict}")
+        for report in ("/report?", f"/report?from={rows[-365].date}&to={rows[-1].date}&"):
+            fetch(f"{address}{report}format=pdf")  # for the memory; a download may take longer
         (peak_kib,) = re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
     mb = int(peak_kib) * 1024 / 1e6
     print(f"Peak resident memory: {mb:.0f} MB of {LIMIT_MB}  {'ok' if mb <= LIMIT_MB else 'OVER'}")

@@ -1,5 +1,6 @@
 """Serves the page with Cheroot until stopped."""
 
+import ctypes
 import errno
 import gc
 import logging
@@ -26,6 +27,7 @@ _SILENT_CLIENT_S = 10
 _LARGEST_HEAD_BYTES = _LARGEST_BODY_BYTES = 65_536
 _STOP_POLL_S = 0.2
 _COLLECT_AFTER = 700  # Python's own default: unlike an analysis, each request leaves cycles behind
+_M_ARENA_MAX = -8  # from malloc.h
 
 _log = logging.getLogger(__name__)
 
@@ -33,9 +35,8 @@ _log = logging.getLogger(__name__)
 def serve(settings: Settings) -> None:
     """Print the address, then serve until SIGINT or SIGTERM. Call from the main thread."""
     start_logging()
+    _keep_memory_small()
     server = _listen(settings)
-    gc.freeze()
-    gc.set_threshold(_COLLECT_AFTER)
     signals: list[int] = []
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda number, _: signals.append(number))
@@ -51,6 +52,13 @@ def serve(settings: Settings) -> None:
         thread.join()
     if not signals:
         raise NightbeatError("The web server stopped by itself. Start it again.")
+
+
+def _keep_memory_small() -> None:
+    gc.set_threshold(_COLLECT_AFTER)
+    # glibc gives each thread a heap of its own, and each would keep a request's 3 MB.
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_M_ARENA_MAX, 1)
 
 
 def _listen(settings: Settings) -> "_Server":
