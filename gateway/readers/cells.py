@@ -12,12 +12,25 @@ DAY_S = 86_400.0
 _MISSING = {"", "na", "n/a", "nan", "null", "none", "-", "--"}
 _GROUPED = re.compile(r"[-+]?\d{1,3}([.,' \xa0\u202f’])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _CLOCK = re.compile(
-    r"(?P<date>.*?)(?<![\d:])(?P<h>\d{1,3}):(?P<m>\d\d)(?::(?P<s>\d\d?))?(?:[.,:](?P<part>\d+))?"
+    r"(?P<date>.*?)(?<![\d:])(?P<h>\d{1,3}):(?P<m>\d\d?(?=:)|\d\d)(?::(?P<s>\d\d?))?(?:[.,:](?P<part>\d+))?"
     r"\s*(?:(?P<half>[ap])\.?m\.?)?\s*(?P<utc>z|utc|gmt)?"
     r"\s*(?:(?P<sign>[-+])(?P<zone_h>\d\d):?(?P<zone_m>\d\d)?)?(?P<year> \d{4})?",
     re.IGNORECASE,
 )
-_LONGEST_STAMP = 60
+_FULL = r"\1 \2:\3:\4.\5"
+# Rarer spellings, each with its plain one.
+_RESPELLINGS = [
+    (re.compile(pattern), plain)
+    for pattern, plain in (
+        (r"^(20\d\d[01]\d[0-3]\d)[T_ -]?([0-2]\d)([0-5]\d)([0-5]\d)(\d{3}$)?(?!\d)", _FULL),
+        (r"^(\d+[-./]\d+[-./]\d+)[T_ ](\d\d?)[-._](\d\d)[-._](\d\d)(?:[-._,](\d+))?", _FULL),
+        (r"\.(?!\d)", ""),  # left by those two where there is no fraction
+        (r"^(\d\d?:[\d:.]+) (\d+[-./]\d+[-./]\d+)$", r"\2 \1"),  # the date last
+        (r" \([\w ]+\)$| [A-Z]{2,3}T\b", ""),  # a zone's name, which may mean several
+        (r"^\d days? ", ""),  # followed past midnight like any time of day
+    )
+]
+_LONGEST_STAMP = 80
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
@@ -29,6 +42,8 @@ def number_of(cell: str) -> float | None:
         text = cell.strip().replace("−", "-").replace("\uff0e", ".")  # a full-width point
     if text.lower() in _MISSING or SPREADSHEET_ERROR.match(text):
         return math.nan
+    if text.startswith("(") and text.endswith(")"):  # a negative, as in accounts
+        text = "-" + text[1:-1]
     try:
         return float(text.replace(",", "."))
     except ValueError:
@@ -45,8 +60,18 @@ class Stamp:
 
 
 def stamp_of(cell: str) -> Stamp | None:
-    found = len(cell) <= _LONGEST_STAMP and _CLOCK.fullmatch(cell.strip(" []'\t"))
-    if not found:
+    text = cell.strip(" []'\t")
+    if not len("0:00") <= len(text) <= _LONGEST_STAMP:
+        return None
+    if (stamp := _plain_stamp(text)) or (":" not in text and len(text) < len("20260115223000")):
+        return stamp
+    for pattern, plain in _RESPELLINGS:
+        text = pattern.sub(plain, text)
+    return _plain_stamp(text)
+
+
+def _plain_stamp(text: str) -> Stamp | None:
+    if ":" not in text or not (found := _CLOCK.fullmatch(text)):
         return None
     day, hours, minutes, seconds, part, half, utc, sign, zone_h, zone_m, year = found.groups()
     day += year or ""

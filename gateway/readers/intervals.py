@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
-from itertools import islice
+from collections.abc import Iterator
+from itertools import islice, pairwise
 from statistics import median
 
 import numpy as np
@@ -11,9 +11,9 @@ import numpy as np
 from gateway.errors import NightbeatError
 from gateway.readers.cells import number_of
 from gateway.readers.channels import name_column, split_unit
-from gateway.readers.delimited import TextTable
+from gateway.readers.delimited import TextTable, cell_of
 from gateway.readers.recording import BLOCK_S, LONGEST_GAP_S, Block, Recording
-from gateway.readers.time_column import TimeColumn, find_time_column, time_unit_of
+from gateway.readers.time_column import UNITS_S, TimeColumn, find_time_column, time_unit_of
 from gateway.readers.timeline import LONGEST_SPAN_S, TimeError, Timeline
 
 _NAME = re.compile(r"(rri?|ibi|nni?|ppi?|(inter)?beat)(intervals?)?|intervals?")
@@ -22,6 +22,10 @@ _SUSPECT_BELOW_MS = 20.0  # no detector gives this: it is seconds, or 1.092 writ
 _GROUPED_THOUSANDS = re.compile(r"[1-9]\d?[.,]\d{3}")
 _MOST_ROWS_PER_BLOCK = 20_000
 _SAMPLE_ROWS = 2000
+_RATES_HZ = (0.2, 5.0)  # of rows that are beats
+_POSSIBLE_S = (0.15, 5.0)  # a median outside this is of something else
+_SEVERAL = re.compile(r"\[?(?:(?:[2-9]\d\d|[12]\d{3}|[0-2]\.\d+)(?:\.\d+)?(?:, |[ ;|]|\]?$))+")
+_MOST_UNEXPLAINED = 0.15  # of the stamps' span
 _GAP_S = 5.0  # intervals are stamped as they arrive, up to a few seconds late
 
 
@@ -32,10 +36,14 @@ def is_interval_label(label: str) -> bool:
 
 def interval_unit(table: TextTable, column: int) -> str | None:
     """The unit, "s" or "ms", in which the column's values are a heart's intervals, if any."""
-    numbers = (number_of(row[column]) for _, row in _filled_rows(table, column))
-    usual = median([n for n in islice(numbers, _SAMPLE_ROWS) if n and n > 0] or [0])
+    usual = _usual(table, column)
     units = {"s": usual, "ms": usual / 1000}
     return next((unit for unit, s in units.items() if _USUAL_S[0] <= s <= _USUAL_S[1]), None)
+
+
+def _usual(table: TextTable, column: int) -> float:
+    numbers = (number_of(row[column]) for _, row in _filled_rows(table, column))
+    return median([n for n in islice(numbers, _SAMPLE_ROWS) if n and n > 0] or [0])
 
 
 def read_intervals(table: TextTable, column: int, *, name: str, time: int | None) -> Recording:
@@ -46,9 +54,14 @@ def read_intervals(table: TextTable, column: int, *, name: str, time: int | None
     warnings, clock, timeline = [], None, None
     if len(table.labels) > 1:
         rows = [row for _, row in islice(_filled_rows(table, column), _SAMPLE_ROWS)]
-        clock = find_time_column(table.labels, rows, chosen=time, taken=[column], rates_hz=(0.2, 5))
+        clock = find_time_column(
+            table.labels, rows, chosen=time, taken=[column], rates_hz=_RATES_HZ
+        )
+        if clock and not _RATES_HZ[0] <= clock.rate_hz <= _RATES_HZ[1]:
+            _refuse_repeats([row[column] for row in rows])
+            clock = None
     gaps: dict[int, float] = {}
-    if clock and 0.2 <= clock.rate_hz <= 5:
+    if clock:
         try:
             gaps, timeline = _find_gaps(table, column, unit, clock)
             notes.append(f"time: {name_column(table.labels, clock.index)}, {clock.meaning}")
@@ -56,6 +69,16 @@ def read_intervals(table: TextTable, column: int, *, name: str, time: int | None
         except TimeError:
             warnings.append("Its times are out of order, so the intervals are read end to end.")
     duration_s = sum(ms for ms in _intervals_ms(table, column, unit) if ms > 0) / 1000
+    _refuse_other_values(table, column, unit)
+    if (
+        timeline
+        and timeline.end_s > 60
+        and abs(duration_s / timeline.end_s - 1) > _MOST_UNEXPLAINED
+    ):
+        warnings.append(
+            f"Its intervals add up to {duration_s / timeline.end_s:.0%} of the time that its "
+            "stamps span, so beats are missing or repeated."
+        )
     duration_s += sum(gaps.values())
     if duration_s > LONGEST_SPAN_S:
         raise NightbeatError(f"It spans over {LONGEST_SPAN_S / 86_400:g} days. Split the file.")
@@ -70,12 +93,58 @@ def read_intervals(table: TextTable, column: int, *, name: str, time: int | None
     )
 
 
+def _refuse_repeats(cells: list[str]) -> None:
+    if len(set(cells)) > 2 and sum(a == b for a, b in pairwise(cells)) > 0.7 * len(cells):
+        raise NightbeatError(
+            "Each of its intervals is repeated on many rows. Keep one row for each beat, or name "
+            "a signal instead, like --channel ppg=2."
+        )
+
+
+def _refuse_other_values(table: TextTable, column: int, unit: str) -> None:
+    usual = _usual(table, column)
+    if usual and not _POSSIBLE_S[0] <= usual * UNITS_S[unit] <= _POSSIBLE_S[1]:
+        raise NightbeatError(
+            f"The values in {name_column(table.labels, column)} are about {usual:.6g} {unit}, and "
+            "a heart's intervals are not. Give the time from each beat to the next, in s or ms, "
+            "or name another column with --channel."
+        )
+
+
 def _filled_rows(table: TextTable, column: int) -> Iterator[tuple[int, list[str]]]:
-    """Beside other columns, an empty cell is a row without a beat."""
-    alone = len(table.labels) == 1
+    """A row for each interval. Beside other columns, an empty cell is a row without a beat."""
+    alone, label = len(table.labels) == 1, table.labels[column]
+    # A chest strap's message may bring two intervals, and the second has no label.
+    runs_on = bool(label) and not alone and _has_spare_intervals(table, column)
+    padded = not alone and _is_padded(table, column)
     for line, row in table.rows():
-        if column < len(row) and (alone or row[column].strip()):
+        if column >= len(row) or (label and row[column].strip() == label):
+            continue
+        cell = " ".join(row[column:]).strip() if runs_on else row[column].strip()
+        if not cell.replace(".", "").isdecimal() and _SEVERAL.fullmatch(cell):
+            yield from ((line, [*row[:column], one]) for one in re.findall(r"[\d.]+", cell))
+        elif alone or (cell not in ("", "[]") and not (padded and _is_blank(cell))):
             yield line, row
+
+
+def _is_blank(cell: str) -> bool:
+    return (number := number_of(cell)) is not None and not number > 0 and not number < 0
+
+
+def _is_padded(table: TextTable, column: int) -> bool:
+    """Whether 0 or NaN stands on the rows between beats, rather than for lost ones."""
+    cells = [
+        cell for _, row in islice(table.rows(), _SAMPLE_ROWS) if (cell := cell_of(row, column))
+    ]
+    return len(cells) > 20 and sum(map(_is_blank, cells)) > 0.4 * len(cells)
+
+
+def _has_spare_intervals(table: TextTable, column: int) -> bool:
+    if any(table.labels[column + 1 :]):
+        return False
+    tails = [" ".join(row[column:]).split() for _, row in islice(table.rows(), _SAMPLE_ROWS)]
+    longer = [" ".join(tail) for tail in tails if len(tail) > 1]
+    return len(longer) < len(tails) and all(map(_SEVERAL.fullmatch, longer))
 
 
 def _intervals_ms(table: TextTable, column: int, unit: str) -> Iterator[float]:
@@ -114,7 +183,7 @@ def _find_gaps(
     timeline, gaps, done, total_s, late_s = Timeline(clock), dict[int, float](), 0, 0.0, math.nan
     pairs = zip(_filled_rows(table, column), _intervals_ms(table, column, unit), strict=True)
     while held := list(islice(pairs, _MOST_ROWS_PER_BLOCK)):
-        stamps_s = timeline.seconds(clock.read([_cell(row, clock.index) for (_, row), _ in held]))
+        stamps_s = timeline.seconds(clock.read([cell_of(row, clock.index) for (_, row), _ in held]))
         for (_, interval_ms), t_s in zip(held, stamps_s.tolist(), strict=True):
             total_s += interval_ms / 1000 if interval_ms > 0 else 0.0
             if t_s - total_s - late_s > _GAP_S:
@@ -123,10 +192,6 @@ def _find_gaps(
             late_s = max(t_s - total_s, late_s)
             done += 1
     return gaps, timeline
-
-
-def _cell(row: Sequence[str], index: int) -> str:
-    return row[index].strip() if index < len(row) else ""
 
 
 def _blocks(intervals_ms: Iterator[float], gaps: dict[int, float]) -> Iterator[Block]:

@@ -4,9 +4,9 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from estimators.roles import ACC_ROLES, MIN_RATE_HZ, kind_of, source_of
+from estimators.roles import ACC_ROLES, MIN_RATE_HZ, kind_of
 from gateway.errors import NightbeatError
-from gateway.readers.channels import role_of_label
+from gateway.readers.channels import assign_roles, holds_beats, list_labels, roles_of_labels
 
 _PULSE_WAVE = re.compile(
     r"(spo2|sao2|oxi|ox|finger|nonin)?"
@@ -18,7 +18,6 @@ _NO_WAVE = re.compile(r"pulse?|.*(rate|bpm)|s[pa]o2|(ecg|ekg|eeg|rr|ibi).*")
 _UNITS_OF_READINGS = ("bpm", "%", "1/min", "/min")
 _SLOWEST_WAVE_HZ = 0.95 * MIN_RATE_HZ  # a sensor sold at the limit may run a little under it
 _G_PER_UNIT = {"mg": 0.001} | dict.fromkeys(("m/s2", "m/s^2", "m/s²", "m/s/s"), 1 / 9.80665)
-_MOST_LISTED = 64
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,33 +32,25 @@ def choose_signals(signals: Sequence[Signal], chosen: Mapping[str, str]) -> dict
     """Positions by role: those the user chose, and then those known by their labels."""
     if "rr" in chosen:
         raise NightbeatError("It holds samples, not beat intervals. Give rr as a CSV file.")
-    positions = {role: _find(signals, role, wanted) for role, wanted in chosen.items()}
-    taken, too_slow = set(positions.values()), ""
-    for index, signal in enumerate(signals):
-        role = signal.role or _role_of(signal)
-        if role is None or role in chosen or index in taken:
-            continue
-        if _holds_beats(role) and signal.rate_hz < _SLOWEST_WAVE_HZ:
+    if "time" in chosen:
+        raise NightbeatError("Its format fixes its times. Leave out --channel time=.")
+    labels = [signal.label for signal in signals]
+    plain = ["PPG" if _PULSE_WAVE.fullmatch(_plain(label)) else label for label in labels]
+    known, too_slow = list(map(_role_of, signals, roles_of_labels(plain))), ""
+    for index, (role, signal) in enumerate(zip(known, signals, strict=True)):
+        if role and holds_beats(role) and signal.rate_hz < _SLOWEST_WAVE_HZ:
+            known[index] = None
             too_slow = (
                 f"{signal.label!r} has {signal.rate_hz:g} Hz, too low a rate to hold a heartbeat, "
                 f"which needs {MIN_RATE_HZ:g} Hz. "
             )
-        elif role in positions:
-            raise NightbeatError(
-                f"Channels {positions[role] + 1} and {index + 1} both look like {role}. "
-                f"Choose one, for example with --channel {role}={index + 1}."
-            )
-        else:
-            positions[role] = index
-    # An accelerometer or a dark reading is of use only beside a pulse from the same wrist.
-    beating = {source_of(role) for role in positions if _holds_beats(role)}
-    if not beating:
+    if not (positions := assign_roles(labels, known, chosen)):
         raise NightbeatError(
             f"{too_slow or 'No channel is labelled as a bed or pulse signal. '}"
-            f"It has {_listed(signals)}. If one is a pulse wave or a bed sensor, name it by its "
-            "number, like --channel ppg=1 or --channel bcg=1."
+            f"It has {list_labels(labels)}. If one is a pulse wave or a bed sensor, name it by "
+            "its number, like --channel ppg=1 or --channel bcg=1."
         )
-    return {r: i for r, i in positions.items() if source_of(r) in beating or r in chosen}
+    return positions
 
 
 def describe_choice(signals: Sequence[Signal], positions: Mapping[str, int]) -> list[str]:
@@ -68,7 +59,8 @@ def describe_choice(signals: Sequence[Signal], positions: Mapping[str, int]) -> 
         for role, i in positions.items()
     ]
     if len(set(positions.values())) < len(signals):
-        notes.append(f"Ignored: {_listed(signals, but=list(positions.values()))}.")
+        labels = [signal.label for signal in signals]
+        notes.append(f"Ignored: {list_labels(labels, but=positions.values())}.")
     return notes
 
 
@@ -77,34 +69,16 @@ def scale_of(role: str, signal: Signal) -> float:
     return _G_PER_UNIT.get(signal.unit.strip().lower(), 1.0) if kind_of(role) in ACC_ROLES else 1.0
 
 
-def _holds_beats(role: str) -> bool:
-    return kind_of(role) not in (*ACC_ROLES, "ambient")
+def _plain(label: str) -> str:
+    return re.sub(r"[\W_]", "", label.lower())
 
 
-def _role_of(signal: Signal) -> str | None:
-    plain = re.sub(r"[\W_]", "", signal.label.lower())
+def _role_of(signal: Signal, by_label: str | None) -> str | None:
+    if signal.role:
+        return signal.role
+    plain = _plain(signal.label)
     if wave := _PULSE_WAVE.fullmatch(plain):  # whatever its unit: some oximeters give it in %
         return "ppg" + (wave["number"] or "").replace("1", "")
     if _NO_WAVE.fullmatch(plain) or signal.unit.strip().lower() in _UNITS_OF_READINGS:
         return None
-    role = role_of_label(signal.label)
-    return None if role == "rr" else role
-
-
-def _find(signals: Sequence[Signal], role: str, wanted: str) -> int:
-    names = [signal.label.strip().casefold() for signal in signals]
-    if wanted.isdecimal():
-        names = [str(number) for number in range(1, len(signals) + 1)]
-    if (count := names.count(wanted.casefold())) != 1:
-        raise NightbeatError(
-            f"It has {'several channels' if count else 'no channel'} {wanted!r}. "
-            f"Give --channel {role}= one of these numbers: {_listed(signals)}."
-        )
-    return names.index(wanted.casefold())
-
-
-def _listed(signals: Sequence[Signal], but: Sequence[int] = ()) -> str:
-    names = [f"{i + 1} {signal.label[:30]!r}" for i, signal in enumerate(signals) if i not in but]
-    if len(names) > _MOST_LISTED:
-        names[_MOST_LISTED:] = [f"and {len(names) - _MOST_LISTED} more"]
-    return ", ".join(names) or "none"
+    return None if by_label == "rr" else by_label

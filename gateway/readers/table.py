@@ -1,57 +1,83 @@
 """Any table, as text, gzip or xlsx: which of its columns to read, and as what."""
 
 from collections.abc import Mapping
+from itertools import islice, pairwise
 from pathlib import Path
 
 from gateway.errors import NightbeatError
+from gateway.readers.cells import number_of
 from gateway.readers.channels import (
     assign_roles,
     chosen_column,
+    holds_beats,
     list_labels,
     role_of_label,
+    roles_of_labels,
     split_unit,
 )
-from gateway.readers.delimited import TextTable, open_table
+from gateway.readers.delimited import TextTable, cell_of
+from gateway.readers.header import find_table
 from gateway.readers.intervals import interval_unit, is_interval_label, read_intervals
+from gateway.readers.named_rows import spread_sensors, table_of_log
 from gateway.readers.recording import Recording
-from gateway.readers.samples import read_samples
+from gateway.readers.samples import UnknownRateError, read_samples
+from gateway.readers.text import Text
+from gateway.readers.wrappers import plain_rows
+
+_ROWS_FOR_ADVICE = 200
 
 
 def read_table(
     path: Path, *, name: str, channels: Mapping[str, str], rate_hz: float | None
 ) -> Recording:
     """Reads the file through once, so that a bad line is found before anything is stored."""
+    text = Text(path)
+    table = _open(text, channels)
+    time = chosen_column(table.labels, "time", channels["time"]) if "time" in channels else None
+    chosen = {role: column for role, column in channels.items() if role != "time"}
+    positions = _find_roles(table, chosen)
+    intervals = positions.pop("rr", None)
+    if intervals is not None and ("rr" in chosen or not positions):
+        recording = read_intervals(table, intervals, name=name, time=time)
+    else:
+        try:
+            recording = read_samples(table, positions, name=name, time=time, rate_hz=rate_hz)
+        except UnknownRateError:
+            if intervals is None or chosen:
+                raise
+            recording = read_intervals(table, intervals, name=name, time=time)
+    if text.sheet_name is not None:
+        recording.notes.insert(0, f"sheet: {text.sheet_name!r}")
+    if text.cut_short:
+        recording.warnings.append("It is cut short, and is read as far as it goes.")
+    return recording
+
+
+def _open(text: Text, channels: Mapping[str, str]) -> TextTable:
     names = {column.lower() for column in channels.values() if not column.isdecimal()}
+    numbers = {column for column in channels.values() if column.isdecimal()}
 
     def is_wanted(cell: str) -> bool:
         named = {cell.strip().lower(), split_unit(cell)[0]} & names
         return bool(named or role_of_label(cell) or is_interval_label(cell))
 
-    several = any(column.isdecimal() and column != "1" for column in channels.values())
-    table = open_table(path, is_wanted, fewest_columns=2 if several else 1)
-    time = chosen_column(table.labels, "time", channels["time"]) if "time" in channels else None
-    chosen = {role: column for role, column in channels.items() if role != "time"}
-    positions = _find_roles(table, chosen)
-    wants_samples = bool(chosen) or (rate_hz is not None and len(positions) > 1)
-    if "rr" in chosen or ("rr" in positions and not wants_samples):
-        recording = read_intervals(table, positions["rr"], name=name, time=time)
-    else:
-        positions.pop("rr", None)
-        recording = read_samples(table, positions, name=name, time=time, rate_hz=rate_hz)
-    if table.text.sheet_name is not None:
-        recording.notes.insert(0, f"sheet: {table.text.sheet_name!r}")
-    if table.text.cut_short:
-        recording.warnings.append("It is cut short, and is read as far as it goes.")
-    return recording
+    if log := table_of_log(text.pieces):
+        return log
+    table = find_table(plain_rows(text.pieces), is_wanted, several_columns=bool(numbers - {"1"}))
+    if ("rr" in channels and numbers) or any(map(is_interval_label, table.labels)):
+        return table  # its words are the kinds of its beats
+    return spread_sensors(table, is_wanted, chosen=bool(numbers))
 
 
 def _find_roles(table: TextTable, chosen: Mapping[str, str]) -> dict[str, int]:
     labels = table.labels
     if "rr" in chosen and len(chosen) > 1:
         raise NightbeatError("Intervals and samples cannot share rows. Name only one of them.")
-    roles = [role for role in map(role_of_label, labels) if role]
-    if chosen or any(not role.endswith(("_x", "_y", "_z", "ambient")) for role in roles):
-        return assign_roles(labels, chosen)
+    known = roles_of_labels(labels)
+    if chosen or any(role and holds_beats(role) for role in known):
+        if positions := assign_roles(labels, known, chosen):
+            return positions
+        raise _unlabelled(table)
     found = [i for i, text in enumerate(labels) if is_interval_label(text)]
     found = [index for index in found if interval_unit(table, index)]
     if len(found) > 1:
@@ -60,11 +86,24 @@ def _find_roles(table: TextTable, chosen: Mapping[str, str]) -> dict[str, int]:
             f"Choose one, for example with --channel rr={found[0] + 1}."
         )
     if not found:
-        last, columns = len(labels), list_labels(labels)
-        raise NightbeatError(
-            "No column is labelled as a bed signal, a pulse or beat intervals (rr_ms). "
-            + (f"Its columns are {columns}. " if any(labels) else "It has no header. ")
-            + f"Name one, like --channel bcg={last}, --channel ppg={last} or --channel rr={last}; "
-            "samples without a time column also need their rate, like --rate 200."
-        )
+        raise _unlabelled(table)
     return {"rr": found[0]}
+
+
+def _unlabelled(table: TextTable) -> NightbeatError:
+    """Shows the option with the column that rises and falls the most evenly, as a signal does."""
+    rows = [row for _, row in islice(table.rows(), _ROWS_FOR_ADVICE)]
+
+    def swings(index: int) -> tuple[int, int]:
+        numbers = [number for row in rows if (number := number_of(cell_of(row, index)))]
+        steps = [b - a for a, b in pairwise(numbers)]
+        return min(sum(step > 0 for step in steps), sum(step < 0 for step in steps)), index
+
+    labels = table.labels
+    column = max(range(len(labels)), key=swings) + 1
+    return NightbeatError(
+        "No column is labelled as a bed signal, a pulse or beat intervals (rr_ms). "
+        + (f"Its columns are {list_labels(labels)}. " if any(labels) else "It has no header. ")
+        + f"Name one, like --channel bcg={column}, --channel ppg={column} or --channel "
+        f"rr={column}; samples without a time column also need their rate, like --rate 200."
+    )

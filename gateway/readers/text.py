@@ -4,12 +4,16 @@ import codecs
 import gzip
 import io
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from gateway.errors import NightbeatError
 
+Pieces = Iterator[tuple[int, str]]  # runs of whole lines, each with the number of its first
+Source = Callable[[], Pieces]
+
 LONGEST_LINE = 100_000
+ZIP_SIGNATURE = b"PK\x03\x04"
 _PIECE_BYTES = 1 << 18  # large enough for numpy to pay, small enough to split into cells
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it starts with
@@ -20,21 +24,21 @@ _BYTE_ORDER_MARKS = {
 
 
 class Text:
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, path: Path, *, piece_bytes: int = _PIECE_BYTES) -> None:
+        self._path, self._piece_bytes = path, piece_bytes
         self._sheet: bytes | None = None
         self.sheet_name: str | None = None
         self.cut_short = False
         with path.open("rb") as file:
             start = file.read(4)
         self._gzipped = start.startswith(b"\x1f\x8b")
-        if start == b"PK\x03\x04":
+        if start == ZIP_SIGNATURE:
             from gateway.readers.xlsx import gzipped_sheet
 
             self.sheet_name, self._sheet = gzipped_sheet(path)
 
-    def pieces(self) -> Iterator[tuple[int, str]]:
-        """Runs of whole lines, each with the number of its first. Only the last may be unended."""
+    def pieces(self) -> Pieces:
+        """Only the last line may be unended."""
         decoder, rest, line = None, "", 1
         for data in self._bytes():
             if decoder is None:
@@ -48,7 +52,7 @@ class Text:
             _refuse_long_lines(text)
             # The last ended line is held back, so that an unended one can be compared with it.
             end = text.rfind("\n", 0, max(text.rfind("\n"), 0)) + 1
-            if len(data) == _PIECE_BYTES and end:
+            if len(data) == self._piece_bytes and end:
                 yield line, text[:end]
                 line += text.count("\n", 0, end)
                 text = text[end:]
@@ -60,9 +64,9 @@ class Text:
         with self._open() as file:
             held = b""
             try:
-                while data := file.read1(_PIECE_BYTES - len(held)):
+                while data := file.read1(self._piece_bytes - len(held)):
                     held += data
-                    if len(held) == _PIECE_BYTES:
+                    if len(held) == self._piece_bytes:
                         yield held
                         held = b""
             except EOFError:
@@ -96,6 +100,10 @@ def _encoding(start: bytes) -> str:
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 100:
         return "utf-16-be" if even > odd else "utf-16-le"
-    if even + odd > len(start) / 100:  # a serial port may give a stray zero as it opens
-        raise NightbeatError("It is neither EDF nor text. Export the recording as EDF or CSV.")
+    # A serial port may give a few stray bytes as it opens.
+    if even + odd > len(start) / 100 or sum(map(start.count, range(1, 9))) > len(start) / 60:
+        raise NightbeatError(
+            "It is neither EDF nor text. Unpack it if it is an archive, or export the recording "
+            "as EDF or CSV."
+        )
     return "utf-8-sig"  # in a legacy code page only accented labels are lost, never a number

@@ -13,6 +13,7 @@ from gateway.errors import NightbeatError
 from gateway.readers.cells import DAY_S, days_of, number_of, stamp_of
 from gateway.readers.channels import name_column, split_unit
 from gateway.readers.columns import Floats
+from gateway.readers.delimited import cell_of
 from gateway.readers.even_clock import find_period, unevenness
 
 UNITS_S = {"s": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9}
@@ -28,7 +29,10 @@ _UNIT_NAMES = {
     "µs": r"[uµμ\ufffd](s|secs?)|micros(econds?)?",
     "ns": r"ns|nsecs?|nanoseconds?",
     "s": r"s|secs?|seconds?",
+    "min": r"min|minutes",
+    "h": r"h|hours",
 }
+_STATED_UNITS_S = UNITS_S | {"min": 60.0, "h": 3600.0}  # these two are never guessed
 _MOST_CANDIDATES = 40
 
 
@@ -39,7 +43,10 @@ class TimeColumn:
     unit_s: float = 1.0
     rate_hz: float = math.nan
     unevenness: float = math.inf
+    step_s: float = 0.0  # from one stamp to the next that differs
+    first_s: float = math.nan
     guessed_unit: bool = False
+    mislabelled: bool = False  # it steps like a time, under a label that does not say so
     spelled: bool = False  # as dates or times of day
     date_order: str | None = None
     wraps_s: float | None = None
@@ -75,8 +82,10 @@ class TimeColumn:
 
 
 def time_unit_of(label: str) -> str | None:
-    name, unit = split_unit(label)
-    return next((u for u, names in _UNIT_NAMES.items() if re.fullmatch(names, unit or name)), None)
+    """By its last word, as in "Time [ms]", "timeMs" or "millis()"."""
+    words = re.findall(r"[^\W\d_]+|\ufffds", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", label).lower())
+    last = words[-1] if words else ""
+    return next((unit for unit, names in _UNIT_NAMES.items() if re.fullmatch(names, last)), None)
 
 
 def find_time_column(
@@ -92,11 +101,19 @@ def find_time_column(
     free = sorted(free, key=lambda index: not is_time_label(labels[index]))[:_MOST_CANDIDATES]
     found: list[TimeColumn] = []
     for index in free if chosen is None else [chosen]:
-        cells = [row[index].strip() if index < len(row) else "" for row in rows]
         named = index == chosen or is_time_label(labels[index])
-        if column := _examine(index, labels[index], cells, named, rates_hz):
+        cells = [cell_of(row, index) for row in rows]
+        if column := _examine(index, labels, cells, named, rates_hz):
             found.append(column)
     if not found:
+        for index in free:
+            if is_time_label(labels[index]):
+                cells = [cell_of(row, index) for row in reversed(rows)]
+                if len(set(cells)) > 20 and _examine(index, labels, cells, True, rates_hz):
+                    raise NightbeatError(
+                        f"The times in {name_column(labels, index)} fall. Sort the rows so that "
+                        "the earliest comes first."
+                    )
         if chosen is None:
             return None
         raise NightbeatError(
@@ -107,6 +124,7 @@ def find_time_column(
         found,
         key=lambda column: (
             not rates_hz[0] <= column.rate_hz <= rates_hz[1],
+            column.mislabelled,
             round(column.unevenness, 2),
             column.zero_s is None,
         ),
@@ -117,14 +135,14 @@ def find_time_column(
 
 
 def is_time_label(label: str) -> bool:
-    name = split_unit(label)[0]
-    return bool(_TIME_NAME.search(name) or time_unit_of(name))
+    name = split_unit(label)[0].removesuffix("()")
+    return bool(_TIME_NAME.search(name)) or any(re.fullmatch(_UNIT_NAMES[u], name) for u in UNITS_S)
 
 
 def _examine(
-    index: int, label: str, cells: list[str], named: bool, rates_hz: tuple[float, float]
+    index: int, labels: Sequence[str], cells: list[str], named: bool, rates_hz: tuple[float, float]
 ) -> TimeColumn | None:
-    column = TimeColumn(index)
+    column, label = TimeColumn(index), labels[index]
     _note_spelling(column, [cell for cell in cells if cell][:200])
     values = column.read(cells)
     known = np.isfinite(values) & (np.abs(values) < 1e30)
@@ -146,11 +164,18 @@ def _examine(
         _note_unit(column, label, float(np.median(filled)), period, rates_hz)
         if column.guessed_unit and np.mean(steps == 1) > 0.9:
             return None  # rows are being counted, or seconds, or ms: there is no telling
-        if not named and column.zero_s is None and (label or len(ahead) < 20 or len(back) > 2):
+        # Under a header, whole numbers may as well be an index with rows left out.
+        doubtful = (any(labels) and column.guessed_unit) or len(ahead) < 20 or len(back) > 2
+        if not named and column.zero_s is None and doubtful:
             return None
     column.rate_hz, column.unevenness = 1 / (period * column.unit_s), unevenness(stamps, period)
-    if not named and column.guessed_unit and column.unevenness > 0.5:
-        return None
+    column.step_s = float(np.median(ahead)) * column.unit_s
+    column.first_s = float(np.median(filled[:3])) * column.unit_s
+    if not named and not column.spelled and column.zero_s is None:
+        fits = rates_hz[0] <= column.rate_hz <= rates_hz[1]
+        if column.unevenness > (0.1 if label else 0.5) or (label and not fits):
+            return None
+        column.mislabelled, column.guessed_unit = bool(label), not time_unit_of(label)
     return column
 
 
@@ -182,7 +207,11 @@ def _note_date(column: TimeColumn, text: str) -> None:
 def _note_unit(
     column: TimeColumn, label: str, middle: float, period: float, rates_hz: tuple[float, float]
 ) -> None:
+    stated = time_unit_of(label)
+    stated_fits = stated and rates_hz[0] <= 1 / (period * _STATED_UNITS_S[stated]) <= rates_hz[1]
     for name, unit_s in UNITS_S.items():
+        if stated_fits and name != stated:
+            continue  # such as the ms of a device that has been on for two weeks
         if UNIX_S[0] < middle * unit_s < UNIX_S[1] and period * unit_s < 1 / _SLOWEST_UNIX_HZ:
             column.meaning, column.unit_s = f"{name} since 1970", unit_s
             column.zero_s, column.utc = 0.0, True
@@ -191,12 +220,12 @@ def _note_unit(
         column.meaning, column.unit_s = "a spreadsheet's days", DAY_S
         column.zero_s = -_SPREADSHEET_1970_S
         return
-    stated = time_unit_of(label)
     fitting = (u for u, s in UNITS_S.items() if 1 / (period * s) >= rates_hz[0])
     name = stated or next(fitting, "ns")
     if not stated and name != "s" and 1 / (period * UNITS_S[name]) > rates_hz[1]:
         name = list(UNITS_S)[list(UNITS_S).index(name) - 1]  # too slow is likelier than too fast
-    column.meaning, column.unit_s, column.guessed_unit = name, UNITS_S[name], not stated
+    column.meaning, column.unit_s = name, _STATED_UNITS_S[name]
+    column.guessed_unit = not stated and period >= 0.1  # no finer unit steps by so little
 
 
 def _borrow_start(best: TimeColumn, found: list[TimeColumn], rows: Sequence[list[str]]) -> None:

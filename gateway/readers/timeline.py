@@ -76,7 +76,7 @@ class Timeline:
             if inner:
                 far = abs(apart_s) > _OUT_OF_ORDER_S
             else:
-                far = abs(apart_s) > LONGEST_GAP_S or (at > 0 and apart_s < -_OUT_OF_ORDER_S)
+                far = abs(apart_s) > LONGEST_GAP_S or apart_s < -_OUT_OF_ORDER_S
             stray[kept[at - len(self._before)]] = far
         self._before = np.append(self._before, stamps_s[~stray])[-_NEIGHBOURS:]
         return stray

@@ -37,7 +37,9 @@ def holds_other_sensor(start: list[Row]) -> bool:
 
 
 def is_side_file(path: Path) -> bool:
-    return path.name.lower() in _OTHER_NAMES or holds_other_sensor(first_rows(path))
+    return path.name.lower().removesuffix(".gz") in _OTHER_NAMES or holds_other_sensor(
+        first_rows(path)
+    )
 
 
 def read(path: Path, name: str, channels: Mapping[str, str]) -> Recording:

@@ -18,7 +18,7 @@ _CLOCKS = ["phone timestamp", "sensor timestamp [ns]"]
 _PULSE = {"channel 0": "ppg", "channel 1": "ppg2", "channel 2": "ppg3", "ambient": "ambient"}
 _MOVEMENT = {"x [mg]": "acc_x", "y [mg]": "acc_y", "z [mg]": "acc_z"}
 _SAME_SESSION_S = 600.0  # each sensor is switched on by hand
-_SENSOR_AND_TIME = re.compile(r"ppg|acc|\d{8}_\d{6}")  # the rest of a file's name is the device
+_SENSOR_AND_TIME = re.compile(r"ppg|acc|\d{8}_\d{6}|\.txt")  # the rest of a name is the device
 
 
 def holds_pulse(start: list[Row]) -> bool:

@@ -1,3 +1,4 @@
+import gzip
 import tracemalloc
 from datetime import UTC, datetime
 
@@ -111,6 +112,23 @@ def test_a_file_renamed_saved_again_and_cut_reads_the_same(tmp_path, device, enc
     np.testing.assert_array_equal(samples(read(tmp_path / "other.log"), "ppg"), expected)
 
 
+@pytest.mark.parametrize("device", [empatica, polar, emotibit])
+def test_gzipped_files_read_the_same(tmp_path, device):
+    path = device(tmp_path)
+    expected = [(block.role, block.samples.tolist()) for block in read(path).blocks()]
+    for each in list(tmp_path.iterdir()):
+        each.with_name(each.name + ".gz").write_bytes(gzip.compress(each.read_bytes()))
+        each.unlink()
+    blocks = read(*recordings_in(tmp_path)).blocks()
+    assert [(block.role, block.samples.tolist()) for block in blocks] == expected
+
+
+def test_a_number_in_brackets_is_negative(tmp_path):
+    path = empatica(tmp_path)
+    path.write_text(path.read_text().replace("\n2.5\n", "\n(2.5)\n"))
+    assert samples(read(path), "ppg")[:4].tolist() == [0.5, 1.5, -2.5, 3.5]
+
+
 @pytest.mark.parametrize("device", [empatica, polar])
 def test_a_folder_and_its_pulse_file_are_one_recording(tmp_path, device):
     path = device(tmp_path)
@@ -134,15 +152,14 @@ def test_any_other_folder_gives_the_recordings_in_it(tmp_path):
         read(*recordings_in(tmp_path / "empty"))
 
 
-def test_memory_does_not_grow_with_the_recording(tmp_path):
-    peaks = []
-    for seconds in (100, 500):
-        recording = read(empatica(tmp_path, seconds))
-        tracemalloc.start()
-        assert sum(len(b.samples) for b in recording.blocks() if b.role == "ppg") == 64 * seconds
-        peaks.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
-    assert peaks[1] < 1.2 * peaks[0]
+def test_memory_holds_a_piece_rather_than_the_recording(tmp_path):
+    recording = read(empatica(tmp_path, seconds=1000))
+    tracemalloc.start()
+    count = sum(len(block.samples) for block in recording.blocks() if block.role == "ppg")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert count == 64_000
+    assert peak < 40 * count  # its rows take over 100 bytes each
 
 
 def test_a_start_survives_a_lost_stamp_and_an_unreadable_one_is_said(tmp_path):

@@ -1,4 +1,5 @@
 import gzip
+import lzma
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -45,6 +46,39 @@ LAYOUTS = {
     "legacy micro sign": table("Zeit [µs];PPG\n", "{ms}000;{v}\n").encode("cp1252"),
     "names in the rows": table("Starting\n", "time={ms}, PPG: {v}\n"),
     "another sensor's table beside": table("t_acc,ax,t_ppg,ppg_value\n", "{ms}0,1,{ms},{v}\n"),
+    "stamps before the rows": table("23:59:54.000 -> ppg,ecg\n", "{at:%H:%M:%S.%f} -> {v},1\n"),
+    "stamps before names": table("Starting\n", "[{at:%H:%M:%S.%f}] PPG Value: {v} mV, Avg BPM=7\n"),
+    "a name on each line": table("", ">time:{ms}\n>ppg:{v}\n"),
+    "a logger's lines": table("", "{at:%F %T,%f} - INFO - ppg={v}\n"),
+    "json lines": table("", '{{"t": {t:.2f}, "who": "a", "ppg": {v}}}\n'),
+    "printed tuples": table(row="({t:.2f}, {v})\n"),
+    "a remark that names a value": table("time,ppg,note\n", "{t:.2f},{v},gain=4\n"),
+    "long": table("time,sensor,value\n", "{t:.2f},temp,36\n{t:.2f},ppg,{v}\n"),
+    "long, with no header": table("", "PPG,{unix:.2f},{v}\nGYRO,{unix:.2f},1,2,3\n"),
+    "long, one sensor after another": table("t,variable,value\n", "{t:.2f},temp,36\n")
+    + table("", "{t:.2f},ppg,{v}\n"),
+    "a state that comes and goes": table("time,type,ppg\n", "{t:.2f},{ms}x,{v}\n")
+    .replace("00x", "still")
+    .replace("0x", "moving"),
+    "rows kept in one cell": table('"time,ppg"\n', '"{t:.2f},{v}"\n'),
+    "rows kept in one cell of two": table("time,ppg;\n", "{t:.2f},{v};\n"),
+    "units in the cells": table(row="{t:.2f} s,{v} mV\n"),
+    "numbers in the titles": table("id,age\n12,40\n2026-01-15\ntime,ppg\n"),
+    "a header lined up with tabs": table("time\t\tppg\tecg\n", "{t:.2f}\t{v}\t1\n"),
+    "labels of two words": table("Elapsed time  ECG  PPG\n", "{t:.2f}  1  {v}\n"),
+    "row numbers under no label": table('"time" "ppg"\n', "")
+    + "".join(f'"{n + 1}" {T_S[n]} {v}\n' for n, v in enumerate(WAVE)),
+    "a comma in the stamp": table(row="{at:%F %T,%f},{v}\n"),
+    "a device's long labels": table("S_Timestamp_CAL,S_PPG_A13_CAL\n", "{ms},{v}\n"),
+    "a time by another name": table("X_Value,PPG (nA)\n"),
+    "minutes": "time (min),ppg\n"
+    + "".join(f"{t / 60:.9f},{v}\n" for t, v in zip(T_S, WAVE, strict=True)),
+    "two weeks of ms": table("millis(),ppg\n", "12000{ms:05},{v}\n"),
+    "a rate in the title": table("# Low-pass 8 Hz\n# Sample Rate = 50.0 Hz\nppg\n", "{v}\n"),
+    "a period in the title": table("Interval=\t0.02 s\nppg\n", "{v}\n"),
+    "one row": table("fs=50\nppg\n", "{v},"),
+    "packets in a cell": "time,ppg\n"
+    + "".join(f'{T_S[n]},"{WAVE[n : n + 5].tolist()}"\n' for n in range(0, 500, 5)),
     "a row of totals": table() + "Total,250000\n",
     "full-width digits": table().replace("500.0", "\uff15\uff10\uff10\uff0e\uff10"),
     "empty rows": table(row="{t:.2f},{v},\n\n,,\n"),
@@ -77,6 +111,13 @@ def test_samples_read_the_same_in_every_layout(tmp_path, layout):
         ("{at:%d.%m.%Y %H:%M:%S,%f}", None),
         ("{at:%m/%d/%Y %I:%M:%S.%f %p}", None),
         ("{at:%d-%b-%y %H:%M:%S.%f}", None),
+        ("{at:%Y%m%d%H%M%S}", None),
+        ("{at:%Y%m%dT%H%M%S.%f}Z", UTC),
+        ("{at:%Y-%m-%d_%H-%M-%S-%f}", None),
+        ("{at:%d.%m.%Y %H.%M.%S,%f}", None),
+        ("{at:%Y-%m-%d %H:%M:%S.%f} CET", None),
+        ("{at:%a %b %d %Y %H:%M:%S} GMT+0000 (Coordinated Universal Time)", UTC),
+        ("[{at:%H:%M:%S.%f %d/%m/%Y}]", None),
         ("{at:%Y/%m/%d;%H:%M:%S.%f}", None),
     ],
 )
@@ -118,9 +159,19 @@ def test_acceleration_comes_in_g(tmp_path, cell):
 
 
 @pytest.mark.parametrize(
-    "content", ["RR\n812\n1040\n", "IBI (s)\n0.812\n1.04\n", "rr\n0,812\n1,04"]
+    "content",
+    [
+        "RR\n812\n1040\n",
+        "IBI (s)\n0.812\n1.04\n",
+        "rr\n0,812\n1,04",
+        "rr_ms\n812\nrr_ms\n1040\n",
+        'hr,rr\n70,[]\n70,"[812, 1040]"\n',
+        "hr,rr\n70,812 1040\n",
+        "hr,rr\n70\n70,812,1040\n",
+        "ecg,rr\n" + "5,0\n" * 20 + "5,812\n5,NaN\n5,1040\n",
+    ],
 )
-def test_intervals_come_in_seconds_or_ms(tmp_path, content):
+def test_intervals_come_in_seconds_or_ms_and_one_or_several_to_a_row(tmp_path, content):
     assert samples(read(tmp_path, content), "rr").tolist() == [812, 1040]
 
 
@@ -130,7 +181,70 @@ def test_a_hole_in_stamped_intervals_stays_a_hole(tmp_path):
     assert [(round(block.t_s), len(block.samples)) for block in blocks] == [(0, 50), (100, 50)]
 
 
+def test_intervals_that_do_not_fill_their_time_are_said_not_to(tmp_path):
+    recording = read(tmp_path, "time (s),ibi\n" + "".join(f"{n},600\n" for n in range(201)))
+    assert "add up to 60%" in recording.warnings[0]
+
+
+def test_a_pulse_is_preferred_to_the_intervals_that_a_device_found_in_it(tmp_path):
+    assert read(tmp_path, table("time,ppg,rr_ms\n", "{t},{v},800\n")).rates_hz == {"ppg": 50}
+
+
+@pytest.mark.parametrize("row", ["Red: 1\nIR: {v}\n", "red;1\nir;{v}\n"])
+def test_named_lines_without_times_share_rows_throughout_a_long_file(tmp_path, row):
+    recording = read(tmp_path, table("", row) * 60, rate_hz=50)
+    np.testing.assert_array_equal(samples(recording, "ir"), np.tile(WAVE, 60))
+
+
+def test_a_first_line_that_begins_midway_makes_no_gap(tmp_path):
+    assert read(tmp_path, table("20,500\n", "9{ms:05},{v}\n"), ppg="2").duration_s < 10.1
+
+
+def test_sensors_that_take_turns_are_not_mixed(tmp_path):
+    content = table("time,device,ppg\n", "{t},1,{v}\n{t},2,7\n")
+    with pytest.raises(NightbeatError, match="4 'device 1 ppg', 5 'device 2 ppg'"):
+        read(tmp_path, content)
+    with pytest.raises(NightbeatError, match="no samples in column 3"):
+        read(tmp_path, content, ppg="3")
+    np.testing.assert_allclose(samples(read(tmp_path, content, ppg="4")), WAVE)
+
+
+def test_stamps_rounded_to_minutes_give_the_start_but_no_rate(tmp_path):
+    content = table(row="{at:%m/%d/%Y %H:%M},{v}\n") + "01/16/2026 00:00,5\n" * 2750
+    content += "01/16/2026 00:01,5\n" * 100
+    with pytest.raises(NightbeatError, match=r"every 60 s.*--rate"):
+        read(tmp_path, content)
+    recording = read(tmp_path, content, rate_hz=50)
+    assert (recording.start, recording.duration_s) == (START.replace(second=0), 67)
+
+
+@pytest.mark.parametrize(
+    ("content", "rate_hz", "warning"),
+    [
+        (table(), 50, ""),
+        (table(row="{ms},{v}\n"), 100, "would give 50 Hz"),
+        (table("fs: 50\nppg\n", "{v}\n"), 100, "title gives 50 Hz"),
+        ("ppg\n" + "".join(f"{n}\n" for n in range(999)), 100, "only rise"),
+    ],
+)
+def test_a_given_rate_outweighs_a_guess_and_a_title_but_not_seconds(
+    tmp_path, content, rate_hz, warning
+):
+    recording = read(tmp_path, content, rate_hz=100)
+    assert recording.rates_hz == {"ppg": rate_hz}
+    assert warning in "".join(recording.warnings)
+
+
 REFUSALS = {
+    "times in column 1 'time' fall": table(row="-{ms},{v}\n"),
+    "looks like one number": table().replace(".", ","),
+    "no table of numbers": table("", "S{v}\n"),
+    "rate is not known": table("Heart rate: 72\nBaud rate: 115200\n,ppg\n", "{ms},{v}\n"),
+    "title gives 10 Hz.*too low": table("Sampling rate: 10 Hz\nppg\n", "{v}\n"),
+    "No column is labelled": table("time,PPG_Rate,PPG (bpm)\n", "{t},70,70\n"),
+    "repeated on many rows": "t,rr\n" + "".join(f"{t},{800 + int(t)}\n" for t in T_S),
+    "about 800 s, and a heart's": "RR (s)\n800\n800\n",
+    "Unpack it": lzma.compress(table().encode()),
     "too low to hold a heartbeat.*--rate": table(row="{ms}0,{v}\n"),
     "--rate 200": "time,ppg\n" + "".join(f"{n},{n % 7}\n" for n in range(99)),
     "--channel ppg=2": table("time,light\n"),
@@ -139,7 +253,7 @@ REFUSALS = {
     "no rows": "time,ppg\n",
     "days ahead": table() + "".join(f"{t + 1e6:.2f},1\n" for t in T_S),
     "over 60 days": table() + "".join(f"{n * 80_000},1\n" for n in range(1, 99)),
-    "over 1000 columns": "ppg" + ",1" * 2000 + "\n",
+    "over 1000 columns": ("ppg" + ",1" * 2000 + "\n") * 2,
     "characters long": gzip.compress(b"8" * 5_000_000),
     "thousands": "time;ppg\n" + "".join(f"{t:.2f};{round(2 * v):,}\n" for t, v in np.c_[T_S, WAVE]),
 }
