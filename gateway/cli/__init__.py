@@ -52,7 +52,8 @@ for _command in (
     simulate,
     clinic,
 ):
-    app.command()(_command)
+    # Given in full, as the list of commands would cut a long one short.
+    app.command(short_help=(_command.__doc__ or "").partition("\n")[0])(_command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -1,5 +1,6 @@
 """`nightbeat serve`: the caregiver's page, or the clinic's."""
 
+import os
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -39,7 +40,7 @@ def serve(
 
         settings = load_page_settings(config)
     elif db is not None and config is None:
-        settings = Settings(db.expanduser().absolute())
+        settings = Settings(Path(os.path.expanduser(db)).absolute())  # noqa: PTH111 (never raises)
     else:
         raise NightbeatError("Say which nights: give either --config FILE or --db FILE.")
     if host is not None:

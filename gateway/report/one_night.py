@@ -60,7 +60,7 @@ def _figures(night: Night, usual: dict[str, Usual]) -> list[Block]:
     if usual:
         nights = max(each.nights for each in usual.values())
         note += f"The usual range is this person’s own, from up to {nights} earlier nights."
-        table = Table(headings, (17, 13, 27, 8, 35), rows)
+        table = Table(headings, (17, 13, 30, 7, 33), rows)
     else:
         note += "There is no usual range: that takes a week of earlier nights, and a full night."
         rows = [(*row[:2], *row[3:]) for row in rows]
