@@ -77,8 +77,6 @@ def best_train(
         trial = _best_paths(places, scores, wider, period, end)
         if trial[3] > total:
             links, (ahead, before, last, total) = wider, trial
-        elif trial[3] < total - _SURE / 2:
-            break  # a still wider prior would lose by more
     mirrored_places, mirrored_scores = np.empty(count, np.int64), np.empty(count)
     for i in range(count):
         mirrored_places[i], mirrored_scores[i] = end - places[count - 1 - i], scores[count - 1 - i]
