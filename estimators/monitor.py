@@ -75,6 +75,7 @@ class Monitor:
         feeds = {name: _make_feed(name, by_source[name], options) for name in sorted(by_source)}
         self._feeds = list(feeds.values())
         self._sources = list(feeds)
+        self._with_acc = {source_of(role) for role in rates_hz if kind_of(role) in ACC_ROLES}
         self._on_lap = on_lap
         self._epochs: deque[Epoch] = deque(maxlen=2)
         self._bed_present = False
@@ -179,8 +180,8 @@ class Monitor:
                 steps = [_lapped(*pair, on_lap) for pair in zip(steps, self._sources, strict=True)]
                 on_lap(None)
             if self._relays:
-                for relay, feed, own_steps in zip(self._relays, self._feeds, steps, strict=True):
-                    relay.record(own_steps, self._stirrer(feed))
+                for relay, name, own_steps in zip(self._relays, self._sources, steps, strict=True):
+                    relay.record(own_steps, self._stirrer(name))
                 steps = [relay.replay() for relay in self._relays]
             for _ in zip(*steps, strict=True):
                 self._second += 1
@@ -189,10 +190,11 @@ class Monitor:
                 if on_lap:
                     on_lap("fusion")
 
-    def _stirrer(self, feed: Feed) -> Callable[[int], None] | None:
+    def _stirrer(self, source: str) -> Callable[[int], None] | None:
         """A wrist with no accelerometer learns of movement from the bed."""
+        feed = self._feeds[self._sources.index(source)]
         note_movement = getattr(getattr(feed, "estimator", None), "note_movement", None)
-        if self._bed is None or note_movement is None:
+        if self._bed is None or note_movement is None or source in self._with_acc:
             return None
         bed_marks, first_second = self._relays[0].marks, self._second + 1
 

@@ -1,7 +1,5 @@
 """Brings a channel of any rate, with gaps and drift, onto the common grid."""
 
-import math
-
 import numpy as np
 
 from estimators.kernel import Floats, kernel
@@ -63,21 +61,30 @@ def _interpolate(
                 taps[i] = weights[step] + (position - step) * (weights[step + 1] - weights[step])
                 weight_sum += taps[i]
             kept_size, kept_offset = size if even else -1, offset
-        total, near_values = 0.0, values[low:high]
-        for i in range(size):
-            total += taps[i] * (near_values[i] - base)
+        total, start = 0.0, np.uint64(low)  # unsigned needs no wrap-around test
+        for k in range(np.uint64(size)):
+            total += taps[k] * (values[start + k] - base)
         samples[point] = base + total / weight_sum if weight_sum > 0.25 else base
         held_s[point] = times[near] - changed[near]
 
 
 @kernel
-def _last_changes(times: Floats, values: Floats, value_before: float, changed_s: float) -> Floats:
-    changed = np.empty(len(times))
-    for i in range(len(times)):
-        if values[i] != value_before:
-            value_before, changed_s = values[i], times[i]
-        changed[i] = changed_s
-    return changed
+def _append(
+    kept: Floats, count: int, samples: Floats, anchor_s: float, first: int, rate_hz: float
+) -> int:
+    """Put the usable samples after the `count` that are kept, and return the new count."""
+    times, values, changed = kept[0], kept[1], kept[2]
+    last_s, last, changed_s = -np.inf, np.nan, 0.0
+    if count:
+        last_s, last, changed_s = times[count - 1], values[count - 1], changed[count - 1]
+    for i in range(len(samples)):
+        t_s, value = anchor_s + (first + i) / rate_hz, samples[i]
+        if abs(value) < _MAX_MAGNITUDE and t_s > last_s:
+            if value != last:
+                last, changed_s = value, t_s
+            times[count], values[count], changed[count] = t_s, value, changed_s
+            count += 1
+    return count
 
 
 class Resampler:
@@ -88,7 +95,8 @@ class Resampler:
         self._grid_hz = grid_hz
         self._anchor_s = 0.0
         self._count = 0  # samples since the anchor; times are never summed, so they never drift
-        self._times = self._values = self._changed = np.empty(0)
+        self._kept = np.empty((3, 0))  # rows of time, value, and when the value last changed
+        self._first = self._size = 0  # the columns in use
         self._reach_s = min(_REACH_SAMPLES / min(rate_hz, grid_hz), LOOKAHEAD_S)
         cutoff_hz = min(_PASSBAND * grid_hz, 0.5 * rate_hz)
         position = np.arange(_TABLE_STEPS + 2) / _TABLE_STEPS
@@ -106,27 +114,25 @@ class Resampler:
         if abs(start_s - self.known_until_s) > _SAME_TIME_S or rate_hz not in (None, self._rate_hz):
             self._anchor_s, self._count = start_s, 0
             self._rate_hz = rate_hz or self._rate_hz
-        times = self._anchor_s + (self._count + np.arange(len(samples))) / self._rate_hz
+        if self._size + len(samples) > self._kept.shape[1]:
+            old = self._kept[:, self._first : self._size]
+            self._first, self._size = 0, old.shape[1]
+            self._kept = np.empty((3, 2 * self._size + len(samples)))
+            self._kept[:, : self._size] = old
+        timing = float(self._anchor_s), self._count, float(self._rate_hz)
+        self._size = _append(self._kept, self._size, np.require(samples, float, "CW"), *timing)
         self._count += len(samples)
-        usable = np.abs(samples) < _MAX_MAGNITUDE
-        before = (math.nan, 0.0)
-        if len(self._times):
-            usable &= times > self._times[-1]
-            before = (self._values[-1], self._changed[-1])
-        times, samples = times[usable], samples[usable]
-        self._changed = np.concatenate((self._changed, _last_changes(times, samples, *before)))
-        self._times = np.concatenate((self._times, times))
-        self._values = np.concatenate((self._values, samples))
 
     def take(self, first_second: int, count: int) -> tuple[Floats, Floats]:
         """The samples and hold times of `count` frames, each shaped (count, grid_hz)."""
         grid_hz = self._grid_hz
         first_point = (first_second - 1) * grid_hz - round(LOOKAHEAD_S * grid_hz)
         samples, held_s = np.empty((2, count, grid_hz))
+        times, values, changed = self._kept[:, self._first : self._size]
         _interpolate(
-            self._times,
-            self._values,
-            self._changed,
+            times,
+            values,
+            changed,
             self._weights,
             self._reach_s,
             1 / self._rate_hz,
@@ -136,7 +142,5 @@ class Resampler:
             held_s.reshape(-1),
         )
         needed_s = first_point / grid_hz + count - self._reach_s
-        keep = max(int(self._times.searchsorted(needed_s)) - 1, 0)
-        self._times, self._values = self._times[keep:], self._values[keep:]
-        self._changed = self._changed[keep:]
+        self._first += max(int(times.searchsorted(needed_s)) - 1, 0)
         return samples, held_s

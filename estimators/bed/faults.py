@@ -20,7 +20,7 @@ class Faults:
 
     def step(self, present: bool) -> State | None:
         second = self._history.now - 1
-        if self._history.works():
+        if self._history.works:
             return None
         facts = self._history.facts(second, second + 1)[:, :, 0]
         flat = (facts[FLAT] > 0) & (facts[MISSING] <= 0.5)

@@ -43,8 +43,9 @@ def _split(
     heart: Floats,
     breath: Floats,
     facts: Floats,
-) -> None:
-    count = samples.shape[1]
+) -> bool:
+    """Take one second of each channel. Returns whether any gave a signal."""
+    count, works = samples.shape[1], False
     step = count // BREATH_HZ
     for ch in range(len(samples)):
         last, level, z1, z2, z3, z4 = state[ch]
@@ -87,6 +88,8 @@ def _split(
         facts[FLAT, ch, slot] = flat
         facts[STALLED, ch, slot] = stalled
         facts[CLIPPED, ch, slot] = clipped / count
+        works |= facts[AMPLITUDE, ch, slot] > 0
+    return works
 
 
 @kernel
@@ -195,6 +198,7 @@ class History:
     def __init__(self, channels: int) -> None:
         self.now = 0
         self.channels = channels
+        self.works = False  # whether any channel gave a signal in the last second
         self._origin = self._best = 0
         self._state = np.zeros((channels, 6))
         self._state[:, 0] = np.nan
@@ -209,7 +213,8 @@ class History:
                 kept = buffer.shape[-1] // _CAPACITY_S * KEPT_S
                 buffer[..., :kept] = buffer[..., -kept:]
             self._origin = self.now - KEPT_S
-        _split(frame.samples, frame.held_s, self._state, self.now - self._origin, *buffers)
+        slot = self.now - self._origin
+        self.works = _split(frame.samples, frame.held_s, self._state, slot, *buffers)
         self.now += 1
 
     def heart(self, first: int, end: int) -> tuple[Floats, Floats]:
@@ -227,10 +232,6 @@ class History:
         """Each channel's usual amplitude over a span; 0 for one that gave nothing."""
         span = (self._slot(first), self._slot(end))
         return np.array([_level(row, *span, quantile) for row in self._facts[AMPLITUDE]])
-
-    def works(self) -> bool:
-        """Whether any channel gave a signal in the last second."""
-        return any(self._facts[AMPLITUDE, :, self.now - 1 - self._origin].tolist())
 
     def relative(self, first: int, levels: Floats) -> Floats:
         """Each second's amplitude from `first` on, over `levels`, in the middling channel."""

@@ -17,19 +17,17 @@ def candidates(
     `match` is in beat amplitudes, `expected` is the amplitude that the breath's phase predicts
     for each tenth of a second, and `noise` is the energy that lies under a usual beat.
     """
-    summed = np.zeros(signal.shape[1] + 1)
-    for n in range(signal.shape[1]):
-        power = 0.0
-        for ch in range(len(signal)):
-            power += signal[ch, n] ** 2
-        summed[n + 1] = summed[n] + power
     places, likeness, found = np.empty(len(match), np.int64), np.empty(len(match)), 0
     for n in range(1, len(match) - 1):
         if match[n] > _WEAKEST and match[n - 1] < match[n] >= match[n + 1]:
             slope, bend = match[n + 1] - match[n - 1], 2 * match[n] - match[n - 1] - match[n + 1]
             usual = expected[min(n // 10, len(expected) - 1)]
             size = (match[n] + slope * slope / (8 * bend)) / usual
-            local = summed[min(n + length, len(summed) - 1)] - summed[n]
+            local = 0.0
+            for ch in range(len(signal)):
+                under = signal[ch, n : n + length]
+                for k in range(len(under)):
+                    local += under[k] * under[k]
             shape = size * np.sqrt((usual * usual * energy + noise) / local)
             places[found] = n
             likeness[found] = np.sqrt(min(size, _STRONGEST) * min(shape, 1.25 * size))
@@ -65,8 +63,10 @@ def unmixed(match: Floats, places: Ints, echo: Floats) -> tuple[Floats, Floats]:
 
 
 @kernel
-def left_over(rest: Floats, starts: Floats, length: int) -> tuple[Floats, Floats]:
-    """The power that the model leaves under each beat, and between it and the beat before."""
+def signal_to_noise(
+    rest: Floats, starts: Floats, amplitudes: Floats, length: int, usual: float, floor: float
+) -> tuple[Floats, Floats]:
+    """Each beat's power over what the model leaves under it, and `usual` over that just before."""
     under, between = np.zeros(len(starts)), np.zeros(len(starts))
     for ch in range(len(rest)):
         for i in range(len(starts)):
@@ -79,6 +79,9 @@ def left_over(rest: Floats, starts: Floats, length: int) -> tuple[Floats, Floats
             for k in range(len(part)):
                 power += part[k] * part[k]
             between[i] += power / max(len(part), 1)
+    for i in range(len(starts)):
+        under[i] = usual * amplitudes[i] ** 2 / (under[i] + floor)
+        between[i] = usual / (between[i] + floor)
     return under, between
 
 

@@ -6,7 +6,13 @@ import numpy as np
 
 from estimators.bed.classifier import Classifier
 from estimators.bed.inverse_model import single_beat, without_beats
-from estimators.bed.matching import candidates, hidden_candidates, left_over, unevenness, unmixed
+from estimators.bed.matching import (
+    candidates,
+    hidden_candidates,
+    signal_to_noise,
+    unevenness,
+    unmixed,
+)
 from estimators.bed.toeplitz import correlate
 from estimators.bed.train import best_train
 from estimators.bed.whitening import apply_filters, whitening_filters
@@ -94,10 +100,9 @@ class BeatModel:
         template = self.template
         train = template.find(white, period, self.classifier, self.classifier.expected(breath))
         rest = without_beats(white, template.beat, train.starts, train.amplitudes)
-        under, between = left_over(rest, train.starts, template.length)
-        usual = self.snr * template.noise_power
-        floor = 0.1 * template.noise_power
-        return train, usual * train.amplitudes**2 / (under + floor), usual / (between + floor)
+        usual, floor = self.snr * template.noise_power, 0.1 * template.noise_power
+        snrs = signal_to_noise(rest, train.starts, train.amplitudes, template.length, usual, floor)
+        return train, *snrs
 
 
 def shift_between(old: BeatModel, new: BeatModel) -> int | None:

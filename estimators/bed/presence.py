@@ -67,7 +67,7 @@ class Presence:
         now = self._history.now
         if now >= _QUIET_S and now < KEPT_S and not self._first_levels.any():
             self._first_levels = self._history.levels(0, now)
-        if not self._history.works() or (self._faulty_since is not None and self._only_flickers()):
+        if not self._history.works or (self._faulty_since is not None and self._only_flickers()):
             self._wait_for_signal()
         elif self._faulty_since is not None:
             # Whoever was there before the fault is there until shown gone.

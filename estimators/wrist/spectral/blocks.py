@@ -19,41 +19,51 @@ _PADDED = 60 * BLOCK_HZ  # one bin for each beat a minute
 _LONGEST_BRIDGE = 5  # samples; a longer gap fails the block
 
 
-def _section(hz: float, high_pass: bool) -> list[float]:
+_Section = tuple[float, float, float, float]
+
+
+def _section(hz: float, high_pass: bool) -> _Section:
     k = math.tan(math.pi * hz / BLOCK_HZ)
     scale = 1 + math.sqrt(2) * k + k * k
     gain, middle = (1.0, -2.0) if high_pass else (k * k, 2.0)
-    return [gain / scale, middle, 2 * (k * k - 1) / scale, (1 - math.sqrt(2) * k + k * k) / scale]
+    return gain / scale, middle, 2 * (k * k - 1) / scale, (1 - math.sqrt(2) * k + k * k) / scale
 
 
-_SECTIONS = np.array([_section(_LOW_HZ, True), _section(_HIGH_HZ, False)])
+_HIGH_PASS, _LOW_PASS = _section(_LOW_HZ, True), _section(_HIGH_HZ, False)
 
 
 @kernel
-def _filter_into(samples: Floats, state: Floats, blocks: Floats) -> None:
-    count, step = BLOCK_HZ, samples.shape[1] // BLOCK_HZ
+def _biquad(value: float, z1: float, z2: float, section: _Section) -> tuple[float, float, float]:
+    gain, middle, a1, a2 = section
+    fed = gain * value
+    out = fed + z1
+    return out, z2 + middle * fed - a1 * out, fed - a2 * out
+
+
+@kernel
+def _filter_into(samples: Floats, state: Floats, blocks: Floats) -> float:
+    """Shift one second into `blocks`. Returns its mean power over all rows, NaN with a gap."""
+    step, power = samples.shape[1] // BLOCK_HZ, 0.0
     for row in range(len(samples)):
-        block, memory = blocks[row], state[row]
-        for n in range(len(block) - count):
-            block[n] = block[n + count]
-        for n in range(count):
+        block = blocks[row]
+        later, newest = block[BLOCK_HZ:], block[-BLOCK_HZ:]
+        for n in range(len(later)):
+            block[n] = later[n]
+        last, level, missing, z1, z2, z3, z4 = state[row]
+        for n in range(BLOCK_HZ):
             mean = 0.0
             for k in range(step):
                 mean += samples[row, n * step + k] / step
             # Following the changes, not the values, keeps a gap's edges from ringing.
-            change = mean - memory[0]
-            memory[0], memory[2] = mean, memory[2] + 1 if np.isnan(mean) else 0.0
-            memory[1] += 0.0 if np.isnan(change) else change
-            value = memory[1]
-            for i in range(2):
-                gain, middle, a1, a2 = _SECTIONS[i]
-                fed, z = gain * value, 3 + 2 * i
-                value = fed + memory[z]
-                memory[z], memory[z + 1] = (
-                    memory[z + 1] + middle * fed - a1 * value,
-                    fed - a2 * value,
-                )
-            block[len(block) - count + n] = np.nan if memory[2] > _LONGEST_BRIDGE else value
+            level += 0.0 if np.isnan(mean - last) else mean - last
+            last, missing = mean, missing + 1 if np.isnan(mean) else 0.0
+            value, z1, z2 = _biquad(level, z1, z2, _HIGH_PASS)
+            value, z3, z4 = _biquad(value, z3, z4, _LOW_PASS)
+            newest[n] = np.nan if missing > _LONGEST_BRIDGE else value
+            power += newest[n] ** 2
+        for i, value in enumerate((last, level, missing, z1, z2, z3, z4)):
+            state[row, i] = value
+    return power / BLOCK_HZ
 
 
 class Blocks:
@@ -61,13 +71,15 @@ class Blocks:
 
     def __init__(self, rows: int) -> None:
         self.light, self.acc = np.zeros((rows, BLOCK)), np.zeros((3, BLOCK))
+        self.motion_g = 0.0  # RMS over the newest second
         self._light_state, self._acc_state = np.zeros((rows, 7)), np.zeros((3, 7))
         self._light_state[:, 0] = self._acc_state[:, 0] = np.nan
 
     def add(self, frame: Frame) -> None:
         _filter_into(frame.samples, self._light_state, self.light)
         if frame.acc is not None:
-            _filter_into(frame.acc, self._acc_state, self.acc)
+            power = _filter_into(frame.acc, self._acc_state, self.acc)
+            self.motion_g = math.sqrt(power) if power > 0 else 0.0
 
 
 def fine_spectra(blocks: Floats) -> Floats:

@@ -55,10 +55,7 @@ class SpectralRate:
         self._blocks.add(frame)
         self._second = frame.second
         self._traced.pop(frame.second - LIVE_LAG_S - _DEPTH_S - 2, None)
-        if frame.acc is not None:
-            newest = self._blocks.acc[:, -BLOCK_HZ:].ravel()
-            power = float(newest @ newest) / BLOCK_HZ
-            self.motion_g = math.sqrt(power) if power > 0 else 0.0
+        self.motion_g = self._blocks.motion_g
 
     def rest(self, bpm: float | None) -> None:
         """Spend nothing on this second. A path that starts later does so from `bpm`."""
