@@ -23,5 +23,5 @@ def kernel(function: _Function) -> _Function:
     Numba keys the cache on the kernel's own file, so a kernel uses only kernels and constants
     from that file; anything else comes in as an argument.
     """
-    compiler = numba.njit(cache=True, nogil=True, fastmath=_FAST_MATH, error_model="numpy")
+    compiler = numba.njit(cache=True, fastmath=_FAST_MATH, error_model="numpy")
     return cast(_Function, compiler(function))

@@ -9,6 +9,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
+from estimators.bed_hints import BedHints
 from estimators.events import Epoch, Event, SensorSecond, State
 from estimators.feeds import Feed, SampleFeed
 from estimators.fusion import Fusion
@@ -75,12 +76,14 @@ class Monitor:
         feeds = {name: _make_feed(name, by_source[name], options) for name in sorted(by_source)}
         self._feeds = list(feeds.values())
         self._sources = list(feeds)
-        self._with_acc = {source_of(role) for role in rates_hz if kind_of(role) in ACC_ROLES}
         self._on_lap = on_lap
         self._epochs: deque[Epoch] = deque(maxlen=2)
         self._bed_present = False
         self._feed_of = {role: feeds[source_of(role)] for role in rates_hz}
         self._relays = [Relay(feed.findings) for feed in self._feeds] if len(feeds) > 1 else []
+        for source, relay in zip(feeds, self._relays, strict=False):
+            if "bed" in feeds and source.startswith("wrist"):
+                relay.after_step = BedHints(self._relays[0], feeds[source]).after_step
         views = [relay.seen for relay in self._relays] or [self._feeds[0].findings]
         self._fusion = Fusion(dict(zip(feeds, views, strict=True)))
         self._bed = feeds["bed"].findings if "bed" in feeds else None
@@ -180,8 +183,8 @@ class Monitor:
                 steps = [_lapped(*pair, on_lap) for pair in zip(steps, self._sources, strict=True)]
                 on_lap(None)
             if self._relays:
-                for relay, name, own_steps in zip(self._relays, self._sources, steps, strict=True):
-                    relay.record(own_steps, self._stirrer(name))
+                for relay, own_steps in zip(self._relays, steps, strict=True):
+                    relay.record(own_steps)
                 steps = [relay.replay() for relay in self._relays]
             for _ in zip(*steps, strict=True):
                 self._second += 1
@@ -189,20 +192,6 @@ class Monitor:
                 self._fusion.settle(events)
                 if on_lap:
                     on_lap("fusion")
-
-    def _stirrer(self, source: str) -> Callable[[int], None] | None:
-        """A wrist with no accelerometer learns of movement from the bed."""
-        feed = self._feeds[self._sources.index(source)]
-        note_movement = getattr(getattr(feed, "estimator", None), "note_movement", None)
-        if self._bed is None or note_movement is None or source in self._with_acc:
-            return None
-        bed_marks, first_second = self._relays[0].marks, self._second + 1
-
-        def stir(index: int) -> None:
-            if bed_marks[index][0] is State.MOVING:
-                note_movement(first_second + index)
-
-        return stir
 
 
 def _lapped(steps: Iterator[None], stage: str, on_lap: Callable[[str], None]) -> Iterator[None]:

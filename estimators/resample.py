@@ -14,6 +14,16 @@ _MAX_MAGNITUDE = 1e30  # beyond this, squares and sums overflow; no sensor reads
 
 
 @kernel
+def _weighted(values: Floats, low: int, near: int, taps: Floats, size: int, total: float) -> float:
+    """`total` is the sum of the taps."""
+    # Summing differences keeps a large offset out of the rounding, and a flat line flat.
+    base, offset, start = float(values[near]), 0.0, np.uint64(low)
+    for k in range(np.uint64(size)):  # unsigned needs no wrap-around test
+        offset += taps[k] * (values[start + k] - base)
+    return base + offset / total if total > 0.25 else base
+
+
+@kernel
 def _interpolate(
     times: Floats,
     values: Floats,
@@ -31,8 +41,23 @@ def _interpolate(
     low = high = after = 0
     taps, weight_sum, kept_size, kept_offset = np.empty(1), 0.0, -1, 0
     inner_s = reach_s - 0.5 / _TICKS_PER_S  # a sample at the very edge has no weight
+    stride, near = round(1 / (grid_hz * period_s)), 0
     for point in range(len(samples)):
         t = (first_point + point) / grid_hz
+        # At a multiple of the grid's rate, each point's samples are the last one's, moved on.
+        if high - low == kept_size and 0 < stride < count - high:
+            first_s, last_s = times[low + stride], times[high - 1 + stride]
+            if (
+                abs((first_s - t) * _TICKS_PER_S - kept_offset) < 0.25
+                and abs(last_s - first_s - (kept_size - 1) * period_s) < 0.25 / _TICKS_PER_S
+                and times[low + stride - 1] <= t - inner_s
+                and times[high + stride] >= t + inner_s
+                and abs(times[near + stride] - t) < 0.49 * period_s
+            ):
+                low, high, near = low + stride, high + stride, near + stride
+                samples[point] = _weighted(values, low, near, taps, kept_size, weight_sum)
+                held_s[point] = times[near] - changed[near]
+                continue
         while low < count and times[low] <= t - inner_s:
             low += 1
         while high < count and times[high] < t + inner_s:
@@ -45,8 +70,6 @@ def _interpolate(
         if near < 0 or high == low or abs(times[near] - t) > 1.25 * period_s:
             samples[point], held_s[point] = np.nan, 0.0
             continue
-        # Summing differences keeps a large offset out of the rounding, and a flat line flat.
-        base = values[near]
         size, offset = high - low, round((times[low] - t) * _TICKS_PER_S)
         even = abs(times[high - 1] - times[low] - (size - 1) * period_s) < 1e-3 * period_s
         # Most rates put the samples at the same places around every point, so the taps are kept.
@@ -61,10 +84,7 @@ def _interpolate(
                 taps[i] = weights[step] + (position - step) * (weights[step + 1] - weights[step])
                 weight_sum += taps[i]
             kept_size, kept_offset = size if even else -1, offset
-        total, start = 0.0, np.uint64(low)  # unsigned needs no wrap-around test
-        for k in range(np.uint64(size)):
-            total += taps[k] * (values[start + k] - base)
-        samples[point] = base + total / weight_sum if weight_sum > 0.25 else base
+        samples[point] = _weighted(values, low, near, taps, size, weight_sum)
         held_s[point] = times[near] - changed[near]
 
 
@@ -120,7 +140,7 @@ class Resampler:
             self._kept = np.empty((3, 2 * self._size + len(samples)))
             self._kept[:, : self._size] = old
         timing = float(self._anchor_s), self._count, float(self._rate_hz)
-        self._size = _append(self._kept, self._size, np.require(samples, float, "CW"), *timing)
+        self._size = _append(self._kept, self._size, np.require(samples, float, ("C", "W")), *timing)
         self._count += len(samples)
 
     def take(self, first_second: int, count: int) -> tuple[Floats, Floats]:

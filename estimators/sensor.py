@@ -97,7 +97,8 @@ def rate_from_intervals(
     if count < 2:
         return None, 0.0
     mean_s = total_s / count
-    share = min(total_s / (RATE_SPAN_S - min(mean_s, 2.0)), 1.0)  # the ends hold no whole interval
+    whole_s = RATE_SPAN_S - (mean_s if mean_s < 2 else 2.0)  # the ends hold no whole interval
+    share = total_s / whole_s if total_s < whole_s else 1.0
     if share < _LEAST_SHARE_UNEVEN and (
         share < _LEAST_SHARE or max(trusted_s) > _UNEVEN * min(trusted_s)
     ):

@@ -19,6 +19,7 @@ def prepare_kernels() -> None:
     if folder is not None:
         os.environ["NUMBA_CACHE_DIR"] = str(folder)
     _announce_compiling()
+    _skip_linear_algebra()
 
 
 def _cache_folder(package: Path) -> Path | None:
@@ -50,6 +51,17 @@ def _is_writable(folder: Path) -> bool:
     except OSError:
         return False
     return True
+
+
+def _skip_linear_algebra() -> None:
+    """Numba loads scipy.linalg only to see that it is there: time and memory no kernel needs."""
+    blas = "scipy.linalg.cython_blas"
+    if "scipy.linalg" not in sys.modules:
+        sys.modules[blas] = None  # type: ignore[assignment]  # makes its import fail
+        try:
+            import numba.np.arraymath  # noqa: F401
+        finally:
+            del sys.modules[blas]
 
 
 def _announce_compiling() -> None:

@@ -37,8 +37,8 @@ class WristEstimator:
         self._pulses = PulseReader(source, signals, stages)
         self._spectral = SpectralRate(signals, stages)
         self._predictor = RatePredictor() if "predictor" in stages else None
-        self._breathing = WristBreathing(source, signals)
-        self.findings.breaths = self._breathing.breaths
+        self.breathing = WristBreathing(source, signals)
+        self.findings.breaths = self.breathing.breaths
         self._pulse_at = self._moved_at = self._clear_at = -1000
         self._doubted_at, self._clear_bpm = 0, 0.0
         self._stand_ins: dict[int, float | None] = {}  # by second: None, or a predicted rate
@@ -51,7 +51,7 @@ class WristEstimator:
         read = self._pulses.findings
         self._pulses.step(frame)
         self._spectral.add(frame)
-        self._breathing.step(frame, read.beats)
+        self.breathing.step(frame, read.beats)
         found, now = self.findings, frame.second
         found.live_state, found.live_bpm = read.live_state, read.live_bpm
         found.live_confidence = read.live_confidence
@@ -71,7 +71,7 @@ class WristEstimator:
 
     def finish(self) -> None:
         self._pulses.finish()
-        self._breathing.finish(self._pulses.findings.beats)
+        self.breathing.finish(self._pulses.findings.beats)
         self._settle()
 
     def _follow_spectrum(self, frame: Frame) -> None:

@@ -43,6 +43,7 @@ class WristBreathing:
 
     def __init__(self, source: str, signals: Mapping[str, float]) -> None:
         self.breaths: list[Breath] = []
+        self.is_wanted = True  # if not, the light is only kept
         self._source = source
         self._rows = [row for row, kind in enumerate(signals) if kind != "ambient"]
         self._row = self._rows[0]
@@ -80,10 +81,13 @@ class WristBreathing:
         start_s = self._start_s + skip_s
         old = bisect_left(self._times_s, start_s)
         del self._times_s[:old], self._intervals_s[:old]
+        if not self.is_wanted:
+            self._vote.forget()
+            return
         times_s, intervals_s = np.array(self._times_s) - start_s, np.array(self._intervals_s)
         period_s = middle(intervals_s)
         if len(times_s) < _FEWEST_PULSES or math.isnan(period_s):
-            self._vote = RateVote()
+            self._vote.forget()
             return
         light = self._light[:, skip_s * GRID_HZ : (skip_s + _WINDOW_S) * GRID_HZ]
         traces = self._traces(light, times_s, intervals_s, period_s)

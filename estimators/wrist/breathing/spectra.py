@@ -145,9 +145,11 @@ class RateVote:
         self.weights = np.zeros(TRACES)
         self._shares = np.zeros((len(_MEMORIES), TRACES, _BINS))
         self._slopes = np.zeros(TRACES)
-        self._windows = 0
-        self._agreed_bin = 0
-        self._streak = 0
+        self.forget()
+
+    def forget(self) -> None:
+        """Start afresh. The next window overwrites the shares and slopes."""
+        self._windows = self._agreed_bin = self._streak = 0
         self._usual_bin = 0.0
 
     def vote(self, spectra: Complexes, heart_bpm: float) -> int:
