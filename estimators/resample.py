@@ -140,7 +140,8 @@ class Resampler:
             self._kept = np.empty((3, 2 * self._size + len(samples)))
             self._kept[:, : self._size] = old
         timing = float(self._anchor_s), self._count, float(self._rate_hz)
-        self._size = _append(self._kept, self._size, np.require(samples, float, ("C", "W")), *timing)
+        samples = np.require(samples, float, ("C", "W"))  # any other layout would compile anew
+        self._size = _append(self._kept, self._size, samples, *timing)
         self._count += len(samples)
 
     def take(self, first_second: int, count: int) -> tuple[Floats, Floats]:

@@ -26,6 +26,8 @@ ppg = edfio.read_edf(sys.argv[1]).get_signal("PPG")
 neurokit2.ppg_process(ppg.data, sampling_rate=round(ppg.sampling_frequency))
 """
 _CSV_HZ = 50
+# An installed package has its bytecode, as NeuroKit2 does here.
+_WARM = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class Cost:
 
 def measure(*command: str | Path, **environment: str) -> Cost:
     started_s = time.monotonic()
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, env=os.environ | environment)
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, env=_WARM | environment)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"This failed, for the reason above: {' '.join(map(str, command))}")

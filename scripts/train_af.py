@@ -3,10 +3,8 @@
 CORPUS has a folder for each of the sets below, laid out as `read_record` describes.
 """
 
-import argparse
 import math
 import re
-import textwrap
 from collections import Counter, defaultdict
 from pathlib import Path
 
@@ -17,6 +15,7 @@ from estimators.kernel import Floats
 from estimators.rhythm.episodes import STEP_S, EpisodeTracker
 from estimators.rhythm.network import log_odds
 from scripts.af_examples import Mask, Record, examples, features_at, inside, read_record
+from scripts.training import read_arguments, records_in, write_network
 
 # Only sets under the Open Data Commons Attribution licence may shape weights that ship.
 SETS = ("rhythm_ltafdb", "rhythm_ectopy", "rhythm_ectopy_days", "sleep_apnoea", "sleep_stages")
@@ -119,33 +118,14 @@ def _cross_validate(records: list[Record], parts: list[tuple[Floats, Mask]]) -> 
         print(f"{folder}: {summary(total)}")
 
 
-def write_weights(weights: Floats) -> None:
-    rows = (" ".join(f"{value:.4f}" for value in row) for row in weights)
-    body = "\n\n".join(textwrap.fill(row, 100, break_on_hyphens=False) for row in rows)
-    _TARGET.write_text(f'{_HEADER}\nWEIGHTS = """\n{body}\n"""\n')
-
-
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("corpus", type=Path)
-    parser.add_argument(
-        "--cross-validate", action="store_true", help="print figures by person; write nothing"
-    )
-    arguments = parser.parse_args()
-    records = []
-    for name in SETS:
-        paths = sorted((arguments.corpus / name).glob("*.csv"))
-        if not paths:
-            parser.error(
-                f"{arguments.corpus / name} has no CSV files. Name the folder of the sets."
-            )
-        records += [read_record(path) for path in paths]
+    corpus, cross_validate = read_arguments(__doc__)
+    records = [read_record(path) for name in SETS for path in records_in(corpus / name)]
     parts = [examples(record, np.random.default_rng(seed)) for seed, record in enumerate(records)]
-    if arguments.cross_validate:
+    if cross_validate:
         _cross_validate(records, parts)
     else:
-        write_weights(_fit_all(parts))
-        print(f"Wrote {_TARGET}")
+        write_network(_TARGET, _HEADER, _fit_all(parts))
 
 
 if __name__ == "__main__":

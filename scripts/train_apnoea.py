@@ -3,10 +3,8 @@
 CORPUS/sleep_apnoea has NAME.csv (column `rr_ms`) and reference/NAME.json (`duration`, `apnoea`).
 """
 
-import argparse
 import json
 import math
-import textwrap
 from collections import Counter
 from pathlib import Path
 
@@ -19,6 +17,7 @@ from estimators.sleep.disturbed import MINUTE_S, DisturbedBreathing
 from estimators.sleep.swings import REACH_S, describe
 from scripts.af_examples import Mask, Record, inside, read_record
 from scripts.train_af import FOLDS, folds_of
+from scripts.training import read_arguments, records_in, write_network
 
 _UNITS = 16
 _UPDATES = 2000
@@ -127,26 +126,15 @@ def _cross_validate(
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("corpus", type=Path)
-    parser.add_argument(
-        "--cross-validate", action="store_true", help="print figures by person; write nothing"
-    )
-    arguments = parser.parse_args()
-    folder = arguments.corpus / "sleep_apnoea"
-    paths = sorted(folder.glob("*.csv"))
-    if not paths:
-        parser.error(f"{folder} has no CSV files. Name the folder of the sets.")
+    corpus, cross_validate = read_arguments(__doc__)
+    paths = records_in(corpus / "sleep_apnoea")
     records, spans = [read_record(path) for path in paths], [apnoea_spans(path) for path in paths]
     rng = np.random.default_rng(0)
     parts = [examples(record, apnoea, rng) for record, apnoea in zip(records, spans, strict=True)]
-    if arguments.cross_validate:
+    if cross_validate:
         _cross_validate(records, spans, parts)
-        return
-    rows = (" ".join(f"{value:.4f}" for value in row) for row in fit(parts))
-    body = "\n\n".join(textwrap.fill(row, 100, break_on_hyphens=False) for row in rows)
-    _TARGET.write_text(f'{_HEADER}\nWEIGHTS = """\n{body}\n"""\n')
-    print(f"Wrote {_TARGET}")
+    else:
+        write_network(_TARGET, _HEADER, fit(parts))
 
 
 if __name__ == "__main__":

@@ -4,7 +4,6 @@ CORPUS/sleep_stages has NAME.csv (column `rr_ms`) and reference/NAME.json, whose
 of W, N, R or ? for each 30 s.
 """
 
-import argparse
 import json
 import re
 from pathlib import Path
@@ -16,6 +15,7 @@ from estimators.intervals import LONGEST_MS, SHORTEST_MS
 from estimators.kernel import Floats
 from estimators.sleep import stage_features as heart
 from estimators.sleep.stager import WAKE_ODDS
+from scripts.training import read_arguments, records_in
 
 Labels = NDArray[np.str_]
 
@@ -99,25 +99,18 @@ def write_weights(weights: Floats) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("corpus", type=Path)
-    parser.add_argument(
-        "--cross-validate", action="store_true", help="print figures by person; write nothing"
-    )
-    arguments = parser.parse_args()
-    folder = arguments.corpus / "sleep_stages"
+    corpus, cross_validate = read_arguments(__doc__)
+    folder = corpus / "sleep_stages"
     parts = []
-    for path in sorted(folder.glob("*.csv")):
+    for path in records_in(folder):
         reference = json.loads((folder / "reference" / f"{path.stem}.json").read_text())
         stages = np.array(list(reference["stages"]))
         scored = stages != "?"
         person = re.sub(r"(?<=\d)[ab]$", "", path.stem)  # slp01a and slp01b are one person
         seen = features_of(np.loadtxt(path, skiprows=1), len(stages))
         parts.append((seen[scored], stages[scored], np.full(scored.sum(), person)))
-    if not parts:
-        parser.error(f"{folder} has no CSV files. Name the folder of the sets.")
     features, true, people = (np.concatenate(column) for column in zip(*parts, strict=True))
-    if arguments.cross_validate:
+    if cross_validate:
         _cross_validate(features, true, people)
     else:
         write_weights(fit(features, true == "W"))

@@ -1,6 +1,7 @@
 """Follows the heart with the current beat model, keeps that model fresh, and commits beats."""
 
 import math
+from bisect import bisect_left
 
 import numpy as np
 
@@ -121,10 +122,9 @@ class Tracker:
     def _append(self, first: int, train: Train, reliability: Floats, until_s: float) -> None:
         times = (time_of(first, self._mark) + train.starts / GRID_HZ).tolist()
         before = [*reliability.tolist(), 0.0]
-        for i, t_s in enumerate(times):
-            if not self.decided_s - _SAME_BEAT_S <= t_s < until_s or t_s < 0:
-                continue
-            best = max(before[i], before[i + 1])
+        from_s = max(self.decided_s - _SAME_BEAT_S, 0)
+        for i in range(bisect_left(times, from_s), bisect_left(times, until_s)):
+            t_s, best = times[i], max(before[i], before[i + 1])
             if t_s < self._last_beat_s + _SAME_BEAT_S or best < _WORTH_GIVING:
                 continue
             if before[i] >= TRUSTED and abs(times[i - 1] - self._last_beat_s) < _SAME_BEAT_S:

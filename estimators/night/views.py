@@ -8,7 +8,17 @@ from estimators.night.notices import Notice
 
 
 @dataclass(frozen=True, slots=True)
-class Timeline:
+class _View:
+    def as_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def from_dict(cls, shown: dict[str, Any]) -> Self:
+        return cls(**shown)
+
+
+@dataclass(frozen=True, slots=True)
+class Timeline(_View):
     """Lists of equal length, by the minute from `start_unix_s`. None means not known."""
 
     start_unix_s: int
@@ -21,16 +31,9 @@ class Timeline:
     af: list[bool | None]
     breathing_events: list[int | None]
 
-    def as_dict(self) -> dict[str, Any]:
-        return asdict(self)
-
-    @classmethod
-    def from_dict(cls, shown: dict[str, Any]) -> Self:
-        return cls(**shown)
-
 
 @dataclass(frozen=True, slots=True)
-class Stretch:
+class Stretch(_View):
     """A few minutes of beats, timed from `start_unix_s`. `sources` counts them by sensor."""
 
     start_unix_s: float
@@ -38,16 +41,9 @@ class Stretch:
     intervals_ms: list[float | None]  # since the beat before; None unless trusted
     sources: dict[str, int]
 
-    def as_dict(self) -> dict[str, Any]:
-        return asdict(self)
-
-    @classmethod
-    def from_dict(cls, shown: dict[str, Any]) -> Self:
-        return cls(**shown)
-
 
 @dataclass(frozen=True, slots=True)
-class EpisodeView:
+class EpisodeView(_View):
     """An episode, a stretch from within it, and a regular stretch of the same night."""
 
     start_unix_s: float
@@ -55,9 +51,6 @@ class EpisodeView:
     likelihood: float
     irregular: Stretch | None
     regular: Stretch | None
-
-    def as_dict(self) -> dict[str, Any]:
-        return asdict(self)
 
     @classmethod
     def from_dict(cls, shown: dict[str, Any]) -> Self:
@@ -71,7 +64,7 @@ class EpisodeView:
 
 
 @dataclass(frozen=True, slots=True)
-class NightRow:
+class NightRow(_View):
     """A summary in brief. It `needs_attention` if it has an AF episode or a notice."""
 
     id: str  # safe in a URL, and the same after the recording is analysed again
@@ -83,13 +76,6 @@ class NightRow:
     timezone: str
     figures: dict[str, float | None]
     needs_attention: bool
-
-    def as_dict(self) -> dict[str, Any]:
-        return asdict(self)
-
-    @classmethod
-    def from_dict(cls, shown: dict[str, Any]) -> Self:
-        return cls(**shown)
 
 
 class NightSource(Protocol):

@@ -38,9 +38,10 @@ def _median(values: Floats, count: int) -> float:
 def _crests(slope: Floats, sign: float, crests: Ints) -> int:
     """List each local maximum that no higher one is too near to."""
     count = 0
+    value, after = sign * slope[0], sign * slope[1]
     for i in range(1, len(slope) - 1):
-        value = sign * slope[i]
-        if value > sign * slope[i - 1] and value >= sign * slope[i + 1]:
+        before, value, after = value, after, sign * slope[i + 1]
+        if (value > before) & (value >= after):  # one seldom-taken branch is quicker than two
             if count == 0 or i - crests[count - 1] > _REFRACTORY:
                 crests[count] = i
                 count += 1

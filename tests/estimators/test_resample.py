@@ -50,6 +50,19 @@ def test_a_gap_is_not_bridged_and_does_not_spread(missing):
     assert np.isfinite(samples[SETTLED & ((GRID_S < 3.99) | (GRID_S > 6.01))]).all()
 
 
+@pytest.mark.parametrize("rate_hz", [100, 200, 500])
+@pytest.mark.parametrize("start_s", [0.0, 0.001, 0.0025])
+def test_a_second_is_the_same_to_the_last_bit_however_many_are_taken_at_once(rate_hz, start_s):
+    rng = np.random.default_rng(0)
+    samples = rng.normal(size=10 * rate_hz).round()
+    samples[rng.integers(len(samples), size=8)] = np.nan
+    whole, stepped = Resampler(rate_hz, GRID_HZ), Resampler(rate_hz, GRID_HZ)
+    for resampler in (whole, stepped):
+        resampler.push(samples, start_s, None)
+    seconds = [stepped.take(second, 1) for second in range(1, 10)]
+    np.testing.assert_array_equal(whole.take(1, 9), np.concatenate(seconds, axis=1))
+
+
 def test_samples_sent_twice_count_once():
     signal = sine(3, 128)
     resampler = Resampler(128, GRID_HZ)

@@ -3,6 +3,7 @@ import pytest
 
 from estimators.events import Beat, Breath, Disagreement, HeartRate, SensorSecond, State
 from estimators.monitor import Monitor
+from estimators.wrist.breathing.spectra import RateVote
 from estimators.wrist.estimator import WristEstimator
 from gateway.simulator import Scenario, SimulatedNight
 
@@ -63,6 +64,17 @@ def test_the_wrist_s_breaths_fill_in_for_the_bed_and_none_counts_twice():
     assert {breath.source for breath in breaths if 170 < breath.t_s < 290} == {"wrist"}
     nearest = abs(np.subtract.outer([b.t_s for b in breaths], sleeper.truth.breaths[:, 0]))
     assert len(set(nearest.argmin(axis=1))) == len(breaths) > 0.85 * len(sleeper.truth.breaths)
+
+
+@pytest.mark.parametrize(("seed", "spared"), [(0, True), (1, False), (2, False)])
+def test_the_wrist_s_breaths_are_spared_only_for_the_person_in_the_bed(monkeypatch, seed, spared):
+    votes, vote = [], RateVote.vote
+    monkeypatch.setattr(RateVote, "vote", lambda *given: votes.append(1) or vote(*given))
+    ppg = night(seed=0, resting_bpm=60).signals()["ppg"]
+    analyse(ppg=ppg)
+    alone = len(votes)
+    analyse(bcg=night(seed=seed, resting_bpm=60).signals()["bcg"], ppg=ppg)
+    assert (len(votes) - alone < alone) == spared
 
 
 def test_the_bed_s_movement_reaches_a_wrist_with_no_accelerometer(monkeypatch):
