@@ -84,9 +84,8 @@ class Sender:
 
     def _waiting(self, store: Store) -> list[Version]:
         """The least tried come first, so that records with no answer cannot block the rest."""
+        queue_older(store, records)
         waiting = outbox.waiting(store)
-        while len(waiting) < WINDOW and queue_older(store, records):
-            waiting = outbox.waiting(store)
         # It follows the records, so that it counts only those that are really held up.
         if all(self._tries[each] > 1 for each in waiting) and outbox.is_life_due(store):
             outbox.queue_life(store, version("nightbeat"))
