@@ -146,6 +146,14 @@ def test_results_that_a_stuck_disk_leaves_no_room_for_are_a_gap_in_the_summary(i
     assert json.loads(summary)["sensor_s"]["bed"]["no_signal"] >= length_s - stored_s
 
 
+def test_under_overload_the_raw_signal_goes_first(install, tmp_path):
+    service = install("bed", top="keep_raw_days = 1\n", prelude=HURRIED + "loop._BUSY_S = 0\n")
+    service.send("bed")
+    service.stop()
+    assert_stored(service, beats_from_arrays("bed"))
+    assert not (tmp_path / "night-raw").exists()
+
+
 def test_a_database_that_is_damaged_while_it_records_is_kept_aside(install):
     service = install("bed")
     service.send("bed")
