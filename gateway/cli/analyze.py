@@ -68,12 +68,12 @@ def analyze(
         _make_folder(out)
     prepare_kernels()
     from gateway.cli.batch import Options, Outcome, Task, analyze_all
+    from gateway.readers.files import recordings_in
 
-    found = list(_recordings(inputs))
-    names = _distinct_names([path for path, _ in found])
+    paths = [recording for path in inputs for recording in recordings_in(path)]
     tasks = [
-        Task(path, name, None if out is None else out / name, error)
-        for (path, error), name in zip(found, names, strict=True)
+        Task(path, name, None if out is None else out / name)
+        for path, name in zip(paths, _distinct_names(paths), strict=True)
     ]
     results: list[dict[str, object]] = []
 
@@ -124,22 +124,6 @@ def zone_of(name: str | None) -> ZoneInfo:
         raise NightbeatError(
             f"{name!r} is not a time zone. Give a name such as Europe/Oslo or UTC."
         ) from None
-
-
-def _recordings(inputs: Sequence[Path]) -> Iterator[tuple[Path, str | None]]:
-    """The inputs with folders opened out, each with why it cannot be used, if that is known."""
-    from gateway.cli.batch import cause_of
-    from gateway.readers.files import recordings_in
-
-    for path in inputs:
-        try:
-            found = recordings_in(path)
-        except (NightbeatError, OSError) as error:
-            yield path, cause_of(error, path)
-            continue
-        if not found:
-            yield path, "The folder holds no recordings. Name the files, or the folder they are in."
-        yield from ((recording, None) for recording in found)
 
 
 def _name_of(path: Path) -> str:

@@ -33,7 +33,6 @@ class Task:
     path: Path
     name: str
     folder: Path | None  # for its tables
-    error: str | None  # a fault found before any work
 
 
 @dataclass(slots=True)
@@ -71,7 +70,7 @@ def analyze_all(
             show(task, _after_death(task, result) if isinstance(result, Died) else result)
 
 
-def cause_of(error: Exception, path: Path) -> str:
+def _cause_of(error: Exception, path: Path) -> str:
     if not isinstance(error, OSError):
         return str(error)
     if error.filename == str(path):
@@ -80,9 +79,7 @@ def cause_of(error: Exception, path: Path) -> str:
 
 
 def _analyze(task: Task, options: Options, job: Job | None) -> Outcome:
-    outcome = Outcome(task.error)
-    if task.error:
-        return outcome
+    outcome = Outcome()
     try:
         recording = _open(task, options)
         # The same lists, as a reader may add to them while it reads.
@@ -105,7 +102,7 @@ def _analyze(task: Task, options: Options, job: Job | None) -> Outcome:
                 before_storing=job.wait_for_turn if job else lambda: None,
             )
     except (NightbeatError, StorageError, OSError) as error:
-        outcome.error = cause_of(error, task.path)
+        outcome.error = _cause_of(error, task.path)
     else:
         outcome.nights = [night.as_dict() for night in nights]
         outcome.text = "\n\n".join(map(describe, nights))

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
@@ -10,7 +11,7 @@ SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|NAME\?|[A-Z/0]+!)")
 DAY_S = 86_400.0
 
 _MISSING = {"", "na", "n/a", "nan", "null", "none", "-", "--"}
-_GROUPED = re.compile(r"[-+]?\d{1,3}([.,' \xa0\u202f’])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
+_GROUPED = re.compile(r"[-+]?\d{1,3}([.,' ’])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _CLOCK = re.compile(
     r"(?P<date>.*?)(?<![\d:])(?P<h>\d{1,3}):(?P<m>\d\d?(?=:)|\d\d)(?::(?P<s>\d\d?))?(?:[.,:](?P<part>\d+))?"
     r"\s*(?:(?P<half>[ap])\.?m\.?)?\s*(?P<utc>z|utc|gmt)?"
@@ -39,11 +40,11 @@ def number_of(cell: str) -> float | None:
     try:
         return float(cell)
     except ValueError:
-        text = cell.strip().replace("−", "-").replace("\uff0e", ".")  # a full-width point
+        text = unicodedata.normalize("NFKC", cell).strip().replace("−", "-")  # full-width signs
     if text.lower() in _MISSING or SPREADSHEET_ERROR.match(text):
         return math.nan
-    if text.startswith("(") and text.endswith(")"):  # a negative, as in accounts
-        text = "-" + text[1:-1]
+    if text.endswith("-") or (text[0], text[-1]) == ("(", ")"):  # negatives, as in accounts
+        text = "-" + text[:-1].removeprefix("(")
     try:
         return float(text.replace(",", "."))
     except ValueError:

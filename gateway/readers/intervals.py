@@ -114,14 +114,17 @@ def _refuse_other_values(table: TextTable, column: int, unit: str) -> None:
 def _filled_rows(table: TextTable, column: int) -> Iterator[tuple[int, list[str]]]:
     """A row for each interval. Beside other columns, an empty cell is a row without a beat."""
     alone, label = len(table.labels) == 1, table.labels[column]
-    # A chest strap's message may bring two intervals, and the second has no label.
     runs_on = bool(label) and not alone and _has_spare_intervals(table, column)
     padded = not alone and _is_padded(table, column)
     for line, row in table.rows():
-        if column >= len(row) or (label and row[column].strip() == label):
+        if column >= len(row):
             continue
         cell = " ".join(row[column:]).strip() if runs_on else row[column].strip()
-        if not cell.replace(".", "").isdecimal() and _SEVERAL.fullmatch(cell):
+        if cell.isdecimal() and not padded:
+            yield line, row
+        elif label and cell == label:
+            continue  # the header again
+        elif not cell.replace(".", "").isdecimal() and _SEVERAL.fullmatch(cell):
             yield from ((line, [*row[:column], one]) for one in re.findall(r"[\d.]+", cell))
         elif alone or (cell not in ("", "[]") and not (padded and _is_blank(cell))):
             yield line, row
@@ -140,11 +143,12 @@ def _is_padded(table: TextTable, column: int) -> bool:
 
 
 def _has_spare_intervals(table: TextTable, column: int) -> bool:
+    """A chest strap's message may bring two intervals, and the second has no label."""
     if any(table.labels[column + 1 :]):
         return False
     tails = [" ".join(row[column:]).split() for _, row in islice(table.rows(), _SAMPLE_ROWS)]
     longer = [" ".join(tail) for tail in tails if len(tail) > 1]
-    return len(longer) < len(tails) and all(map(_SEVERAL.fullmatch, longer))
+    return 0 < len(longer) < len(tails) and all(map(_SEVERAL.fullmatch, longer))
 
 
 def _intervals_ms(table: TextTable, column: int, unit: str) -> Iterator[float]:

@@ -57,14 +57,33 @@ def table_of_log(source: Source) -> TextTable | None:
                 columns[pair["name"]], first = len(labels), min(first, number)
                 labels.append(pair["name"] + (f" ({pair['unit']})" if pair["unit"] else ""))
 
+    usual_line, usual_columns = _pattern_of(named[0], columns, stamped)
+
     def cells_of(first_line: int, text: str) -> Iterator[tuple[int, Cells]]:
         for number, line in enumerate(text.split("\n"), first_line):
-            if cells := {columns[p[0]]: p[1] for p in _PAIR.findall(line) if p[0] in columns}:
+            if found := usual_line.fullmatch(line):  # several times faster than finding names
+                yield number, dict(zip(usual_columns, found.groups(), strict=True))
+            elif cells := {columns[p[0]]: p[1] for p in _PAIR.findall(line) if p[0] in columns}:
                 if stamped:
                     cells[0] = stamp[1] if (stamp := _LEADING_STAMP.match(line)) else ""
                 yield number, cells
 
     return TextTable(_spread(source, cells_of, len(labels)), "\t", labels, titles=lines[:first])
+
+
+def _pattern_of(
+    line: str, columns: dict[str, int], stamped: bool
+) -> tuple[re.Pattern[str], list[int]]:
+    """Lines like this one but for their values, and the columns of those."""
+    places = [
+        (p.span("value"), columns[p["name"]]) for p in _PAIR.finditer(line) if p["name"] in columns
+    ]
+    if stamped and (stamp := _LEADING_STAMP.match(line)):
+        places.insert(0, (stamp.span(1), 0))
+    pattern, done = "", 0
+    for (start, end), _ in places[:_MOST_NAMES]:
+        pattern, done = f"{pattern}{re.escape(line[done:start])}([-\\d.:]++)", end
+    return re.compile(pattern + re.escape(line[done:])), [at for _, at in places[:_MOST_NAMES]]
 
 
 def _has_unnamed(line: str) -> bool:
@@ -84,10 +103,13 @@ def spread_sensors(table: TextTable, is_wanted: Callable[[str], bool], chosen: b
         return table
     by_sensor: dict[str, list[list[str]]] = {}
     for row in rows:
-        by_sensor.setdefault(cell_of(row, key), []).append(row)
-    if not _take_turns([cell_of(row, key) for row in rows]):  # each would begin the time anew
+        by_sensor.setdefault(cell_of(row, key).lower(), []).append(row)
+    if not _take_turns(
+        [cell_of(row, key).lower() for row in rows]
+    ):  # each would begin the time anew
         first = next(filter(is_wanted, by_sensor))
         by_sensor = {first: by_sensor[first]}
+    by_sensor = {s: its for s, its in by_sensor.items() if len(its) > 1} or by_sensor  # garbled
     others = [index for index in range(len(table.labels)) if index != key]
     commonest = max(by_sensor.values(), key=len)
     clocks = [i for i in others if is_time_label(table.labels[i]) or _is_clock(commonest, i)]
@@ -109,7 +131,7 @@ def spread_sensors(table: TextTable, is_wanted: Callable[[str], bool], chosen: b
 
     def cells_of(first_line: int, text: str) -> Iterator[tuple[int, Cells]]:
         for number, row in table.rows_of(first_line, text):
-            if columns := targets.get(cell_of(row, key)):
+            if columns := targets.get(cell_of(row, key).lower()):
                 yield number, {to: cell_of(row, index) for index, to in columns.items()}
 
     return TextTable(_spread(table.pieces, cells_of, len(labels)), "\t", labels, 0, table.titles)
@@ -124,7 +146,7 @@ def _sensor_column(
         surely = _SENSOR_LABEL.fullmatch(name)
         if not surely and (labelled or not _VAGUE_LABEL.fullmatch(name)):
             continue
-        cells = [cell for row in rows if (cell := cell_of(row, index))]
+        cells = [cell for row in rows if (cell := cell_of(row, index).lower())]
         sensors = set(cells)
         if len(cells) <= 0.95 * len(rows) or len(sensors) > _MOST_NAMES:
             continue

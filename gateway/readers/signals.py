@@ -10,7 +10,7 @@ from gateway.readers.channels import assign_roles, holds_beats, list_labels, rol
 
 _PULSE_WAVE = re.compile(
     r"(spo2|sao2|oxi|ox|finger|nonin)?"
-    r"(ppg|bvp|(photo)?pleth(ysmo(gram|graph|graphy)?)?|pulse?(?=w))"
+    r"(ppg|bvp|(photo)?pleth?(ysmo(gram|graph|graphy)?)?|pulse?(?=w))"
     r"(wave|waveform|wav|wv|welle)?(?P<number>[1-9])?"
 )
 # A lab's "Pulse" is the oximeter's rate as often as its wave, and its "RR" is no list of beats.

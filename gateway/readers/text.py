@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -15,6 +16,7 @@ Source = Callable[[], Pieces]
 LONGEST_LINE = 100_000
 ZIP_SIGNATURE = b"PK\x03\x04"
 _PIECE_BYTES = 1 << 18  # large enough for numpy to pay, small enough to split into cells
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")  # in a log copied from a terminal
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it starts with
     codecs.BOM_UTF32_BE: "utf-32",
@@ -49,6 +51,7 @@ class Text:
                 text = rest + decoder.decode(data).replace("\0", "").replace("\x1a", "")
             except UnicodeError:
                 raise NightbeatError("Its text is damaged. Export it again.") from None
+            text = _COLOUR.sub("", text) if "\x1b" in text else text
             _refuse_long_lines(text)
             # The last ended line is held back, so that an unended one can be compared with it.
             end = text.rfind("\n", 0, max(text.rfind("\n"), 0)) + 1

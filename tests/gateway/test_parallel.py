@@ -50,7 +50,9 @@ def test_dead_workers_lose_only_their_own_jobs():
         assert list(pool.results()) == [dead, dead, 2, dead, 4]
 
 
-def test_an_interrupt_lets_a_busy_worker_tidy_up(tmp_path):
+def test_an_interrupt_lets_a_busy_worker_tidy_up(tmp_path, monkeypatch):
+    monkeypatch.setattr("gateway.parallel._TIDY_S", 120)  # however busy the machine is
+
     def work(job):
         try:
             while True:

@@ -13,6 +13,7 @@ from gateway.readers.text import ZIP_SIGNATURE, Text
 Row = list[str]
 
 _LINES_TO_RECOGNISE = 40
+_MOST_CELLS = 2000  # more than a packet holds
 _PIECE_BYTES = 1 << 14  # several streams of one file are read side by side
 
 
@@ -27,7 +28,7 @@ def rows(path: Path, *, most_lines: int | None = None, containing: str = "") -> 
             continue
         separator = ";" if ";" in line else "\t" if "\t" in line else "|" if "|" in line else ","
         if text := line.replace('"', "").rstrip(separator + " \xa0"):
-            yield text.split(separator)
+            yield text.split(separator, _MOST_CELLS)
 
 
 def first_rows(path: Path) -> list[Row]:

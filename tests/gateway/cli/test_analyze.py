@@ -5,7 +5,7 @@ import pty
 import sqlite3
 import subprocess
 import sys
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -138,8 +138,12 @@ def test_progress_shows_on_a_terminal_only(nightbeat):
     command = [sys.executable, "-m", "gateway", "analyze", "a.csv"]
     subprocess.run(command, stderr=terminal, stdout=subprocess.DEVNULL, check=True)
     os.close(terminal)
-    assert b"a: 50%" in os.read(screen, 10_000)
+    shown = b""
+    with suppress(OSError):  # how a closed terminal ends
+        while more := os.read(screen, 10_000):
+            shown += more
     os.close(screen)
+    assert b"a: 50%" in shown
 
 
 @pytest.mark.parametrize("line", ["--help", "--version", "analyze --help", "run --help"])

@@ -123,9 +123,10 @@ def test_gzipped_files_read_the_same(tmp_path, device):
     assert [(block.role, block.samples.tolist()) for block in blocks] == expected
 
 
-def test_a_number_in_brackets_is_negative(tmp_path):
+@pytest.mark.parametrize("cell", ["(2.5)", "2.5-", "\uff0d2.5"])
+def test_a_negative_number_may_be_spelled_as_a_spreadsheet_does(tmp_path, cell):
     path = empatica(tmp_path)
-    path.write_text(path.read_text().replace("\n2.5\n", "\n(2.5)\n"))
+    path.write_text(path.read_text().replace("\n2.5\n", f"\n{cell}\n"))
     assert samples(read(path), "ppg")[:4].tolist() == [0.5, 1.5, -2.5, 3.5]
 
 

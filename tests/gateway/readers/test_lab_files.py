@@ -41,7 +41,9 @@ def wfdb_record(tmp_path):
     return tmp_path / "night.hea"
 
 
-@pytest.mark.parametrize("label", ["Pleth", "Pulse wave", "Pulse Waveform", "PlethWV", "BVP"])
+@pytest.mark.parametrize(
+    "label", ["Pleth", "Pulse wave", "Pulse Waveform", "PlethWV", "BVP", "Plet", "PPG left"]
+)
 def test_the_pulse_wave_is_found_among_a_labs_channels(tmp_path, label):
     recording = read(lab_edf(tmp_path, label))
     assert recording.rates_hz == {"ppg": 50}

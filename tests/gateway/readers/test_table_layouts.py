@@ -50,10 +50,12 @@ LAYOUTS = {
     "stamps before names": table("Starting\n", "[{at:%H:%M:%S.%f}] PPG Value: {v} mV, Avg BPM=7\n"),
     "a name on each line": table("", ">time:{ms}\n>ppg:{v}\n"),
     "a logger's lines": table("", "{at:%F %T,%f} - INFO - ppg={v}\n"),
+    "colours": table("", "\x1b[0;32mI ({ms}) pulse: ppg={v}\x1b[0m\n"),
     "json lines": table("", '{{"t": {t:.2f}, "who": "a", "ppg": {v}}}\n'),
     "printed tuples": table(row="({t:.2f}, {v})\n"),
     "a remark that names a value": table("time,ppg,note\n", "{t:.2f},{v},gain=4\n"),
     "long": table("time,sensor,value\n", "{t:.2f},temp,36\n{t:.2f},ppg,{v}\n"),
+    "long, in mixed case": table("t,sensor,v\n", "{t},ppg,{v}\n").replace("0,ppg", "0,PPG"),
     "long, with no header": table("", "PPG,{unix:.2f},{v}\nGYRO,{unix:.2f},1,2,3\n"),
     "long, one sensor after another": table("t,variable,value\n", "{t:.2f},temp,36\n")
     + table("", "{t:.2f},ppg,{v}\n"),
@@ -279,7 +281,7 @@ def damaged(rng):
 @pytest.mark.filterwarnings("error")
 def test_a_damaged_table_is_refused_at_once_or_read_to_its_end(tmp_path):
     rng, read_whole = np.random.default_rng(1), 0
-    for _ in range(300):
+    for _ in range(500):
         try:
             recording = read(tmp_path, damaged(rng), rate_hz=[None, 50][rng.integers(2)])
         except NightbeatError:
