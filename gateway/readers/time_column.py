@@ -232,8 +232,9 @@ def _borrow_start(best: TimeColumn, found: list[TimeColumn], rows: Sequence[list
     """From a column of dates beside times of day, or from a second clock that knows the date."""
     if best.wraps_s == DAY_S:
         for cell in rows[0]:
-            if number_of(cell) is None and days_of(cell):
-                return _note_date(best, cell)
+            day = re.sub(r"[T ]00?:00(:00(\.0+)?)?$", "", cell)  # as a spreadsheet holds a date
+            if number_of(day) is None and days_of(day):
+                return _note_date(best, day)
     for other in found:
         if other.zero_s is None:
             continue

@@ -120,6 +120,7 @@ def test_samples_read_the_same_in_every_layout(tmp_path, layout):
         ("{at:%Y-%m-%d %H:%M:%S.%f} CET", None),
         ("{at:%a %b %d %Y %H:%M:%S} GMT+0000 (Coordinated Universal Time)", UTC),
         ("[{at:%H:%M:%S.%f %d/%m/%Y}]", None),
+        ("{at:%Y-%m-%dT00:00:00.000;%H:%M:%S.%f}", None),
         ("{at:%Y/%m/%d;%H:%M:%S.%f}", None),
     ],
 )
