@@ -18,6 +18,7 @@ _UPHEAVAL_S = 3  # a shorter twitch leaves the posture, and so the beat's shape,
 # A model fitted to plain noise reaches an SNR of 18 and odds of 4 over a whole window.
 _LEAST_SNR, _LEAST_ODDS = 20.0, 3.5
 _LEAST_EXPLAINED = 0.13  # a few loud knocks have a high SNR, yet explain little
+_SLOWEST_IRREGULAR = 160  # samples; AF is seldom under 37 bpm, while knocks and snores are
 
 
 @kernel
@@ -96,5 +97,7 @@ def _is_real(found: Found, window_s: int) -> bool:
     channels = len(found.model.filters)  # together they hear a beat that is faint in each
     odds = np.sort(found.train.odds)
     if len(odds) < 5 or found.explained * channels < _LEAST_EXPLAINED or is_paired(found.train):
+        return False
+    if found.period > _SLOWEST_IRREGULAR and found.train.is_irregular():
         return False
     return found.model.snr >= _LEAST_SNR * margin and float(odds[len(odds) // 2]) >= _LEAST_ODDS

@@ -22,6 +22,8 @@ _ROUNDING = 1e-6  # of the drift: what is left of a pure ramp
 _DRIFT_REACH = 28  # slope samples to each side: the mean over them is breathing and drift
 _DIRECTION_MEMORY = 0.98  # a second; the wiring does not change, but a sensor can be swapped
 _RECENT_S = 10  # soon after the sensor is taken off, its skew must be gone
+_LOYALTY = 0.2  # of the imaginary skew; a turn moves every beat's mark, so it needs this much
+_CHANCE = 0.1  # what a second part adds to the size of a lamp's skew, or of noise's
 _JUMP = 5.0  # times the steepest slope of late: no pulse grows so fast, but a new exposure does
 _JUMP_MEMORY_S = 5  # holds a pulse even if one is dropped at 30 bpm
 _JUMP_REACH = 4  # slope samples to each side, in which the filter still rings
@@ -117,9 +119,10 @@ def _remove_drift(slope: Floats, level: Floats) -> None:
 
 
 @kernel
-def _newest_skew(level: Floats) -> float:
+def _newest_skew(level: Floats, of_change: bool) -> float:
     square, cube, count = 0.0, 0.0, 0
-    for value in level[-_SKEW_SPAN:]:
+    for i in range(len(level) - _SKEW_SPAN, len(level)):
+        value = level[i] - level[i - 1] if of_change else level[i]
         if not math.isnan(value):
             square += value * value
             cube += value * value * value
@@ -139,19 +142,21 @@ def _advance(
     slope: Floats,
     level: Floats,
     extremes: Floats,
-) -> tuple[int, int, float]:
+) -> tuple[int, int, complex]:
     missing, held = _append_slope(samples, held_s, taps, recent, slope)
     _note_extremes(samples, slope, extremes)
     _blank_jumps(slope, extremes[_STEEPEST])
     _remove_drift(slope, level)
-    return missing, held, _newest_skew(level)
+    return missing, held, complex(_newest_skew(level, False), _newest_skew(level, True))
 
 
 class SlopeWindow:
     """`values` holds the smoothed slope without drift, from `start_s` on; NaN where unknown.
 
     Blood arrives faster than it drains, so the slope is skewed towards the upstroke: that gives
-    `direction`, 1 if a pulse raises the signal and -1 if it lowers it.
+    `direction`, 1 if a pulse raises the signal and -1 if it lowers it. A device's high-pass filter
+    moves that skew into the slope's own change, so the two are kept as the real and imaginary part
+    of one number. A filter turns that number, but leaves its size.
     """
 
     def __init__(self) -> None:
@@ -160,8 +165,9 @@ class SlopeWindow:
         self.direction = 1.0
         self.missing_share = self.held_share = 0.0  # of the newest second
         self.at_limit = False  # what is held is the highest or lowest value of late
-        self.skew = 0.0  # towards `direction`, both of late and in the long run; at most 1
-        self._long_skew = self._recent_skew = self._weight = 0.0
+        self.skew = 0.0  # how lopsided the waves are, both of late and in the long run
+        self._long_skew = self._recent_skew = 0j
+        self._weight = 0.0
         self._slope = np.full(4 * SLOPE_HZ, np.nan)
         self._recent = np.full(GRID_HZ + 2 * _REACH, np.nan)
         self._extremes = np.array([[np.inf], [-np.inf], [0.0]]).repeat(WINDOW_S, axis=1)
@@ -181,8 +187,16 @@ class SlopeWindow:
             self._weight = _DIRECTION_MEMORY * self._weight + 1
             self._long_skew += (skew - self._long_skew) / self._weight
             self._recent_skew += (skew - self._recent_skew) / min(self._weight, _RECENT_S)
-            self.direction = math.copysign(1.0, self._long_skew)
-            self.skew = min(abs(self._long_skew), self.direction * self._recent_skew)
+            self._judge_skew(self._long_skew, self._recent_skew)
+
+    def _judge_skew(self, long: complex, recent: complex) -> None:
+        doubt = _LOYALTY * abs(long.imag) if self._weight > _RECENT_S else 0.0
+        if self.direction * long.real < -doubt:
+            self.direction = -self.direction
+        plain = min(self.direction * long.real, self.direction * recent.real)
+        size = abs(long)
+        turned = min(size, (recent * long.conjugate()).real / size) if size else 0.0
+        self.skew = max(plain, turned - _CHANCE)
 
     def _is_limit(self, value: float) -> bool:
         # The last two seconds are left out: resampling overshoots at the jump to the limit.

@@ -3,6 +3,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from scipy.signal import butter, sosfilt
 
 from estimators.events import Beat, State
 from estimators.feeds import SampleFeed
@@ -65,6 +66,18 @@ def test_an_irregular_rhythm_is_not_smoothed():
     found, _ = analyse(ppg=light(beats, heights=intervals))
     assert times_of(found) == pytest.approx(beats, abs=0.05)
     assert np.isfinite(intervals_of(found)).mean() > 0.9
+
+
+@pytest.mark.parametrize("corner_hz", [0.4, 0.6, 0.8, 1.0])
+@pytest.mark.parametrize("spread_s", [0.0, 0.25])
+def test_a_device_s_own_filter_does_not_hide_the_pulse(corner_hz, spread_s):
+    intervals = 0.8 + np.random.default_rng(2).uniform(-spread_s, spread_s, 74)
+    band = butter(2, [corner_hz, 4], "bandpass", fs=RATE_HZ, output="sos")
+    signal = light(np.cumsum(intervals))
+    found, _ = analyse(ppg=sosfilt(band, signal - signal[0]))
+    trusted_ms = intervals_of(found)[np.isfinite(intervals_of(found))]
+    assert len(trusted_ms) > 55
+    assert trusted_ms.mean() == pytest.approx(1000 * intervals.mean(), rel=0.04)
 
 
 def test_the_interval_over_a_missing_pulse_is_withheld():
