@@ -1,7 +1,6 @@
 """The one streaming path, for files and live sensors alike."""
 
 import math
-from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Protocol
@@ -10,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from estimators.bed_hints import BedHints
-from estimators.events import Epoch, Event, SensorSecond, State
+from estimators.events import Event, SensorSecond, State
 from estimators.feeds import Feed, SampleFeed
 from estimators.fusion import Fusion
 from estimators.intervals import IntervalFeed
@@ -25,7 +24,7 @@ from estimators.sleep.stager import SleepStager
 
 _BATCH_S = 120  # seconds resampled at once: few calls, yet little memory
 _RATE_TOLERANCE = 0.05  # a sensor sold at a limit may run a little past it
-_FEWEST_BREATHS = 5  # in a minute, for a rate
+_OLDEST_BREATH_S = 75  # with two sensors, a breath is settled about 50 s after it began
 _BLIND = (State.NO_SIGNAL, State.FLAT)
 
 
@@ -33,7 +32,7 @@ _BLIND = (State.NO_SIGNAL, State.FLAT)
 class Live:
     """What is known now; None where nothing is. `states` is by source.
 
-    The breathing rate is that of the last settled minute, and so is about two minutes old.
+    The breathing rate is that of the minute up to the last settled breath.
     """
 
     heart_bpm: float | None = None
@@ -77,7 +76,7 @@ class Monitor:
         self._feeds = list(feeds.values())
         self._sources = list(feeds)
         self._on_lap = on_lap
-        self._epochs: deque[Epoch] = deque(maxlen=2)
+        self._epochs = EpochBuilder()
         self._bed_present = False
         self._feed_of = {role: feeds[source_of(role)] for role in rates_hz}
         self._relays = [Relay(feed.findings) for feed in self._feeds] if len(feeds) > 1 else []
@@ -91,7 +90,7 @@ class Monitor:
             AfDetector(),
             DisturbedBreathing(),
             SleepStager(),
-            EpochBuilder(),
+            self._epochs,
         ]
         self._second = 0
         self._finished = False
@@ -109,9 +108,9 @@ class Monitor:
         bed, in_bed = states.get("bed", State.NO_SIGNAL), None
         if bed not in _BLIND:
             in_bed = self._bed_present if bed is State.CLIPPED else bed is not State.EMPTY
-        breaths, per_min = sum(epoch.breaths for epoch in self._epochs), None
-        if breaths >= _FEWEST_BREATHS and (in_bed or State.READING in states.values()):
-            per_min = 60 * breaths / sum(epoch.breathing_s for epoch in self._epochs)
+        per_min = None
+        if in_bed or State.READING in states.values():
+            per_min = self._epochs.breaths_per_min(self._second - _OLDEST_BREATH_S)
         bpm = self._fusion.live_bpm()
         return Live(None if bpm is None else float(bpm), in_bed, per_min, states)
 
@@ -145,10 +144,8 @@ class Monitor:
         self._run(math.floor(t_s), events)
         if not events:
             return events
-        settled = len(events)
         for follower in self._followers:
             events += follower.add(events)
-        self._epochs.extend(event for event in events[settled:] if type(event) is Epoch)
         for event in reversed(events) if self._bed else ():
             if type(event) is SensorSecond and event.source == "bed":
                 self._bed_present = event.present

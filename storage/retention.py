@@ -130,18 +130,17 @@ def regular_stretch(store: Store, recording_id: int, night: _Span) -> list[_Span
     episodes = _around_episodes(store, recording_id, night)
     if not episodes:
         return []
+    # Judged time comes in pieces that touch, so it is found as what lies outside the rest.
+    unjudged = _outside(stored_spans(store, "rhythm_judged", recording_id, night), *night)
     candidates = []
-    for judged_from_s, judged_to_s in stored_spans(store, "rhythm_judged", recording_id, night):
-        for from_s, to_s in _outside(
-            episodes, max(judged_from_s, night[0]), min(judged_to_s, night[1])
-        ):
-            candidates += store.db.execute(
-                """SELECT sum(heart_s - moving_s) OVER (
-                    ORDER BY unix_s RANGE BETWEEN CURRENT ROW AND ? FOLLOWING), unix_s, ?
-                FROM epochs WHERE recording_id = ? AND unix_s >= ? AND unix_s + duration_s <= ?
-                AND unix_s < ?""",
-                [STRETCH_S - 1, to_s, recording_id, from_s, to_s, to_s],
-            ).fetchall()
+    for from_s, to_s in _outside([*unjudged, *episodes], *night):
+        candidates += store.db.execute(
+            """SELECT sum(heart_s - moving_s) OVER (
+                ORDER BY unix_s RANGE BETWEEN CURRENT ROW AND ? FOLLOWING), unix_s, ?
+            FROM epochs WHERE recording_id = ? AND unix_s >= ? AND unix_s + duration_s <= ?
+            AND unix_s < ?""",
+            [STRETCH_S - 1, to_s, recording_id, from_s, to_s, to_s],
+        ).fetchall()
     if not candidates:
         return []
     _, start_s, regular_until_s = max(candidates)

@@ -33,7 +33,7 @@ class Presence:
         self._answer = False
         self._body = Body(history)
         self._load: LoadStep | None = None  # if the body came with one
-        self._alive_at = 0
+        self._alive_at = self._worked_at = 0
         self._burst_at = self._burst_from = -KEPT_S
         self._faulty_since: int | None = None
 
@@ -52,7 +52,9 @@ class Presence:
     def step(self, beating: bool, breathing: bool, calm_since: int) -> None:
         now = self._history.now
         self._body.note_beginning()
-        if not self._history.works or (self._faulty_since is not None and self._only_flickers()):
+        if self._history.works:
+            self._worked_at = now
+        if self._worked_at != now or (self._faulty_since is not None and self._only_flickers()):
             self._wait_for_signal()
         elif self._faulty_since is not None:
             # Whoever was there before the fault is there until shown gone.
@@ -69,6 +71,7 @@ class Presence:
             self._look_for_load()
         lag_s = _STIRRED_LAG_S if now - self._burst_at < _STIRRED_LAG_S else _LAG_S
         waiting = now - max(calm_since, self._body.left_at) < _LONGEST_LAG_S
+        waiting &= now - self._worked_at < _LAG_S  # the wrist's beats must not wait for a dead bed
         if self._faulty_since is not None if self.present else waiting:
             lag_s = _LONGEST_LAG_S
         self.decided_s = max(self.decided_s, now - lag_s)

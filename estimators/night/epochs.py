@@ -1,6 +1,7 @@
 """Totals the settled events of each 30 s into an `Epoch`."""
 
 import math
+from collections import deque
 
 from estimators.events import Breath, Epoch, Event, HeartRate, SensorSecond, State
 
@@ -8,6 +9,8 @@ EPOCH_S = 30
 _BREATH_DELAY_S = 60  # a sensor may report a breath this long after it began
 _LONGEST_BREATH_S = 15.0  # a longer wait is a pause or a gap, and says nothing of the rate
 _MISSED_BREATH_S = 1.0  # idle time allowed beyond a breath's own length before one may be missing
+_RECENT_S = 60
+_FEWEST_RECENT = 5
 
 
 class EpochBuilder:
@@ -18,6 +21,7 @@ class EpochBuilder:
         self._heart_sums: dict[int, float] = {}
         self._next = 0  # the number of the oldest epoch not yet given
         self._last_breath: Breath | None = None
+        self._recent: deque[tuple[float, float]] = deque(maxlen=64)  # starts and periods
         self._present_at_s = self._moving_at_s = -math.inf
 
     def add(self, events: list[Event]) -> list[Event]:
@@ -38,6 +42,13 @@ class EpochBuilder:
         while self._open:
             self._close_oldest(closed)
         return closed
+
+    def breaths_per_min(self, since_s: float) -> float | None:
+        """Over the minute up to the last breath, if that began after `since_s`."""
+        if not self._recent or (last_s := self._recent[-1][0]) <= since_s:
+            return None
+        periods_s = [period_s for t_s, period_s in self._recent if t_s > last_s - _RECENT_S]
+        return 60 * len(periods_s) / sum(periods_s) if len(periods_s) >= _FEWEST_RECENT else None
 
     def _epoch(self, number: int) -> Epoch:
         epoch = self._open.get(number)
@@ -78,6 +89,7 @@ class EpochBuilder:
             epoch = self._epoch(number)
             epoch.breaths += 1
             epoch.breathing_s += float(period_s)
+            self._recent.append((breath.t_s, float(period_s)))
 
     def _close_oldest(self, closed: list[Event]) -> None:
         epoch = self._open.pop(self._next, None)
