@@ -5,21 +5,39 @@ import numpy as np
 from estimators.kernel import Floats, Ints, kernel
 
 _WEAKEST = 0.16  # of the usual amplitude: below this a peak is not worth weighing
+_RIPPLE, _DIP = 4, 0.6  # a slow beat's own waves are more samples apart, or dip further between
+_SLOW = 0.5  # a beat is slow if it still matches itself this well `_RIPPLE` samples later
 _STRONGEST = 1.4  # amplitude past this is no further evidence of a beat
 
 
 @kernel
+def _is_ripple(match: Floats, n: int) -> bool:
+    """Whether the peak at `n` only rides on a higher one, as noise does on a slow wave."""
+    for step in (-1, 1):
+        for distance in range(1, _RIPPLE + 1):
+            at = n + step * distance
+            if not 0 <= at < len(match) or match[at] < _DIP * match[n]:
+                break
+            if match[at] > match[n]:
+                return True
+    return False
+
+
+@kernel
 def candidates(
-    signal: Floats, match: Floats, expected: Floats, length: int, energy: float, noise: float
+    signal: Floats, match: Floats, expected: Floats, echo: Floats, energy: float, noise: float
 ) -> tuple[Ints, Floats]:
     """The peaks of `match`, and how like a beat each is in size and shape: 1 is a usual beat.
 
     `match` is in beat amplitudes, `expected` is the amplitude that the breath's phase predicts
     for each tenth of a second, and `noise` is the energy that lies under a usual beat.
     """
+    length, slow = len(echo) - 1, echo[_RIPPLE] > _SLOW
     places, likeness, found = np.empty(len(match), np.int64), np.empty(len(match)), 0
     for n in range(1, len(match) - 1):
         if match[n] > _WEAKEST and match[n - 1] < match[n] >= match[n + 1]:
+            if slow and _is_ripple(match, n):
+                continue
             slope, bend = match[n + 1] - match[n - 1], 2 * match[n] - match[n - 1] - match[n + 1]
             usual = expected[min(n // 10, len(expected) - 1)]
             size = (match[n] + slope * slope / (8 * bend)) / usual

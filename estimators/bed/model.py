@@ -70,7 +70,7 @@ class Template:
     ) -> Train:
         match = self.match(white)
         noise = self.noise_power * self.length
-        places, likeness = candidates(white, match, expected, self.length, self.energy, noise)
+        places, likeness = candidates(white, match, expected, self.echo, self.energy, noise)
         scores, overlap = classifier.log_odds(likeness), classifier.weight * self.echo
         chosen, odds, score = best_train(places, scores, overlap, period, len(match))
         starts, amplitudes = unmixed(match, places[chosen], self.echo)
