@@ -8,18 +8,18 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from storage.errors import StorageError, explained
-from storage.guard import stored_version
+from storage.guard import full_path, stored_version
 from storage.recovery import is_damage, is_whole
 
 
 def back_up(source: Path, target: Path, *, overwrite: bool = False) -> int:
     """Copy one moment of `source` without holding up its writer. Returns the nights in the copy."""
     with explained(source):
-        source = source.expanduser().resolve()
+        source = full_path(source)
         if not stored_version(source):
             raise StorageError(f"There is no Nightbeat database at {source}. Check the path.")
     with explained(target):
-        target = target.expanduser().resolve()
+        target = full_path(target)
         _check_target(source, target, overwrite)
         with tempfile.TemporaryDirectory(prefix=".nightbeat-", dir=target.parent) as folder:
             copy = Path(folder) / "copy.db"

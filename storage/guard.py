@@ -20,6 +20,11 @@ _LOOKS = 10  # each is spoilt only by a writer that starts or ends within it
 _Found = TypeVar("_Found")
 
 
+def full_path(path: str | Path) -> Path:
+    """Unlike `Path`'s own methods, these raise nothing for an unknown ~user or a loop of links."""
+    return Path(os.path.realpath(os.path.expanduser(path)))  # noqa: PTH111
+
+
 class ReadOnly:
     """A connection that leaves no files behind, and needs no right to write.
 
@@ -89,7 +94,8 @@ def stored_version(path: Path) -> int:
     if not path.is_file():
         raise StorageError(f"{path} is not a file. Name a file, such as night.db.")
     foreign = StorageError(
-        f"{path} is not a Nightbeat database, and is unchanged. Name another file."
+        f"{path} is not a Nightbeat database, or is a clinic's, and is unchanged. "
+        "Name another file."
     )
     size = path.stat().st_size
     if size == 0:

@@ -5,7 +5,7 @@ import sqlite3
 from pathlib import Path
 
 from storage.errors import StorageError, explained
-from storage.guard import SMALLEST_DATABASE_BYTES, look, stored_version, write_lock
+from storage.guard import SMALLEST_DATABASE_BYTES, full_path, look, stored_version, write_lock
 from storage.schema import APPLICATION_ID, VERSION
 from storage.store import Store
 
@@ -38,7 +38,7 @@ def open_or_set_aside(path: str | Path) -> tuple[Store, Path | None]:
     """Open a database, and say where a damaged one was moved to. Close any `Store` of it first."""
     aside = None
     with explained(path):
-        path = Path(path).expanduser().resolve()
+        path = full_path(path)
         if path.is_file() and _is_damaged(path):
             with write_lock(path):
                 # Another process may have set it aside meanwhile.

@@ -12,7 +12,7 @@ from sqlite_utils import Database
 
 from estimators.night.night import Night
 from storage.errors import StorageError, explained
-from storage.guard import ReadOnly, stored_version, write_lock
+from storage.guard import ReadOnly, full_path, stored_version, write_lock
 from storage.schema import VERSION, migrations
 
 
@@ -30,7 +30,7 @@ class Store:
     def open(cls, path: str | Path, create: bool = True) -> Self:
         """Open a database and bring its tables up to date."""
         with explained(path):
-            path = Path(path).expanduser().resolve()
+            path = full_path(path)
             version = stored_version(path)
             if not version and not create:
                 raise StorageError(
@@ -51,7 +51,7 @@ class Store:
     def read_only(cls, path: str | Path) -> Self:
         """Needs no right to write, and upgrades nothing. A missing database reads as empty."""
         with explained(path):
-            path = Path(path).expanduser().resolve()
+            path = full_path(path)
             if stored_version(path):
                 reader = ReadOnly(path)
                 store = cls(path, reader.connection)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli.database import ConfigOption, DbOption, named_database
+from gateway.cli.database import ConfigOption, DbOption, expanded, named_database
 from gateway.cli.terminal import printable
 
 
@@ -20,6 +20,6 @@ def backup(
 
     db = named_database(db, config)
     nights = back_up(db, target, overwrite=force)
-    size_mb = target.expanduser().stat().st_size / 1e6
+    size_mb = expanded(target).stat().st_size / 1e6
     held = f"{nights} {'summary' if nights == 1 else 'summaries'}, {size_mb:.1f} MB"
     typer.echo(printable(f"Wrote and checked {target}: {held}."))

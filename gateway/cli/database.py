@@ -1,5 +1,6 @@
 """What commands that read a database share: naming it, and writing a file from it."""
 
+import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -29,6 +30,11 @@ ToOption = Annotated[
 ForceOption = Annotated[bool, typer.Option("--force", help="Replace FILE if it exists.")]
 
 
+def expanded(path: Path) -> Path:
+    """With ~ as the home folder. `Path.expanduser` would raise for an unknown ~user."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
 def gateway_config(path: Path) -> "Config":
     from gateway.clinic.settings import is_clinic_config
     from gateway.config import load_config
@@ -53,7 +59,7 @@ def named_database(db: Path | None, config: Path | None) -> Path:
 
 
 def existing_database(db: Path | None, config: Path | None) -> Path:
-    path = named_database(db, config).expanduser()
+    path = expanded(named_database(db, config))
     if not path.is_file():
         raise NightbeatError(printable(f"There is no database at {path}. Check the path."))
     return path

@@ -16,6 +16,7 @@ from gateway.cli.database import (
     FromOption,
     ToOption,
     existing_database,
+    expanded,
     gateway_config,
     whole_file,
 )
@@ -65,7 +66,7 @@ def export(
     _check_patient(patient, format_name)
     dates = read_dates(night, first, last)
     try:
-        db, out = existing_database(db, config), out and out.expanduser()
+        db, out = existing_database(db, config), out and expanded(out)
         with _output(out, db, force) as file, open_detail(db) as source:
             details = nights_of(source, dates)
             if format_name == "csv":

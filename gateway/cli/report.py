@@ -12,6 +12,7 @@ from gateway.cli.database import (
     FromOption,
     ToOption,
     existing_database,
+    expanded,
     whole_file,
 )
 from gateway.cli.terminal import printable
@@ -46,7 +47,7 @@ def report(
         raise NightbeatError(printable(f"{out} names no format. End it in .html or .pdf."))
     try:
         db = existing_database(db, config)
-        with whole_file(out.expanduser(), db, force) as file:
+        with whole_file(expanded(out), db, force) as file:
             with open_source(db) as source:
                 if ranged:
                     document = choice.of_range(source, first, last)

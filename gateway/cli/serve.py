@@ -1,6 +1,5 @@
 """`nightbeat serve`: the caregiver's page, or the clinic's."""
 
-import os
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -8,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from gateway.cli.database import expanded
 from gateway.cli.terminal import warn
 from gateway.errors import NightbeatError
 
@@ -40,7 +40,7 @@ def serve(
 
         settings = load_page_settings(config)
     elif db is not None and config is None:
-        settings = Settings(Path(os.path.expanduser(db)).absolute())  # noqa: PTH111 (never raises)
+        settings = Settings(expanded(db).absolute())
     else:
         raise NightbeatError("Say which nights: give either --config FILE or --db FILE.")
     if host is not None:

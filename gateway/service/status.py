@@ -9,6 +9,8 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
+from storage.guard import full_path
+
 STALE_S = 15.0  # the file is replaced every 2 s, so by then the service has died or hangs
 _IN_MEMORY = ("/run/nightbeat", "/dev/shm")  # spares the SD card, and works on a full disk
 
@@ -92,7 +94,7 @@ def _parse(text: str) -> Status:
 
 
 def _paths(database: Path) -> list[Path]:
-    database = database.expanduser().resolve()
+    database = full_path(database)
     name = f"nightbeat-{hashlib.sha256(os.fsencode(database)).hexdigest()[:16]}.json"
     folders = [os.environ.get("RUNTIME_DIRECTORY", "").split(":")[0], *_IN_MEMORY]
     return [*(Path(folder, name) for folder in folders if folder), Path(f"{database}.status")]

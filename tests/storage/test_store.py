@@ -82,6 +82,11 @@ def test_a_wrong_path_is_explained_and_nothing_is_made(tmp_path, name, create, w
     assert not contents(tmp_path)
 
 
+def test_an_unknown_user_s_home_is_a_missing_folder():
+    with pytest.raises(StorageError, match="no folder"):
+        Store.open("~no-such-user/a.db")
+
+
 def test_a_writer_keeps_other_writers_out_but_not_readers(tmp_path, monkeypatch):
     monkeypatch.setattr(guard, "LOCK_WAIT_S", 0.05)
     path = tmp_path / "a.db"
