@@ -44,7 +44,7 @@ def queue_changes(store: Store, bodies: Bodies) -> None:
         _compare(store, bodies, *change)
 
 
-def queue_older(store: Store, bodies: Bodies) -> bool:
+def queue_outside_changes(store: Store, bodies: Bodies) -> bool:
     """Queue what another program has changed, such as a deleted night. False if nothing was."""
     with store.reading():
         if not store.db.execute("SELECT 1 FROM outbox_changes").fetchone():

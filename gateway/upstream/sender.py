@@ -15,7 +15,7 @@ from gateway.upstream.link import ClinicLink
 from gateway.upstream.records import Ack
 from storage import StorageError, Store, outbox
 from storage.outbox import Version
-from storage.outbox_changes import queue_older
+from storage.outbox_changes import queue_outside_changes
 
 WINDOW = 20  # records awaiting an answer; also the most that Mosquitto takes at once by default
 _FIRST_WAIT_S = 4.0  # a healthy clinic answers well within half of this
@@ -84,7 +84,7 @@ class Sender:
 
     def _waiting(self, store: Store) -> list[Version]:
         """The least tried come first, so that records with no answer cannot block the rest."""
-        queue_older(store, records)
+        queue_outside_changes(store, records)
         waiting = outbox.waiting(store)
         # It follows the records, so that it counts only those that are really held up.
         if all(self._tries[each] > 1 for each in waiting) and outbox.is_life_due(store):

@@ -9,7 +9,7 @@ from estimators.events import AfEpisode, Epoch, State
 from gateway.recorder import Recorder
 from gateway.upstream import records
 from storage import Store, outbox
-from storage.outbox_changes import queue_older
+from storage.outbox_changes import queue_outside_changes
 from storage.retention import thin
 from tests.gateway.web.homes import Sleep, earlier, events_of, record
 
@@ -158,7 +158,7 @@ def test_a_recording_that_another_program_deletes_is_withdrawn(path):
         assert deliver(store, clinic)
         with closing(sqlite3.connect(path)) as other:
             other.executescript("PRAGMA foreign_keys = ON; DELETE FROM recordings")
-        assert queue_older(store, records)
+        assert queue_outside_changes(store, records)
         deliver(store, clinic)
     assert clinic == {}
 

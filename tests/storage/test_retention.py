@@ -16,7 +16,7 @@ AF = (7000, 7400)  # across the edge of a step
 
 
 def night(from_s, *, af=False):
-    events = [RhythmJudged(from_s, from_s + NIGHT_S)]
+    events = [RhythmJudged(t, t + 30) for t in range(from_s, from_s + NIGHT_S, 30)]
     events += [Beat(from_s + t, 1000.0 + t % 3 * 20, "bed", 0.9) for t in range(NIGHT_S)]
     events += [Breath(t, t + 1, t + 2, t + 3, "bed", 1.0) for t in range(from_s, from_s + 999, 4)]
     for t in range(from_s, from_s + NIGHT_S, 30):

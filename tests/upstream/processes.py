@@ -1,5 +1,6 @@
 """A home and a clinic, each as the real command."""
 
+import copy
 import json
 import re
 import shutil
@@ -71,6 +72,12 @@ class Home(Command):
 
     def start_sync(self, prelude=""):
         self._start("sync", "--timeout", str(GIVE_UP_S - 20), prelude=prelude)
+
+    def second_command(self):
+        """The same home, for a command that runs beside this one."""
+        second = copy.copy(self)
+        second._log = self._log.with_suffix(".second.log")
+        return second
 
     def start_service(self, prelude):
         self._start("run", prelude=prelude)

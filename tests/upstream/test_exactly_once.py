@@ -144,3 +144,15 @@ def test_the_service_sends_by_itself(enrol, receiver):
     wait_until(lambda: len(receiver.nights()) == 7 and receiver.episodes(), home.said)
     home.stop()
     receiver.assert_has_once(home)
+
+
+def test_sync_beside_the_service_makes_no_double(enrol, receiver):
+    home = enrol()
+    home.start_service(HURRIED)
+    wait_until(home.said, home.said)
+    beside = home.second_command()
+    beside.start_sync()
+    receiver.start()
+    assert beside.wait() == 0, beside.said()
+    home.stop()
+    receiver.assert_has_once(home)
