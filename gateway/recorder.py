@@ -280,6 +280,7 @@ def summarise_interrupted(store: Store, key: str, thresholds: Thresholds) -> Non
                     key=key,
                     start=datetime.fromtimestamp(last_s, UTC),
                     timezone=info.timezone,
+                    start_known=info.start_known,
                     live=True,
                     thresholds=thresholds,
                     recording=recording,

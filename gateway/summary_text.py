@@ -90,7 +90,8 @@ def _title(night: Night) -> str:
         return f"{name}: {length}, date and time not known"
     start, end = night.local(night.summary.start_s), night.local(night.summary.end_s)
     what = {"night": "night ending", "nap": "nap on"}.get(night.kind, "recorded on")
-    return f"{name}: {what} {night.date}, {start:%H:%M} to {end:%H:%M} {night.timezone} ({length})"
+    date = night.date if night.kind == "night" else start.date()
+    return f"{name}: {what} {date}, {start:%H:%M} to {end:%H:%M} {night.timezone} ({length})"
 
 
 def _rhythm(night: Night) -> list[str]:

@@ -42,10 +42,12 @@ class StoredNights:
         self._store = store
 
     def newest(self) -> NightRow | None:
-        # A recording with no date is filed under the day it was analysed, which says nothing.
+        # A file with no date is filed under the day it was analysed, which says nothing. A clock
+        # that was unset after a power cut still runs on from the nights before.
         return self._first(
-            """WHERE n.rowid = (SELECT rowid FROM nights
-            ORDER BY kind = 'night' DESC, date IS NULL, end_unix_s DESC, rowid DESC LIMIT 1)"""
+            """WHERE n.rowid = (SELECT nights.rowid FROM nights JOIN recordings ON id = recording_id
+            ORDER BY kind = 'night' DESC, date IS NULL AND NOT live, end_unix_s DESC, 1 DESC
+            LIMIT 1)"""
         )
 
     def rows(self, first_date: str | None = None, last_date: str | None = None) -> list[NightRow]:

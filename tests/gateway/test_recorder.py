@@ -23,6 +23,7 @@ from gateway.errors import NightbeatError
 from gateway.recorder import Recorder
 from gateway.summary_text import describe
 from storage import StorageError, Store
+from storage.pages import open_source
 
 START = datetime(2026, 1, 10, 21, 0, tzinfo=UTC)
 HOUR = 3600
@@ -217,3 +218,19 @@ def test_nights_does_not_make_a_missing_database(tmp_path):
     with pytest.raises(NightbeatError, match="no Nightbeat database"):
         nights_command(tmp_path / "typo.db")
     assert not list(tmp_path.iterdir())
+
+
+def test_a_short_recording_across_midnight_is_told_by_the_day_it_began():
+    start = datetime(2026, 1, 15, 21, 59, tzinfo=UTC)
+    [night] = record(None, events_of((180, State.READING)), start=start)
+    assert "recorded on 2026-01-15, 23:59 to 00:02" in describe(night)
+
+
+@pytest.mark.parametrize("live", [True, False])
+def test_an_undated_night_is_the_newest_only_if_the_service_recorded_it(tmp_path, live):
+    night, later = events_of((3 * HOUR, State.READING)), START + timedelta(days=1)
+    with Store.open(tmp_path / "a.db") as store:
+        record(store, night)
+        record(store, night, key="later", start=later, start_known=False, live=live)
+    with open_source(tmp_path / "a.db") as source:
+        assert (source.newest().date is None) == live
