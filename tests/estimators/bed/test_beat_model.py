@@ -99,3 +99,13 @@ def test_an_early_beat_is_kept_only_if_its_shape_outweighs_the_rhythm(score, kep
     scores = np.where(places == 315, score, 9.0)
     chosen = best_train(places, scores, np.zeros(1), 100.0, 700)[0]
     assert (315 in places[chosen]) == kept
+
+
+def test_a_ripple_on_a_slow_beat_is_no_rival_to_it():
+    n = np.arange(80)
+    ripple = 0.3 * np.cos(2 * np.pi * n / 3)
+    beat = (np.hanning(80) * np.sin(2 * np.pi * n / 40) + np.hanning(80) * ripple)[None]
+    white = np.tile(np.pad(beat, ((0, 0), (10, 10))), 10)
+    train = Template(beat, 0.01).find(white, 100.0, Classifier())
+    assert train.starts == pytest.approx(np.arange(10, 1000, 100), abs=0.5)
+    assert train.odds[1:].min() > 5

@@ -4,6 +4,7 @@ import pytest
 from estimators.events import AfEpisode, Beat, HeartRate
 from estimators.monitor import Monitor
 from gateway.simulator import Scenario, SimulatedNight
+from tests.estimators.bed import bedroom
 
 
 def simulate(**options):
@@ -138,3 +139,12 @@ def test_beats_that_cannot_be_told_apart_give_a_rate_and_no_intervals():
     assert len(rates) > 200
     assert np.mean(abs(np.array(rates) - 58)) < 2
     assert not any(beat.interval_ms for beat in of_type(Beat, events))
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_slow_irregular_knocks_are_not_a_heart(seed):
+    rng = np.random.default_rng(seed)
+    at_s = np.cumsum(rng.uniform(1.4, 2.6, 140))
+    breathing = 3 * np.sin(2 * np.pi * 0.23 * bedroom.times())
+    force = breathing + bedroom.thuds(at_s, 1.0) + bedroom.noise(seed)
+    assert sum(bool(beat.interval_ms) for beat in of_type(Beat, analyse(force))) < 10

@@ -86,3 +86,19 @@ def test_the_bed_s_movement_reaches_a_wrist_with_no_accelerometer(monkeypatch):
     for start_s, end_s in sleeper.truth.turns:
         assert any(start_s <= second <= end_s + 4 for second in noted)
     assert len(noted) < 60
+
+
+def test_a_bed_sensor_that_is_absent_does_not_hold_up_the_wrist_s_beats():
+    monitor = Monitor({"bcg": 200, "ppg": 100})
+    monitor.push("ppg", night().signals()["ppg"])
+    for now_s in range(100, 400, 50):
+        assert of_type(Beat, monitor.advance(now_s))[-1].t_s > now_s - 20
+
+
+def test_the_live_breathing_rate_follows_within_two_minutes():
+    slow, fast = (night(breaths_per_min=rate).signals()["bcg"] for rate in (11, 17))
+    monitor = Monitor({"bcg": 200})
+    monitor.push("bcg", slow)
+    assert monitor.live().breaths_per_min == pytest.approx(11, abs=1.5)
+    monitor.push("bcg", fast[: 120 * 200])
+    assert monitor.live().breaths_per_min == pytest.approx(17, abs=1.5)
