@@ -9,6 +9,7 @@ PATH=$PATH:/usr/sbin command -v mosquitto >/dev/null ||
 compgen -G '/usr/lib/postgresql/*/bin/initdb' >/dev/null ||
     need_package postgresql "the database that the clinic is tested on"
 command -v openssl >/dev/null || need_package openssl "to make certificates for the TLS tests"
+command -v setpriv >/dev/null || need_package util-linux "to end the test servers with the tests"
 command -v chromium >/dev/null || need_package chromium "the browser that the page is tested in"
 command -v pdftotext >/dev/null || need_package poppler-utils "to read the PDF report back"
 cd "$root"
