@@ -34,6 +34,7 @@ _PLAIN_VALUE = re.compile(r"(values?|val|v|data|reading|sample)?")
 _MOST_NUMBERED = 8
 _FEWEST_TURNS = 4  # a state such as "lying" changes less often than sensors take turns
 _HEAD_ROWS = 5000
+_LATER_ROWS = 500  # of each sensor, so that a hundred of them still take little memory
 
 
 def table_of_log(source: Source) -> TextTable | None:
@@ -92,23 +93,29 @@ def _has_unnamed(line: str) -> bool:
     return any(map(is_value, re.split(r"[\s,;|]+", rest)))
 
 
-def spread_sensors(table: TextTable, is_wanted: Callable[[str], bool], chosen: bool) -> TextTable:
+def spread_sensors(
+    table: TextTable, worth: Callable[[str], int], chosen: bool
+) -> tuple[TextTable, list[str]]:
     """If rows of several sensors take turns, each gets columns of its own, after the file's own.
 
-    So does a lone sensor that only its rows name, unless the user has `chosen` a column.
+    So does a lone sensor that only its rows name, unless the user has `chosen` a column. Of sensors
+    that follow one another, only that of most `worth` does. Also gives those that are left out.
     """
+
+    def is_wanted(name: str) -> bool:
+        return worth(name) > 0
+
     rows = [row for _, row in islice(table.rows(), _HEAD_ROWS * 10 // max(len(table.labels), 10))]
     key = _sensor_column(table.labels, rows, is_wanted, chosen)
     if key is None:
-        return table
-    by_sensor: dict[str, list[list[str]]] = {}
-    for row in rows:
-        by_sensor.setdefault(cell_of(row, key).lower(), []).append(row)
-    if not _take_turns(
-        [cell_of(row, key).lower() for row in rows]
-    ):  # each would begin the time anew
-        first = next(filter(is_wanted, by_sensor))
-        by_sensor = {first: by_sensor[first]}
+        return table, []
+    if _take_turns([cell_of(row, key).lower() for row in rows]):
+        by_sensor, left_out = _first_rows_by_sensor(rows, key, len(rows)), []
+    else:  # each begins the time anew
+        by_sensor = _first_rows_by_sensor((row for _, row in table.rows()), key, _LATER_ROWS)
+        best = max(by_sensor, key=worth)
+        left_out = [sensor for sensor in by_sensor if sensor != best and is_wanted(sensor)]
+        by_sensor = {best: by_sensor[best]}
     by_sensor = {s: its for s, its in by_sensor.items() if len(its) > 1} or by_sensor  # garbled
     others = [index for index in range(len(table.labels)) if index != key]
     commonest = max(by_sensor.values(), key=len)
@@ -134,7 +141,21 @@ def spread_sensors(table: TextTable, is_wanted: Callable[[str], bool], chosen: b
             if columns := targets.get(cell_of(row, key).lower()):
                 yield number, {to: cell_of(row, index) for index, to in columns.items()}
 
-    return TextTable(_spread(table.pieces, cells_of, len(labels)), "\t", labels, 0, table.titles)
+    source = _spread(table.pieces, cells_of, len(labels))
+    return TextTable(source, "\t", labels, 0, table.titles), left_out
+
+
+def _first_rows_by_sensor(
+    rows: Iterable[list[str]], key: int, most: int
+) -> dict[str, list[list[str]]]:
+    by_sensor: dict[str, list[list[str]]] = {}
+    for row in rows:
+        sensor = cell_of(row, key).lower()
+        if sensor in by_sensor or len(by_sensor) <= _MOST_NAMES:
+            its = by_sensor.setdefault(sensor, [])
+            if len(its) < most:
+                its.append(row)
+    return by_sensor
 
 
 def _sensor_column(

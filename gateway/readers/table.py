@@ -32,7 +32,7 @@ def read_table(
 ) -> Recording:
     """Reads the file through once, so that a bad line is found before anything is stored."""
     text = Text(path)
-    table = _open(text, channels)
+    table, left_out = _open(text, channels)
     time = chosen_column(table.labels, "time", channels["time"]) if "time" in channels else None
     chosen = {role: column for role, column in channels.items() if role != "time"}
     positions = _find_roles(table, chosen)
@@ -48,25 +48,37 @@ def read_table(
             recording = read_intervals(table, intervals, name=name, time=time)
     if text.sheet_name is not None:
         recording.notes.insert(0, f"sheet: {text.sheet_name!r}")
+    if left_out:
+        recording.warnings.append(
+            f"Its sensors follow one another, so only one is read. Left out: "
+            f"{', '.join(map(repr, left_out))}. Sort its rows by time to have all read."
+        )
     if text.cut_short:
         recording.warnings.append("It is cut short, and is read as far as it goes.")
     return recording
 
 
-def _open(text: Text, channels: Mapping[str, str]) -> TextTable:
+def _open(text: Text, channels: Mapping[str, str]) -> tuple[TextTable, list[str]]:
+    """Also gives the sensors whose rows are left out."""
     names = {column.lower() for column in channels.values() if not column.isdecimal()}
     numbers = {column for column in channels.values() if column.isdecimal()}
 
+    def worth(cell: str) -> int:
+        """Named by the user, then a signal with beats, then any other that is known."""
+        if {cell.strip().lower(), split_unit(cell)[0]} & names:
+            return 3
+        role = role_of_label(cell)
+        return 2 if role and holds_beats(role) else int(bool(role) or is_interval_label(cell))
+
     def is_wanted(cell: str) -> bool:
-        named = {cell.strip().lower(), split_unit(cell)[0]} & names
-        return bool(named or role_of_label(cell) or is_interval_label(cell))
+        return worth(cell) > 0
 
     if log := table_of_log(text.pieces):
-        return log
+        return log, []
     table = find_table(plain_rows(text.pieces), is_wanted, several_columns=bool(numbers - {"1"}))
     if ("rr" in channels and numbers) or any(map(is_interval_label, table.labels)):
-        return table  # its words are the kinds of its beats
-    return spread_sensors(table, is_wanted, chosen=bool(numbers))
+        return table, []  # its words are the kinds of its beats
+    return spread_sensors(table, worth, chosen=bool(numbers))
 
 
 def _find_roles(table: TextTable, chosen: Mapping[str, str]) -> dict[str, int]:

@@ -212,6 +212,16 @@ def test_sensors_that_take_turns_are_not_mixed(tmp_path):
     np.testing.assert_allclose(samples(read(tmp_path, content, ppg="4")), WAVE)
 
 
+def test_of_sensors_that_follow_one_another_one_is_read_and_the_rest_are_named(tmp_path):
+    movement = "".join(f"{n / 50},acc_x,0.1\n" for n in range(6000))
+    content = "time,sensor,value\n" + movement
+    content += table("", "{t},temp,36\n") + table("", "{t},ppg,{v}\n") + table("", "{t},bcg,-{v}\n")
+    recording = read(tmp_path, content)
+    np.testing.assert_allclose(samples(recording), WAVE)
+    assert "Left out: 'acc_x', 'bcg'. Sort" in recording.warnings[0]
+    np.testing.assert_allclose(samples(read(tmp_path, content, bcg="bcg"), "bcg"), -WAVE)
+
+
 def test_stamps_rounded_to_minutes_give_the_start_but_no_rate(tmp_path):
     content = table(row="{at:%m/%d/%Y %H:%M},{v}\n") + "01/16/2026 00:00,5\n" * 2750
     content += "01/16/2026 00:01,5\n" * 100
