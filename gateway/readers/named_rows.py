@@ -101,12 +101,8 @@ def spread_sensors(
     So does a lone sensor that only its rows name, unless the user has `chosen` a column. Of sensors
     that follow one another, only that of most `worth` does. Also gives those that are left out.
     """
-
-    def is_wanted(name: str) -> bool:
-        return worth(name) > 0
-
     rows = [row for _, row in islice(table.rows(), _HEAD_ROWS * 10 // max(len(table.labels), 10))]
-    key = _sensor_column(table.labels, rows, is_wanted, chosen)
+    key = _sensor_column(table.labels, rows, worth, chosen)
     if key is None:
         return table, []
     if _take_turns([cell_of(row, key).lower() for row in rows]):
@@ -114,7 +110,7 @@ def spread_sensors(
     else:  # each begins the time anew
         by_sensor = _first_rows_by_sensor((row for _, row in table.rows()), key, _LATER_ROWS)
         best = max(by_sensor, key=worth)
-        left_out = [sensor for sensor in by_sensor if sensor != best and is_wanted(sensor)]
+        left_out = [sensor for sensor in by_sensor if sensor != best and worth(sensor)]
         by_sensor = {best: by_sensor[best]}
     by_sensor = {s: its for s, its in by_sensor.items() if len(its) > 1} or by_sensor  # garbled
     others = [index for index in range(len(table.labels)) if index != key]
@@ -132,7 +128,7 @@ def spread_sensors(
             i: n for n, i in enumerate(indexes, len(labels))
         }
         own = [table.labels[index] for index in indexes]
-        if not (all(sharing[index] == 1 for index in indexes) and any(map(is_wanted, own))):
+        if not (all(sharing[index] == 1 for index in indexes) and any(map(worth, own))):
             own = _labels_of(f"{table.labels[key]} {sensor}" if sensor.isdecimal() else sensor, own)
         labels += own
 
@@ -159,9 +155,9 @@ def _first_rows_by_sensor(
 
 
 def _sensor_column(
-    labels: list[str], rows: list[list[str]], is_wanted: Callable[[str], bool], chosen: bool
+    labels: list[str], rows: list[list[str]], worth: Callable[[str], int], chosen: bool
 ) -> int | None:
-    labelled = any(map(is_wanted, labels))
+    labelled = any(map(worth, labels))
     for index, label in enumerate(labels):
         name = re.sub(r"[\W_]", "", label.lower())
         surely = _SENSOR_LABEL.fullmatch(name)
@@ -179,7 +175,7 @@ def _sensor_column(
             _holds_numbers(rows, i) and not _is_clock(rows, i) for i in range(index)
         ):
             continue  # after the values, an unlabelled word is their state
-        if _take_turns(cells) or (not chosen and not labelled and any(map(is_wanted, sensors))):
+        if _take_turns(cells) or (not chosen and not labelled and any(map(worth, sensors))):
             return index
     return None
 
