@@ -19,6 +19,7 @@ class State(StrEnum):
     CLIPPED = "clipped"
     FLAT = "flat"
     NO_SIGNAL = "no_signal"  # no samples came
+    UNDECIDED = "undecided"  # too little unbroken signal to tell whether anybody is there
 
 
 @dataclass(slots=True)
@@ -87,13 +88,6 @@ class AfEpisode:
 
 
 @dataclass(slots=True)
-class AfOnset:
-    """An episode has lasted long enough to count. Its `AfEpisode` follows when it ends."""
-
-    start_s: float
-
-
-@dataclass(slots=True)
 class Disagreement:
     """A span in which the bed and a wrist showed different hearts; the wrist's was kept."""
 
@@ -150,6 +144,38 @@ class Epoch:
     sensor_s: dict[tuple[str, State], int] = field(default_factory=dict)  # by source and state
 
 
+@dataclass(slots=True)
+class EarlyEpoch:
+    """An epoch as soon as its seconds are settled. It comes again once its breaths are."""
+
+    epoch: Epoch
+
+
+# A span that still lasts is given every half minute as it stands, so that it can be stored before
+# it is over. Each has its own type, since a program may count the spans that have ended.
+
+
+@dataclass(slots=True)
+class OngoingAf:
+    """An episode that is sure and has not ended. It comes before the judged time that it covers."""
+
+    start_s: float
+    end_s: float
+    likelihood: float
+
+
+@dataclass(slots=True)
+class OngoingInBed:
+    start_s: float
+    end_s: float
+
+
+@dataclass(slots=True)
+class OngoingDisagreement:
+    start_s: float
+    end_s: float
+
+
 Event = (
     Beat
     | Breath
@@ -157,11 +183,29 @@ Event = (
     | SensorSecond
     | InBed
     | AfEpisode
-    | AfOnset
     | Disagreement
     | BreathingJudged
     | RhythmJudged
     | BreathingEvent
     | SleepStage
     | Epoch
+    | EarlyEpoch
+    | OngoingAf
+    | OngoingInBed
+    | OngoingDisagreement
 )
+ONGOING_EVERY_S = 30
+_SEEN_TO_END_S = 45  # an end this near to that of the data may be no more than a poor reading
+
+
+def left_open(events: list[Event], end_s: float) -> list[Event]:
+    """The last events of a stream that stops at `end_s`, although what it showed may go on."""
+    return [_as_ongoing(event, end_s - _SEEN_TO_END_S) for event in events]
+
+
+def _as_ongoing(event: Event, from_s: float) -> Event:
+    if type(event) is AfEpisode and event.end_s >= from_s:
+        return OngoingAf(event.start_s, event.end_s, event.likelihood)
+    if type(event) is Disagreement and event.end_s >= from_s:
+        return OngoingDisagreement(event.start_s, event.end_s)
+    return event

@@ -10,6 +10,7 @@ from estimators.sensor import LIVE_LAG_S, RATE_SPAN_S, Findings, rate_from_beats
 
 SHORTEST_MS = 250.0  # 240 bpm; anything shorter is a double detection
 LONGEST_MS = 3000.0  # longer ones are holes in the recording far more often than pauses
+_LONGEST_HOLE_MS = 86_400_000.0  # a longer one is a code for "unknown", such as 2³² − 1
 _MAX_BPM = 230.0
 
 
@@ -32,7 +33,7 @@ class IntervalFeed:
             self._last_s, self._broken = t_s or 0.0, False
             self._waiting.append(Beat(self._last_s, None, "rr", 1.0))
         for interval_ms in samples.tolist():
-            if not 0 < interval_ms < math.inf:
+            if not 0 < interval_ms <= _LONGEST_HOLE_MS:
                 self._broken = True
                 continue
             self._last_s += interval_ms / 1000

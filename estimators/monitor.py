@@ -25,7 +25,7 @@ from estimators.sleep.stager import SleepStager
 _BATCH_S = 120  # seconds resampled at once: few calls, yet little memory
 _RATE_TOLERANCE = 0.05  # a sensor sold at a limit may run a little past it
 _OLDEST_BREATH_S = 75  # with two sensors, a breath is settled about 50 s after it began
-_BLIND = (State.NO_SIGNAL, State.FLAT)
+_BLIND = (State.NO_SIGNAL, State.FLAT, State.UNDECIDED)
 
 
 @dataclass(frozen=True, slots=True)

@@ -26,6 +26,7 @@ STATE_WORDS = {
     "clipped": "out of range",
     "flat": "flat signal",
     "no_signal": "no signal",
+    "undecided": "cannot tell yet",
 }
 # An hour. Where sleep apnoea is called moderate; docs/disturbed-breathing.md has our own counts.
 _OFTEN_DISTURBED = 15

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from estimators.bed.history import CLIPPED, KEPT_S, History
+from estimators.bed.history import CLIPPED, KEPT_S, MISSING, History
 
 QUIET_S = 8
 BURST = 2.5  # of the amplitude with a body on the sensor, as are the next
@@ -16,6 +16,7 @@ _BREATHES_SURELY = 0.25  # enough for a swing that also repeats; a motor leaks l
 _BREATHES = 0.5  # slow swing over heart-band amplitude; white noise has 0.1
 _STEADY = 0.08  # a motor's amplitude varies by less than this from second to second
 _REFRESH_S = 16
+_MOST_MISSING = 0.25  # of a second, for it to have an amplitude
 
 
 class Body:
@@ -24,16 +25,18 @@ class Body:
     def __init__(self, history: History) -> None:
         self.left_at = 0
         self._history = history
-        self._remembered_at = 0
+        self._remembered_at = self._began_at = 0
         # 0 for channels that did not feel it.
         self._levels = self._swings = self._first_levels = np.zeros(history.channels)
         self._exit_peak = 0.0  # over `_levels`; 0 once the last body is no measure any more
 
-    def note_beginning(self) -> None:
-        """Keep how loud the recording began, as somebody may have been there already."""
+    def note_beginning(self, began_at: int) -> None:
+        """Keep how loud the signal began, as somebody may have been there already."""
+        if began_at != self._began_at:
+            self._began_at, self._first_levels = began_at, np.zeros(self._history.channels)
         now = self._history.now
-        if QUIET_S <= now < KEPT_S and not self._first_levels.any():
-            self._first_levels = self._history.levels(0, now)
+        if QUIET_S <= now - began_at < KEPT_S and not self._first_levels.any():
+            self._first_levels = self._history.levels(began_at, now)
 
     def note_entry(self, span_s: int = 10) -> None:
         self._remember(span_s)
@@ -61,11 +64,14 @@ class Body:
                 return False
         if (swings > (_BREATHES_SURELY if breathing else _BREATHES) * levels).any():
             return True
-        relative = history.relative(now - KEPT_S, levels)
+        received = history.facts(now - KEPT_S, now)[MISSING].min(axis=0) <= _MOST_MISSING
+        relative = history.relative(now - KEPT_S, levels)[received]
+        if len(relative) < QUIET_S:
+            return False
         # The last bit of a coarse converter flickers like faint beats, and rests in between.
         if is_steady(relative.tolist()) or not relative.all():
             return False
-        as_it_began = (levels < 2 * self._first_levels).any() and not self.left_at
+        as_it_began = (levels < 2 * self._first_levels).any() and self.left_at <= self._began_at
         return bool(as_it_began or np.minimum(relative[1:], relative[:-1]).max() > _ARRIVAL)
 
     def has_gone(self, relative: list[float], *, alive: bool, stirred: bool, doubted: bool) -> bool:
@@ -89,6 +95,7 @@ class Body:
 
     def came_at(self, first: int) -> int:
         """The second of the entry just noted; `first` at the earliest."""
+        first = max(first, self._began_at)
         relative, now = self.relative(first), self._history.now
         if self._history.channels > 1:  # a body stirs every channel, and a crackle only one
             loudness = self._history.loudness(first, now, (now - 10, now))
@@ -96,12 +103,14 @@ class Body:
         entry = len(relative)
         while entry > 0 and max(relative[max(entry - 3, 0) : entry]) >= GONE:
             entry -= 1
-        if entry == 0 and first > 0:
+        if entry == 0 and first > self._began_at:
             # The sensor was as loud before, so the last burst is all there is to go by.
             entry = max((i for i, ratio in enumerate(relative) if ratio > BURST), default=0)
             while entry > 0 and relative[entry - 1] > BURST:
                 entry -= 1
-        return first + entry + _into_burst(relative[entry:]) if first + entry > 1 else 0
+        if first + entry <= self._began_at + 1:
+            return self._began_at
+        return first + entry + _into_burst(relative[entry:])
 
     def _remember(self, span_s: int) -> None:
         now = self._remembered_at = self._history.now

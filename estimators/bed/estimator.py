@@ -60,6 +60,8 @@ class BedEstimator:
             found.live_bpm, found.live_confidence = self._rate_alone(frame.second), _COMB_CONFIDENCE
         if fault:
             found.live_bpm, found.live_state = None, fault
+        elif not presence.present and presence.is_still_looking:
+            found.live_state = State.UNDECIDED
         elif found.live_bpm is None:
             found.live_state = self._why_not(frame.second - 1, presence.present)
         else:
@@ -125,7 +127,7 @@ class BedEstimator:
 
     def _why_not(self, second: int, present: bool) -> State:
         if not present:
-            return State.EMPTY
+            return State.EMPTY if self._presence.could_have_found(second) else State.UNDECIDED
         loudness = self._history.loudness(second, second + 1, (second - 25, second + 15))[0]
         if loudness >= MOVING_RATIO:
             return State.MOVING

@@ -11,6 +11,7 @@ import numpy as np
 from estimators.bed.body import BURST, FAINT, GONE, QUIET_S, Body, exit_in, is_steady, usual_of
 from estimators.bed.history import KEPT_S, History
 from estimators.bed.load import LoadStep
+from estimators.bed.reception import Reception
 
 _HOP_S = 2
 _LAG_S = 14
@@ -32,6 +33,7 @@ class Presence:
         self._changes: list[int] = []  # the seconds at which the answer flips, still to be read
         self._answer = False
         self._body = Body(history)
+        self._reception = Reception(history)
         self._load: LoadStep | None = None  # if the body came with one
         self._alive_at = self._worked_at = 0
         self._burst_at = self._burst_from = -KEPT_S
@@ -42,6 +44,16 @@ class Presence:
         """Whether anybody was there in a second that has not been asked about yet."""
         return self._answer or bool(self._changes)
 
+    @property
+    def is_still_looking(self) -> bool:
+        """Whether the signal is so new that somebody who lies there may yet be found."""
+        began_at = self._reception.began_at
+        return self._body.left_at <= began_at > self._history.now - _LONGEST_LAG_S
+
+    def could_have_found(self, second: int) -> bool:
+        """Whether the signal around `second` was whole enough to call the bed empty."""
+        return self._reception.could_show_a_body(second)
+
     def at(self, second: int) -> bool:
         """Ask in order of time."""
         while self._changes and self._changes[0] <= second:
@@ -51,7 +63,8 @@ class Presence:
 
     def step(self, beating: bool, breathing: bool, calm_since: int) -> None:
         now = self._history.now
-        self._body.note_beginning()
+        self._reception.step()
+        self._body.note_beginning(self._reception.began_at)
         if self._history.works:
             self._worked_at = now
         if self._worked_at != now or (self._faulty_since is not None and self._only_flickers()):
@@ -103,7 +116,8 @@ class Presence:
 
     def _look_for_load(self) -> None:
         now = self._history.now
-        first = max(now - 30, self.decided_s - 4, self._body.left_at - 4, 0)  # an exit steps too
+        first = max(now - 30, self.decided_s - 4, self._body.left_at - 4)  # an exit steps too
+        first = max(first, self._reception.began_at)
         if load := LoadStep.since(self._history, first):
             self._flip(first + int((load.shares(first) > 0.5).argmax()))
             self._body.note_entry(6)

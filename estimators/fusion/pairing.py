@@ -45,6 +45,11 @@ class Pairing:
         """Whether the two have shown different hearts for long."""
         return self._differ is not None and self._differ[1] - self._differ[0] >= _LASTING_S
 
+    @property
+    def split_span(self) -> list[int] | None:
+        """Since when they have, and when they last did; None unless `is_split`."""
+        return self._differ if self.is_split else None
+
     def add(self, side: int, beats: list[Beat]) -> None:
         self.waiting[side].extend(beats)
         for beat in beats:
@@ -74,8 +79,8 @@ class Pairing:
         return joined
 
     def finish(self) -> None:
-        if self._differ and self.is_split:
-            self.disagreements.append(Disagreement(*self._differ))
+        if split := self.split_span:
+            self.disagreements.append(Disagreement(*split))
         self._differ = None
 
     def _compare(self, second: int) -> None:

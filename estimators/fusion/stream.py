@@ -4,12 +4,22 @@ import math
 from collections import deque
 from collections.abc import Mapping
 
-from estimators.events import Beat, Event, HeartRate, InBed, SensorSecond, State
+from estimators.events import (
+    ONGOING_EVERY_S,
+    Beat,
+    Event,
+    HeartRate,
+    InBed,
+    OngoingDisagreement,
+    OngoingInBed,
+    SensorSecond,
+    State,
+)
 from estimators.fusion import breaths, pairing
 from estimators.sensor import BEAT_DELAYS_S, LIVE_LAG_S, RATE_SPAN_S, Findings, rate_from_beats
 
 _FEW_BEATS = 6  # with more than these in the span, no single sensor knows the rate better
-_BLIND = (State.EMPTY, State.FLAT, State.NO_SIGNAL)
+_BLIND = (State.EMPTY, State.FLAT, State.NO_SIGNAL, State.UNDECIDED)
 
 
 class Fusion:
@@ -91,6 +101,8 @@ class Fusion:
             joined = pair.take(self._taken_s, until_s)
             events += pair.disagreements
             pair.disagreements.clear()
+            if self._taken_s % ONGOING_EVERY_S == 0 and (split := pair.split_span):
+                events.append(OngoingDisagreement(*split))
         self._recent += joined
         events += joined
 
@@ -119,6 +131,8 @@ class Fusion:
         elif not present and self._in_bed_since_s is not None:
             events.append(InBed(self._in_bed_since_s, t_s))
             self._in_bed_since_s = None
+        if self._in_bed_since_s is not None and (t_s + 1) % ONGOING_EVERY_S == 0:
+            events.append(OngoingInBed(self._in_bed_since_s, t_s + 1))
 
 
 def _take_before(beats: list[Beat], until_s: float) -> list[Beat]:

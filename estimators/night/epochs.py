@@ -2,8 +2,9 @@
 
 import math
 from collections import deque
+from dataclasses import replace
 
-from estimators.events import Breath, Epoch, Event, HeartRate, SensorSecond, State
+from estimators.events import Breath, EarlyEpoch, Epoch, Event, HeartRate, SensorSecond, State
 
 EPOCH_S = 30
 _BREATH_DELAY_S = 60  # a sensor may report a breath this long after it began
@@ -14,7 +15,7 @@ _FEWEST_RECENT = 5
 
 
 class EpochBuilder:
-    """Gives each epoch a minute after its end, when its last breath must have come."""
+    """Gives each epoch early at its end, and again a minute later, with all its breaths."""
 
     def __init__(self) -> None:
         self._open: dict[int, Epoch] = {}
@@ -30,7 +31,7 @@ class EpochBuilder:
             if type(event) is SensorSecond:
                 self._add_second(event)
             elif type(event) is HeartRate:
-                self._add_rate(event)
+                self._add_rate(event, closed)
                 while event.t_s >= (self._next + 1) * EPOCH_S + _BREATH_DELAY_S:
                     self._close_oldest(closed)
             elif type(event) is Breath:
@@ -70,13 +71,16 @@ class EpochBuilder:
             self._moving_at_s = second.t_s
             epoch.moving_s += 1
 
-    def _add_rate(self, rate: HeartRate) -> None:
+    def _add_rate(self, rate: HeartRate, given: list[Event]) -> None:
         number = rate.t_s // EPOCH_S
         epoch = self._epoch(number)
         epoch.duration_s += 1
         if rate.bpm is not None:
             epoch.heart_s += 1
             self._heart_sums[number] = self._heart_sums.get(number, 0.0) + rate.bpm
+            epoch.heart_bpm = float(self._heart_sums[number]) / epoch.heart_s
+        if (rate.t_s + 1) % EPOCH_S == 0:
+            given.append(EarlyEpoch(replace(epoch)))
 
     def _add_breath(self, breath: Breath) -> None:
         last, self._last_breath = self._last_breath, breath
@@ -93,9 +97,7 @@ class EpochBuilder:
 
     def _close_oldest(self, closed: list[Event]) -> None:
         epoch = self._open.pop(self._next, None)
-        heart_sum = self._heart_sums.pop(self._next, 0.0)
+        self._heart_sums.pop(self._next, None)
         self._next += 1
         if epoch is not None and epoch.duration_s:
-            if epoch.heart_s:
-                epoch.heart_bpm = float(heart_sum) / epoch.heart_s
             closed.append(epoch)

@@ -17,6 +17,7 @@ _GAP_WORDS = {
     State.CLIPPED: "the signal was beyond the sensor's range",
     State.FLAT: "the signal was flat",
     State.NO_SIGNAL: "no samples came from the sensor",
+    State.UNDECIDED: "the signal was too short or too broken to find anybody in",
 }
 
 

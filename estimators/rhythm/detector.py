@@ -28,10 +28,10 @@ _WEIGHTS = parse_weights(weights.WEIGHTS)
 
 
 class AfDetector:
-    """Reads Beat and HeartRate events, and gives AfOnset, AfEpisode and RhythmJudged events.
+    """Reads Beat and HeartRate events, and gives OngoingAf, AfEpisode and RhythmJudged events.
 
-    HeartRate events are the clock. An onset is given once its episode is sure. The episode is
-    given when it ends, and lies within judged time.
+    HeartRate events are the clock. An episode is given as ongoing from when it is sure, and
+    once more when it ends. It lies within judged time.
     """
 
     def __init__(self) -> None:

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 
-from estimators.events import AfEpisode, AfOnset, Event, RhythmJudged
+from estimators.events import AfEpisode, Event, OngoingAf, RhythmJudged
 
 STEP_S = 5
 SHORTEST_EPISODE_S = 30
@@ -80,26 +80,31 @@ class EpisodeTracker:
         self._judged_until_s = end_s
         if self.open_since_s is not None:
             self._last_af_s = end_s
-            if not self._announced:
+            if not self._announced or self._has_a_piece(end_s):
                 self._announced = True
-                events.append(AfOnset(self.open_since_s))
+                events.append(OngoingAf(self.open_since_s, end_s, self._likelihood))
         elif self._onset_s is not None:
             self._report_judged(self._onset_s, events)  # the rest may yet become an episode
             return
         self._report_judged(end_s, events)
 
+    @property
+    def _likelihood(self) -> float:
+        return self._likelihood_sum / self._steps
+
+    def _has_a_piece(self, until_s: float) -> bool:
+        """Whether a whole piece of judged time before `until_s` is still to be reported."""
+        return self._judged_from_s is not None and _piece_end_s(self._judged_from_s) <= until_s
+
     def _report_judged(self, until_s: float, events: list[Event]) -> None:
-        while self._judged_from_s is not None:
-            edge_s = (self._judged_from_s // _JUDGED_PIECE_S + 1) * _JUDGED_PIECE_S
-            if edge_s > until_s:
-                return
+        while self._judged_from_s is not None and self._has_a_piece(until_s):
+            edge_s = _piece_end_s(self._judged_from_s)
             events.append(RhythmJudged(self._judged_from_s, edge_s))
             self.settled_s = self._judged_from_s = edge_s
 
     def _close_episode(self, events: list[Event]) -> None:
         if self.open_since_s is not None:
-            likelihood = self._likelihood_sum / self._steps
-            events.append(AfEpisode(self.open_since_s, self._judged_until_s, likelihood))
+            events.append(AfEpisode(self.open_since_s, self._judged_until_s, self._likelihood))
         self._onset_s, self._announced = None, False
 
     def _break_off(self, events: list[Event]) -> None:
@@ -108,3 +113,7 @@ class EpisodeTracker:
         if self._judged_from_s is not None and self._judged_from_s < self._judged_until_s:
             events.append(RhythmJudged(self._judged_from_s, self._judged_until_s))
         self._judged_from_s = None
+
+
+def _piece_end_s(start_s: float) -> float:
+    return (start_s // _JUDGED_PIECE_S + 1) * _JUDGED_PIECE_S

@@ -11,13 +11,13 @@ import numpy as np
 
 from estimators.events import (
     AfEpisode,
-    AfOnset,
     Beat,
     Breath,
     BreathingEvent,
     BreathingJudged,
     Event,
     HeartRate,
+    OngoingAf,
     SensorSecond,
     State,
 )
@@ -59,7 +59,7 @@ class _Minute:
 class DisturbedBreathing:
     """Gives BreathingEvent and BreathingJudged events. Events lie within judged time.
 
-    Reads Beat, Breath, SensorSecond, AfOnset and AfEpisode events; HeartRate events are the clock.
+    Reads Beat, Breath, SensorSecond and AF events; HeartRate events are the clock.
     `weights` replaces the network that ships, to test it on people it was not fitted on.
     """
 
@@ -92,8 +92,9 @@ class DisturbedBreathing:
                     self._log_s.append(math.log(interval_ms / 1000))
             elif type(event) is Breath:
                 self._finder.take_breath(event)
-            elif type(event) is AfOnset:
-                self._af.append([event.start_s, math.inf])
+            elif type(event) is OngoingAf:
+                if not self._af or self._af[-1][0] != event.start_s:
+                    self._af.append([event.start_s, math.inf])
             elif type(event) is AfEpisode:
                 for span in self._af:
                     if span[0] < event.end_s:

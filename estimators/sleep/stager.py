@@ -12,11 +12,11 @@ import numpy as np
 
 from estimators.events import (
     AfEpisode,
-    AfOnset,
     Beat,
     Breath,
     Event,
     HeartRate,
+    OngoingAf,
     SensorSecond,
     SleepStage,
     State,
@@ -87,8 +87,9 @@ class SleepStager:
             elif type(event) is Breath:
                 if event.t_s >= self._closed * EPOCH_S:
                     self._open[int(event.t_s // EPOCH_S)].breaths_s.append(event.t_s)
-            elif type(event) is AfOnset:
-                self._af.append([event.start_s, math.inf])
+            elif type(event) is OngoingAf:
+                if not self._af or self._af[-1][0] != event.start_s:
+                    self._af.append([event.start_s, math.inf])
             elif type(event) is AfEpisode and self._af and self._af[-1][1] == math.inf:
                 self._af[-1][1] = event.end_s
         return self._close_until(int((self._now_s - _SETTLED_S) // EPOCH_S))

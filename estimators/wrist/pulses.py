@@ -29,6 +29,7 @@ _SAME_PULSE_S = 0.2  # two windows, or two channels, never place one pulse furth
 _SAME_INTERVAL_S = 0.03  # further apart, the interval does not start at the last beat given
 _SWITCH_MARGIN = 0.05  # a change of channel costs an interval, so the gain must be clear
 _WORN_S = 60  # a wrist that had a pulse this lately is taken to be still there
+_LOOKING_S = 30  # a pulse is found within this of the first sample, even beside a turn
 _SURE = 0.8  # the confidence a rate needs near a movement; below it, errors are twice as large
 _BLANK = np.full(GRID_HZ, np.nan)
 
@@ -61,6 +62,7 @@ class PulseReader:
         self._last_beat_s = -math.inf
         self._settled_s = 0
         self._read_s = self._live_read_s = -math.inf
+        self._began_s = self._live_began_s = 0  # when samples last began to come
 
     def step(self, frame: Frame) -> None:
         """Take the next second and bring `findings` up to date."""
@@ -133,13 +135,16 @@ class PulseReader:
         bpm, share = rate_from_intervals(trusted_s, untrusted_s)
         if fault is State.MOVING:
             self._live_read_s += 1  # however long the run, it is no sign that the sensor is off
+        elif fault is State.NO_SIGNAL:
+            self._live_began_s = second
         confidence = share * channel.quality
         if fault is None and bpm is not None and self._is_sure(confidence, second - _HALF_SPAN_S):
             found.live_bpm, found.live_confidence = bpm, confidence
             found.live_state, self._live_read_s = State.READING, second
         else:
             found.live_bpm, found.live_confidence = None, 0.0
-            found.live_state = fault or self._silent_state(second - 1, self._live_read_s)
+            silent = self._silent_state(second - 1, self._live_read_s, self._live_began_s)
+            found.live_state = fault or silent
 
     def _settle_beats(self, until_s: float) -> None:
         channel = self._best
@@ -164,6 +169,8 @@ class PulseReader:
             self._recent.popleft()
         if fault is State.MOVING:
             self._read_s += 1
+        elif fault is State.NO_SIGNAL:
+            self._began_s = t_s + 1
         centre_s = t_s + BEAT_DELAYS_S[self._source]
         bpm, share = (None, 0.0) if fault else rate_from_beats(self._recent, centre_s)
         confidence = 0.0
@@ -173,7 +180,7 @@ class PulseReader:
                 share * sum([beat.reliability for beat in self._recent]) / len(self._recent)
             )
         if bpm is None or not self._is_sure(confidence, t_s):
-            state = fault or self._silent_state(t_s, self._read_s)
+            state = fault or self._silent_state(t_s, self._read_s, self._began_s)
             present = state in (State.UNREADABLE, State.MOVING)
             second = SensorSecond(t_s, self._source, state, present=present)
         else:
@@ -184,8 +191,8 @@ class PulseReader:
         span_s = centre_s - _HALF_SPAN_S, centre_s + _HALF_SPAN_S
         return confidence >= _SURE or not self._motion.disturbs(*span_s)
 
-    def _silent_state(self, t_s: int, read_s: float) -> State:
+    def _silent_state(self, t_s: int, read_s: float, began_s: int) -> State:
         if t_s - read_s > _WORN_S:
-            return State.OFF_WRIST
+            return State.OFF_WRIST if t_s - began_s >= _LOOKING_S else State.UNDECIDED
         near = self._motion.disturbs(t_s - _HALF_SPAN_S, t_s + _HALF_SPAN_S)
         return State.MOVING if near else State.UNREADABLE

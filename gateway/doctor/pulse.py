@@ -112,6 +112,12 @@ def explain_state(state: str, on_bed: bool) -> Finding:
                 "No pulse: the sensor seems not to be worn.",
                 f"Put it on snugly, with its light against the skin, {_AGAIN}.",
             )
+        case State.UNDECIDED:
+            return note(
+                "pulse",
+                "No pulse yet: the signal has only just begun, or keeps breaking off.",
+                "Run doctor again in a minute. If it says the same, check the connection.",
+            )
         case State.MOVING | State.PREDICTED:
             return note("pulse", "No pulse: too much movement.", f"Keep still, {_AGAIN}.")
         case State.NO_SIGNAL:

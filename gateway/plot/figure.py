@@ -24,6 +24,7 @@ _LABELS = {
     State.CLIPPED: ("clipped", "#e7298a"),
     State.FLAT: ("flat", "#777777"),
     State.NO_SIGNAL: ("no signal", "#000000"),
+    State.UNDECIDED: ("cannot tell", "#d8c7a8"),
     "wake": ("awake", "#f0e442"),
     "nrem": ("non-REM", "#0072b2"),
     "rem": ("REM", "#cc79a7"),

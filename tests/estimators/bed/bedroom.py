@@ -84,7 +84,9 @@ class Watched:
 
     @property
     def live_changes(self):
-        present = np.array([0, *(state != State.EMPTY for state in self.live)], dtype=int)
+        present = np.array(
+            [0, *(state not in (State.EMPTY, State.UNDECIDED) for state in self.live)], dtype=int
+        )
         return np.flatnonzero(np.diff(present)) + 1
 
     def states(self, start_s, end_s):
@@ -114,3 +116,9 @@ def watch(*channels):
     return Watched(
         found.seconds, found.beats, found.breaths, live, live_bpm, np.array(lags_s), estimator
     )
+
+
+def faint_breathing(seed=0):
+    """As on real load cells, where only the heartbeat shows that somebody is there."""
+    _, truth = night(seed)
+    return 100 + noise(seed, 0.02) + thuds(truth.beats_s[truth.beats_s < 398], 1.0)

@@ -2,7 +2,17 @@ import numpy as np
 import pytest
 
 from estimators.events import State
-from tests.estimators.bed.bedroom import HZ, between, load_cell, night, noise, piezo, watch
+from tests.estimators.bed.bedroom import (
+    HZ,
+    between,
+    faint_breathing,
+    load_cell,
+    night,
+    noise,
+    piezo,
+    times,
+    watch,
+)
 
 sensors = pytest.mark.parametrize("sensor", [load_cell, piezo])
 
@@ -54,7 +64,8 @@ def test_a_fault_under_a_sleeper_is_named_and_reading_resumes(fault, state, leng
 def test_a_fault_of_an_empty_bed_is_named_and_lets_nobody_in(fault, state):
     seen = watch(fault(100 + noise(0), between(120, 200)))
     assert seen.states(122, 199) == {state}
-    assert seen.states(0, 119) == seen.states(203, 400) == {State.EMPTY}
+    assert seen.states(56, 119) == seen.states(257, 400) == {State.EMPTY}
+    assert {second.state for second in seen.seconds[:119] + seen.seconds[203:]} == {State.EMPTY}
     assert seen.spans.tolist() == []
 
 
@@ -84,7 +95,9 @@ def test_breaths_that_overdrive_the_sensor_are_named_clipped(sensor):
 
 
 def test_a_coarse_converter_under_an_empty_bed_is_neither_clipped_nor_a_person():
-    assert watch(np.round(100 + noise(0, 0.2))).states(0, 400) <= {State.EMPTY, State.FLAT}
+    seen = watch(np.round(100 + noise(0, 0.2)))
+    assert seen.states(0, 56) <= {State.UNDECIDED, State.EMPTY, State.FLAT}
+    assert seen.states(56, 400) <= {State.EMPTY, State.FLAT}
 
 
 @pytest.mark.parametrize("size", [0.14, 0.2])
@@ -92,3 +105,26 @@ def test_in_bed_does_not_stick_on_a_converter_too_coarse_for_an_empty_bed(size):
     force = np.where(between(0, 150), 20 * night()[0], 100 + noise(0, size))
     seen = watch(np.round(force))
     assert seen.spans.ravel().tolist() == pytest.approx([0, 150], abs=5)
+
+
+@pytest.mark.parametrize("late_s", [3, 20, 200])
+@pytest.mark.parametrize("force", [faint_breathing(), night()[0]], ids=["beats", "both"])
+def test_a_sensor_that_connects_late_finds_the_sleeper_as_one_on_time_does(force, late_s):
+    seen = watch(np.r_[np.full(late_s * HZ, np.nan), force])
+    assert State.EMPTY not in seen.states(0, late_s + 400)
+    assert seen.spans.tolist() == [[late_s, late_s + 400]]
+    assert len(seen.beats) == pytest.approx(len(watch(force).beats), abs=3)
+
+
+def test_a_sleeper_who_lay_down_while_the_sensor_was_away_is_found():
+    force = np.where(between(0, 100), 100 + noise(0, 0.02), faint_breathing())
+    seen = watch(unplugged(force, between(90, 120)))
+    assert seen.states(56, 89) == {State.EMPTY}
+    assert seen.spans.ravel().tolist() == pytest.approx([120, 400], abs=1)
+
+
+@pytest.mark.parametrize("period_s", [4, 5, 12])
+@pytest.mark.parametrize("force", [faint_breathing(), 100 + noise(0)], ids=["sleeper", "nobody"])
+def test_a_signal_in_short_pieces_never_calls_the_bed_empty(force, period_s):
+    seen = watch(unplugged(force, times() % period_s >= period_s - 1))
+    assert State.EMPTY not in seen.states(0, 400)

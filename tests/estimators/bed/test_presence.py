@@ -108,7 +108,8 @@ def suitcase_and_fan(seed):
 def test_things_are_not_a_person(thing, sensor, seed):
     seen = watch(sensor(100 + noise(seed) + thing(seed)))
     assert seen.spans.tolist() == []
-    assert seen.states(0, 400) == {State.EMPTY}
+    assert {second.state for second in seen.seconds} == seen.states(56, 400) == {State.EMPTY}
+    assert set(seen.live[:55]) == {State.UNDECIDED}
     assert not seen.beats and not seen.breaths and not any(seen.live_bpm)
 
 

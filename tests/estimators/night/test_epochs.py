@@ -1,7 +1,9 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from estimators.events import Breath, HeartRate, SensorSecond, State
+from estimators.events import Breath, EarlyEpoch, Epoch, HeartRate, SensorSecond, State
 from estimators.night.epochs import EpochBuilder
 
 
@@ -19,10 +21,11 @@ def stream(seconds, breath_delay_s=0, missed=()):
     return events
 
 
-def epochs_of(events, cuts=()):
+def epochs_of(events, cuts=(), kind=Epoch):
     builder, bounds = EpochBuilder(), [0, *sorted(cuts), len(events)]
     batches = [events[bounds[i] : bounds[i + 1]] for i in range(len(bounds) - 1)]
-    return [epoch for batch in batches for epoch in builder.add(batch)] + builder.finish()
+    given = [epoch for batch in batches for epoch in builder.add(batch)] + builder.finish()
+    return [event for event in given if type(event) is kind]
 
 
 def test_a_second_counts_once_however_many_sensors_saw_it():
@@ -39,6 +42,7 @@ def test_epochs_do_not_depend_on_the_batches(breath_delay_s):
     for count in range(31):
         cuts = rng.integers(0, 901, count).tolist()
         assert epochs_of(events, cuts) == epochs_of(events), cuts
+        assert epochs_of(events, cuts, EarlyEpoch) == epochs_of(events, (), EarlyEpoch), cuts
 
 
 def test_a_breath_reported_a_minute_late_counts_in_its_own_epoch():
@@ -51,4 +55,13 @@ def test_a_missed_breath_does_not_lower_the_rate():
 
 
 def test_epochs_come_while_the_stream_runs():
-    assert [epoch.t_s for epoch in EpochBuilder().add(stream(121))] == [0, 30]
+    given = EpochBuilder().add(stream(121))
+    assert [event.t_s for event in given if type(event) is Epoch] == [0, 30]
+    assert [event.epoch.t_s for event in given if type(event) is EarlyEpoch] == [0, 30, 60, 90]
+
+
+def test_an_early_epoch_lacks_only_the_breaths_that_are_late():
+    events = stream(120, breath_delay_s=20)
+    early, whole = epochs_of(events, kind=EarlyEpoch)[1].epoch, epochs_of(events)[1]
+    assert early.breaths < whole.breaths
+    assert replace(early, breaths=whole.breaths, breathing_s=whole.breathing_s) == whole

@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 
-from estimators.events import AfEpisode, AfOnset, Beat, HeartRate, RhythmJudged
+from estimators.events import AfEpisode, Beat, HeartRate, OngoingAf, RhythmJudged
 from estimators.rhythm.detector import MAX_LAG_S, AfDetector
 from estimators.rhythm.features import FEATURE_COUNT
 from estimators.rhythm.network import log_odds
@@ -152,9 +152,12 @@ def test_a_short_unreadable_stretch_does_not_split_an_episode(bpm, gap_s):
         assert spans(found) == [pytest.approx((0, 600), abs=5)]
 
 
-def test_the_onset_is_given_once_while_the_episode_lasts():
-    found = AfDetector().add(stream(sinus(300), af(120)))
-    assert [e.start_s for e in found if isinstance(e, AfOnset)] == [pytest.approx(300, abs=15)]
+def test_an_episode_is_given_as_it_stands_while_it_lasts():
+    found = AfDetector().add(stream(sinus(300), af(300)))
+    ongoing = spans(found, OngoingAf)
+    assert [start_s for start_s, _ in ongoing] == [pytest.approx(300, abs=15)] * len(ongoing)
+    assert 0 < np.diff([end_s for _, end_s in ongoing]).max() <= 30
+    assert ongoing[-1][1] > 500
     assert spans(found) == []
 
 
@@ -192,8 +195,16 @@ def test_results_are_timely_final_and_the_same_in_any_batches(seed):
         found += new
     found += detector.finish()
     assert found == detect(events, batch)
-    onsets_s = [event.start_s for event in found if isinstance(event, AfOnset)]
-    assert onsets_s == [start_s for start_s, _ in spans(found)]
+    onsets_s = {start_s for start_s, _ in spans(found, OngoingAf)}
+    assert sorted(onsets_s) == [start_s for start_s, _ in spans(found)]
+    # Wherever the stream is cut, no judged time has come without its verdict.
+    told_until_s = 0
+    for event in found:
+        if isinstance(event, RhythmJudged):
+            in_af = [min(b, event.end_s) for a, b in spans(found) if a < event.end_s]
+            assert max(in_af, default=0) <= told_until_s
+        else:
+            told_until_s = event.end_s
     judged = np.array(spans(found, RhythmJudged)).reshape(-1, 2)
     assert np.all(np.diff(np.r_[0, judged.ravel(), events[-1].t_s + 1]) >= 0)
     for start_s, end_s in spans(found):

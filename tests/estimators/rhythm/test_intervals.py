@@ -47,3 +47,10 @@ def test_results_do_not_depend_on_the_block_size(block):
     intervals_ms = np.r_[[900] * 100, 400 + np.random.default_rng(0).gamma(4, 90, 300)]
     for kind in (Beat, HeartRate, AfEpisode):
         assert analyse(kind, intervals_ms, block) == analyse(kind, intervals_ms) != []
+
+
+def test_a_code_for_unknown_is_a_lost_beat_and_not_fifty_days():
+    monitor = Monitor({"rr": None})
+    events = monitor.push("rr", [1000, 4294967295, 1000, 1000]) + monitor.finish()
+    beats = [(event.t_s, event.interval_ms) for event in events if isinstance(event, Beat)]
+    assert beats == [(0, None), (1, 1000), (2, None), (3, 1000)]

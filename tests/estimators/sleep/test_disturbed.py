@@ -9,12 +9,12 @@ import pytest
 
 from estimators.events import (
     AfEpisode,
-    AfOnset,
     Beat,
     Breath,
     BreathingEvent,
     BreathingJudged,
     HeartRate,
+    OngoingAf,
     SensorSecond,
     State,
 )
@@ -127,7 +127,7 @@ def test_regular_breaths_overrule_the_heart():
 
 def mixed_night():
     seconds = stream(3000, heart(3000, 50), breathing(without=PAUSE))
-    seconds[1400].append(AfOnset(1200.0))
+    seconds[1400].append(OngoingAf(1200.0, 1230.0, 0.9))
     seconds[2000].append(AfEpisode(1200.0, 1800.0, 0.9))
     return seconds
 

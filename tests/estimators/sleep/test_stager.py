@@ -5,10 +5,10 @@ import pytest
 
 from estimators.events import (
     AfEpisode,
-    AfOnset,
     Beat,
     Breath,
     HeartRate,
+    OngoingAf,
     SensorSecond,
     SleepStage,
     State,
@@ -45,7 +45,10 @@ def stages_of(batches):
 
 
 def with_af(batches, start_s, end_s):
-    late = {start_s + 180: [AfOnset(start_s)], end_s + 180: [AfEpisode(start_s, end_s, 0.9)]}
+    late = {
+        start_s + 180: [OngoingAf(start_s, start_s + 30, 0.9)],
+        end_s + 180: [AfEpisode(start_s, end_s, 0.9)],
+    }
     return [batch + late.get(t, []) for t, batch in enumerate(batches)]
 
 
