@@ -13,10 +13,13 @@ from statistics import median
 
 import numpy as np
 
+from estimators.intervals import LONGEST_MS
 from estimators.kernel import Floats
 from gateway.links.packet import Packet
 
 _LEARN_S = 6  # samples are held this long, so that none is analysed at a wrong rate
+_LONGEST_HOLD_S = 9.0  # or this long if they come in bursts, as the analysis will not wait for ever
+_LONGEST_BURST_S = 12.0  # a sensor that is silent for longer has been hung up on
 _POINT_S, _POINTS = 5.0, 120  # ten minutes: outlasts congestion, yet follows a warming oscillator
 _JITTER_S = 0.1  # a rate that gains less than this on the expected one cannot be told from it
 _SLEW_S, _MOST_SLEW = 30.0, 0.005  # a phase error is worked off gently: 0.3 bpm at most
@@ -39,6 +42,14 @@ class Placed:
     rate_hz: float | None
     end_s: float
 
+    def since(self, first_s: float) -> "Placed":
+        """Without the samples before `first_s`."""
+        if self.t_s >= first_s or not self.rate_hz:
+            return self
+        count = math.ceil((first_s - self.t_s) * self.rate_hz)
+        samples = {kind: values[count:] for kind, values in self.samples.items()}
+        return Placed(samples, self.t_s + count / self.rate_hz, self.rate_hz, self.end_s)
+
 
 class SampleClock:
     """For the channels that share a packet."""
@@ -47,6 +58,7 @@ class SampleClock:
         self.rate_hz: float | None = None  # the true rate, once measured
         self.lost = 0
         self.is_replay = False
+        self.replayed_hz: float | None = None  # how fast a replay came, if it was paced at all
         self._nominal_hz = nominal_hz
         self._end_s: float | None = None
         self._forget()
@@ -77,19 +89,44 @@ class SampleClock:
             return [self._place(packet, missing)]
         self._held.append((packet, missing, (self._count, arrived_s)))
         if self._count / self._expected_hz() > _REPLAY_LEAD_S + arrived_s - self._held[0][2][1]:
-            return placed + self._release(closed_s, replay=True)
+            return placed + self._release(
+                closed_s, [point for *_, point in self._held], replay=True
+            )
         self._seconds.add(math.floor(arrived_s))
         if len(self._seconds) > _LEARN_S:
-            speed = 1 / _slope_under([point for *_, point in self._held]) / self._expected_hz()
-            limit = _SURE_REPLAY_SPEED if sure or self._stamps else _REPLAY_SPEED
-            placed += self._release(closed_s, replay=speed > limit)
+            placed += self._release_as_measured([point for *_, point in self._held], closed_s, sure)
         return placed
+
+    def release_overdue(self, now_s: float, closed_s: float, sure: bool) -> list[Placed]:
+        """Give samples that come too seldom to be held for a rate. No packet may be waiting."""
+        if not self._held or now_s - self._held[0][2][1] < _LONGEST_HOLD_S:
+            return []
+        points = [point for *_, point in self._held]
+        # Only the last packet of a burst is on time.
+        ends = [point for point, later in pairwise(points) if later[1] - point[1] > _ASTRAY_S]
+        if not ends:
+            return self._release_unmeasured(closed_s)
+        return self._release_as_measured([*ends, points[-1]], closed_s, sure)
 
     def hang_up(self, closed_s: float) -> list[Placed]:
         """Give what is held. What comes next does not follow on."""
-        placed = self._release(closed_s, replay=True) if self._held else []
+        placed = self._release_unmeasured(closed_s) if self._held else []
         self._forget()
         return placed
+
+    def _release_as_measured(
+        self, points: list[_Point], closed_s: float, sure: bool
+    ) -> list[Placed]:
+        speed = 1 / _slope_under(points) / self._expected_hz()
+        limit = _SURE_REPLAY_SPEED if sure or self._stamps else _REPLAY_SPEED
+        return self._release(closed_s, points, replay=speed > limit)
+
+    def _release_unmeasured(self, closed_s: float) -> list[Placed]:
+        """They are live, at the expected rate, unless there are more than there was time for."""
+        count, arrived_s = self._held[-1][2]
+        lasted_s = count / self._expected_hz()
+        first_s = closed_s - _LONGEST_BURST_S if self._end_s is None else self._end_s - _BREAK_S
+        return self._release(closed_s, [(count, arrived_s)], replay=arrived_s - lasted_s < first_s)
 
     def _missing(self, packet: Packet, count: int, longest_s: float) -> int | None:
         """How many samples were lost before this packet; None if the sensor began anew."""
@@ -135,12 +172,13 @@ class SampleClock:
     def _late_s(self, point: _Point) -> float:
         return point[1] - self._zero_s - point[0] * self._period_s
 
-    def _release(self, closed_s: float, *, replay: bool) -> list[Placed]:
+    def _release(self, closed_s: float, points: list[_Point], *, replay: bool) -> list[Placed]:
         held, self._held = self._held, []
-        points = [point for *_, point in held]
         self.is_replay, self._late_since_s = replay, math.inf
         earliest_s = -math.inf if self._end_s is None else self._end_s + _BREAK_S
         if replay:
+            paced = points[-1][1] - points[0][1] >= _BREAK_S
+            self.replayed_hz = 1 / _slope_under(points) if paced else None
             self._slewed_hz = self._expected_hz()
             self._period_s = 1 / self._slewed_hz
             by_clock_s = min(at_s - count * self._period_s for count, at_s in points)
@@ -150,7 +188,7 @@ class SampleClock:
             self._points.extend(sorted(sorted(points, key=self._late_s)[: _POINTS // 2]))
             self._end_s, self._slewed_hz = self._zero_s, 1 / self._period_s
         placed = [self._place(packet, missing) for packet, missing, _ in held]
-        return placed if replay else [block for block in placed if block.t_s >= earliest_s]
+        return [block.since(earliest_s) for block in placed if block.end_s > earliest_s]
 
     def _follow(self, arrived_s: float) -> None:
         point = (self._count, arrived_s)
@@ -167,9 +205,10 @@ class SampleClock:
             self._points[-1] = point
 
     def _fit(self, points: Sequence[_Point]) -> None:
-        period_s = _slope_under(points)
-        self.rate_hz = 1 / period_s
-        expected_s = 1 / self._expected_hz()
+        period_s = expected_s = 1 / self._expected_hz()
+        if len(points) > 1:
+            period_s = _slope_under(points)
+            self.rate_hz = 1 / period_s
         if abs(period_s - expected_s) * self._count < _JITTER_S:
             period_s = expected_s
         self._period_s = period_s
@@ -186,19 +225,23 @@ class IntervalClock:
     """For ready-made beat intervals, which carry their own time."""
 
     _LOST_S = 2.5  # a strap reports each second, and a slow beat takes 1.5 s more
+    _LONGEST_PAUSE_MS = 10_000  # a longer one is a sensor's code for "unknown", such as 65535
     _MOST_SLEW = 0.0005  # ten times a crystal's error, and under 1 ms of an interval
 
     def __init__(self) -> None:
         self.rate_hz: float | None = None
         self.lost = 0
         self.is_replay = False
+        self.replayed_hz: float | None = None
         self._end_s = -math.inf
         self._follows_on = False
         self._late_s: deque[float] = deque(maxlen=60)
 
     def add(self, packet: Packet, arrived_s: float, closed_s: float, sure: bool) -> list[Placed]:
         [(kind, intervals_ms)] = packet.samples.items()
-        span_s = float(np.sum(intervals_ms[np.isfinite(intervals_ms)].clip(min=0))) / 1000
+        if not sure:
+            intervals_ms = self._without_absurd(intervals_ms, arrived_s)
+        span_s = _span_s(intervals_ms)
         t_s, late_s = self._end_s, arrived_s - span_s - self._end_s
         if not self._follows_on or late_s > self._LOST_S or t_s < closed_s - self._LOST_S:
             t_s = max(arrived_s - span_s, self._end_s + _BREAK_S, closed_s)
@@ -212,9 +255,30 @@ class IntervalClock:
         self._end_s, self._follows_on = t_s + span_s * scale, True
         return [Placed({kind: intervals_ms * scale}, t_s, None, self._end_s)]
 
+    def release_overdue(self, now_s: float, closed_s: float, sure: bool) -> list[Placed]:
+        """Intervals are never held."""
+        return []
+
     def hang_up(self, closed_s: float) -> list[Placed]:
         self._follows_on = False
         return []
+
+    def _without_absurd(self, intervals_ms: Floats, arrived_s: float) -> Floats:
+        """A long interval is believed only if that much time has passed, as far as can be told.
+
+        The others become lost beats. If time did pass, the next arrival shows it.
+        """
+        longest_ms: float = self._LONGEST_PAUSE_MS
+        ahead_s = self._end_s + _span_s(intervals_ms) - arrived_s + min(self._late_s, default=0)
+        if self._follows_on and not self.is_replay and ahead_s > self._LOST_S:
+            longest_ms = LONGEST_MS
+        absurd = intervals_ms > longest_ms
+        self.lost += int(np.count_nonzero(absurd))
+        return np.where(absurd, np.nan, intervals_ms)
+
+
+def _span_s(intervals_ms: Floats) -> float:
+    return float(np.sum(intervals_ms[np.isfinite(intervals_ms)].clip(min=0))) / 1000
 
 
 def _slope_under(points: Sequence[_Point]) -> float:

@@ -10,6 +10,7 @@ from estimators.monitor import Live
 from estimators.roles import ACC_ROLES, source_of
 from estimators.sensor import LIVE_LAG_S
 from gateway.config import Config
+from gateway.links import FIRST_SAMPLE_S
 from gateway.service.analysis import Analysis
 from gateway.service.budgets import Budgets
 from gateway.service.clock import Placed
@@ -44,7 +45,8 @@ class Loop:
         self._receivers = [Receiver(sensor, self._stopping) for sensor in config.sensors]
         self._timeline = Timeline(self._receivers, 0.0, budgets)
         self._analysis = Analysis(self.rates_hz, config.options, budgets, self._deliver)
-        self._wall: WallClock | None = None  # from the first sample: waiting records nothing
+        self._wall: WallClock | None = None  # from the first sample, or once that is overdue
+        self._began_s = 0.0
         self._dating = Dating(0.0, trusted=False)
         self._status: Status | None = None
         self._hang = Trouble("Watchdog")
@@ -55,6 +57,7 @@ class Loop:
         return status
 
     def run(self, should_stop: Callable[[], bool]) -> None:
+        self._began_s = steady_s()
         for receiver in self._receivers:
             receiver.start()
         tick_s = 0.0
@@ -73,7 +76,10 @@ class Loop:
         """Handle one packet, and say whether there was one to take."""
         timeline, analysis = self._timeline, self._analysis
         if self._wall is None:
-            if not (firsts_s := [r.waiting[0].at_s for r in self._receivers if r.waiting]):
+            firsts_s = [r.waiting[0].at_s for r in self._receivers if r.waiting]
+            if not firsts_s and steady_s() - self._began_s > FIRST_SAMPLE_S:
+                firsts_s = [self._began_s]  # or a restart would hide a dead sensor from the notices
+            if not firsts_s:
                 return False
             timeline.origin_s = min(firsts_s)
             self._start_wall_clock()

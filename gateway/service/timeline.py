@@ -39,6 +39,11 @@ class Lane:
     def is_replay(self) -> bool:
         return any(clock.is_replay for clock in self.clocks.values())
 
+    @property
+    def _is_sure(self) -> bool:
+        """Whether the sensor's stated rate is known to be its true one."""
+        return self.simulated or getattr(self.receiver.sensor.link, "is_replay", False)
+
     def place(self, arrival: Arrival, arrived_s: float, closed_s: float) -> list[Placed]:
         if (packet := arrival.packet) is None:
             return self.hang_up(closed_s)
@@ -46,29 +51,57 @@ class Lane:
         if kinds not in self.clocks:
             rate_hz = link.rates_hz[kinds[0]]
             self.clocks[kinds] = SampleClock(rate_hz) if rate_hz else IntervalClock()
-        sure = self.simulated or getattr(link, "is_replay", False)
-        return self._accept(self.clocks[kinds].add(packet, arrived_s, closed_s, sure))
+        return self._accept(self.clocks[kinds].add(packet, arrived_s, closed_s, self._is_sure))
+
+    def release_overdue(self, now_s: float, closed_s: float) -> list[Placed]:
+        clocks, sure = self.clocks.values(), self._is_sure
+        return self._accept([b for c in clocks for b in c.release_overdue(now_s, closed_s, sure)])
 
     def hang_up(self, closed_s: float) -> list[Placed]:
         return self._accept([b for clock in self.clocks.values() for b in clock.hang_up(closed_s)])
 
     def _accept(self, blocks: list[Placed]) -> list[Placed]:
         """Name the channels by their roles, and leave out what is too slow to show a beat."""
-        accepted = []
+        accepted, trouble = [], None
         for block in blocks:
             self.end_s.update(dict.fromkeys(block.samples, block.end_s))
-            if block.rate_hz and block.samples.keys() - {*ACC_ROLES, "ambient"}:
-                lowest_hz = MIN_RATE_HZ * (1 - _RATE_MARGIN)
-                if not lowest_hz <= block.rate_hz <= MAX_RATE_HZ * (1 + _RATE_MARGIN):
-                    self.rate_trouble.report(
-                        f"its true rate is outside {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} samples a "
-                        "second, so it is not used. Set the sensor to a rate between them."
-                    )
-                    continue
-                self.rate_trouble.clear()
+            if _is_unusable(block):
+                trouble = (
+                    f"its true rate is outside {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} samples a "
+                    "second, so it is not used. Set the sensor to a rate between them."
+                )
+                continue
             samples = {self.roles[kind]: values for kind, values in block.samples.items()}
             accepted.append(replace(block, samples=samples))
+        if trouble := trouble or (self._too_fast() if accepted else None):
+            self.rate_trouble.report(trouble)
+        elif any(_shows_beats(block) for block in blocks):
+            self.rate_trouble.clear()
         return accepted
+
+    def _too_fast(self) -> str | None:
+        """A live sensor whose `rate_hz` is far too low cannot be told from a fast replay."""
+        replayed = [clock for clock in self.clocks.values() if clock.is_replay]
+        if self._is_sure or not replayed:
+            return None
+        cure = "check its columns and rate_hz"
+        if (rate_hz := replayed[0].replayed_hz) and rate_hz <= MAX_RATE_HZ * (1 + _RATE_MARGIN):
+            cure = f"set rate_hz to about {rate_hz:.0f}"
+        return (
+            "its samples come far faster than real time, so they are taken for a recording and "
+            f"dated into the future. If it is a live sensor, its readings are wrong: {cure}."
+        )
+
+
+def _shows_beats(block: Placed) -> bool:
+    return bool(block.samples.keys() - {*ACC_ROLES, "ambient"})
+
+
+def _is_unusable(block: Placed) -> bool:
+    lowest_hz, highest_hz = MIN_RATE_HZ * (1 - _RATE_MARGIN), MAX_RATE_HZ * (1 + _RATE_MARGIN)
+    if block.rate_hz is None or not _shows_beats(block):
+        return False
+    return not lowest_hz <= block.rate_hz <= highest_hz
 
 
 class Timeline:
@@ -85,6 +118,9 @@ class Timeline:
 
     def take(self, now_s: float, *, draining: bool = False) -> list[Placed] | None:
         """Place the next packet of the sensor that is furthest behind; None if there is none."""
+        for idle in (lane for lane in self.lanes if not lane.receiver.waiting):
+            if overdue := idle.release_overdue(self.stream_s(now_s), self.closed_s):
+                return overdue
         due = {lane: self._due_s(lane, now_s) for lane in self.lanes}
         awaited_s = min(due.values())
         if awaited_s == math.inf:

@@ -29,7 +29,8 @@ import os, pathlib, sys, threading, time
 from gateway.service import lifecycle, loop, receiver, timeline, wall_clock, writer
 lifecycle.warm_up = lambda *_: None
 writer.FLUSH_S, receiver._RETRY_S, lifecycle._STATUS_S, loop._TICK_S = 0, 0.1, 0.2, 0.2
-receiver._SILENCE_S = receiver.FIRST_SAMPLE_S = timeline.PATIENCE_S = {GIVE_UP_S}
+receiver._SILENCE_S = timeline.PATIENCE_S = {GIVE_UP_S}
+receiver.FIRST_SAMPLE_S = loop.FIRST_SAMPLE_S = {GIVE_UP_S}
 wall_clock._SYNCHRONISED = wall_clock._REAL_TIME_CLOCK = pathlib.Path(os.devnull, "no", "such")
 """
 _TAKES_ORDERS = """
@@ -52,7 +53,7 @@ def wait_until(condition):
 
 
 class Installation:
-    def __init__(self, folder, stack, roles, more="", top="", prelude=HURRIED):
+    def __init__(self, folder, stack, roles, more="", top="", prelude=HURRIED, rr=False):
         self.database, self.config = folder / "night.db", folder / "bed.toml"
         self.sensors = {role: stack.enter_context(socket.socket()) for role in roles}
         self._stack, self._prelude = stack, prelude
@@ -62,13 +63,15 @@ class Installation:
             server.settimeout(GIVE_UP_S)
             text += (
                 f'[[sensors]]\nrole = "{role}"\nlink = "tcp"\nhost = "127.0.0.1"\n'
-                f"port = {server.getsockname()[1]}\nrate_hz = {NIGHT.rates_hz[CHANNELS[role]]}\n"
+                f"port = {server.getsockname()[1]}\n"
             )
+            text += 'columns = ["rr"]\n' if rr else f"rate_hz = {NIGHT.rates_hz[CHANNELS[role]]}\n"
         self.config.write_text(text + more)
         self.start()
 
-    def start(self):
+    def start(self, prelude=None):
         """`prelude` runs in the process first, to plant a fault."""
+        self._prelude = prelude or self._prelude
         entry = ["-c", self._prelude + _TAKES_ORDERS + RUN] if self._prelude else ["-m", "gateway"]
         command = [sys.executable, *entry, "run", "--config", self.config]
         process = subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE)
@@ -91,9 +94,9 @@ class Installation:
         connection.settimeout(GIVE_UP_S)
         return connection
 
-    def send(self, *roles):
+    def send(self, *roles, text=None):
         """Send the night as fast as it goes, and return once the service has read it all."""
-        texts = [lines(role) for role in roles]
+        texts = [text or lines(role) for role in roles]
         for role in roles:
             self.sensors[role].listen()
 
@@ -156,6 +159,10 @@ def _is_abandoned(connection):
 
 def lines(role):
     return "".join(f"{x}\r\n" for x in NIGHT.signals()[CHANNELS[role]].tolist()).encode()
+
+
+def interval_lines(*rhythms_s):
+    return "".join(f"{1000 * x:.0f}\n" for rhythm_s in rhythms_s for x in rhythm_s).encode()
 
 
 def beats_from_arrays(*roles):
