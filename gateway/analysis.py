@@ -16,6 +16,7 @@ from gateway.readers.recording import Recording
 from gateway.recorder import Night, Recorder
 from gateway.tables import TableWriter
 from storage import Store
+from storage.pages import StoredNights, night_id
 
 
 def analyze_recording(
@@ -60,6 +61,8 @@ def analyze_recording(
         if store:
             before_storing()
         nights = recorder.finish()
+        if store:
+            recording.warnings += _overlaps(StoredNights(store), key, nights)
         if tables:
             tables.finish([night.as_dict() for night in nights])
     if sketch and folder:
@@ -68,6 +71,27 @@ def analyze_recording(
         title = printable(recording.name) + (" (simulated)" if recording.simulated else "")
         draw(sketch, title, folder / plot.FILE_NAME)
     return nights
+
+
+def _overlaps(stored: StoredNights, key: str, nights: list[Night]) -> Iterator[str]:
+    for night in nights:
+        id, bounds = (
+            night_id(key, night.summary.start_s),
+            (night.summary.start_s, night.summary.end_s),
+        )
+        others, repeats = stored.overlapping(id), stored.repeats_between(*bounds)
+        if not others:
+            continue
+        names = ", ".join(dict.fromkeys(printable(other.name) for other in others.values()))
+        outcome = "Both are listed, and a report counts their shared hours once."
+        if id in repeats:
+            outcome = "This one adds nothing, so it is kept but left out of lists and reports."
+        elif others.keys() <= repeats.keys():
+            outcome = "This one now speaks for those hours, and the other is kept but not listed."
+        yield (
+            f"Its night of {night.date} overlaps {names}, which is already stored. {outcome} "
+            "If they are of different people, give each a database."
+        )
 
 
 def _events(

@@ -19,6 +19,7 @@ def prepare_kernels() -> None:
     if folder is not None:
         os.environ["NUMBA_CACHE_DIR"] = str(folder)
     _announce_compiling()
+    _outlast_a_full_disk()
     _skip_linear_algebra()
 
 
@@ -62,6 +63,19 @@ def _skip_linear_algebra() -> None:
             import numba.np.arraymath  # noqa: F401
         finally:
             del sys.modules[blas]
+
+
+def _outlast_a_full_disk() -> None:
+    """A kernel that cannot be cached still works, but numba would raise."""
+    from numba.core.caching import Cache
+
+    save = Cache.save_overload
+
+    def save_if_possible(*arguments: object) -> None:
+        with suppress(OSError):
+            save(*arguments)
+
+    Cache.save_overload = save_if_possible
 
 
 def _announce_compiling() -> None:

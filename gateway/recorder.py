@@ -1,40 +1,31 @@
-"""Takes a monitor's events, stores them, and makes the nightly summaries."""
+"""Takes a monitor's events and stores them, with their notices and their nights."""
 
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import datetime
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from estimators.events import Epoch, Event, SleepStage, State
 from estimators.night.night import Night
 from estimators.night.notices import Thresholds
-from estimators.night.stays import (
-    DAY_ABSENCE_S,
-    SHORTEST_NAP_S,
-    SHORTEST_NIGHT_S,
-    Stay,
-    StayFinder,
-    is_outranked,
-)
-from estimators.night.summary import Summary, summarise_nothing
-from estimators.night.usual import HISTORY_S, changes
+from estimators.night.summary import summarise_nothing
 from gateway.errors import NightbeatError
+from gateway.night_builder import NightBuilder
 from gateway.upstream import records
 from storage import Store
-from storage.notices import NoticeKeeper, notices_between
+from storage.comparisons import compare_again
+from storage.event_rows import PROVISIONAL_EVENTS, STORED_EVENTS, Ongoing, Span
+from storage.notices import NoticeKeeper
 from storage.outbox_changes import queue_changes
-from storage.recording import STORED_EVENTS, RecordingInfo, Span, StoredRecording
+from storage.recording import RecordingInfo, StoredRecording
 
-__all__ = ["Night", "Recorder", "summarise_interrupted"]
+__all__ = ["Night", "Recorder"]
 
 _MOST_PENDING = 5000  # events held before they are written unasked: about an hour's worth
-_STAGE_WAIT_S = 900  # longer than a sleep stage can lag
 _NOTICE_LAG_S = 3600  # a notice is dated back to when its cause began
-_LONGEST_NIGHT_FILE_S = 14 * 3600  # a shorter file was started and stopped around its subject
-_DAY_S = 25 * 3600  # at its longest, when the clocks go back
+_ONGOING_LAG_S = 300  # and so is a span, when it is first given
 _USUAL_THRESHOLDS = Thresholds()
 
 
@@ -63,12 +54,12 @@ class Recorder:
     ) -> None:
         if start.utcoffset() is None:
             raise ValueError("`start` needs a time zone.")
-        zone = _zone(timezone)
-        self._zone = zone if start_known else None
+        _check_zone(timezone)
         self._origin_s = start.timestamp()
         self._target = store
         self._working = store if live and store else Store.temporary()
         self._pending: list[Event] = []
+        self._kept = STORED_EVENTS if live else STORED_EVENTS - PROVISIONAL_EVENTS
         self._thresholds = thresholds
         self._sensor_s: Counter[tuple[str, State]] = Counter()
         self._duration_s = 0
@@ -78,7 +69,7 @@ class Recorder:
         )
         with self._writing(self._working):
             begin = StoredRecording.resume if live else StoredRecording.create
-            self._recording = recording or begin(self._working, info)
+            self.recording = recording or begin(self._working, info)
         self._recall()
 
     @property
@@ -100,20 +91,15 @@ class Recorder:
 
     def _recall(self) -> None:
         """Take up the search for nights and notices where the stored ones end."""
-        self._finder = StayFinder(self._zone)
-        self._ended: list[Stay] = []  # not yet summarised
-        with self._working.reading():
-            nights = self._recording.ended_nights()
-            self._followed_s = nights[-1][1] if nights else -math.inf
-        self._notices = NoticeKeeper(self._recording, self._thresholds, self._origin_s)
+        self._nights = NightBuilder(self.recording, lambda: self._writing(self._working))
+        self._notices = NoticeKeeper(self.recording, self._thresholds, self._origin_s)
 
     def redate(self, since_s: float, step_s: int) -> None:
         """The clock was wrong by `step_s`: move all from `since_s` on, and all that is to come."""
-        self._notices.finish()
         self.flush()
         with self._writing(self._working):
-            moved = self._recording.move(since_s, step_s)
-        self._recording, self._origin_s = moved, self._origin_s + step_s
+            moved = self.recording.move(since_s, step_s)
+        self.recording, self._origin_s = moved, self._origin_s + step_s
         self._recall()
 
     def add(self, events: Iterable[Event]) -> None:
@@ -121,7 +107,7 @@ class Recorder:
             raise ValueError("This recorder has finished. Make a new one for further events.")
         batch = events if isinstance(events, list) else list(events)
         self._notices.add(batch)
-        stored = [event for event in batch if type(event) in STORED_EVENTS]
+        stored = [event for event in batch if type(event) in self._kept]
         self._pending += stored
         for event in stored:
             if type(event) is Epoch:
@@ -132,164 +118,67 @@ class Recorder:
 
     def flush(self) -> None:
         """Commit what has come, with the summaries of the nights that have ended."""
-        live = self._recording.info.live
+        live = self.recording.info.live
         news = self._notices.has_news
         if self._pending or news:
             with self._writing(self._working):
-                self._recording.add(self._pending, self._origin_s)
+                self.recording.add(self._pending, self._origin_s)
                 self._notices.write()
                 if live:
-                    self._correct(news)
+                    self._nights.correct(self._changed_since_s(news))
             self._pending = []
         if live:
-            with self._working.reading():
-                self._follow(wait_s=_STAGE_WAIT_S)
-            self._put_ended()
+            self._nights.follow()
 
     def finish(self) -> list[Night]:
-        """Store the rest and return the nights; if there are none, one empty one that says why."""
+        """Store the rest and return the nights; if there are none, one empty one that says why.
+
+        What is going on when a live stream stops is not over: its notices stay open.
+        """
         if self._result is not None:
             return self._result
-        self._notices.finish()
+        live = self.recording.info.live
+        if not live:
+            self._notices.finish()
         self.flush()
-        nights = self._finish_live() if self._recording.info.live else self._finish_file()
-        nights = nights or [self._nothing()]
+        self._nights.finish()
+        since_s = self._origin_s if live else -math.inf
+        nights = self._working.nights(since_s, recording_id=self.recording.id)
+        nothing = None if nights else self._nothing()
         if self._working is not self._target:
             if self._target:
-                with self._writing(self._target):
-                    self._recording.publish(self._target, nights[0].summary.reason)
+                nights = self._publish(self._target, nothing.summary.reason if nothing else None)
             self._working.close()
-        self._result = nights
-        return nights
+        self._result = [nothing] if nothing else nights
+        return self._result
 
-    @property
-    def _now_s(self) -> int:
-        return round(self._origin_s) + self._duration_s
+    def _publish(self, target: Store, empty_reason: str | None) -> list[Night]:
+        with self._writing(target):
+            spans = target.night_spans(self.recording.info.key)
+            copy = self.recording.publish(target, empty_reason)
+            for span in {*spans, *target.night_spans(copy.info.key)}:
+                compare_again(target, *span)
+            return target.nights(recording_id=copy.id)
 
-    def _correct(self, notices_changed: bool) -> None:
-        """A span comes only once it is over, which may be after its night was summarised."""
+    def _changed_since_s(self, notices_changed: bool) -> float:
+        """A verdict comes minutes late, which may be after its night was summarised."""
         late_s = [e.start_s for e in self._pending if isinstance(e, Span)]
-        late_s += [e.t_s for e in self._pending if type(e) is SleepStage]
+        late_s += [e.end_s - _ONGOING_LAG_S for e in self._pending if isinstance(e, Ongoing)]
+        late_s += [e.t_s for e in self._pending if isinstance(e, SleepStage | Epoch)]
         if notices_changed:
             late_s.append(self._duration_s - _NOTICE_LAG_S)
-        self._put(self._recording.ended_nights(self._origin_s + min(late_s, default=math.inf)))
-
-    def _follow(self, *, wait_s: int) -> None:
-        """Look for the ends of stays in the stored epochs, waiting for the stages that matter."""
-        stages = self._recording.stages(self._followed_s)
-        for epoch in list(self._recording.epochs(self._followed_s)):
-            stage = stages.get(epoch.t_s)
-            bed_decides = epoch.in_bed_s or ("bed", State.EMPTY) in epoch.sensor_s
-            if stage is None and not bed_decides and epoch.t_s > self._now_s - wait_s:
-                return
-            if stay := self._finder.add(epoch, stage):
-                self._ended.append(stay)
-            self._followed_s = epoch.t_s + 1
-
-    def _put_ended(self) -> None:
-        if self._ended:
-            with self._writing(self._working):
-                # A stay that has just ended may make a nap of an earlier one of its date.
-                self._put([*self._recording.ended_nights(self._ended[0][1] - _DAY_S), *self._ended])
-            self._ended = []
-
-    def _finish_live(self) -> list[Night]:
-        with self._working.reading():
-            self._follow(wait_s=0)
-        self._put_ended()
-        with self._writing(self._working):
-            stays = self._recording.ended_nights(self._origin_s)
-            last = self._put([self._finder.open], ended=False) if self._finder.open else []
-            if not stays and not last and self._duration_s <= _LONGEST_NIGHT_FILE_S:
-                last = self._summarise_awake()
-            keep = {stay[0] for stay in stays}
-            stored = self._working.nights(self._origin_s)
-        name = self._recording.info.name
-        return [n for n in stored if n.summary.start_s in keep and n.name == name] + last
-
-    def _summarise_awake(self) -> list[Night]:
-        """A first, short try of a wrist sensor gets a summary even if nobody slept."""
-        if self._recording.info.start_unix_s != self._origin_s:
-            return []
-        finder = StayFinder(self._zone)
-        for epoch in self._recording.epochs():
-            finder.add(epoch)
-        return self._put([finder.open], ended=False) if finder.open else []
-
-    def _finish_file(self) -> list[Night]:
-        """A file with no sleep, or whose bed stayed empty, may still hold a wrist's readings."""
-        with self._writing(self._working):
-            by_sleep = self._recording.stages() if self._duration_s > _LONGEST_NIGHT_FILE_S else {}
-            for stages, trust in ((by_sleep, True), (by_sleep, False), ({}, False)):
-                finder = StayFinder(self._zone, trust_empty_bed=trust)
-                stays = [finder.add(e, stages.get(e.t_s)) for e in self._recording.epochs()]
-                if nights := self._put([stay for stay in (*stays, finder.open) if stay]):
-                    return nights
-        return []
-
-    def _put(self, stays: list[Stay], *, ended: bool = True) -> list[Night]:
-        if not stays:
-            return []
-        rivals = [*self._recording.ended_nights(stays[0][0] - _DAY_S), *stays]
-        nights = []
-        for stay in stays:
-            summary = self._recording.summarise(*stay)
-            if not summary.reason:
-                nights.append(self._complete(self._night(summary), rivals))
-                self._recording.put_night(nights[-1], ended=ended)
-        return nights
-
-    def _complete(self, night: Night, rivals: list[Stay]) -> Night:
-        """Add what depends on more than the stay itself."""
-        info, start_s, end_s = self._recording.info, night.summary.start_s, night.summary.end_s
-        if night.duration_s >= SHORTEST_NIGHT_S:
-            nap = self._zone is not None and is_outranked((start_s, end_s), rivals, self._zone)
-        else:
-            slept = (night.summary.figures.asleep_s.value or 0) >= SHORTEST_NAP_S
-            nap = slept and self._now_s - info.start_unix_s >= night.duration_s + DAY_ABSENCE_S
-        notices = tuple(
-            replace(n, start_s=max(n.start_s, start_s), end_s=min(n.end_s or end_s, end_s))
-            for n in notices_between(self._working, start_s, end_s, self._recording.id)
-        )
-        night = replace(night, nap=nap, notices=notices)
-        earlier = self._working.nights(end_s - HISTORY_S, start_s)
-        if self._target and self._target is not self._working:
-            earlier += self._target.nights(end_s - HISTORY_S, start_s, except_key=info.key)
-        return replace(night, changes=changes(night, earlier))
-
-    def _night(self, summary: Summary) -> Night:
-        info = self._recording.info
-        return Night(
-            summary, info.name, info.timezone, info.start_unix_s, info.simulated, info.start_known
-        )
+        return self._origin_s + min(late_s, default=math.inf)
 
     def _nothing(self) -> Night:
-        return self._night(summarise_nothing(round(self._origin_s), self._now_s, self._sensor_s))
+        start_s = round(self._origin_s)
+        return self._nights.night_of(
+            summarise_nothing(start_s, start_s + self._duration_s, self._sensor_s)
+        )
 
 
-def summarise_interrupted(store: Store, key: str, thresholds: Thresholds) -> None:
-    """Summarise what a killed service left. A night that then goes on replaces its summary."""
-    with store.reading():
-        # Two, since a clock that goes back begins a new recording.
-        for recording in StoredRecording.latest_live(store, key, 2):
-            last_s, info = recording.last_s("epochs"), recording.info
-            if last_s > recording.last_s("nights"):
-                Recorder(
-                    store,
-                    name=info.name,
-                    key=key,
-                    start=datetime.fromtimestamp(last_s, UTC),
-                    timezone=info.timezone,
-                    start_known=info.start_known,
-                    live=True,
-                    thresholds=thresholds,
-                    recording=recording,
-                ).finish()
-
-
-def _zone(name: str) -> ZoneInfo:
+def _check_zone(name: str) -> None:
     try:
-        return ZoneInfo(name)
+        ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
         raise NightbeatError(
             f"{name!r} is not a time zone. Give an IANA name, such as Europe/Helsinki."

@@ -12,12 +12,12 @@ from estimators.night.notices import Notice
 from estimators.night.usual import HISTORY_S, usual_ranges
 from estimators.night.views import EpisodeView, NightRow, Timeline
 from storage.clinic import ClinicStore
+from storage.listing import CLOCK_SLACK_S, Listing, latest_possible_s
 
 _DAY_S = 86_400
 _NEW_S = 7 * _DAY_S  # a clinic that looks once a week misses nothing
 _SILENT_S = 1.5 * _DAY_S  # the daily sign of life, and half a day's grace
 _NO_NIGHT_S = 3 * _DAY_S  # longer than a weekend away
-_CLOCK_SLACK_S = 3 * 3600  # a night that ends further ahead was dated by a wrong clock
 _ID = re.compile(r"[A-Za-z0-9_.~-]{0,64}")  # other text is in no id, and PostgreSQL refuses some
 _FLAGS = ("new_af", "changed", "silent", "notice", "no_night")  # the most pressing first
 
@@ -87,7 +87,7 @@ def find_home(store: ClinicStore, now_s: float, device_id: str) -> Home | None:
 def _homes(
     store: ClinicStore, now_s: float, condition: str, value: str, limit: int, offset: int
 ) -> HomePage:
-    ages_s = (_NEW_S, _SILENT_S, _NEW_S, _DAY_S, _NO_NIGHT_S, -_CLOCK_SLACK_S)
+    ages_s = (_NEW_S, _SILENT_S, _NEW_S, _DAY_S, _NO_NIGHT_S, -CLOCK_SLACK_S)
     values = [*(now_s - age_s for age_s in ages_s), value, limit, offset]
     rows = store.query(_HOMES.format(condition), values)
     homes = [_home(row) for row in rows]
@@ -100,7 +100,7 @@ def _home(row: dict[str, Any]) -> Home:
     return Home(**values)
 
 
-class HomeNights:
+class HomeNights(Listing):
     """A `NightSource` for one request. Its nights bear the home's id as their name."""
 
     def __init__(self, store: ClinicStore, device_id: str) -> None:
@@ -108,13 +108,16 @@ class HomeNights:
         self._bodies: dict[str, dict[str, Any] | None] = {}  # so a page shows one revision
 
     def newest(self) -> NightRow | None:
-        return self._first("ORDER BY kind = 'night' DESC, date IS NULL, end_unix_s DESC, id DESC")
+        return self._first(
+            "ORDER BY end_unix_s > ?, kind = 'night' DESC, date IS NULL, end_unix_s DESC, id DESC",
+            [latest_possible_s()],
+        )
 
     def rows(self, first_date: str | None = None, last_date: str | None = None) -> list[NightRow]:
         if first_date is None and last_date is None:
-            return self._rows("ORDER BY end_unix_s, id")
+            return self._once(self._rows("ORDER BY end_unix_s, id"))
         dates = [first_date or "0001-01-01", last_date or "9999-12-31"]
-        return self._rows("AND date BETWEEN ? AND ? ORDER BY end_unix_s, id", dates)
+        return self._once(self._rows("AND date BETWEEN ? AND ? ORDER BY end_unix_s, id", dates))
 
     def neighbours(self, id: str, /) -> tuple[NightRow | None, NightRow | None]:
         if not (night := self.night(id)):
@@ -181,7 +184,15 @@ class HomeNights:
         return Night.from_dict({**body, "name": self._device_id}, body["recording_start_unix_s"])
 
     def _first(self, clauses: str, values: Sequence[Any] = ()) -> NightRow | None:
-        return next(iter(self._rows(f"{clauses} LIMIT 1", values)), None)
+        return self._first_once(lambda n: self._rows(f"{clauses} LIMIT 1 OFFSET {n}", values))
+
+    def _bounds(self, after_s: float, before_s: float) -> list[tuple[str, int, int]]:
+        rows = self._select(
+            "id, start_unix_s, end_unix_s FROM nights",
+            "AND end_unix_s > ? AND start_unix_s < ? AND date IS NOT NULL",
+            [float(after_s), float(before_s)],
+        )
+        return [(row["id"], round(row["start_unix_s"]), round(row["end_unix_s"])) for row in rows]
 
     def _rows(self, clauses: str, values: Sequence[Any] = ()) -> list[NightRow]:
         columns = "id, date, kind, simulated, start_unix_s, end_unix_s, timezone, needs_attention"

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from estimators.events import Beat, Breath
 from estimators.night.night import Night
 from storage.pages import StoredNights
+from storage.recording import StoredRecording
 from storage.store import Store
 
 
@@ -15,31 +15,18 @@ class NightDetail:
     """One night's rows. Events are timed in Unix seconds."""
 
     def __init__(self, store: Store, id: str, recording_id: int, night: Night) -> None:
-        self._store = store
         self.id = id
         self.recording_id = recording_id
         self.night = night
-        (recording,) = store.db.query("SELECT * FROM recordings WHERE id = ?", [recording_id])
-        self.live = bool(recording["live"])
-        thinned_until_s = recording["thinned_until_unix_s"]
-        self.thinned = thinned_until_s is not None and thinned_until_s > night.summary.start_s
+        self._recording = StoredRecording.numbered(store, recording_id)
+        self.live = self._recording.info.live
+        self.thinned = self._recording.thinned_until_s > night.summary.start_s
 
     def beats(self) -> Iterator[Beat]:
-        for row in self._rows("beats", "interval_ms, source, reliability, breath_phase"):
-            yield Beat(*row)
+        return self._recording.beats(self.night.summary.start_s, self.night.summary.end_s)
 
     def breaths(self) -> Iterator[Breath]:
-        columns = """unix_s + inhale_end_ms / 1e3, unix_s + exhale_start_ms / 1e3,
-            unix_s + exhale_end_ms / 1e3, source, depth"""
-        for row in self._rows("breaths", columns):
-            yield Breath(*row)
-
-    def _rows(self, table: str, columns: str) -> Iterator[tuple[Any, ...]]:
-        return self._store.db.execute(
-            f"""SELECT unix_s, {columns} FROM {table}
-            WHERE recording_id = ? AND unix_s >= ? AND unix_s < ? ORDER BY unix_s""",
-            [self.recording_id, self.night.summary.start_s, self.night.summary.end_s],
-        )
+        return self._recording.breaths(self.night.summary.start_s, self.night.summary.end_s)
 
 
 class DetailedNights(StoredNights):

@@ -10,6 +10,10 @@ class StorageError(Exception):
     """Its message names the cause and the cure."""
 
 
+class UnreadableNightError(StorageError):
+    """One summary is at fault, and the rest of the database can be used."""
+
+
 class ChangedWhileReadError(StorageError):
     def __init__(self, what: object) -> None:
         super().__init__(f"{what} was written to while it was being read. Try again.")

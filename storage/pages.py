@@ -13,13 +13,15 @@ from estimators.night.night import Night, Usual
 from estimators.night.notices import Notice
 from estimators.night.usual import HISTORY_S, usual_ranges
 from estimators.night.views import EpisodeView, NightRow, NightSource, Timeline
+from storage.listing import Listing, latest_possible_s
 from storage.notices import notices_between
 from storage.store import Store
 from storage.views import episode_of, timeline_of
 
 _ID = re.compile(r"(-?[0-9]{1,12})-[0-9a-f]{8}")
 _ROWS = f"""SELECT key, date, kind, n.simulated, n.start_unix_s, end_unix_s, n.timezone,
-    json_array_length(summary, '$.af_episodes') OR json_array_length(summary, '$.notices'),
+    CASE WHEN json_valid(summary) THEN coalesce(json_array_length(summary, '$.af_episodes')
+        OR json_array_length(summary, '$.notices'), 1) ELSE 1 END,
     {", ".join(FIGURE_NAMES)}
     FROM nights AS n JOIN recordings ON recordings.id = recording_id"""
 
@@ -37,20 +39,28 @@ def night_id(key: str, start_unix_s: int) -> str:
     return f"{start_unix_s}-{hashlib.sha256(key.encode()).hexdigest()[:8]}"
 
 
-class StoredNights:
+class StoredNights(Listing):
     def __init__(self, store: Store) -> None:
         self._store = store
 
     def newest(self) -> NightRow | None:
         # A file with no date is filed under the day it was analysed, which says nothing. A clock
-        # that was unset after a power cut still runs on from the nights before.
+        # that was unset after a power cut still runs on from the nights before. A night in the
+        # future is believed only while the service goes on from it, as after a fast replay.
         return self._first(
             """WHERE n.rowid = (SELECT nights.rowid FROM nights JOIN recordings ON id = recording_id
-            ORDER BY kind = 'night' DESC, date IS NULL AND NOT live, end_unix_s DESC, 1 DESC
-            LIMIT 1)"""
+            ORDER BY end_unix_s > ? AND id IS NOT (SELECT max(id) FROM recordings WHERE live),
+            kind = 'night' DESC, date IS NULL AND NOT live, end_unix_s DESC, 1 DESC
+            LIMIT 1 OFFSET ?)""",
+            [latest_possible_s()],
         )
 
     def rows(self, first_date: str | None = None, last_date: str | None = None) -> list[NightRow]:
+        return self._once(self.rows_with_repeats(first_date, last_date))
+
+    def rows_with_repeats(
+        self, first_date: str | None = None, last_date: str | None = None
+    ) -> list[NightRow]:
         return self._rows(
             """WHERE (? IS NULL OR date >= ?) AND (? IS NULL OR date <= ?)
             ORDER BY end_unix_s, recording_id""",
@@ -64,7 +74,7 @@ class StoredNights:
         before, after = (
             self._first(
                 f"""WHERE kind != 'nap' AND (end_unix_s, recording_id) {side} (?, ?)
-                ORDER BY end_unix_s {order}, recording_id {order} LIMIT 1""",
+                ORDER BY end_unix_s {order}, recording_id {order} LIMIT 1 OFFSET ?""",
                 place,
             )
             for side, order in (("<", "DESC"), (">", "ASC"))
@@ -116,7 +126,18 @@ class StoredNights:
         return None
 
     def _first(self, clauses: str, values: Sequence[Any] = ()) -> NightRow | None:
-        return next(iter(self._rows(clauses, values)), None)
+        """The last value of `clauses` is an offset, and is not among `values`."""
+        return self._first_once(lambda offset: self._rows(clauses, [*values, offset]))
+
+    def _bounds(self, after_s: float, before_s: float) -> list[tuple[str, int, int]]:
+        with self._store.reading():
+            rows = self._store.db.execute(
+                """SELECT key, n.start_unix_s, end_unix_s FROM nights AS n
+                JOIN recordings ON id = recording_id
+                WHERE end_unix_s > ? AND n.start_unix_s < ? AND start_known""",
+                [after_s, before_s],
+            ).fetchall()
+        return [(night_id(key, start_s), start_s, end_s) for key, start_s, end_s in rows]
 
     def _rows(self, clauses: str, values: Sequence[Any]) -> list[NightRow]:
         with self._store.reading():

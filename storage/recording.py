@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from itertools import groupby
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from estimators.events import (
     AfEpisode,
@@ -17,29 +17,20 @@ from estimators.events import (
     Disagreement,
     Epoch,
     Event,
-    InBed,
     RhythmJudged,
-    SleepStage,
     State,
 )
 from estimators.night.figures import FIGURE_NAMES
 from estimators.night.night import Night
 from estimators.night.summary import Summary, summarise
+from storage.event_rows import GROWING_TABLES, SPAN_TABLES, Span, beat_row, rows_of
+from storage.spans import grow_span, split_spans, stored_spans
 from storage.store import Store
 
-_SPAN_TABLES: dict[type, str] = {
-    InBed: "in_bed",
-    RhythmJudged: "rhythm_judged",
-    AfEpisode: "af_episodes",
-    BreathingEvent: "breathing_events",
-    BreathingJudged: "breathing_judged",
-    Disagreement: "disagreements",
-}
-Span = InBed | RhythmJudged | AfEpisode | BreathingEvent | BreathingJudged | Disagreement
-STORED_EVENTS = frozenset({Beat, Breath, Epoch, SleepStage, *_SPAN_TABLES})
+_Span = TypeVar("_Span", bound=Span)
 _TABLES = (
     *("beats", "breaths", "epochs", "sensor_states", "sleep_stages", "notices", "nights"),
-    *_SPAN_TABLES.values(),
+    *SPAN_TABLES.values(),
 )
 _REOPENED_S = 3 * 3600  # longer than any absence within a night
 _AROUND_S = 120  # within this of a stay, an empty bed shows that its edge was seen
@@ -94,16 +85,21 @@ class StoredRecording:
         return cls(store, row[0], RecordingInfo(**{**asdict(info), "start_unix_s": row[1]}))
 
     @classmethod
+    def numbered(cls, store: Store, recording_id: int) -> Self:
+        key, name, start_s, zone, *flags = store.db.execute(
+            """SELECT key, name, start_unix_s, timezone, start_known, simulated, live
+            FROM recordings WHERE id = ?""",
+            [recording_id],
+        ).fetchone()
+        return cls(store, recording_id, RecordingInfo(key, name, start_s, zone, *map(bool, flags)))
+
+    @classmethod
     def latest_live(cls, store: Store, key: str, count: int) -> list[Self]:
         rows = store.db.execute(
-            """SELECT id, name, start_unix_s, timezone, start_known, simulated FROM recordings
-            WHERE live AND key = ? ORDER BY id DESC LIMIT ?""",
+            "SELECT id FROM recordings WHERE live AND key = ? ORDER BY id DESC LIMIT ?",
             [key, count],
-        )
-        return [
-            cls(store, id_, RecordingInfo(key, name, start_s, zone, bool(known), bool(made), True))
-            for id_, name, start_s, zone, known, made in rows
-        ]
+        ).fetchall()
+        return [cls.numbered(store, recording_id) for (recording_id,) in rows]
 
     def last_s(self, table: str) -> float:
         """The time of the last row of detail, or the last end of a span; −∞ if there is none."""
@@ -123,6 +119,13 @@ class StoredRecording:
         execute(
             """DELETE FROM nights WHERE recording_id = :id AND end_unix_s > :since + 2
             AND start_unix_s >= (SELECT min(unix_s) FROM epochs WHERE recording_id = :id)""",
+            bounds,
+        )
+        for table in set(GROWING_TABLES.values()):
+            split_spans(self.store, table, self.id, since_s - 0.5)
+        execute(
+            """UPDATE notices SET end_unix_s = max(start_unix_s, end_unix_s + :step)
+            WHERE recording_id = :id AND start_unix_s < :since AND end_unix_s > :since + 2""",
             bounds,
         )
         tables = {table: self._columns(table)[1:] for table in _TABLES if table != "nights"}
@@ -156,13 +159,54 @@ class StoredRecording:
         rows: defaultdict[str, list[tuple[Any, ...]]] = defaultdict(list)
         for event in events:
             if type(event) is Beat:
-                rows["beats"].append(_beat_row(self.id, event, origin_s))
+                rows["beats"].append(beat_row(self.id, event, origin_s))
                 continue
-            for table, row in _rows(event, origin_s):
-                rows[table].append((self.id, *row))
+            for table, row in rows_of(event, origin_s):
+                if type(event) in GROWING_TABLES:
+                    grow_span(self.store, table, self.id, *row)
+                else:
+                    rows[table].append((self.id, *row))
         for table, values in rows.items():
             statement = _insert(table, self._columns(table), "OR REPLACE")
             self.store.db.conn.executemany(statement, values)
+
+    def beats(self, start_s: float, end_s: float = math.inf) -> Iterator[Beat]:
+        columns = "interval_ms, source, reliability, breath_phase"
+        return (Beat(*row) for row in self._detail("beats", columns, start_s, end_s))
+
+    def breaths(self, start_s: float, end_s: float = math.inf) -> Iterator[Breath]:
+        columns = """unix_s + inhale_end_ms / 1e3, unix_s + exhale_start_ms / 1e3,
+            unix_s + exhale_end_ms / 1e3, source, depth"""
+        return (Breath(*row) for row in self._detail("breaths", columns, start_s, end_s))
+
+    def _detail(
+        self, table: str, columns: str, start_s: float, end_s: float
+    ) -> Iterator[tuple[Any, ...]]:
+        return self.store.db.execute(
+            f"""SELECT unix_s, {columns} FROM {table}
+            WHERE recording_id = ? AND unix_s >= ? AND unix_s < ? ORDER BY unix_s""",
+            [self.id, start_s, end_s],
+        )
+
+    def spans(self, kind: type[_Span], start_s: float, end_s: float = math.inf) -> list[_Span]:
+        """Those that reach into a stretch of time, whole."""
+        table = SPAN_TABLES[kind]
+        columns = ", ".join(self._columns(table)[1:])
+        rows = stored_spans(self.store, table, self.id, (start_s, end_s), columns)
+        return [kind(*row) for row in rows]
+
+    @property
+    def end_s(self) -> float:
+        """When its last epoch ends; −∞ if there is none."""
+        last = next(self.epochs(self.last_s("epochs")), None)
+        return last.t_s + last.duration_s if last else -math.inf
+
+    @property
+    def thinned_until_s(self) -> float:
+        (until_s,) = self.store.db.execute(
+            "SELECT thinned_until_unix_s FROM recordings WHERE id = ?", [self.id]
+        ).fetchone()
+        return -math.inf if until_s is None else float(until_s)
 
     def epochs(self, start_s: float = -math.inf, end_s: float = math.inf) -> Iterator[Epoch]:
         return stored_epochs(self.store, self.id, start_s, end_s)
@@ -172,21 +216,14 @@ class StoredRecording:
 
     def summarise(self, start_s: int, end_s: int) -> Summary:
         """Work out the summary of a stay from what is stored."""
-        bounds = [self.id, start_s, end_s]
 
-        def spans(kind: type) -> list[Any]:
-            table = _SPAN_TABLES[kind]
-            rows = self.store.db.execute(
-                f"""SELECT {", ".join(self._columns(table)[1:])} FROM {table}
-                WHERE recording_id = ? AND end_unix_s > ? AND start_unix_s < ? ORDER BY 1""",
-                bounds,
-            )
-            return [kind(*row) for row in rows]
+        def spans(kind: type[_Span]) -> list[_Span]:
+            return self.spans(kind, start_s, end_s)
 
         intervals = self.store.db.execute(
             """SELECT unix_s, interval_ms, reliability FROM beats WHERE recording_id = ?
             AND unix_s >= ? AND unix_s < ? AND interval_ms > 0 ORDER BY unix_s""",
-            bounds,
+            [self.id, start_s, end_s],
         ).fetchall()
         return summarise(
             start_s,
@@ -207,11 +244,6 @@ class StoredRecording:
 
     def put_night(self, night: Night, *, ended: bool) -> None:
         """Store or correct a summary. One that has not `ended` may go on after a restart."""
-        self.store.db.execute(
-            """DELETE FROM nights
-            WHERE recording_id = ? AND NOT ended AND end_unix_s > ? AND start_unix_s < ?""",
-            [self.id, night.summary.start_s, night.summary.end_s],
-        )
         shown = night.as_dict()
         values = {
             "recording_id": self.id,
@@ -224,15 +256,29 @@ class StoredRecording:
         }
         self.store.db.execute(_insert("nights", list(values), "OR REPLACE"), list(values.values()))
 
-    def ended_nights(self, after_s: float = -math.inf) -> list[tuple[int, int]]:
-        """The bounds of the finished nights that end after `after_s`, in order."""
+    def night_bounds(self, after_s: float = -math.inf, *, ended: bool) -> list[tuple[int, int]]:
+        """Of the finished, or the unfinished, nights that end after `after_s`; in order."""
         return self.store.db.execute(
             """SELECT start_unix_s, end_unix_s FROM nights
-            WHERE recording_id = ? AND ended AND end_unix_s > ? ORDER BY 1""",
-            [self.id, after_s],
+            WHERE recording_id = ? AND ended = ? AND end_unix_s > ? ORDER BY 1""",
+            [self.id, ended, after_s],
         ).fetchall()
 
-    def publish(self, target: Store, empty_reason: str | None) -> None:
+    def remove_unfinished_nights(self, after_s: float, before_s: float) -> None:
+        self.store.db.execute(
+            """DELETE FROM nights
+            WHERE recording_id = ? AND NOT ended AND end_unix_s > ? AND start_unix_s < ?""",
+            [self.id, after_s, before_s],
+        )
+
+    def reopen_night(self, start_s: int) -> None:
+        """Let a summary with other bounds take its place."""
+        self.store.db.execute(
+            "UPDATE nights SET ended = 0 WHERE recording_id = ? AND start_unix_s = ?",
+            [self.id, start_s],
+        )
+
+    def publish(self, target: Store, empty_reason: str | None) -> Self:
         """Copy the recording into `target` in place of any of its key."""
         target.db.execute("DELETE FROM recordings WHERE key = ? AND NOT live", [self.info.key])
         copy = self.create(target, self.info)
@@ -246,6 +292,7 @@ class StoredRecording:
                 [copy.id, self.id],
             )
             target.db.conn.executemany(_insert(table, columns), rows)
+        return copy
 
     def _columns(self, table: str) -> list[str]:
         """The stored columns, `recording_id` first; `table_info` leaves out computed ones."""
@@ -279,54 +326,10 @@ def stored_stages(store: Store, recording_id: int, start_s: float, end_s: float)
 def live_until_s(store: Store, key: str) -> float:
     """When the last live recording of this key ends; −∞ if there is none."""
     for recording in StoredRecording.latest_live(store, key, 1):
-        last = next(recording.epochs(recording.last_s("epochs")), None)
-        return max(recording.last_s("beats"), last.t_s + last.duration_s if last else -math.inf)
+        return max(recording.last_s("beats"), recording.end_s)
     return -math.inf
 
 
 def _insert(table: str, columns: Sequence[str], conflict: str = "") -> str:
     marks = ", ".join("?" * len(columns))
     return f"INSERT {conflict} INTO {table} ({', '.join(columns)}) VALUES ({marks})"
-
-
-def _real(value: float | None, digits: int) -> float | None:
-    # float() because SQLite would store numpy's scalars as blobs.
-    return None if value is None else round(float(value), digits)
-
-
-def _beat_row(recording_id: int, beat: Beat, origin_s: float) -> tuple[Any, ...]:
-    """Most rows are beats, and rounding to a whole number is much the quickest."""
-    interval_ms, phase = beat.interval_ms, beat.breath_phase
-    return (
-        recording_id,
-        round((origin_s + float(beat.t_s)) * 1e4) / 1e4,
-        None if interval_ms is None else round(interval_ms * 10) / 10,
-        beat.source,
-        round(beat.reliability * 1000) / 1000,
-        None if phase is None or math.isnan(phase) else round(phase * 1000) / 1000,
-    )
-
-
-def _rows(event: Event, origin_s: float) -> Iterator[tuple[str, tuple[Any, ...]]]:
-    """An event's tables and rows, in the order of the columns after `recording_id`."""
-    if isinstance(event, Breath):
-        turns_s = (event.inhale_end_s, event.exhale_start_s, event.exhale_end_s)
-        turns_ms = (_real(1000 * (t_s - event.t_s), 0) for t_s in turns_s)
-        unix_s = round(origin_s + float(event.t_s), 3)
-        yield "breaths", (unix_s, *turns_ms, event.source, _real(event.depth, 2))
-    elif isinstance(event, Epoch):
-        unix_s = round(origin_s) + event.t_s
-        seconds = (event.duration_s, event.present_s, event.in_bed_s, event.moving_s)
-        heart = (event.heart_s, _real(event.heart_bpm, 2))
-        yield "epochs", (unix_s, *seconds, *heart, event.breaths, _real(event.breathing_s, 3))
-        for (source, state), count in event.sensor_s.items():
-            yield "sensor_states", (unix_s, source, state.value, count)
-    elif isinstance(event, SleepStage):
-        yield "sleep_stages", (round(origin_s) + int(event.t_s), event.stage)
-    elif isinstance(event, Span):
-        row: list[Any] = [round(origin_s + float(t_s), 3) for t_s in (event.start_s, event.end_s)]
-        if isinstance(event, AfEpisode):
-            row.append(_real(event.likelihood, 3))
-        elif isinstance(event, BreathingJudged):
-            row.append(event.basis)
-        yield _SPAN_TABLES[type(event)], tuple(row)

@@ -1,7 +1,9 @@
 """Lets an unattended service go on after its database was damaged, and keeps the damaged one."""
 
 import itertools
+import os
 import sqlite3
+from contextlib import suppress
 from pathlib import Path
 
 from storage.errors import StorageError, explained
@@ -10,6 +12,7 @@ from storage.schema import APPLICATION_ID, VERSION
 from storage.store import Store
 
 _DAMAGE_CODES = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+_SPACE_CODES = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR)
 _SIGNATURE = b"SQLite format 3\0"
 _USER_VERSION = slice(60, 64)
 _APPLICATION_ID = slice(68, 72)
@@ -20,6 +23,18 @@ def is_damage(error: BaseException) -> bool:
     """Whether the file itself is at fault, rather than the disk's space, a lock or a permission."""
     code = getattr(error.__cause__ or error, "sqlite_errorcode", 0)
     return code & 0xFF in _DAMAGE_CODES
+
+
+def is_out_of_space(error: BaseException, path: Path) -> bool:
+    """Whether a write failed for want of room. SQLite calls some of those faults of the disk."""
+    cause = error.__cause__ or error
+    if getattr(cause, "sqlite_errorcode", 0) & 0xFF in _SPACE_CODES:
+        return True
+    with suppress(OSError):
+        disk = os.statvfs(path.parent)
+        no_files = disk.f_files and not disk.f_favail
+        return isinstance(cause, OSError | sqlite3.Error) and (not disk.f_bavail or bool(no_files))
+    return False
 
 
 def is_whole(connection: sqlite3.Connection) -> bool:

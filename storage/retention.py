@@ -4,9 +4,10 @@ Only the tables named in `_thin_span` lose rows: any other, present or future, i
 """
 
 import math
-from collections.abc import Iterable, Iterator
 
 from estimators.night.rate_figures import LEAST_HEART_S
+from estimators.night.spans import Bounds, outside
+from storage.spans import stored_spans
 from storage.store import Store
 
 _DAY_S = 86_400
@@ -14,8 +15,6 @@ _FEWEST_DAYS = 2  # a summary may be corrected until the next night has ended
 _STEP_S = 2 * 3600  # some 10,000 rows, so the lock is held only briefly
 _AROUND_EPISODE_S = 120  # enough to see how an episode began and ended
 STRETCH_S = 300  # the usual length of a short rhythm recording
-
-_Span = tuple[float, float]
 
 
 def thin(store: Store, now_unix_s: float, keep_detail_days: int) -> bool:
@@ -77,7 +76,7 @@ def _thin_span(store: Store, recording_id: int, start_s: int, end_s: int) -> Non
     beats = _around_episodes(store, recording_id, (start_s, end_s))
     for night in nights:
         beats += regular_stretch(store, recording_id, night)
-    kept: dict[str, list[_Span]] = {
+    kept: dict[str, list[Bounds]] = {
         "beats": beats,
         "breaths": [],
         "sensor_states": nights,
@@ -87,7 +86,7 @@ def _thin_span(store: Store, recording_id: int, start_s: int, end_s: int) -> Non
     for table, spans in kept.items():
         store.db.conn.executemany(
             f"DELETE FROM {table} WHERE recording_id = ? AND unix_s >= ? AND unix_s < ?",
-            [(recording_id, *span) for span in _outside(spans, start_s, end_s)],
+            [(recording_id, *span) for span in outside(spans, start_s, end_s)],
         )
     # A night's timeline still needs to tell why it has a gap, and when the bed was empty.
     store.db.execute(
@@ -101,28 +100,17 @@ def _thin_span(store: Store, recording_id: int, start_s: int, end_s: int) -> Non
     )
 
 
-def stored_spans(store: Store, table: str, recording_id: int, within: _Span) -> list[_Span]:
-    """Spans follow one another, so the search can skip the years before `within`."""
-    return store.db.execute(
-        f"""SELECT start_unix_s, end_unix_s FROM {table}
-        WHERE recording_id = :id AND end_unix_s > :from AND start_unix_s < :to
-        AND start_unix_s >= coalesce((SELECT max(start_unix_s) FROM {table}
-            WHERE recording_id = :id AND start_unix_s <= :from - {_DAY_S}), -1e18) ORDER BY 1""",
-        {"id": recording_id, "from": within[0], "to": within[1]},
-    ).fetchall()
-
-
-def _around_episodes(store: Store, recording_id: int, within: _Span) -> list[_Span]:
+def _around_episodes(store: Store, recording_id: int, within: Bounds) -> list[Bounds]:
     return [
         _widen(span) for span in stored_spans(store, "af_episodes", recording_id, _widen(within))
     ]
 
 
-def _widen(span: _Span) -> _Span:
+def _widen(span: Bounds) -> Bounds:
     return span[0] - _AROUND_EPISODE_S, span[1] + _AROUND_EPISODE_S
 
 
-def regular_stretch(store: Store, recording_id: int, night: _Span) -> list[_Span]:
+def regular_stretch(store: Store, recording_id: int, night: Bounds) -> list[Bounds]:
     """The best-read stretch that was judged regular, to set beside a night's episodes.
 
     It is chosen from rows that thinning keeps, so every step chooses the same one.
@@ -131,9 +119,9 @@ def regular_stretch(store: Store, recording_id: int, night: _Span) -> list[_Span
     if not episodes:
         return []
     # Judged time comes in pieces that touch, so it is found as what lies outside the rest.
-    unjudged = _outside(stored_spans(store, "rhythm_judged", recording_id, night), *night)
+    unjudged = outside(stored_spans(store, "rhythm_judged", recording_id, night), *night)
     candidates = []
-    for from_s, to_s in _outside([*unjudged, *episodes], *night):
+    for from_s, to_s in outside([*unjudged, *episodes], *night):
         candidates += store.db.execute(
             """SELECT sum(heart_s - moving_s) OVER (
                 ORDER BY unix_s RANGE BETWEEN CURRENT ROW AND ? FOLLOWING), unix_s, ?
@@ -145,13 +133,3 @@ def regular_stretch(store: Store, recording_id: int, night: _Span) -> list[_Span
         return []
     _, start_s, regular_until_s = max(candidates)
     return [(start_s, min(start_s + STRETCH_S, regular_until_s))]
-
-
-def _outside(spans: Iterable[_Span], start_s: float, end_s: float) -> Iterator[_Span]:
-    """The parts from `start_s` to `end_s` that no span covers."""
-    for from_s, to_s in sorted(spans):
-        if start_s < min(from_s, end_s):
-            yield start_s, min(from_s, end_s)
-        start_s = max(start_s, to_s)
-    if start_s < end_s:
-        yield start_s, end_s

@@ -181,4 +181,29 @@ def _watched(table: str) -> list[str]:
     ]
 
 
-VERSION = 1  # the `user_version` that the last migration sets
+@migrations()
+def version_2(db: Database) -> None:
+    noted = """INSERT INTO outbox_changes SELECT key, {}, max(OLD.end_unix_s, NEW.end_unix_s)
+        FROM recordings WHERE id IN (OLD.recording_id, NEW.recording_id);"""
+    for statement in (
+        "ALTER TABLE outbox ADD COLUMN live INTEGER NOT NULL DEFAULT 0",
+        "ALTER TABLE outbox ADD COLUMN sent_as TEXT",
+        "UPDATE outbox SET live = recording_key IN (SELECT key FROM recordings WHERE live)",
+        "UPDATE outbox SET sent_as = substr(recording_key, 6) WHERE recording_key LIKE 'live:%'",
+        # An episode may grow for days, and the nights that it has left behind do not change.
+        "DROP TRIGGER af_episodes_changed",
+        "CREATE TRIGGER af_episodes_changed AFTER UPDATE ON af_episodes BEGIN "
+        + noted.format(
+            """CASE WHEN OLD.start_unix_s = NEW.start_unix_s AND OLD.end_unix_s < NEW.end_unix_s
+            THEN OLD.end_unix_s ELSE min(OLD.start_unix_s, NEW.start_unix_s) END"""
+        )
+        + " END",
+        # Mending takes the estimators, so it is left to the gateway.
+        f"CREATE TABLE unmended ({_RECORDING}, PRIMARY KEY (recording_id))",
+        "INSERT INTO unmended SELECT id FROM recordings",
+        "PRAGMA user_version = 2",
+    ):
+        db.execute(statement)
+
+
+VERSION = 2  # the `user_version` that the last migration sets

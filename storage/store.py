@@ -10,8 +10,9 @@ from typing import Self
 
 from sqlite_utils import Database
 
+from estimators.night.figures import FIGURE_NAMES
 from estimators.night.night import Night
-from storage.errors import StorageError, explained
+from storage.errors import StorageError, UnreadableNightError, explained
 from storage.guard import ReadOnly, full_path, stored_version, write_lock
 from storage.schema import VERSION, migrations
 
@@ -57,7 +58,12 @@ class Store:
                 store = cls(path, reader.connection)
                 store._unchanged = reader.unchanged
                 return store
-        store = cls(None, sqlite3.connect(":memory:"))
+        return cls.empty()
+
+    @classmethod
+    def empty(cls) -> Self:
+        """One in memory, to stand in for a database that is not there."""
+        store = cls(None, sqlite3.connect(":memory:", check_same_thread=False))
         migrations.apply(store.db)
         return store
 
@@ -107,31 +113,44 @@ class Store:
         after_s: float = -math.inf,
         until_s: float = math.inf,
         *,
-        except_key: str | None = None,
+        recording_id: int | None = None,
     ) -> list[Night]:
         """The stored summaries that end in a span of Unix seconds, oldest first."""
+        return [night for _, night in self.numbered_nights(after_s, until_s, recording_id)]
+
+    def numbered_nights(
+        self, after_s: float, until_s: float, recording_id: int | None = None
+    ) -> list[tuple[int, Night]]:
+        """Each after its recording's number. One that cannot be read hides none of the others."""
         with self.reading():
             rows = self.db.execute(
-                """SELECT summary, recordings.start_unix_s FROM nights
+                """SELECT recording_id, summary, recordings.start_unix_s FROM nights
                 JOIN recordings ON recordings.id = recording_id
-                WHERE end_unix_s > ? AND end_unix_s <= ? AND key IS NOT ?
-                ORDER BY end_unix_s, name""",
-                [after_s, until_s, except_key],
+                WHERE end_unix_s > :after AND end_unix_s <= :until
+                AND (:id IS NULL OR recording_id = :id) ORDER BY end_unix_s, name""",
+                {"after": after_s, "until": until_s, "id": recording_id},
             )
-            return [self.parse_night(*row) for row in rows]
+            return [(number, night) for number, *row in rows if (night := read_night(*row))]
+
+    def night_spans(self, key: str) -> list[tuple[int, int]]:
+        with self.reading():
+            return self.db.execute(
+                """SELECT n.start_unix_s, end_unix_s FROM nights AS n
+                JOIN recordings ON recordings.id = recording_id WHERE key = ?""",
+                [key],
+            ).fetchall()
 
     def holds_real_recordings(self) -> bool:
         with self.reading():
             return bool(self.db.execute("SELECT 1 FROM recordings WHERE NOT simulated").fetchone())
 
     def parse_night(self, summary: str, recording_start_s: float) -> Night:
-        try:
-            return Night.from_dict(json.loads(summary), recording_start_s)
-        except (ValueError, KeyError, TypeError) as error:
-            raise StorageError(
+        if (night := read_night(summary, recording_start_s)) is None:
+            raise UnreadableNightError(
                 f"A summary in {self._label} was changed by another program and cannot be "
                 "read. Analyse its recording again, or restore a backup."
-            ) from error
+            )
+        return night
 
     def _lock(self) -> AbstractContextManager[None]:
         return write_lock(self._path) if self._path else nullcontext()
@@ -147,3 +166,14 @@ class Store:
         self.db.execute("PRAGMA foreign_keys = ON")
         # Commits are few, and one that has been reported must outlast a power cut.
         self.db.execute("PRAGMA synchronous = FULL")
+
+
+def read_night(summary: str, recording_start_s: float) -> Night | None:
+    """None if it is not as we wrote it."""
+    try:
+        night = Night.from_dict(json.loads(summary), recording_start_s)
+        night.local(night.summary.end_s)
+        values = (getattr(night.summary.figures, name).value for name in FIGURE_NAMES)
+        return night if all(value is None or math.isfinite(value) for value in values) else None
+    except (ValueError, KeyError, TypeError, AttributeError, OverflowError, OSError):
+        return None

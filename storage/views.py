@@ -10,8 +10,11 @@ from estimators.night.minutes import by_minute
 from estimators.night.night import Night
 from estimators.night.views import EpisodeView, Stretch, Timeline
 from storage.recording import stored_epochs, stored_stages
-from storage.retention import STRETCH_S, regular_stretch, stored_spans
+from storage.retention import STRETCH_S, regular_stretch
+from storage.spans import stored_spans
 from storage.store import Store
+
+_SEARCHED_S = 3600
 
 
 def timeline_of(store: Store, recording_id: int, night: Night) -> Timeline:
@@ -46,12 +49,16 @@ def episode_in(
 
 
 def _best_read(store: Store, recording_id: int, episode: AfEpisode) -> tuple[float, float]:
-    """The part of an episode with the most time in trusted intervals."""
+    """The part of an episode's first hour with the most time in trusted intervals.
+
+    An episode that lasts is looked at every half minute, and may last for days.
+    """
+    until_s = min(episode.end_s, episode.start_s + _SEARCHED_S)
     row = store.db.execute(
         """SELECT CAST((unix_s - :start) / :length AS INTEGER) AS part FROM beats
         WHERE recording_id = :id AND unix_s >= :start AND unix_s < :end
         GROUP BY part ORDER BY total(interval_ms) DESC, part LIMIT 1""",
-        {"id": recording_id, "start": episode.start_s, "end": episode.end_s, "length": STRETCH_S},
+        {"id": recording_id, "start": episode.start_s, "end": until_s, "length": STRETCH_S},
     ).fetchone()
     end_s = min(episode.start_s + STRETCH_S * ((row[0] if row else 0) + 1), episode.end_s)
     return max(end_s - STRETCH_S, episode.start_s), end_s

@@ -1,7 +1,8 @@
 """Time in bed, trips out of it, and restlessness."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from estimators.events import Epoch, State
 from estimators.night.figures import LEAST_SHARE, Figure, absent
@@ -10,6 +11,22 @@ _SHORTEST_EXIT_S = 20  # less is sitting up or leaning out
 _LEAST_MOVEMENT_BASIS_S = 60
 _NAMES = ("to_bed_at_s", "up_at_s", "in_bed_s", "bed_exits", "out_of_bed_s")
 _EMPTY = ("bed", State.EMPTY)
+
+
+def as_believed(
+    epochs: Sequence[Epoch], stages: Mapping[int, str]
+) -> tuple[Sequence[Epoch], Mapping[int, str]]:
+    """A bed that found nobody in a whole stay was not slept in, or does not work.
+
+    That it was empty then says nothing of rest, nor do the stages that were taken from that.
+    """
+    empty = {epoch.t_s for epoch in epochs if _EMPTY in epoch.sensor_s}
+    if not empty or any(epoch.in_bed_s for epoch in epochs):
+        return epochs, stages
+    return (
+        [replace(e, sensor_s={k: s for k, s in e.sensor_s.items() if k != _EMPTY}) for e in epochs],
+        {t_s: stage for t_s, stage in stages.items() if t_s not in empty},
+    )
 
 
 def bed_figures(

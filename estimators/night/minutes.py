@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
 from estimators.events import Epoch, State
+from estimators.night.bed_figures import as_believed
 from estimators.night.rate_figures import LEAST_HEART_S
 from estimators.night.views import Timeline
 
@@ -14,6 +15,7 @@ _LEAST_JUDGED_S = 30  # a minute is called clear only if half of it was judged
 _EMPTY = ("bed", State.EMPTY)
 # A sensor that saw the person, or the empty bed, says more than one that was off or silent.
 _TELLING = (State.MOVING, State.PREDICTED, State.UNREADABLE, State.EMPTY, State.CLIPPED)
+_UNCLEAR = (State.READING, State.UNDECIDED)  # the first release's clinic knows neither as a gap
 
 Span = tuple[float, float]
 
@@ -34,6 +36,7 @@ def by_minute(
     for epoch in epochs:
         if start_s <= epoch.t_s < end_s:
             minutes[(epoch.t_s - start_s) // _MINUTE_S].append(epoch)
+    _, stages = as_believed([epoch for minute in minutes for epoch in minute], stages)
     heart = [_heart_bpm(minute) for minute in minutes]
     af_s, rhythm_s, breathing_s = (
         _covered_s(spans, start_s, count) for spans in (af, rhythm_judged, breathing_judged)
@@ -85,7 +88,7 @@ def _gap(minute: Sequence[Epoch]) -> str:
     seconds: Counter[State] = Counter()
     for epoch in minute:
         for (_, state), state_s in epoch.sensor_s.items():
-            seconds[State.UNREADABLE if state is State.READING else state] += state_s
+            seconds[State.UNREADABLE if state in _UNCLEAR else state] += state_s
     if not seconds:
         present = any(epoch.present_s for epoch in minute)
         return (State.UNREADABLE if present else State.NO_SIGNAL).value

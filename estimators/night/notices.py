@@ -1,13 +1,22 @@
 """Finds what a caregiver should be told of, once for each event. Loads no numpy."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, tzinfo
 
-from estimators.events import AfEpisode, AfOnset, Disagreement, Epoch, Event
+from estimators.events import (
+    AfEpisode,
+    Disagreement,
+    Epoch,
+    Event,
+    OngoingAf,
+    OngoingDisagreement,
+)
 from estimators.night.notice_thresholds import Thresholds
 from estimators.night.notice_watches import (
+    LONGEST_UNKNOWN_S,
+    SAME_EVENT_S,
     AbsenceWatch,
     Moment,
     QuietWatch,
@@ -20,8 +29,7 @@ from estimators.night.notice_watches import (
 
 __all__ = ["Notice", "NoticeFinder", "Thresholds"]
 
-_SAME_EVENT_S = 1800  # what comes back this soon goes on in the same notice
-_SAME_ABSENCE_S = 300  # but somebody who lay down for longer has got up twice
+_SAME_ABSENCE_S = 300  # somebody who lay down for longer has got up twice
 _HEART_MARGIN_BPM = 3  # the hysteresis: about the wander of a resting rate between epochs
 _BREATHING_MARGIN_PER_MIN = 1
 _SENSORS = {
@@ -32,6 +40,8 @@ _SENSORS = {
 }
 
 _Topic = tuple[str, str]  # kind and subject
+_LastingSpan = AfEpisode | OngoingAf | Disagreement | OngoingDisagreement
+_AF, _DISAGREE = ("af", ""), ("sensors_disagree", "")
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,59 +65,105 @@ class NoticeFinder:
         self._thresholds, self._zone, self._origin_s = thresholds, zone, origin_s
         self._watches = _watches(thresholds)
         self._latest: dict[_Topic, Notice] = {}
-        self._known_until_s = -math.inf
+        self._lasting_until_s: dict[_Topic, float] = {}  # of the spans that have not ended
+        self._known_until_s = self._watching_since_s = -math.inf
+        self._watched_s = 0.0
 
-    def resume(self, notices: Iterable[Notice], epochs: Iterable[Epoch]) -> None:
-        """Recall an earlier run's notices and last epochs, both in order and in Unix seconds."""
+    def resume(self, notices: Iterable[Notice], epochs: Sequence[Epoch]) -> list[Notice]:
+        """Recall an earlier run's notices and last epochs, both in order and in Unix seconds.
+
+        What was open stays open. Gives the notices that these epochs show to be over after all.
+        """
         self._latest = {(notice.kind, notice.subject): notice for notice in notices}
-        for epoch in epochs:
-            list(self._watch(epoch.t_s, epoch))
+        still_open = {topic: n for topic, n in self._latest.items() if n.end_s is None}
+        moments = [self._moment(epoch.t_s, epoch) for epoch in epochs]
+        for topic, notice in still_open.items():
+            if moments and notice.start_s < moments[0].start_s and (watch := self._watch_of(topic)):
+                watch.spell.take_up(notice.start_s, moments[0])
+        for moment in moments:
+            list(self._watch(moment))
+        over = []
+        for topic, notice in still_open.items():
+            seen_s = max(notice.start_s, self._known_until_s)
+            if (watch := self._watch_of(topic)) is None:
+                self._lasting_until_s[topic] = seen_s
+            elif watch.spell.since_s is not None:
+                watch.spell.sure = True
+            else:
+                end_s = watch.spell.until_s if watch.spell.until_s > notice.start_s else seen_s
+                over += self._note(topic, notice.start_s, end_s)
+        return over
 
     def add(self, events: Iterable[Event]) -> list[Notice]:
         found: list[tuple[_Topic, Span]] = []
         for event in events:
             if type(event) is Epoch:
-                found += self._watch(round(self._origin_s) + event.t_s, event)
-            elif type(event) is AfOnset:
-                found.append((("af", ""), (self._unix_s(event.start_s), None)))
-            elif type(event) is AfEpisode or type(event) is Disagreement:
-                kind = "af" if type(event) is AfEpisode else "sensors_disagree"
-                found.append(((kind, ""), (self._unix_s(event.start_s), self._unix_s(event.end_s))))
+                start_s = round(self._origin_s) + event.t_s
+                if start_s + event.duration_s > self._known_until_s:  # else `resume` has seen it
+                    moment = self._moment(start_s, event)
+                    found += [*self._watch(moment), *self._expire_spans(moment)]
+            elif type(event) is AfEpisode or type(event) is OngoingAf:
+                found += self._follow_span(_AF, event, over=type(event) is AfEpisode)
+            elif type(event) is Disagreement or type(event) is OngoingDisagreement:
+                found += self._follow_span(_DISAGREE, event, over=type(event) is Disagreement)
         return [notice for topic, span in found for notice in self._note(topic, *span)]
 
     def finish(self) -> list[Notice]:
         """Close what is open, where it was last seen."""
-        closed = [
-            notice
-            for topic, watch in self._watches.items()
-            for span in watch.spell.end()
-            for notice in self._note(topic, *span)
-        ]
-        for topic, last in list(self._latest.items()):
-            if last.end_s is None:
-                closed += self._note(topic, last.start_s, max(last.start_s, self._known_until_s))
-        return closed
+        found = [(topic, s) for topic, watch in self._watches.items() for s in watch.spell.end()]
+        found += [self._end_span(topic) for topic in list(self._lasting_until_s)]
+        return [notice for topic, span in found for notice in self._note(topic, *span)]
 
-    def _unix_s(self, t_s: float) -> float:
-        return round(self._origin_s + float(t_s), 3)
-
-    def _watch(self, start_s: float, epoch: Epoch) -> Iterator[tuple[_Topic, Span]]:
+    def _moment(self, start_s: float, epoch: Epoch) -> Moment:
         night = None
         if self._zone is not None:
             night = self._thresholds.is_night(datetime.fromtimestamp(start_s, self._zone).time())
-        moment = Moment(start_s, epoch, night)
-        self._known_until_s = moment.end_s
-        for source, _ in epoch.sensor_s:
-            if ("sensor_quiet", source) not in self._watches:
-                lasts_s = 60 * self._thresholds.sensor_quiet_minutes
-                self._watches["sensor_quiet", source] = QuietWatch(source, lasts_s)
+        outage_s = max(start_s - self._known_until_s, 0) if self._watched_s else 0
+        moment = Moment(start_s, epoch, night, self._watched_s, outage_s)
+        self._known_until_s, self._watched_s = moment.end_s, moment.watched_end_s
+        if outage_s:
+            self._watching_since_s = start_s
+        return moment
+
+    def _watch_of(self, topic: _Topic) -> Watch | None:
+        """A sensor's watch is made when it is first needed. Spans have none."""
+        if topic[0] == "sensor_quiet" and topic not in self._watches:
+            self._watches[topic] = QuietWatch(topic[1], 60 * self._thresholds.sensor_quiet_minutes)
+        return self._watches.get(topic)
+
+    def _watch(self, moment: Moment) -> Iterator[tuple[_Topic, Span]]:
+        for source, _ in moment.epoch.sensor_s:
+            self._watch_of(("sensor_quiet", source))
         for topic, watch in self._watches.items():
             for span in watch.add(moment):
                 yield topic, span
 
+    def _follow_span(
+        self, topic: _Topic, span: _LastingSpan, *, over: bool
+    ) -> Iterator[tuple[_Topic, Span]]:
+        start_s, end_s = (round(self._origin_s + float(t), 3) for t in (span.start_s, span.end_s))
+        if start_s - self._lasting_until_s.get(topic, math.inf) > SAME_EVENT_S:
+            yield self._end_span(topic)
+        if over:
+            self._lasting_until_s.pop(topic, None)
+        else:
+            self._lasting_until_s[topic] = end_s
+        yield topic, (start_s, end_s if over else None)
+
+    def _expire_spans(self, moment: Moment) -> Iterator[tuple[_Topic, Span]]:
+        """End those that a restart left open, and that the new run has not taken up."""
+        for topic, until_s in list(self._lasting_until_s.items()):
+            unseen_s = moment.start_s - max(until_s, self._watching_since_s)
+            if unseen_s > LONGEST_UNKNOWN_S or moment.start_s - until_s > SAME_EVENT_S:
+                yield self._end_span(topic)
+
+    def _end_span(self, topic: _Topic) -> tuple[_Topic, Span]:
+        until_s = self._lasting_until_s.pop(topic)
+        return topic, (until_s, until_s)
+
     def _note(self, topic: _Topic, start_s: float, end_s: float | None) -> list[Notice]:
         last = self._latest.get(topic)
-        same_s = _SAME_ABSENCE_S if topic[0] == "out_of_bed" else _SAME_EVENT_S
+        same_s = _SAME_ABSENCE_S if topic[0] == "out_of_bed" else SAME_EVENT_S
         if last is None or (last.end_s is not None and start_s - last.end_s > same_s):
             notice = Notice(*topic, start_s, end_s, _words(*topic, self._thresholds))
         elif end_s is None:

@@ -29,3 +29,12 @@ class Record:
             "body": self.body,  # last, so that a record with an unreadable body can be named
         }
         return json.dumps(message, separators=(",", ":")).encode()
+
+
+@dataclass(frozen=True, slots=True)
+class Held:
+    """A later revision that the clinic holds in place of the one that it was sent."""
+
+    revision: int
+    age_s: float | None  # since it arrived; None if the clinic's clock has gone back since
+    end_unix_s: float | None  # how far it reaches; None if it is withdrawn, or a sign of life

@@ -1,9 +1,11 @@
 """When sleep began and ended, how long it was, and how broken."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from estimators.events import Epoch, State
 from estimators.night.figures import ASLEEP, Figure, absent
+from estimators.night.spans import LONGEST_RESTART_S
 
 _LEAST_STAGED_S = 600
 _LEAST_STAGED_SHARE = 0.7  # a total over less would pass for a short night
@@ -18,7 +20,12 @@ _NAMES = (
     "awakenings",
 )
 
-_Run = tuple[str, int, int]  # "sleep", "wake" or "unknown"; start; end
+
+class _Run(NamedTuple):
+    stage: str  # "sleep", "wake" or "unknown"
+    start_s: int
+    end_s: int
+    seen_s: int  # less than its length if it goes on across a restart
 
 
 def sleep_figures(
@@ -29,10 +36,10 @@ def sleep_figures(
     bed: Mapping[str, Figure],
 ) -> dict[str, Figure]:
     runs = _runs(epochs, stages)
-    basis_s = sum(last - first for stage, first, last in runs if stage != "unknown")
+    basis_s = sum(run.seen_s for run in runs if run.stage != "unknown")
     if basis_s < max(_LEAST_STAGED_S, _LEAST_STAGED_SHARE * (end_s - start_s)):
         return absent(_NAMES, basis_s, "sleep could too seldom be told from lying awake")
-    asleep_s = sum(last - first for stage, first, last in runs if stage == "sleep")
+    asleep_s = sum(run.seen_s for run in runs if run.stage == "sleep")
     figures = absent(_NAMES, basis_s, "no lasting sleep was found")
     figures["asleep_s"] = Figure(asleep_s, basis_s)
     figures["sleep_efficiency_percent"] = (
@@ -40,19 +47,21 @@ def sleep_figures(
         if bed["in_bed_s"].value is None
         else Figure(round(100 * asleep_s / basis_s, 1), basis_s)
     )
-    lasting = [run for run in runs if run[0] == "sleep" and run[2] - run[1] >= _SHORTEST_SLEEP_S]
+    lasting = [run for run in runs if run.stage == "sleep" and run.seen_s >= _SHORTEST_SLEEP_S]
     if not lasting:
         return figures
-    onset_s, woke_s = lasting[0][1], lasting[-1][2]
+    onset_s, woke_s = lasting[0].start_s, lasting[-1].end_s
     awakenings = sum(
-        stage == "wake" and onset_s < first < woke_s and last - first >= _SHORTEST_AWAKENING_S
-        for stage, first, last in runs
+        run.stage == "wake"
+        and onset_s < run.start_s < woke_s
+        and run.seen_s >= _SHORTEST_AWAKENING_S
+        for run in runs
     )
     figures["awakenings"] = Figure(awakenings, basis_s)
     figures["asleep_at_s"] = Figure(onset_s - start_s, basis_s)
     figures["awake_at_s"] = Figure(woke_s - start_s, basis_s)
     to_bed = bed["to_bed_at_s"]
-    unknown_s = sum(b - a for stage, a, b in runs if stage == "unknown" and a < onset_s)
+    unknown_s = sum(run.seen_s for run in runs if run.stage == "unknown" and run.start_s < onset_s)
     if to_bed.value is None:
         latency = to_bed
     elif unknown_s > _LEAST_STAGED_S:
@@ -71,8 +80,8 @@ def _runs(epochs: Sequence[Epoch], stages: Mapping[int, str]) -> list[_Run]:
 
     runs: list[_Run] = []
     for epoch in epochs:
-        stage, first_s = stage_of(epoch), epoch.t_s
-        if runs and runs[-1][0] == stage and runs[-1][2] == first_s:
-            first_s = runs.pop()[1]
-        runs.append((stage, first_s, epoch.t_s + epoch.duration_s))
+        stage, first_s, seen_s = stage_of(epoch), epoch.t_s, 0
+        if runs and runs[-1].stage == stage and first_s - runs[-1].end_s <= LONGEST_RESTART_S:
+            _, first_s, _, seen_s = runs.pop()
+        runs.append(_Run(stage, first_s, epoch.t_s + epoch.duration_s, seen_s + epoch.duration_s))
     return runs

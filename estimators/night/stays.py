@@ -1,7 +1,8 @@
 """Finds the stretches of epochs that each get a summary."""
 
+import math
 from collections.abc import Iterable
-from datetime import datetime, time, timedelta, tzinfo
+from datetime import date, datetime, time, timedelta, tzinfo
 
 from estimators.events import Epoch, State
 from estimators.night.figures import ASLEEP
@@ -15,6 +16,9 @@ _DEAD_OF_NIGHT = (time(1), time(5))
 # Somebody who never gets up gets a summary each noon, but a daytime sleeper is not cut in two.
 _SHORTEST_CUT_S = 12 * 3600
 _DAY_S = 24 * 3600
+_DROPOUT_S = 600  # a bed that was empty so lately is taken to be so while its sensor is silent
+_SHORTEST_REST_S = 600  # somebody who is awake seldom keeps a wrist still for so long
+_EMPTY = ("bed", State.EMPTY)
 
 Stay = tuple[int, int]  # start and end, in Unix seconds
 
@@ -32,6 +36,7 @@ class StayFinder:
         self._trust_empty_bed = trust_empty_bed
         self._cut_s = 0.0
         self._unwatched_s = self._seen_until_s = 0
+        self._empty_at_s = -math.inf
         self.open: Stay | None = None
 
     def add(self, epoch: Epoch, stage: str | None = None) -> Stay | None:
@@ -41,12 +46,16 @@ class StayFinder:
         self._seen_until_s = epoch.t_s + epoch.duration_s
         if self.open and epoch.t_s >= min(self._latest_return_s(self.open[1]), self._cut_s):
             ended, self.open = self.open, None
-        if self._occupied(epoch, stage):
+        if (since_s := self._occupied_since_s(epoch, stage)) is not None:
             self._unwatched_s = 0
             if self.open is None:
-                self._cut_s = self._latest_end_s(epoch.t_s)
-            self.open = (self.open[0] if self.open else epoch.t_s, epoch.t_s + epoch.duration_s)
+                since_s = max(since_s, ended[1]) if ended else since_s  # a rest across noon
+                self.open, self._cut_s = (since_s, since_s), self._latest_end_s(since_s)
+            self.open = (self.open[0], epoch.t_s + epoch.duration_s)
         return ended
+
+    def _occupied_since_s(self, epoch: Epoch, stage: str | None) -> int | None:
+        return epoch.t_s if self._occupied(epoch, stage) else None
 
     def _latest_return_s(self, left_s: int) -> int:
         if self._zone and datetime.fromtimestamp(left_s, self._zone).hour in _DAY_HOURS:
@@ -55,10 +64,14 @@ class StayFinder:
         return left_s + _NIGHT_ABSENCE_S
 
     def _occupied(self, epoch: Epoch, stage: str | None) -> bool:
-        if self._trust_empty_bed and ("bed", State.EMPTY) in epoch.sensor_s:
-            return epoch.in_bed_s > 0
+        if epoch.in_bed_s:
+            self._empty_at_s = -math.inf
+        elif self._trust_empty_bed and _EMPTY in epoch.sensor_s:
+            self._empty_at_s = epoch.t_s
+        if epoch.t_s - self._empty_at_s <= _DROPOUT_S:
+            return False
         if stage is None or epoch.in_bed_s:
-            return epoch.present_s > 0 or epoch.heart_s > 0
+            return max(epoch.in_bed_s, epoch.present_s, epoch.heart_s) > 0
         # Sleep cannot be told in AF, and such a night must not be lost.
         return stage in ASLEEP or (stage == "unknown" and epoch.heart_s > 0 and not epoch.moving_s)
 
@@ -70,13 +83,65 @@ class StayFinder:
         return (noon if noon.timestamp() >= after_s else noon + timedelta(days=1)).timestamp()
 
 
+class RestFinder(StayFinder):
+    """Finds long rests that a worn sensor shows while the bed finds nobody.
+
+    The bed's sensor may have slipped, or the sleeper may be on the sofa. Either way, the night is
+    not to be lost. Only a stay with a night's worth of stillness counts.
+    """
+
+    def __init__(self, zone: tzinfo | None) -> None:
+        super().__init__(zone)
+        self._still_run_s = self._still_s = 0
+
+    @property
+    def lasting(self) -> Stay | None:
+        """The open stay, if it counts."""
+        return self.open if self._still_s >= SHORTEST_NIGHT_S else None
+
+    def add(self, epoch: Epoch, stage: str | None = None) -> Stay | None:
+        lasting, still_s = self.lasting, self._still_s
+        if super().add(epoch) is None:
+            return None
+        self._still_s -= still_s
+        return lasting
+
+    def break_off(self) -> Stay | None:
+        """End the open stay now, and return it if it counts."""
+        lasting, self.open = self.lasting, None
+        self._still_run_s = self._still_s = 0
+        return lasting
+
+    def _occupied_since_s(self, epoch: Epoch, stage: str | None) -> int | None:
+        if _EMPTY not in epoch.sensor_s or epoch.moving_s or 2 * epoch.heart_s < epoch.duration_s:
+            self._still_run_s = 0
+            return None
+        before_s, self._still_run_s = self._still_run_s, self._still_run_s + epoch.duration_s
+        if self._still_run_s < _SHORTEST_REST_S:
+            return None
+        before_s = before_s if before_s < _SHORTEST_REST_S else 0  # else it has been counted
+        self._still_s += before_s + epoch.duration_s
+        return epoch.t_s - before_s
+
+
+def ends_on_a_nights_date(stay: Stay, others: Iterable[Stay], zone: tzinfo) -> bool:
+    return any(
+        other[1] - other[0] >= SHORTEST_NIGHT_S and _date(other, zone) == _date(stay, zone)
+        for other in others
+    )
+
+
+def _date(stay: Stay, zone: tzinfo) -> date:
+    return datetime.fromtimestamp(stay[1] - 1, zone).date()
+
+
 def is_outranked(stay: Stay, others: Iterable[Stay], zone: tzinfo) -> bool:
     """Whether another stay is the night of this one's date.
 
     Of those long enough, one that reaches into the dead of night wins; then the longest.
     """
-    date = datetime.fromtimestamp(stay[1] - 1, zone).date()
-    first_s, last_s = (datetime.combine(date, t, zone).timestamp() for t in _DEAD_OF_NIGHT)
+    day = _date(stay, zone)
+    first_s, last_s = (datetime.combine(day, t, zone).timestamp() for t in _DEAD_OF_NIGHT)
 
     def rank(start_s: int, end_s: int) -> tuple[bool, bool, int, int]:
         length_s = end_s - start_s
@@ -87,7 +152,4 @@ def is_outranked(stay: Stay, others: Iterable[Stay], zone: tzinfo) -> bool:
             -start_s,
         )
 
-    return any(
-        datetime.fromtimestamp(other[1] - 1, zone).date() == date and rank(*other) > rank(*stay)
-        for other in others
-    )
+    return any(_date(other, zone) == day and rank(*other) > rank(*stay) for other in others)

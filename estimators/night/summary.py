@@ -15,7 +15,7 @@ from estimators.events import (
 )
 from estimators.night import rate_figures as rates
 from estimators.night.beat_figures import Interval, beat_figures
-from estimators.night.bed_figures import bed_figures, movement
+from estimators.night.bed_figures import as_believed, bed_figures, movement
 from estimators.night.figures import FIGURE_NAMES, Figure, Figures, main_gap
 from estimators.night.sleep_figures import sleep_figures
 
@@ -65,9 +65,10 @@ def summarise(
         if episode.start_s < end_s and episode.end_s > start_s
     )
     bed = bed_figures(start_s, epochs, around, sensor_s)
+    epochs, stages = as_believed(epochs, stages or {})
     figures = Figures(
         **bed,
-        **sleep_figures(start_s, end_s, epochs, stages or {}, bed),
+        **sleep_figures(start_s, end_s, epochs, stages, bed),
         **beat_figures(intervals, episodes, duration_s),
         moving_percent=movement(epochs, sensor_s),
         heart_resting_bpm=rates.resting_heart_rate(epochs, duration_s, episodes),

@@ -1,9 +1,11 @@
 """What is usual for one person, and how a night differs from it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from statistics import quantiles
 
 from estimators.night.night import Change, Night, Usual
+from estimators.night.overlap import with_speakers
 
 HISTORY_S = 28 * 24 * 3600
 _LEAST_NIGHTS = 7
@@ -30,14 +32,18 @@ def usual_ranges(night: Night, others: Iterable[Night]) -> dict[str, Usual]:
     """By figure, from the four weeks before `night`. Naps have none, and count for none."""
     if night.kind != "night" or not night.start_known:
         return {}
-    end_s = night.summary.end_s
-    by_date = {
-        other.date: other.summary.figures
-        for other in sorted(others, key=lambda other: other.duration_s)
+    earlier = [
+        other
+        for other in others
         if other.kind == "night"
         and other.simulated == night.simulated
-        and other.date not in (None, night.date)
-        and end_s - HISTORY_S <= other.summary.end_s < end_s
+        and night.summary.end_s - HISTORY_S < other.summary.end_s <= night.summary.start_s
+    ]
+    speaking = [earlier[index] for index, _ in with_speakers(dict(enumerate(earlier)))]
+    by_date = {
+        other.date: other.summary.figures
+        for other in sorted(speaking, key=lambda other: other.duration_s)
+        if other.date not in (None, night.date)
     }
     ranges = {}
     for name, notable in _NOTABLE.items():
@@ -54,9 +60,15 @@ def usual_ranges(night: Night, others: Iterable[Night]) -> dict[str, Usual]:
 
 def changes(night: Night, others: Iterable[Night]) -> tuple[Change, ...]:
     """The figures of `night` that lie outside their usual range."""
-    return tuple(
+    return compared(night, usual_ranges(night, others)).changes
+
+
+def compared(night: Night, ranges: Mapping[str, Usual]) -> Night:
+    """The night with its changes from these ranges, so that a page cannot contradict itself."""
+    found = (
         Change(name, value, usual)
-        for name, usual in usual_ranges(night, others).items()
+        for name, usual in ranges.items()
         if (value := getattr(night.summary.figures, name).value) is not None
         and not usual.low <= value <= usual.high
     )
+    return replace(night, changes=tuple(found))

@@ -1,5 +1,6 @@
 """What the pages show of a night besides its summary, and where they get it. Loads no numpy."""
 
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from typing import Any, Protocol, Self
 
@@ -79,10 +80,16 @@ class NightRow(_View):
 
 
 class NightSource(Protocol):
-    """One home's nights. Dates are written YYYY-MM-DD. An unknown `id` finds nothing."""
+    """One home's nights. Dates are written YYYY-MM-DD. An unknown `id` finds nothing.
+
+    A night that only repeats another recording's is in no list, but is found by its `id`.
+    """
 
     def newest(self) -> NightRow | None:
-        """The newest night; a nap or a short recording only if there is no night."""
+        """The newest night; a nap or a short recording only if there is no night.
+
+        One that a wrong clock dated in the future comes last of all.
+        """
 
     def rows(self, first_date: str | None = None, last_date: str | None = None) -> list[NightRow]:
         """Oldest first, naps included. Those with no date come only when neither date is given."""
@@ -91,6 +98,12 @@ class NightSource(Protocol):
         """The nights before and after. Naps are passed over."""
 
     def night(self, id: str, /) -> Night | None: ...
+
+    def readable(self, ids: Iterable[str]) -> dict[str, Night]:
+        """The nights by id, less those whose summary another program has spoilt."""
+
+    def overlapping(self, id: str, /) -> dict[str, Night]:
+        """The other recordings' nights of the same hours, by id."""
 
     def usual(self, id: str, /) -> dict[str, Usual]: ...
 

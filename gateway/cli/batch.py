@@ -15,6 +15,7 @@ from gateway.readers.files import content_key, open_recording
 from gateway.readers.recording import Recording
 from gateway.summary_text import describe
 from gateway.tables import FILE_NAMES, TableWriter
+from gateway.upgrade import mend
 from storage import StorageError, Store
 
 
@@ -50,7 +51,8 @@ def analyze_all(
     """Calls `show` in the order of `tasks`."""
     if options.db:
         # Refused or made before any work. Closed again: a connection must not cross a fork.
-        Store.open(options.db, create=True).close()
+        with Store.open(options.db, create=True) as store:
+            mend(store)
     processes = min(usable_cores(), len(tasks))
     if processes < 2:
         for task in tasks:
@@ -98,7 +100,7 @@ def _analyze(task: Task, options: Options, job: Job | None) -> Outcome:
                 folder=task.folder,
                 with_plot=options.plot,
                 on_progress=on_progress,
-                # A night is compared with those stored before it, so the order matters.
+                # What is printed of a night depends on those stored before it.
                 before_storing=job.wait_for_turn if job else lambda: None,
             )
     except (NightbeatError, StorageError, OSError) as error:

@@ -69,6 +69,7 @@ def export(
         db, out = existing_database(db, config), out and expanded(out)
         with _output(out, db, force) as file, open_detail(db) as source:
             details = nights_of(source, dates)
+            repeats = len(source.rows_with_repeats(*dates)) - len(details)
             if format_name == "csv":
                 text.write_csv(file, tables[0], details)
             elif format_name == "json":
@@ -83,6 +84,8 @@ def export(
         raise NightbeatError(
             printable(f"The export failed: {error}. Check the paths and the free space.")
         ) from error
+    if repeats:
+        warn(f"Left out {repeats} whose hours another recording has too.")
     thinned = sum(detail.thinned for detail in details)
     if thinned and not {"beats", "breaths"}.isdisjoint(tables):
         warn(f"{thinned} of these nights are too old to have kept all beats and breaths.")

@@ -1,12 +1,13 @@
 """`nightbeat nights`: the stored summaries."""
 
 import json
+import os
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gateway.cli.database import ConfigOption, DbOption, named_database
-from gateway.cli.terminal import printable
+from gateway.cli.database import ConfigOption, DbOption, expanded, named_database
+from gateway.cli.terminal import printable, warn
 from gateway.errors import NightbeatError
 
 if TYPE_CHECKING:
@@ -30,15 +31,36 @@ def nights(
     db: DbOption = None,
     config: ConfigOption = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print every figure, as JSON.")] = False,
+    every: Annotated[
+        bool, typer.Option("--all", help="Also those that repeat another recording's hours.")
+    ] = False,
 ) -> None:
     """List the stored nights, oldest first."""
+    from gateway.upgrade import mend
     from storage import StorageError, Store
+    from storage.pages import StoredNights
 
+    path = expanded(named_database(db, config))
+    # An earlier release's database is upgraded and mended, unless it may only be read.
+    read_only = path.is_file() and not all(os.access(p, os.W_OK) for p in (path, path.parent))
     try:
-        with Store.open(named_database(db, config), create=False) as store:
-            stored = store.nights()
+        with Store.read_only(path) if read_only else Store.open(path, create=False) as store:
+            if not read_only:
+                mend(store)
+            source = StoredNights(store)
+            rows, once = source.rows_with_repeats(), source.rows()
+            ids = [row.id for row in (rows if every else once)]
+            readable = source.readable(ids)
     except StorageError as error:
         raise NightbeatError(str(error)) from error
+    stored = list(readable.values())
+    if repeats := len(rows) - len(ids):
+        warn(f"Left out {repeats} whose hours another recording has too. --all lists them.")
+    if unreadable := len(set(ids)) - len(readable):
+        warn(
+            f"Left out {unreadable} that another program has changed, and that cannot be read. "
+            "Analyse the recording again, or restore a backup."
+        )
     if as_json:
         typer.echo(json.dumps([night.as_dict() for night in stored], indent=2))
     elif stored:

@@ -22,11 +22,16 @@ def sync(
     timeout: Annotated[
         float, typer.Option(metavar="S", help="Give up after so many seconds.")
     ] = 60,
+    resend: Annotated[
+        bool,
+        typer.Option("--resend", help="Offer the clinic everything again, as after its restore."),
+    ] = False,
 ) -> None:
     """Send what waits for the clinic, and what it refused before.
 
     Exits with 0 only if the clinic has acknowledged everything. The service may keep running.
     """
+    from gateway.upgrade import mend
     from gateway.upstream.sender import Sender
     from storage import Store, outbox
 
@@ -36,7 +41,10 @@ def sync(
     if settings.mqtt is None:
         raise NightbeatError(f"{config} names no clinic. Add its broker as [upstream.mqtt].")
     with Store.open(settings.database, create=False) as store:
+        mend(store)
         outbox.offer_refused_again(store)
+        if resend:
+            outbox.offer_everything_again(store)
     logging.getLogger("gateway").addHandler(logging.NullHandler())  # the outcome is told below
     stopping, done = threading.Event(), threading.Event()
     sender = Sender(settings.mqtt, settings.device_id, settings.database, stopping, _LONGEST_WAIT_S)
@@ -60,7 +68,7 @@ def sync(
     if not done.is_set():
         what = _records(left.waiting) if left.waiting else "the sign of life"
         cause = sender.trouble.text or (
-            "Run it again, or give a longer --timeout."
+            f"Run it again{' without --resend' * resend}, or give a longer --timeout."
             if sender.acknowledged
             else f"No acknowledgement came through {settings.mqtt}. Try a longer --timeout."
         )

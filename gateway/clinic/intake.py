@@ -2,9 +2,13 @@
 
 import logging
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from estimators.night import inventory
+from estimators.night.inventory import Version
+from estimators.night.record import Held
 from gateway.service.journal import describe_fault
 from gateway.upstream.records import Ack, Record, Refusal, decode_record, device_of
 from storage import StorageError
@@ -66,7 +70,10 @@ class Intake:
     def _put(self, batch: list[tuple[str, Record]]) -> list[Answer]:
         """Halves a batch that fails until the record at fault stands alone."""
         try:
-            self.open().put(batch)
+            later = self.open().put(batch)
+            return [
+                (device_id, self._stored(device_id, record, later)) for device_id, record in batch
+            ]
         except Exception as error:
             if isinstance(error, StorageError) and not isinstance(error, Unstorable):
                 raise
@@ -78,7 +85,14 @@ class Intake:
                 return []
             self._log_refusal(device_id, str(error))
             return [(device_id, Ack(record.kind, record.id, record.revision, False, str(error)))]
-        return [(device_id, Ack(r.kind, r.id, r.revision, True)) for device_id, r in batch]
+
+    def _stored(
+        self, device_id: str, record: Record, later: Mapping[tuple[str, Version], Held]
+    ) -> Ack:
+        version, weeks = (record.kind, record.id, record.revision), None
+        if record.kind == "life" and (digests := record.body.get("weeks")):
+            weeks = inventory.differing(digests, self.open().versions(device_id))
+        return Ack(*version, True, held=later.get((device_id, version)), weeks=weeks)
 
     def _log_refusal(self, sender: str, reason: str) -> None:
         if time.monotonic() - self._period_start_s > _LOG_PERIOD_S:

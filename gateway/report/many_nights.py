@@ -3,6 +3,7 @@
 from datetime import date
 
 from estimators.night.night import Night
+from estimators.night.overlap import with_speakers
 from estimators.night.views import NightRow, NightSource
 from gateway.cli.terminal import printable
 from gateway.report import parts
@@ -28,15 +29,19 @@ _KEY = (
 
 
 def range_report(source: NightSource, rows: list[NightRow], first: date, last: date) -> Document:
-    nights = {row.id: night for row in rows if (night := source.night(row.id))}
+    nights = source.readable(row.id for row in rows)
+    episodes = parts.episodes(nights)
     every = list(nights.values())
     full = [night for night in every if night.kind == "night"]
     others = [night for night in every if night.kind != "night"]
     mixed = len({night.simulated for night in every}) > 1
     sections = [
-        _opening(every, full, (last - first).days + 1),
+        [
+            *_opening(every, full, (last - first).days + 1, episodes, _judged_s(source, nights)),
+            *_caveats(nights, len({row.id for row in rows})),
+        ],
         *_trends(rows, first, last),
-        *parts.episode_sections(source, nights),
+        *parts.episode_sections(source, episodes),
         _table("Nights", full, mixed),
         _table("Naps and other recordings", others, mixed),
         _notices(every, mixed),
@@ -53,15 +58,43 @@ def range_report(source: NightSource, rows: list[NightRow], first: date, last: d
     )
 
 
-def _opening(every: list[Night], full: list[Night], days: int) -> list[Block]:
+def _judged_s(source: NightSource, nights: dict[str, Night]) -> int:
+    """The time in which the rhythm was judged. A minute that two recordings judged counts once."""
+    total_s = 0
+    for id, speakers in with_speakers(nights):
+        basis_s = nights[id].summary.figures.af_burden_percent.basis_s
+        if speakers:
+            told = {minute for other in speakers for minute in _judged_minutes(source, other)}
+            basis_s = min(basis_s, 60 * len(_judged_minutes(source, id) - told))
+        total_s += basis_s
+    return total_s
+
+
+def _judged_minutes(source: NightSource, night_id: str) -> set[int]:
+    timeline = source.timeline(night_id)
+    first = round(timeline.start_unix_s / 60)
+    return {first + index for index, af in enumerate(timeline.af) if af is not None}
+
+
+def _caveats(nights: dict[str, Night], stored: int) -> list[Block]:
+    texts = []
+    if any(speakers for _, speakers in with_speakers(nights)):
+        texts.append("Some recordings overlap. The totals count their shared hours once.")
+    if unreadable := stored - len(nights):
+        texts.append(f"Left out: {unreadable} of the stored summaries, which cannot be read.")
+    return [Paragraph(text, "attention") for text in texts]
+
+
+def _opening(
+    every: list[Night], full: list[Night], days: int, episodes: list[parts.Episode], judged_s: int
+) -> list[Block]:
     recorded = len({night.date for night in full})
     lead = f"A full night was recorded on {recorded} of {days} {'date' if days == 1 else 'dates'}."
-    judged_s = sum(night.summary.figures.af_burden_percent.basis_s for night in every)
     judged = f"the {duration(judged_s)} that could be judged"
-    lengths_s = [e.end_s - e.start_s for night in every for e in night.summary.af_episodes]
+    lengths_s = [episode.length_s for episode in episodes]
     if lengths_s:
         count = "One stretch" if len(lengths_s) == 1 else f"{len(lengths_s)} stretches"
-        dates = len({night.date for night in every if night.summary.af_episodes})
+        dates = len({episode.night.date for episode in episodes})
         spread = f"On {dates} of the dates; the longest lasted {duration(max(lengths_s))}. "
         text = (
             f"{count} of {AF_WORDS}. {spread if len(lengths_s) > 1 else ''}"

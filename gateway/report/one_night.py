@@ -3,6 +3,7 @@
 from collections import Counter
 
 from estimators.night.night import Night, Usual
+from estimators.night.usual import compared
 from estimators.night.views import NightSource, Timeline
 from gateway.cli.terminal import printable
 from gateway.report import parts
@@ -14,6 +15,8 @@ _TITLES = {"night": "Night ending", "nap": "Nap on"}
 
 
 def night_report(source: NightSource, night_id: str, night: Night) -> Document:
+    usual = source.usual(night_id)
+    night = compared(night, usual)
     summary = night.summary
     subtitle = [parts.names([night]), duration(night.duration_s)]
     title = "Recording, date not known"
@@ -24,8 +27,8 @@ def night_report(source: NightSource, night_id: str, night: Night) -> Document:
     sections = [
         _opening(night),
         _timeline(night, source.timeline(night_id)),
-        *parts.episode_sections(source, {night_id: night}),
-        *([] if summary.reason else [_figures(night, source.usual(night_id))]),
+        *parts.episode_sections(source, parts.episodes({night_id: night})),
+        *([] if summary.reason else [_figures(night, usual)]),
         parts.method(),
     ]
     stem = f"nightbeat-{night.date or 'undated'}"

@@ -6,6 +6,7 @@ from importlib.metadata import version
 
 from estimators.events import AfEpisode
 from estimators.night.night import Night
+from estimators.night.overlap import own_episodes, with_speakers
 from estimators.night.views import EpisodeView, NightSource, Stretch
 from gateway.cli.terminal import printable
 from gateway.report.document import Block, Chart, Charts, Heading, Paragraph, Table
@@ -26,10 +27,7 @@ class Episode:
     night_id: str
     night: Night
     index: int
-
-    @property
-    def span(self) -> AfEpisode:
-        return self.night.summary.af_episodes[self.index]
+    span: AfEpisode  # less what another recording of the same hours tells
 
     @property
     def length_s(self) -> float:
@@ -78,12 +76,17 @@ def method() -> list[Block]:
     return [Heading("How this was measured"), Paragraph(text, "note")]
 
 
-def episode_sections(source: NightSource, nights: dict[str, Night]) -> list[list[Block]]:
+def episodes(nights: dict[str, Night]) -> list[Episode]:
+    """In order of time, and each moment of AF once."""
     every = [
-        Episode(night_id, night, index)
-        for night_id, night in nights.items()
-        for index in range(len(night.summary.af_episodes))
+        Episode(id, nights[id], index, span)
+        for id, speakers in with_speakers(nights)
+        for index, span in own_episodes(nights[id], [nights[other] for other in speakers])
     ]
+    return sorted(every, key=lambda episode: episode.span.start_s)
+
+
+def episode_sections(source: NightSource, every: list[Episode]) -> list[list[Block]]:
     if not every:
         return []
     by_length = sorted(range(len(every)), key=lambda i: -every[i].length_s)

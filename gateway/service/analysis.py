@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 
-from estimators.events import Event
+from estimators.events import Event, left_open
 from estimators.monitor import Live, Monitor
 from estimators.options import Options
 from gateway.service.budgets import Budgets
@@ -63,9 +63,10 @@ class Analysis:
                 self._trouble.clear()
 
     def finish(self) -> None:
-        """Settle all that is open. Further samples begin a new stretch."""
+        """Settle all there is, but end nothing. Further samples begin a new stretch."""
         if self._monitor:
-            self._guarded(Monitor.finish)
+            end_s = self._end_s - self.stretch.start_s
+            self._guarded(lambda monitor: left_open(monitor.finish(), end_s))
         if self._monitor:
             self._restart(_BREAK_S)
 

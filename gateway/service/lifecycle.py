@@ -81,7 +81,7 @@ def _workers(
         Worker("Raw signal", _RAW_S, raw.write, stopping),
     ]
     if config.mqtt:
-        sender = Sender(config.mqtt, config.device_id, config.database, stopping)
+        sender = Sender(config.mqtt, config.device_id, config.database, stopping, paced=True)
         workers.append(threading.Thread(target=sender.send_forever, name="Upstream", daemon=True))
     if config.home_assistant:
         given = config.home_assistant, config.device_id, config.database, stopping

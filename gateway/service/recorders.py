@@ -1,18 +1,26 @@
 """Gives each stretch of the stream its recorder, and dates it anew when the clock is put right."""
 
+import logging
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
+from estimators.events import Event
 from gateway.config import Config
-from gateway.recorder import Recorder, summarise_interrupted
+from gateway.recorder import Recorder
+from gateway.service.journal import describe_fault
+from gateway.service.resumption import Resumption, lost_verdicts
 from gateway.service.wall_clock import Dating
 from gateway.upstream import records
-from storage import Store
+from storage import StorageError, Store
 from storage.outbox_changes import queue_changes
 from storage.recording import RecordingInfo, StoredRecording, live_until_s
 
 _MOST_BEHIND_S = 24 * 3600  # beyond this, the stored dates are as doubtful as the clock
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,18 +45,25 @@ class Recorders:
         self._dating: Dating | None = None
         self._origin_unix_s = 0.0  # the stored date of the stream's time 0
         self._undated: StoredRecording | None = None
+        self._resumption: Resumption | None = None
 
     def go_on_in(self, store: Store) -> None:
-        self._store, self.current, self._undated = store, None, None
+        self._store = store
+        self.current = self._undated = self._resumption = None
 
     def summarise_interrupted(self) -> None:
-        summarise_interrupted(self._store, self._key, self._config.thresholds)
+        """Complete what a killed service left. A night that then goes on replaces its summary."""
+        with self._store.reading():
+            # Two, since a clock that goes back begins a new recording.
+            recordings = StoredRecording.latest_live(self._store, self._key, 2)
+        for recording in recordings:
+            self._conclude(recording)
 
     def is_set_for(self, stretch: Stretch, dating: Dating) -> bool:
         return (stretch, dating) == (self._stretch, self._dating)
 
-    def recorder_for(self, stretch: Stretch, dating: Dating) -> Recorder:
-        """Flush the current one first, unless it `is_set_for` these."""
+    def set_for(self, stretch: Stretch, dating: Dating) -> None:
+        """Flush the current recorder first, unless it `is_set_for` these."""
         if self._dating is None:
             self._origin_unix_s = self._first_origin_s(stretch, dating)
         elif dating != self._dating:
@@ -60,13 +75,49 @@ class Recorders:
         if self.current is None:
             recording = self._resume(dating.known)
             self._undated = None if dating.known else recording
-            self.current = self._recorder(recording)
-        return self.current
+            self.current = self._recorder(recording, self._start_unix_s)
+        if self._resumption is None:
+            with self._unless_faulty():
+                self._resumption = Resumption().recall(self.current.recording, self._start_unix_s)
+
+    def add(self, events: list[Event]) -> None:
+        """Call `set_for` first. The events are taken even if this raises `StorageError`."""
+        assert self.current and self._resumption
+        with self._unless_faulty():
+            events = self._resumption.add(events)
+        self.current.add(events)
 
     def finish(self) -> None:
-        if self.current:
-            self.current.finish()
-            self.current = None
+        if recorder := self.current:
+            rest: list[Event] = []
+            with self._unless_faulty():
+                rest = self._resumption.finish() if self._resumption else []
+            self._resumption = None
+            recorder.add(rest)
+            recorder.flush()
+            self._conclude(recorder.recording)
+            self.current = self._resumption = None
+
+    def _conclude(self, recording: StoredRecording) -> None:
+        """Summarise a run that has ended, whether it was stopped or died."""
+        with self._store.reading():
+            end_s = recording.end_s
+        if end_s > -math.inf:
+            recorder = self._recorder(recording, end_s)
+            with self._unless_faulty():
+                recorder.add(lost_verdicts(recording, end_s))
+            recorder.finish()
+
+    @contextmanager
+    def _unless_faulty(self) -> Iterator[None]:
+        """What made an estimator fail is stored, and would make it fail at every reading back."""
+        try:
+            yield
+        except StorageError:
+            raise
+        except Exception as error:
+            _log.warning("Storage: %s. Going on without the hours before.", describe_fault(error))
+            self._resumption = Resumption() if self.current else None
 
     def _first_origin_s(self, stretch: Stretch, dating: Dating) -> float:
         """After a power cut, a clock with no battery starts before the last thing stored."""
@@ -78,6 +129,8 @@ class Recorders:
         return dating.origin_unix_s
 
     def _follow(self, dating: Dating) -> None:
+        if self._undated or dating.corrects:  # what went before this run is then another matter
+            self._resumption = None
         step_s = round(dating.origin_unix_s - self._origin_unix_s)
         if self._undated:
             self._give_date(self._undated, step_s)
@@ -98,9 +151,9 @@ class Recorders:
         self._undated = self.current = None
         try:
             if lost_summary and dated.id != undated.id:
-                self.summarise_interrupted()
+                self._conclude(undated)
         finally:
-            self.current = self._recorder(dated)
+            self.current = self._recorder(dated, self._start_unix_s)
 
     @property
     def _start_unix_s(self) -> float:
@@ -119,13 +172,13 @@ class Recorders:
         with self._store.writing():
             return StoredRecording.resume(self._store, info)
 
-    def _recorder(self, recording: StoredRecording) -> Recorder:
+    def _recorder(self, recording: StoredRecording, start_unix_s: float) -> Recorder:
         return Recorder(
             self._store,
             name=self._config.device_id,
             key=self._key,
-            start=datetime.fromtimestamp(self._start_unix_s, UTC),
-            timezone=self._timezone,
+            start=datetime.fromtimestamp(start_unix_s, UTC),
+            timezone=recording.info.timezone,
             start_known=recording.info.start_known,
             live=True,
             thresholds=self._config.thresholds,

@@ -5,16 +5,18 @@ import threading
 import time
 from collections import deque
 from dataclasses import dataclass
+from functools import partial
 
-from estimators.events import AfOnset, Beat, Breath, Epoch, Event, SleepStage
+from estimators.events import Beat, Breath, EarlyEpoch, Epoch, Event, SleepStage
 from gateway.config import Config
 from gateway.service.budgets import Budgets
 from gateway.service.journal import Trouble, describe_fault
 from gateway.service.recorders import Recorders, Stretch
 from gateway.service.wall_clock import Dating, steady_s
+from gateway.upgrade import mend
 from storage import StorageError, Store
-from storage.recording import STORED_EVENTS
-from storage.recovery import is_damage, open_or_set_aside
+from storage.event_rows import STORED_EVENTS
+from storage.recovery import is_damage, is_out_of_space, open_or_set_aside
 from storage.retention import thin
 
 FLUSH_S = 6.0  # few writes, yet in time: a beat of two sensors takes about 21 s to settle
@@ -22,8 +24,7 @@ _THIN_S = 3600.0
 _MOST_EVENTS = 100_000  # about two nights, in 20 MB
 _EAGER_EVENTS = 5000  # a fast replay makes this many long before the next flush
 _POLL_S = 0.25
-_KEPT_EVENTS = STORED_EVENTS | {AfOnset}
-_DETAIL = (Beat, Breath, Epoch, SleepStage)
+_DETAIL = (Beat, Breath, Epoch, EarlyEpoch, SleepStage)
 
 _log = logging.getLogger(__name__)
 
@@ -50,16 +51,23 @@ class Writer(threading.Thread):
         self._events_put = self._events_taken = 0  # each is written by one thread only
         self._closing = threading.Event()
         self._thin_at_s = 0.0
-        self._damaged = False
-        self._store = self._open()
+        self._must_open, self._caught_up = True, False
+        self._store = Store.empty()  # until the disk has room for the real one
         self._recorders = Recorders(self._store, config, timezone)
+        try:
+            self._open()
+        except StorageError as error:
+            # Anything else takes somebody to put it right, and they should hear of it at once.
+            if not is_out_of_space(error, config.database):
+                raise
+            self.trouble.report(str(error))
 
     @property
     def is_behind(self) -> bool:
         return self._events_put - self._events_taken > _EAGER_EVENTS
 
     def put(self, stretch: Stretch, events: list[Event], dating: Dating, zero_s: float) -> None:
-        kept: list[Event] = [event for event in events if type(event) in _KEPT_EVENTS]
+        kept: list[Event] = [event for event in events if type(event) in STORED_EVENTS]
         held = self._events_put - self._events_taken
         if held > _MOST_EVENTS:
             self._overflow.report("too many results wait for the disk, so new ones are dropped.")
@@ -78,7 +86,7 @@ class Writer(threading.Thread):
         self.join()
 
     def run(self) -> None:
-        self._attempt(summarising=True)
+        self._attempt()
         written_s = steady_s()
         while not self._closing.wait(_POLL_S):
             if steady_s() - written_s >= FLUSH_S or (self.is_behind and not self.trouble.text):
@@ -87,29 +95,47 @@ class Writer(threading.Thread):
         self._attempt(finishing=True)
         self._store.close()
 
-    def _open(self) -> Store:
-        store, aside = open_or_set_aside(self._config.database)
+    def _open(self) -> None:
+        """What was not committed to the last database is written to this one."""
+        self._store.close()
+        self._store, aside = open_or_set_aside(self._config.database)
         if aside:
             _log.error("The database was damaged. It is kept as %s, and a new one begun.", aside)
-        return store
+        self._recorders.go_on_in(self._store)
+        self._events_taken -= sum(len(batch.events) for batch in self._uncommitted)
+        self._waiting.extendleft(reversed(self._uncommitted))
+        self._uncommitted, self._must_open = [], False
 
-    def _attempt(self, *, summarising: bool = False, finishing: bool = False) -> None:
+    def _catch_up(self) -> None:
+        """Put right what an earlier release or run left. A fault in that must not stop this run."""
+        for step in (partial(mend, self._store), self._recorders.summarise_interrupted):
+            try:
+                step()
+            except StorageError as error:
+                if is_damage(error) or is_out_of_space(error, self._config.database):
+                    raise
+                _log.error("Storage: %s", error)
+            except Exception as error:
+                _log.error("Storage: %s.", describe_fault(error))
+        self._caught_up = True
+
+    def _attempt(self, *, finishing: bool = False) -> None:
         try:
-            if self._damaged:
-                self._begin_anew()
-            if summarising:
-                self._recorders.summarise_interrupted()
+            if self._must_open:
+                self._open()
+            if not self._caught_up:
+                self._catch_up()
             self._write()
             if finishing:
                 self._commit()
                 self._recorders.finish()
-            elif not summarising and steady_s() >= self._thin_at_s:
+            elif steady_s() >= self._thin_at_s:
                 more = thin(self._store, time.time(), self._config.keep_detail_days)
                 self._thin_at_s = 0.0 if more else steady_s() + _THIN_S
         except StorageError as error:
             self.trouble.report(str(error))
-            if is_damage(error) and not self._damaged:
-                self._damaged = True
+            if is_damage(error) and not self._must_open:
+                self._must_open = True
                 self._attempt(finishing=finishing)
         except Exception as error:  # a summary that fails must not end the recording
             self.trouble.report(f"{describe_fault(error)}.")
@@ -117,14 +143,6 @@ class Writer(threading.Thread):
             if self.trouble.text:
                 _log.info("Storage: writing again.")
             self.trouble.clear()
-
-    def _begin_anew(self) -> None:
-        self._store.close()
-        self._store = self._open()
-        self._recorders.go_on_in(self._store)
-        self._events_taken -= sum(len(batch.events) for batch in self._uncommitted)
-        self._waiting.extendleft(reversed(self._uncommitted))
-        self._uncommitted, self._damaged = [], False
 
     def _write(self) -> None:
         began_s = steady_s()
@@ -134,11 +152,11 @@ class Writer(threading.Thread):
             batch = self._waiting[0]
             if not self._recorders.is_set_for(batch.stretch, batch.dating):
                 self._commit()
-            recorder = self._recorders.recorder_for(batch.stretch, batch.dating)
+            self._recorders.set_for(batch.stretch, batch.dating)
             self._waiting.popleft()
             self._events_taken += len(batch.events)
             self._uncommitted.append(batch)
-            recorder.add(batch.events)
+            self._recorders.add(batch.events)
         if self._uncommitted:
             self._commit()
             self._budgets.note("write", steady_s() - began_s)

@@ -2,12 +2,13 @@
 
 import json
 import re
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
+from estimators.night.inventory import Version
 from estimators.night.night import Night
 from estimators.night.notices import Notice
-from estimators.night.record import FORMAT, Record
+from estimators.night.record import FORMAT, Held, Record
 from estimators.night.views import EpisodeView, Timeline
 from gateway.upstream.consistency import check_consistency
 from gateway.upstream.schema import ACK, ADDRESS, BODIES, ENVELOPE
@@ -45,9 +46,11 @@ class Ack:
     revision: int
     stored: bool
     reason: str | None = None
+    held: Held | None = None
+    weeks: dict[str, list[Version]] | None = None  # for a sign of life: what differs
 
     def encode(self) -> bytes:
-        message = {
+        message: dict[str, Any] = {
             "format": FORMAT,
             "kind": self.kind,
             "id": self.id,
@@ -55,6 +58,13 @@ class Ack:
             "result": "stored" if self.stored else "refused",
             "reason": _UNPRINTABLE.sub(" ", self.reason or "")[:_LONGEST_REASON] or None,
         }
+        if self.held:
+            message["held"] = asdict(self.held)
+        if self.weeks:
+            message["weeks"] = {
+                week: [dict(zip(ADDRESS.shapes, version, strict=True)) for version in versions]
+                for week, versions in self.weeks.items()
+            }
         return json.dumps(message, separators=(",", ":")).encode()
 
 
@@ -106,7 +116,13 @@ def decode_ack(payload: bytes) -> Ack | None:
         ack = ACK.read(_parse(payload) if len(payload) <= MAX_BYTES else None)
     except Misfit:
         return None
-    return Ack(ack["kind"], ack["id"], ack["revision"], ack["result"] == "stored", ack["reason"])
+    held = Held(**ack["held"]) if "held" in ack else None
+    weeks = {week: list(map(_version, listed)) for week, listed in ack.get("weeks", {}).items()}
+    return Ack(*_version(ack), ack["result"] == "stored", ack["reason"], held, weeks or None)
+
+
+def _version(address: dict[str, Any]) -> Version:
+    return address["kind"], address["id"], address["revision"]
 
 
 def night_body(night: Night, timeline: Timeline) -> dict[str, Any]:

@@ -6,8 +6,10 @@ from pathlib import Path
 
 from estimators.events import State
 from estimators.night.figures import FIGURE_NAMES
+from estimators.night.inventory import MOST_LISTED, MOST_WEEKS
 from estimators.night.record import FORMAT
 from gateway.upstream.shapes import (
+    Added,
     Fields,
     Flag,
     ListOf,
@@ -34,6 +36,7 @@ _VALUE = Number(-LONGEST_NIGHT_S, LONGEST_NIGHT_S)
 _LIKELIHOOD = Number(0, 1)
 _ID = Text(1, 64, r"[^A-Za-z0-9_.~-]")
 _WORD = Text(1, 32, r"[^a-z0-9_]")
+_WEEK = Text(1, 8, r"[^0-9]")
 _SUBJECT = Text(0, 32, r"[^a-z0-9_]")
 _SENTENCE = Text(1, 500)
 _UTC = Maybe(Text(20, 20, r"[^0-9TZ:-]"))
@@ -89,7 +92,12 @@ BODIES = {
     "notice": Fields(
         kind=_WORD, subject=_SUBJECT, start_unix_s=_TIME, end_unix_s=Maybe(_TIME), text=_SENTENCE
     ),
-    "life": Fields(sent_unix_s=_TIME, version=Text(1, 64), waiting=_COUNT),
+    "life": Fields(
+        sent_unix_s=_TIME,
+        version=Text(1, 64),
+        waiting=_COUNT,
+        weeks=Added(MapOf(_WEEK, _WORD, MOST_WEEKS)),
+    ),
 }
 
 _REVISION = Number(0, 2**53 - 1, whole=True)  # exact in every JSON reader
@@ -106,7 +114,12 @@ ENVELOPE = Fields(
     body=Fields(),
 )
 ACK = Fields(
-    format=_FORMAT, **ADDRESS.shapes, result=OneOf(("stored", "refused")), reason=Maybe(_SENTENCE)
+    format=_FORMAT,
+    **ADDRESS.shapes,
+    result=OneOf(("stored", "refused")),
+    reason=Maybe(_SENTENCE),
+    held=Added(Fields(revision=_REVISION, age_s=Maybe(_OFFSET), end_unix_s=Maybe(_TIME))),
+    weeks=Added(MapOf(_WEEK, ListOf(ADDRESS, MOST_LISTED), MOST_WEEKS)),
 )
 
 

@@ -1,5 +1,6 @@
 """Sends the outbox until the clinic's receiver has acknowledged each record."""
 
+import logging
 import threading
 import time
 from collections import Counter
@@ -7,6 +8,7 @@ from contextlib import closing
 from importlib.metadata import version
 from pathlib import Path
 
+from estimators.night.inventory import Version
 from gateway.back_off import BackOff
 from gateway.mqtt import Broker
 from gateway.service.journal import Trouble, describe_fault
@@ -14,25 +16,29 @@ from gateway.upstream import records
 from gateway.upstream.link import ClinicLink
 from gateway.upstream.records import Ack
 from storage import StorageError, Store, outbox
-from storage.outbox import Version
-from storage.outbox_changes import queue_outside_changes
+from storage.notices import open_notices
+from storage.outbox_changes import make_bodies, queue_outside_changes
 
 WINDOW = 20  # records awaiting an answer; also the most that Mosquitto takes at once by default
 _FIRST_WAIT_S = 4.0  # a healthy clinic answers well within half of this
 _LONGEST_WAIT_S = 600.0  # so that ten thousand homes add little to a clinic's outage
 _LOOK_S = 5.0  # how often the outbox is read when nothing happens
 _POLL_S = 0.2
+_PROGRESS_S = 300  # how far the clinic may be behind an episode that lasts
 _SILENCE = (
     "The broker took the records, but the clinic's receiver has not acknowledged them. Ask the "
     "clinic whether `nightbeat clinic` runs, and whether this home may read its acks topic."
 )
+
+_log = logging.getLogger(__name__)
 
 
 class Sender:
     """Any number may serve one database: the clinic ignores a repeat.
 
     The database is opened for each step, as the service may put a new file in a damaged one's
-    place. The broker is connected only while something waits.
+    place. The broker is connected only while something waits. A `paced` sender lets the growth of
+    an episode gather for some minutes.
     """
 
     def __init__(
@@ -42,6 +48,8 @@ class Sender:
         database: Path,
         stopping: threading.Event,
         longest_wait_s: float = _LONGEST_WAIT_S,
+        *,
+        paced: bool = False,
     ) -> None:
         self.trouble = Trouble("Upstream")
         self.acknowledged = 0  # signs of life are not counted
@@ -52,6 +60,8 @@ class Sender:
         self._tries: Counter[Version] = Counter()
         self._window = WINDOW
         self._refusals = Trouble("Upstream")
+        self._paced = paced
+        self._last_episode: tuple[Version, float] | None = None  # acknowledged, and when
 
     def send_forever(self) -> None:
         while self.send_all() and not self._stopping.wait(_LOOK_S):
@@ -85,13 +95,25 @@ class Sender:
     def _waiting(self, store: Store) -> list[Version]:
         """The least tried come first, so that records with no answer cannot block the rest."""
         queue_outside_changes(store, records)
-        waiting = outbox.waiting(store)
+        waiting = self._due(store)
         # It follows the records, so that it counts only those that are really held up.
         if all(self._tries[each] > 1 for each in waiting) and outbox.is_life_due(store):
-            outbox.queue_life(store, version("nightbeat"))
-            waiting = outbox.waiting(store)
+            outbox.queue_life(store, version("nightbeat"), self._device_id)
+            waiting = self._due(store)
         self._tries = Counter({each: self._tries[each] for each in waiting})
         return sorted(waiting, key=self._tries.__getitem__)
+
+    def _due(self, store: Store) -> list[Version]:
+        """An episode that lasts grows every half minute, which is not worth a message each time."""
+        waiting = outbox.waiting(store)
+        if not (self._paced and self._last_episode and waiting):
+            return waiting
+        (kind, id, revision), sent_s = self._last_episode
+        lasts = any(notice.kind == "af" for notice in open_notices(store))
+        if not lasts or time.monotonic() - sent_s >= _PROGRESS_S:
+            return waiting
+        # A live record's revision is its end, in ms.
+        return [v for v in waiting if v[:2] != (kind, id) or v[2] - revision >= 1000 * _PROGRESS_S]
 
     def _deliver(self, link: ClinicLink) -> None:
         in_flight: set[Version] = set()
@@ -126,8 +148,18 @@ class Sender:
             answers = [ack for ack in answers if _version(ack) in self._tries]
 
     def _settle(self, store: Store, answers: list[Ack]) -> None:
+        for weeks in filter(None, (ack.weeks for ack in answers)):
+            if count := outbox.offer_missing_again(store, self._device_id, weeks):
+                _log.info("Upstream: records that the clinic has lost are sent again: %d.", count)
+        answers = [
+            a for a in answers if not (a.held and outbox.outrank(store, _version(a), a.held))
+        ]
         if answers:
-            outbox.settle(store, [(_version(ack), _refusal(ack)) for ack in answers])
+            settled = [(_version(ack), _refusal(ack)) for ack in answers]
+            outbox.settle(store, settled, self._device_id)
+        episodes = [_version(ack) for ack in answers if ack.kind == "episode"]
+        if episodes:
+            self._last_episode = max(episodes, key=lambda each: each[2]), time.monotonic()
         self.acknowledged += len({(a.kind, a.id) for a in answers if a.stored and a.kind != "life"})
         if not all(ack.stored for ack in answers):
             self._refusals.report("A record was refused. `nightbeat status` gives the reason.")
@@ -137,7 +169,9 @@ class Sender:
         waiting = self._waiting(store)
         in_flight.intersection_update(waiting)
         room = self._window - len(in_flight)
-        for each in [each for each in waiting if each not in in_flight][:room]:
+        batch = [each for each in waiting if each not in in_flight][:room]
+        make_bodies(store, records, batch)
+        for each in batch:
             in_flight.add(each)
             self._tries[each] += 1
             try:

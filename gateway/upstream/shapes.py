@@ -103,6 +103,19 @@ class Maybe:
         return None if value is None else self.shape.read(value)
 
 
+class Added:
+    """A field that the first release did not send, and that may therefore be missing."""
+
+    def __init__(self, shape: Shape) -> None:
+        self._shape = shape
+
+    def schema(self) -> Schema:
+        return self._shape.schema()
+
+    def read(self, value: Any) -> Any:
+        return self._shape.read(value)
+
+
 class ListOf:
     def __init__(self, item: Shape, most: int) -> None:
         self._item, self._most = item, most
@@ -157,23 +170,25 @@ class MapOf:
 
 
 class Fields:
-    """All are required. Others, from a later gateway, are allowed and left out."""
+    """All are required, unless `Added`. Others, from a later gateway, are allowed and left out."""
 
     def __init__(self, **shapes: Shape) -> None:
         self.shapes = shapes
 
     def schema(self) -> Schema:
         properties = {name: shape.schema() for name, shape in self.shapes.items()}
-        return {"type": "object", "required": list(properties), "properties": properties}
+        required = [name for name, shape in self.shapes.items() if not isinstance(shape, Added)]
+        return {"type": "object", "required": required, "properties": properties}
 
     def read(self, value: Any) -> Any:
         if type(value) is not dict:
             raise Misfit("must be an object")
         known = {}
         for name, shape in self.shapes.items():
-            if name not in value:
+            if name in value:
+                known[name] = _read(shape, value[name], name)
+            elif not isinstance(shape, Added):
                 raise Misfit("is missing", name)
-            known[name] = _read(shape, value[name], name)
         return known
 
 

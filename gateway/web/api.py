@@ -6,6 +6,7 @@ from typing import Any
 
 from flask import Blueprint, abort, request
 
+from estimators.night.usual import compared
 from gateway.web import charts, context
 
 blueprint = Blueprint("api", __name__, url_prefix="/api/v1")
@@ -26,11 +27,11 @@ def night(night_id: str) -> dict[str, Any]:
     source = context.source()
     if not (found := source.night(night_id)):
         abort(404, "There is no such night. Take an `id` from the list of nights.")
-    timeline = source.timeline(night_id)
+    timeline, ranges = source.timeline(night_id), source.usual(night_id)
     return {
         "id": night_id,
-        "summary": found.as_dict(),
-        "usual": {name: asdict(usual) for name, usual in source.usual(night_id).items()},
+        "summary": compared(found, ranges).as_dict(),
+        "usual": {name: asdict(usual) for name, usual in ranges.items()},
         "timeline": timeline.as_dict() | {"moving_s": charts.movement_s(found, timeline)},
     }
 

@@ -9,14 +9,15 @@ from zoneinfo import ZoneInfo
 from flask import Blueprint, abort, render_template, request
 
 from estimators.night.notices import Notice
+from estimators.night.usual import compared
 from estimators.night.views import NightRow
 from gateway import summary_text
 from gateway.web import charts, context, months, wording
 from storage import StorageError
+from storage.listing import CLOCK_SLACK_S, latest_possible_s
 
 blueprint = Blueprint("pages", __name__)
 
-_CLOCK_SLACK_S = 3 * 3600  # a night that ends further ahead was dated by a wrong clock
 _LAST_NIGHT_S = 24 * 3600  # after this, a later night should have been stored
 _MOST_GAPS = 12
 _TREND_DAYS = {"month": 31, "quarter": 91, "year": 365}
@@ -62,11 +63,12 @@ def _night_page(night_id: str, newest: bool, **more: object) -> str:
     source = context.source()
     shown = source.night(night_id) or abort(404)
     timeline, usual = source.timeline(night_id), source.usual(night_id)
+    shown = compared(shown, usual)
     age_s = time.time() - shown.summary.end_s
     old = newest and shown.start_known and age_s > _LAST_NIGHT_S
     title = {"night": "Night", "nap": "Nap"}.get(shown.kind, "Short recording")
     if newest and shown.kind == "night":
-        timely = shown.start_known and not old and age_s > -_CLOCK_SLACK_S
+        timely = shown.start_known and not old and age_s > -CLOCK_SLACK_S
         title = "Last night" if timely else "Last recorded night"
     gaps = charts.gaps(timeline)
     longest = sorted(gaps, key=lambda gap: -gap.length_s)[:_MOST_GAPS]
@@ -79,6 +81,7 @@ def _night_page(night_id: str, newest: bool, **more: object) -> str:
         simulated=shown.simulated,
         age=wording.age(age_s) if old else "",
         neighbours=source.neighbours(night_id),
+        overlapping=source.overlapping(night_id),
         usual=usual,
         timeline=timeline,
         gaps_in_all=charts.gaps_in_all(gaps),
@@ -140,7 +143,10 @@ def weeks() -> str:
     everything = source.rows()
     dates = sorted(row.date for row in everything if row.date)
     latest = date.fromisoformat(dates[-1]) if dates else _starts_at(newest).date()
-    month = months.lay_out(_month_asked(latest), everything)
+    # A night that a wrong clock put in the future is in its month, but does not open the calendar.
+    until_s = max(latest_possible_s(), newest.end_unix_s)
+    past = [date.fromisoformat(r.date) for r in everything if r.date and r.end_unix_s <= until_s]
+    month = months.lay_out(_month_asked(max(past, default=latest)), everything)
     last = min(month.last, latest) if month.first <= latest else month.last
     # The time before the first night is no gap, and would leave a new home's charts mostly empty.
     recorded_days = (last - date.fromisoformat(dates[0])).days + 1 if dates else 0

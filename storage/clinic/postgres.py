@@ -27,7 +27,7 @@ _SESSION = (
     # Nor must a receiver that vanishes keep its homes locked against the others.
     "SET idle_in_transaction_session_timeout = '60s'",
     "SET lock_timeout = '20s'",
-    # A home never sends an acknowledged record again, so it has to outlast a power cut.
+    # A home takes an acknowledged record for safe, so it has to outlast a power cut.
     """SELECT set_config('synchronous_commit', 'on', false)
     WHERE current_setting('synchronous_commit') = 'off'""",
 )

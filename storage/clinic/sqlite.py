@@ -55,7 +55,7 @@ class Sqlite:
         return {row["name"] for row in rows}
 
     def prepare_to_write(self) -> None:
-        # A home never sends an acknowledged record again, so it has to outlast a power cut.
+        # A home takes an acknowledged record for safe, so it has to outlast a power cut.
         self.query("PRAGMA synchronous = FULL")
         # Of two that switch at the same moment, SQLite fails one at once rather than let it wait.
         with self._explained(), write_lock(self._path):

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any, Self
 
 from estimators.night.figures import FIGURE_NAMES
-from estimators.night.record import Record
+from estimators.night.inventory import Version
+from estimators.night.record import Held, Record
 from storage.clinic import schema
 from storage.clinic.engine import Engine, Row
 from storage.clinic.sqlite import Sqlite
@@ -75,8 +76,13 @@ class ClinicStore:
         """
         return str(self.query("SELECT receiver_group FROM nightbeat_clinic")[0]["receiver_group"])
 
-    def put(self, batch: Sequence[tuple[str, Record]], now_unix_s: float | None = None) -> None:
-        """Commits all or nothing. Raises Unstorable if the fault is a record's."""
+    def put(
+        self, batch: Sequence[tuple[str, Record]], now_unix_s: float | None = None
+    ) -> dict[tuple[str, Version], Held]:
+        """Commits all or nothing. Raises Unstorable if the fault is a record's.
+
+        Gives the later revisions that kept any of them out, by home and what was sent.
+        """
         now_s = time.time() if now_unix_s is None else now_unix_s
         by_age = sorted(batch, key=lambda item: item[1].revision)
         newest = list({(d, r.kind, r.id): (d, r) for d, r in by_age}.values())
@@ -91,6 +97,39 @@ class ClinicStore:
                     writes[sql].append(values)
             for sql, rows in writes.items():
                 self._engine.each(sql, rows)
+            return {
+                (device_id, (record.kind, record.id, record.revision)): held
+                for (device_id, record), is_newer in zip(newest, newer, strict=True)
+                if not is_newer and (held := self._later(device_id, record, now_s))
+            }
+
+    def _later(self, device_id: str, record: Record, now_s: float) -> Held | None:
+        (held,) = self.query(
+            """SELECT revision, received_unix_s FROM revisions
+            WHERE device_id = ? AND kind = ? AND id = ?""",
+            [device_id, record.kind, record.id],
+        )
+        if held["revision"] == record.revision:
+            return None
+        ends: list[Row] = []
+        if table := _TABLES.get(record.kind):
+            ends = self.query(
+                f"""SELECT COALESCE(end_unix_s, start_unix_s) AS end_s FROM {table}
+                WHERE device_id = ? AND id = ?""",
+                [device_id, record.id],
+            )
+        age_s = now_s - held["received_unix_s"]
+        return Held(
+            held["revision"], age_s if age_s >= 0 else None, ends[0]["end_s"] if ends else None
+        )
+
+    def versions(self, device_id: str) -> list[Version]:
+        """All that a home has sent, withdrawals included, but for its sign of life."""
+        rows = self.query(
+            "SELECT kind, id, revision FROM revisions WHERE device_id = ? AND kind != 'life'",
+            [device_id],
+        )
+        return [(row["kind"], row["id"], row["revision"]) for row in rows]
 
     def unforwarded(self, limit: int) -> list[tuple[str, Record]]:
         """Nights, withdrawn ones too, in order of arrival."""

@@ -234,3 +234,17 @@ def test_an_undated_night_is_the_newest_only_if_the_service_recorded_it(tmp_path
         record(store, night, key="later", start=later, start_known=False, live=live)
     with open_source(tmp_path / "a.db") as source:
         assert (source.newest().date is None) == live
+
+
+def test_a_future_night_is_the_newest_only_while_the_service_goes_on_from_it(tmp_path):
+    def newest_year():
+        with open_source(tmp_path / "a.db") as source:
+            return source.newest().date[:4]
+
+    night = events_of((3 * HOUR, State.READING))
+    with Store.open(tmp_path / "a.db") as store:
+        record(store, night, live=True)
+        record(store, night, live=True, start=START.replace(year=2099))
+        assert newest_year() == "2099"
+        record(store, MINUTES, live=True, start=START + timedelta(days=1))
+        assert newest_year() == "2026"

@@ -1,5 +1,7 @@
 """From epochs to stored nights, as a file and as a live stream."""
 
+import sqlite3
+from contextlib import closing
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
@@ -14,12 +16,16 @@ from estimators.events import (
     State,
 )
 from estimators.night.usual import usual_ranges
+from gateway.cli.nights import nights as nights_command
 from gateway.recorder import Recorder
 from gateway.summary_text import describe
+from gateway.web.app import create_app
+from gateway.web.settings import Settings
 from storage import Store
 
 ASLEEP, AWAKE, UP = ("bed", "sleep"), ("bed", "wake"), ("bed", "away")
 WRIST_ASLEEP, WRIST_AWAKE = ("wrist", "sleep"), ("wrist", "wake")
+BESIDE, PACING = ("beside", "wake"), ("beside", "moving")  # a worn wrist, and a bed that is empty
 STAGE_LAG_S = 600
 
 
@@ -41,10 +47,13 @@ def record(store, start, *parts, bpm=60, extra=(), **options):
         for _ in range(round(120 * hours)):
             if stage == "away":
                 epoch = Epoch(t_s, 30, sensor_s={(source, State.EMPTY): 30})
+            elif source == "beside":
+                seen = {("bed", State.EMPTY): 30, ("wrist", State.READING): 30}
+                epoch = Epoch(t_s, 30, 30, 0, 9 * (stage == "moving"), 30, bpm, sensor_s=seen)
             else:
                 read = {(source, State.READING): 30}
                 epoch = Epoch(t_s, 30, 30, 30 * (source == "bed"), 0, 30, bpm, 7, 30, read)
-            stages.append(SleepStage(t_s, "unknown" if stage == "away" else stage))
+            stages.append(SleepStage(t_s, {"away": "unknown", "moving": "wake"}.get(stage, stage)))
             recorder.add([epoch, stages.pop(0)] if t_s >= STAGE_LAG_S else [epoch])
             t_s += 30
             if t_s % 7200 == 0:
@@ -91,6 +100,26 @@ CASES = {
         ],
         [("01-10", "nap", 1), ("01-11", "night", 8)],
     ),
+    "a wrist worn for the night": (
+        "01-10 22:00",
+        [(1, WRIST_AWAKE), (7, WRIST_ASLEEP), (2, WRIST_AWAKE)],
+        [("01-11", "night", 10)],
+    ),
+    "a wrist beside a bed that finds nobody": (
+        "01-10 23:00",
+        [(4, BESIDE)],
+        [("01-11", "night", 4)],
+    ),
+    "a bed that stops finding its sleeper": (
+        "01-10 23:00",
+        [(8, ASLEEP), (16, PACING), (4, BESIDE), (0.25, PACING), (3.75, BESIDE), (5, PACING)],
+        [("01-11", "night", 8), ("01-12", "night", 8)],
+    ),
+    "an afternoon in an armchair": (
+        "01-10 23:00",
+        [(8, ASLEEP), (6, PACING), (5, BESIDE), (5, PACING), (8, ASLEEP)],
+        [("01-11", "night", 8), ("01-12", "night", 8)],
+    ),
     "clocks forward": ("03-28 23:00", [(7, ASLEEP)], [("03-29", "night", 7)]),
     "clocks back": ("10-24 23:00", [(9, ASLEEP)], [("10-25", "night", 9)]),
     "days in bed": (
@@ -120,6 +149,40 @@ def test_a_restart_at_three_leaves_one_night(store, asleep):
     record(store, "2026-01-11 03:15", (3.75, asleep), live=True)
     assert outline(store.nights()) == [("01-11", "night", 8)]
     assert store.nights()[0].summary.figures.asleep_s.value == 7.75 * 3600
+
+
+def test_a_restart_before_bedtime_leaves_no_summary_of_the_evening(store):
+    record(store, "2026-01-10 22:00", (0.25, PACING), live=True)
+    record(store, "2026-01-10 22:20", (0.5, PACING), (8, ASLEEP), live=True)
+    assert outline(store.nights()) == [("01-11", "night", 8)]
+
+
+@pytest.mark.parametrize("live", [False, True])
+@pytest.mark.parametrize(
+    "spoilt",
+    [
+        "'{'",
+        "'[]'",
+        "'null'",
+        "json_remove(summary, '$.figures.pauses')",
+        "json_set(summary, '$.timezone', 'Mars')",
+        "json_set(summary, '$.figures.asleep_s.value', 'a')",
+    ],
+)
+def test_a_summary_that_cannot_be_read_stops_no_later_one(store, tmp_path, capsys, live, spoilt):
+    record(store, "2026-01-10 23:00", (4, ASLEEP), (11, UP), live=live)
+    with closing(sqlite3.connect(tmp_path / "night.db")) as other, other:
+        other.execute(f"UPDATE nights SET summary = {spoilt}")
+    record(store, "2026-01-11 23:00", (5, ASLEEP), (3, UP), live=live)
+    assert outline(store.nights()) == [("01-12", "night", 5)]
+    assert store.db.execute(
+        "SELECT kind, withdrawn FROM outbox WHERE kind = 'night'"
+    ).fetchall() == 2 * [("night", 0)]
+    client = create_app(Settings(tmp_path / "night.db")).test_client()
+    assert [client.get(page).status_code for page in ("/", "/weeks")] == [200, 200]
+    assert "cannot be read" in client.get("/report?from=2026-01-01&to=2026-01-31").text
+    nights_command(tmp_path / "night.db")
+    assert "Left out 1 that another program has changed" in capsys.readouterr().err
 
 
 def test_the_story_of_a_night(store):

@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from estimators.events import AfEpisode, AfOnset, Epoch, State
+from estimators.events import AfEpisode, Epoch, OngoingAf, State
 from estimators.night.notices import Thresholds
 from storage import Store
 from storage.notices import NoticeKeeper, notices_between
@@ -61,16 +61,16 @@ def test_a_restart_neither_splits_nor_loses_an_event(store, kind, clean_stop, re
 
 
 def test_an_af_notice_goes_on_after_a_restart(store):
-    run(store, 0, [CALM] * 40, [AfOnset(300)])
+    run(store, 0, [CALM] * 40, [OngoingAf(300, 1170, 0.9)])
     assert stored(store) == [("af", 5, None)]
-    run(store, 22, [CALM] * 40, [AfOnset(0), AfEpisode(0, 600, 0.9)])
+    run(store, 22, [CALM] * 40, [OngoingAf(0, 60, 0.9), AfEpisode(0, 600, 0.9)])
     assert stored(store) == [("af", 5, 32)]
 
 
 @pytest.mark.parametrize("timezone", ["UTC", "Europe/Helsinki"])
 @pytest.mark.parametrize("back_at", [25, 600, 5000])
 def test_what_a_power_cut_left_open_ends_at_the_last_data(store, timezone, back_at):
-    run(store, 0, [EVENTS["heart_high"]] * 40, [AfOnset(300)])
+    run(store, 0, [EVENTS["heart_high"]] * 40, [OngoingAf(300, 1170, 0.9)])
     run(store, back_at, [CALM] * 40, timezone=timezone)
     assert stored(store) == [("heart_high", 0, 20), ("af", 5, 20)]
 
@@ -78,7 +78,7 @@ def test_what_a_power_cut_left_open_ends_at_the_last_data(store, timezone, back_
 def test_news_outlasts_a_failed_transaction_and_ends_with_a_commit(store):
     keeper = run(store, 0, [CALM])
     assert not keeper.has_news
-    keeper.add([AfOnset(0)])
+    keeper.add([OngoingAf(0, 30, 0.9)])
 
     def write_and_fail():
         with store.writing():
@@ -95,7 +95,7 @@ def test_news_outlasts_a_failed_transaction_and_ends_with_a_commit(store):
 
 
 def test_a_query_gives_what_overlaps_its_span(store):
-    run(store, 0, [CALM], [AfEpisode(600, 1200, 0.9), AfOnset(6000)])
+    run(store, 0, [CALM], [AfEpisode(600, 1200, 0.9), OngoingAf(6000, 6030, 0.9)])
     assert stored(store, 15, 16) == stored(store, 0, 100, 1) == [("af", 10, 20)]
     assert stored(store, 500, 600) == [("af", 100, None)]
     assert stored(store, 20, 100) == stored(store, recording_id=2) == []

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from estimators.events import AfEpisode, Epoch, State
+from estimators.events import AfEpisode, Epoch, OngoingAf, RhythmJudged, State
 from gateway.recorder import Recorder
 from gateway.upstream import records
 from storage import Store, outbox
@@ -131,11 +131,31 @@ def test_an_episode_by_day_and_a_notice_that_opens_and_closes_are_sent(path):
         recorder.flush()
         deliver(store, clinic)
         assert [n["end_unix_s"] for n in bodies(clinic, "notice") if n["subject"]] == [None]
+        empty = {("bed", State.EMPTY): 30}
+        recorder.add([Epoch(t, 30, sensor_s=empty) for t in range(7200, 7500, 30)])
         recorder.finish()
         deliver(store, clinic)
     (notice,) = [n for n in bodies(clinic, "notice") if n["subject"]]
     assert notice["end_unix_s"] > notice["start_unix_s"]
     assert [e["night_id"] for e in bodies(clinic, "episode")] == [None]
+
+
+def test_an_episode_is_sent_whole_while_it_runs_on_past_its_night(path):
+    clinic, start, seen = {}, datetime(2026, 2, 1, 23, tzinfo=UTC), {("bed", State.READING): 30}
+    with Store.open(path) as store:
+        recorder = live(store, start)
+        for hour in range(40):
+            hour_s = range(3600 * hour, 3600 * (hour + 1), 30)
+            recorder.add([Epoch(t, 30, 30, 30, 0, 30, 80.0, sensor_s=seen) for t in hour_s])
+            recorder.add(
+                [OngoingAf(600, hour_s.stop, 0.9), RhythmJudged(hour_s.start, hour_s.stop)]
+            )
+            recorder.flush()
+            assert not any(each.withdrawn for each in deliver(store, clinic))
+            parts = sorted((e["start_unix_s"], e["end_unix_s"]) for e in bodies(clinic, "episode"))
+            assert parts[0][0] == start.timestamp() + 600
+            assert sum(end_s - start_s for start_s, end_s in parts) == hour_s.stop - 600
+    assert (len(parts), len(bodies(clinic, "night"))) == (2, 2)
 
 
 def test_thinning_leaves_what_is_unsent(path):

@@ -70,8 +70,8 @@ class Home(Command):
     def configure(self, settings):
         self.config.write_text(self._top + settings)
 
-    def start_sync(self, prelude=""):
-        self._start("sync", "--timeout", str(GIVE_UP_S - 20), prelude=prelude)
+    def start_sync(self, *options, prelude=""):
+        self._start("sync", *options, "--timeout", str(GIVE_UP_S - 20), prelude=prelude)
 
     def second_command(self):
         """The same home, for a command that runs beside this one."""
@@ -82,12 +82,12 @@ class Home(Command):
     def start_service(self, prelude):
         self._start("run", prelude=prelude)
 
-    def sync(self):
-        self.start_sync()
+    def sync(self, *options, prelude=""):
+        self.start_sync(*options, prelude=prelude)
         assert self.wait() == 0, self.said()
 
     def fail_to_sync(self, cause):
-        self.start_sync(GIVING_UP.format(cause=cause))
+        self.start_sync(prelude=GIVING_UP.format(cause=cause))
         assert self.wait() > 0, self.said()
         assert re.search(cause, self.said()), self.said()
 

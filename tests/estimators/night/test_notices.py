@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from estimators.events import AfEpisode, AfOnset, Disagreement, Epoch, State
+from estimators.events import AfEpisode, Disagreement, Epoch, OngoingAf, State
 from estimators.night.notices import NoticeFinder, Thresholds
 
 ZONE = ZoneInfo("Europe/Helsinki")
@@ -141,7 +141,10 @@ def test_a_wrist_is_missed_only_at_night(off):
 
 def test_an_af_notice_is_open_while_the_episode_lasts():
     finder = NoticeFinder(USUAL, None, 1000)
-    (opened,), (closed,) = finder.add([AfOnset(60)]), finder.add([AfEpisode(60, 400, 0.9)])
+    (opened,), (closed,) = (
+        finder.add([OngoingAf(60, 90, 0.9)]),
+        finder.add([AfEpisode(60, 400, 0.9)]),
+    )
     assert (opened.start_s, opened.end_s, closed.start_s, closed.end_s) == (1060, None, 1060, 1400)
     assert closed.text == "Irregular rhythm that may be AF; worth showing to a doctor."
     assert finder.finish() == []
@@ -149,7 +152,7 @@ def test_an_af_notice_is_open_while_the_episode_lasts():
 
 def test_spans_close_together_share_a_notice():
     spans = [(0, 60), (600, 900), (6000, 6600)]
-    episodes = [e for s in spans for e in (AfOnset(s[0]), AfEpisode(*s, 0.9))]
+    episodes = [e for s in spans for e in (OngoingAf(s[0], s[0] + 30, 0.9), AfEpisode(*s, 0.9))]
     assert notices(events=episodes) == [("af", 0, 15), ("af", 100, 110)]
     found = notices(events=[Disagreement(*span) for span in spans])
     assert found == [("sensors_disagree", 0, 15), ("sensors_disagree", 100, 110)]

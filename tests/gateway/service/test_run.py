@@ -48,16 +48,15 @@ def test_the_configured_direction_of_breathing_reaches_the_stored_breaths(instal
     assert all(abs(true_exhales_s - t_s).min() < 0.5 for (t_s,) in rows)
 
 
-def test_a_configured_threshold_gives_one_notice_that_the_stop_closes(install):
+def test_a_configured_threshold_gives_one_notice_that_goes_on_through_a_stop(install):
     service = install("bed", more="[notices]\nheart_high_bpm = 50\nrate_minutes = 1\n")
-    service.send("bed")
-    service.stop()
-    [(kind, text, lasted_s)] = service.query(
-        "select kind, text, end_unix_s - start_unix_s from notices"
-    )
-    assert kind == "heart_high"
-    assert "above 50 beats" in text
-    assert 60 <= lasted_s <= 150
+    for _ in range(2):
+        service.send("bed")
+        service.stop()
+        [(kind, text, end_s)] = service.query("select kind, text, end_unix_s from notices")
+        assert (kind, end_s) == ("heart_high", None)
+        assert "above 50 beats" in text
+        service.start()
 
 
 def test_a_sensor_that_comes_late_is_recorded_although_the_other_never_comes(install):

@@ -115,6 +115,46 @@ def test_a_full_disk_is_reported_and_nothing_is_lost_once_there_is_room(install)
     assert_stored(service, expected)
 
 
+FULL_DISK = """
+import resource
+resource.setrlimit(resource.RLIMIT_FSIZE, (3000, resource.getrlimit(resource.RLIMIT_FSIZE)[1]))
+"""
+
+
+@pytest.mark.parametrize("used", [False, True], ids=["new", "used"])
+def test_a_start_on_a_full_disk_samples_and_stores_it_all_once_there_is_room(install, used):
+    service = install("bed", prelude=HURRIED + FULL_DISK * (not used))
+    if used:
+        service.wait_for_log("Recording")
+        service.stop()
+        service.start(HURRIED + FULL_DISK)
+    service.send("bed")
+    service.wait_for_status(lambda status: status.storage_trouble and status.heart_bpm)
+    _, most = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.prlimit(service.process.pid, resource.RLIMIT_FSIZE, (most, most))
+    service.wait_for_log("writing again")
+    service.stop()
+    assert_stored(service, beats_from_arrays("bed"))
+
+
+def test_an_absurd_interval_neither_hangs_the_service_nor_moves_its_beats(install):
+    service, steady = install("wrist", rr=True), 100 * b"1000\n"
+    service.send("wrist", text=steady + b"4294967295\n" + steady + b"65535\n" + steady)
+    assert "dated into the future" in service.stop()
+    [(count, span_s)] = service.query("select count(*), max(unix_s) - min(unix_s) from beats")
+    assert (count, span_s) == (301, pytest.approx(300, abs=0.2))
+
+
+def test_a_sensor_that_is_dead_from_the_start_is_recorded_as_silent(install):
+    service = install("bed")
+    service.wait_for_log("Trying again")
+    service.plant("loop.FIRST_SAMPLE_S, timeline.PATIENCE_S = 0, -200")
+    wait_until(lambda: service.count("epochs"))
+    service.stop()
+    assert service.query("select distinct state from sensor_states") == [("no_signal",)]
+    assert service.count("nights") == 0
+
+
 def test_a_stuck_disk_does_not_stall_the_readings(install):
     service = install("bed")
     service.wait_for_log("Recording")

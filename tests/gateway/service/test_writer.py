@@ -1,16 +1,19 @@
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from estimators.events import AfEpisode, Beat, Epoch, RhythmJudged, State
+from estimators.monitor import Monitor
 from estimators.night.notices import Thresholds
 from gateway.service.budgets import Budgets
 from gateway.service.recorders import Stretch
 from gateway.service.wall_clock import Dating
 from gateway.service.writer import Writer
 from storage import Store, outbox
+from tests.estimators.rhythm.test_detector import af
+from tests.gateway.service.runs import EVENING_S, stored
 
-EVENING_S = 1_768_431_600  # 23:00 UTC
 HOUR_S = 3600
 
 
@@ -52,6 +55,25 @@ def test_a_night_with_a_power_cut_and_a_wrong_clock_after_it_is_one_night(
     assert (night.summary.start_s, night.summary.end_s) == (EVENING_S, boot_s + HOUR_S)
     assert night.summary.sensor_s == {"bed": {"reading": 2 * HOUR_S, "no_signal": 1800}}
     assert beats == (2 * HOUR_S, EVENING_S + 0.5, boot_s + HOUR_S - 0.5)
+
+
+@pytest.mark.parametrize(("error_s", "known"), [(-300, False), (-300, True), (-HOUR_S, False)])
+def test_an_episode_and_its_notice_go_on_through_a_power_cut_that_unsets_the_clock(
+    tmp_path, error_s, known
+):
+    def in_af(seed):
+        monitor = Monitor({"rr": None})
+        return [monitor.push("rr", part) for part in np.array_split(1000 * af(900, seed=seed), 5)]
+
+    database, boot_s = tmp_path / "night.db", EVENING_S + 1200
+    run(database, *((Dating(EVENING_S, trusted=True), part) for part in in_af(0)))
+    unset, ntp = Dating(boot_s + error_s, False, known=known), Dating(boot_s, True, corrects=True)
+    run(database, *zip([unset, ntp, ntp, ntp, ntp], in_af(1), strict=True))
+    found = stored(database)
+    assert found.af_episodes == [pytest.approx((0, 2100), abs=60)]
+    assert found.notices == [("af", 0, None)]
+    assert found.nights[0].summary.figures.af_burden_percent.value == 100
+    assert found.nights[0].summary.figures.af_burden_percent.basis_s == pytest.approx(1740, abs=45)
 
 
 def test_ntp_dates_its_own_run_and_leaves_that_of_an_earlier_boot_undated(tmp_path):

@@ -1,11 +1,14 @@
 import threading
 from contextlib import contextmanager
+from datetime import UTC, datetime
 
 import pytest
 from typer.testing import CliRunner
 
+from estimators.events import AfEpisode, OngoingAf
 from gateway.cli import app
 from gateway.mqtt import Broker, connect
+from gateway.recorder import Recorder
 from gateway.upstream import sender
 from gateway.upstream.link import ClinicLink
 from gateway.upstream.records import Ack, acks_topic, decode_record, records_topic
@@ -173,3 +176,19 @@ def test_a_record_that_makes_the_broker_hang_up_blocks_no_others(home, mosquitto
     home.queue(["y", "z"])
     with home.clinic(lambda _: True):
         assert "kept: 1 record." in home.sync(until=lambda sender: sender.acknowledged == 4)
+
+
+def test_the_service_sends_a_lasting_episode_every_five_minutes_and_when_it_ends(home, never_again):
+    start = datetime(2026, 2, 1, 23, tzinfo=UTC)
+    service = sender.Sender(home.broker, "home", home.database, threading.Event(), paced=True)
+    with Store.open(home.database) as store, home.clinic(lambda _: True) as seen:
+        recorder = Recorder(store, name="bed", key="k", start=start, timezone="UTC", live=True)
+        for event in (
+            *(OngoingAf(0, t_s, 0.9) for t_s in range(30, 700, 30)),
+            AfEpisode(0, 700, 0.9),
+        ):
+            recorder.add([event])
+            recorder.flush()
+            assert service.send_all()
+    sent_s = [r.body["end_unix_s"] - start.timestamp() for r in seen if r.kind == "episode"]
+    assert sent_s == [30, 330, 630, 700]
