@@ -12,9 +12,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from estimators.night import inventory
-from estimators.night.inventory import Version
-from estimators.night.record import Held, Record
+from estimators.night.record import Held, Record, Version
+from storage import inventory
 from storage.store import Store
 
 _LIFE_S = 24 * 3600

@@ -10,10 +10,10 @@ from itertools import pairwise
 from typing import Any, Protocol
 
 from estimators.events import AfEpisode
-from estimators.night.inventory import Version
 from estimators.night.night import Night
 from estimators.night.notices import Notice
 from estimators.night.overlap import SAME_EDGE_S
+from estimators.night.record import Version
 from estimators.night.views import EpisodeView, Timeline
 from storage import outbox
 from storage.outbox import Entry

@@ -5,6 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 FORMAT = 1
+MOST_WEEKS = 1500  # that a sign of life gives a digest of
+MOST_LISTED = 1500  # records in the answer to it: about 110 kB. Further weeks wait for the next
+
+Version = tuple[str, str, int]  # a record's kind, id and revision
 
 
 @dataclass(frozen=True, slots=True)

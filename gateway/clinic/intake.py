@@ -6,12 +6,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from estimators.night import inventory
-from estimators.night.inventory import Version
-from estimators.night.record import Held
+from estimators.night.record import Held, Version
 from gateway.service.journal import describe_fault
 from gateway.upstream.records import Ack, Record, Refusal, decode_record, device_of
-from storage import StorageError
+from storage import StorageError, inventory
 from storage.clinic import ClinicStore, Unstorable, open_clinic
 
 _LOGGED_REFUSALS, _LOG_PERIOD_S = 20, 60.0  # one faulty home must not fill the journal

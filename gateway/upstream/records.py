@@ -5,10 +5,9 @@ import re
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from estimators.night.inventory import Version
 from estimators.night.night import Night
 from estimators.night.notices import Notice
-from estimators.night.record import FORMAT, Held, Record
+from estimators.night.record import FORMAT, Held, Record, Version
 from estimators.night.views import EpisodeView, Timeline
 from gateway.upstream.consistency import check_consistency
 from gateway.upstream.schema import ACK, ADDRESS, BODIES, ENVELOPE

@@ -6,8 +6,7 @@ from pathlib import Path
 
 from estimators.events import State
 from estimators.night.figures import FIGURE_NAMES
-from estimators.night.inventory import MOST_LISTED, MOST_WEEKS
-from estimators.night.record import FORMAT
+from estimators.night.record import FORMAT, MOST_LISTED, MOST_WEEKS
 from gateway.upstream.shapes import (
     Added,
     Fields,

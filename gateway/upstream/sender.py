@@ -8,7 +8,7 @@ from contextlib import closing
 from importlib.metadata import version
 from pathlib import Path
 
-from estimators.night.inventory import Version
+from estimators.night.record import Version
 from gateway.back_off import BackOff
 from gateway.mqtt import Broker
 from gateway.service.journal import Trouble, describe_fault

@@ -8,8 +8,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from estimators.night.figures import FIGURE_NAMES
-from estimators.night.inventory import Version
-from estimators.night.record import Held, Record
+from estimators.night.record import Held, Record, Version
 from storage.clinic import schema
 from storage.clinic.engine import Engine, Row
 from storage.clinic.sqlite import Sqlite

@@ -6,11 +6,11 @@ from pathlib import Path
 import jsonschema
 import pytest
 
-from estimators.night import inventory
 from estimators.night.record import Held
 from gateway.upstream.records import MAX_BYTES, Ack, decode_ack
+from storage import inventory
 
-ACK_SCHEMA = json.loads((Path(__file__).parents[3] / "docs/schema/ack-1.json").read_text())
+ACK_SCHEMA = json.loads((Path(__file__).parents[2] / "docs/schema/ack-1.json").read_text())
 VERSIONS = [
     ("episode", f"{1_770_000_000 + 3000 * k}-7539f8e6", 1_770_000_000_000) for k in range(6000)
 ]

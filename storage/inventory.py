@@ -5,10 +5,8 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 
-Version = tuple[str, str, int]  # a record's kind, id and revision
+from estimators.night.record import MOST_LISTED, MOST_WEEKS, Version
 
-MOST_WEEKS = 1500
-MOST_LISTED = 1500  # about 110 kB. Further weeks wait for the next sign of life
 _WEEK_S = 7 * 86_400
 _START_IN_ID = re.compile(r"[0-9]{1,12}(?=-)")
 
