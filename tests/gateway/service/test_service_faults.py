@@ -117,6 +117,7 @@ def test_a_full_disk_is_reported_and_nothing_is_lost_once_there_is_room(install)
 
 FULL_DISK = """
 import resource
+sys.dont_write_bytecode = True  # Python would leave cut-off .pyc files for the other tests
 resource.setrlimit(resource.RLIMIT_FSIZE, (3000, resource.getrlimit(resource.RLIMIT_FSIZE)[1]))
 """
 
