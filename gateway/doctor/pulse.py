@@ -76,6 +76,9 @@ def _check_pulse(
             "Too little signal to look for a pulse.",
             "Run doctor again with --seconds 30.",
         )
+    # A wrist stays undecided for longer than doctor listens, so trying again would not help.
+    if not on_bed and State.UNDECIDED in states:
+        states[State.OFF_WRIST] += states.pop(State.UNDECIDED)
     del states[State.READING]  # too few of them to give a rate
     return explain_state(max(states, key=states.__getitem__, default=State.UNREADABLE), on_bed)
 

@@ -159,3 +159,11 @@ def test_a_foreign_file_a_missing_folder_and_a_full_disk_are_problems(tmp_path, 
     assert [one.level for one in check_storage(tmp_path / "no" / "a.db", False)] == ["problem"]
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=5e6))
     assert check_storage(path, False)[0].level == "problem"
+
+
+@pytest.mark.parametrize(
+    ("role", "kind", "words"), [("bed", "bcg", "seems empty"), ("wrist", "ppg", "not to be worn")]
+)
+def test_the_usual_twenty_seconds_are_enough_to_say_that_nobody_is_there(role, kind, words):
+    noise = np.random.default_rng(0).normal(size=2000)
+    assert words in judge(role, 100, **{kind: noise})["pulse"].text
