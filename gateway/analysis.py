@@ -75,13 +75,10 @@ def analyze_recording(
 
 def _overlaps(stored: StoredNights, key: str, nights: list[Night]) -> Iterator[str]:
     for night in nights:
-        id, bounds = (
-            night_id(key, night.summary.start_s),
-            (night.summary.start_s, night.summary.end_s),
-        )
-        others, repeats = stored.overlapping(id), stored.repeats_between(*bounds)
-        if not others:
+        id = night_id(key, night.summary.start_s)
+        if not (others := stored.overlapping(id)):
             continue
+        repeats = stored.repeats_between(night.summary.start_s, night.summary.end_s)
         names = ", ".join(dict.fromkeys(printable(other.name) for other in others.values()))
         outcome = "Both are listed, and a report counts their shared hours once."
         if id in repeats:

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from estimators.events import AfEpisode
 from estimators.night.notice_watches import SAME_EVENT_S
 from estimators.night.spans import Bounds, outside
+from estimators.rhythm.episodes import MEMORY_S
 from gateway.kernel_cache import prepare_kernels
 from gateway.upstream import records
 from storage import Store, mending
@@ -19,7 +20,6 @@ from storage.outbox_changes import queue_changes
 from storage.recording import StoredRecording
 
 _LAG_S = 240  # when a run dies, its judged time and its epochs end within this of each other
-_LEAD_IN_S = 900  # an earlier episode makes the next one likelier for less than this
 _AT_END_S = 60
 _UNKNOWN_LIKELIHOOD = 0.5  # of an episode whose beats are gone
 
@@ -85,7 +85,7 @@ def _by_beats(recording: StoredRecording, span: Bounds) -> AfEpisode | None:
 
     start_s, end_s = span
     rereader, found = Rereader([AfDetector()]), []
-    for epoch in list(recording.epochs(start_s - _LEAD_IN_S, end_s + _AT_END_S)):
+    for epoch in list(recording.epochs(start_s - MEMORY_S, end_s + _AT_END_S)):
         found += rereader.add([*recording.beats(epoch.t_s, epoch.t_s + epoch.duration_s), epoch])
     episodes = [event for event in found + rereader.finish() if type(event) is AfEpisode]
     last = next((episode for episode in reversed(episodes) if episode.start_s < end_s), None)

@@ -139,9 +139,3 @@ def notices_between(
             {"start_s": start_s, "end_s": end_s, "id": recording_id},
         )
         return [Notice(*row) for row in rows]
-
-
-def open_notices(store: Store) -> list[Notice]:
-    with store.reading():
-        rows = store.db.execute(f"SELECT {_COLUMNS} FROM notices WHERE end_unix_s IS NULL")
-        return [Notice(*row) for row in rows]

@@ -18,6 +18,7 @@ _SWITCH_COST = 12.0  # an episode must earn twice this: six steps that are nearl
 _FIRST_PRIOR = -0.3  # added to the log odds
 _RECENT_PRIOR = 1.5  # added instead during an episode and soon after
 _RECENT_S = 600
+MEMORY_S = _RECENT_S + 300  # with room for the lag: what came before this bears on no verdict
 
 
 class EpisodeTracker:

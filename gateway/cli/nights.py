@@ -48,8 +48,8 @@ def nights(
             if not read_only:
                 mend(store)
             source = StoredNights(store)
-            rows, once = source.rows_with_repeats(), source.rows()
-            ids = [row.id for row in (rows if every else once)]
+            rows = source.rows_with_repeats()
+            ids = [row.id for row in (rows if every else source.rows())]
             readable = source.readable(ids)
     except StorageError as error:
         raise NightbeatError(str(error)) from error

@@ -89,19 +89,17 @@ class SampleClock:
             return [self._place(packet, missing)]
         self._held.append((packet, missing, (self._count, arrived_s)))
         if self._count / self._expected_hz() > _REPLAY_LEAD_S + arrived_s - self._held[0][2][1]:
-            return placed + self._release(
-                closed_s, [point for *_, point in self._held], replay=True
-            )
+            return placed + self._release(closed_s, self._held_points(), replay=True)
         self._seconds.add(math.floor(arrived_s))
         if len(self._seconds) > _LEARN_S:
-            placed += self._release_as_measured([point for *_, point in self._held], closed_s, sure)
+            placed += self._release_as_measured(self._held_points(), closed_s, sure)
         return placed
 
     def release_overdue(self, now_s: float, closed_s: float, sure: bool) -> list[Placed]:
         """Give samples that come too seldom to be held for a rate. No packet may be waiting."""
         if not self._held or now_s - self._held[0][2][1] < _LONGEST_HOLD_S:
             return []
-        points = [point for *_, point in self._held]
+        points = self._held_points()
         # Only the last packet of a burst is on time.
         ends = [point for point, later in pairwise(points) if later[1] - point[1] > _ASTRAY_S]
         if not ends:
@@ -113,6 +111,9 @@ class SampleClock:
         placed = self._release_unmeasured(closed_s) if self._held else []
         self._forget()
         return placed
+
+    def _held_points(self) -> list[_Point]:
+        return [point for *_, point in self._held]
 
     def _release_as_measured(
         self, points: list[_Point], closed_s: float, sure: bool

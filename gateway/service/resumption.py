@@ -23,12 +23,12 @@ from estimators.events import (
 from estimators.night.spans import LONGEST_RESTART_S
 from estimators.rereading import Rereader, shifted
 from estimators.rhythm.detector import AfDetector
+from estimators.rhythm.episodes import MEMORY_S as RHYTHM_MEMORY_S
 from estimators.sleep import disturbed, stager
 from estimators.sleep.stage_features import BEHIND, EPOCH_S
 from storage.recording import StoredRecording
 
 _STAGE_MEMORY_S = BEHIND * EPOCH_S
-_RHYTHM_MEMORY_S = 900  # longer than an episode makes the next one likelier
 _RESTAGED_S = 2 * stager.MAX_LAG_S  # the stages before a stop could not look ahead
 # How near to a gap a span is found that goes on through it.
 _FOUND_WITHIN_S: dict[type[AfEpisode | InBed | Disagreement], int] = {
@@ -75,7 +75,7 @@ class Resumption:
             if -before_s <= LONGEST_RESTART_S:
                 self._span_ends_s = dict(_cut_spans(recording, origin_s, before_s))
         self._stages_from_s = min(staged_s + 1, before_s - _RESTAGED_S)
-        self._stages_until_s, self._rhythm_until_s = _STAGE_MEMORY_S, _RHYTHM_MEMORY_S
+        self._stages_until_s, self._rhythm_until_s = _STAGE_MEMORY_S, RHYTHM_MEMORY_S
         self._rereader = Rereader([AfDetector(), stager.SleepStager()])
         self._recalled = self._rereader.add(stored)
         return self

@@ -1,6 +1,7 @@
 """Sends the outbox until the clinic's receiver has acknowledged each record."""
 
 import logging
+import math
 import threading
 import time
 from collections import Counter
@@ -16,7 +17,7 @@ from gateway.upstream import records
 from gateway.upstream.link import ClinicLink
 from gateway.upstream.records import Ack
 from storage import StorageError, Store, outbox
-from storage.notices import open_notices
+from storage.notices import notices_between
 from storage.outbox_changes import make_bodies, queue_outside_changes
 
 WINDOW = 20  # records awaiting an answer; also the most that Mosquitto takes at once by default
@@ -109,7 +110,8 @@ class Sender:
         if not (self._paced and self._last_episode and waiting):
             return waiting
         (kind, id, revision), sent_s = self._last_episode
-        lasts = any(notice.kind == "af" for notice in open_notices(store))
+        still_open = notices_between(store, math.inf, math.inf)
+        lasts = any(notice.kind == "af" for notice in still_open)
         if not lasts or time.monotonic() - sent_s >= _PROGRESS_S:
             return waiting
         # A live record's revision is its end, in ms.
