@@ -4,7 +4,7 @@ import sys
 
 import edfio
 
-from gateway.simulator import Scenario, SimulatedNight
+from gateway.sources.simulator import Scenario, SimulatedNight
 
 night = SimulatedNight(Scenario.quiet(seed=1, duration_s=120))
 signal = edfio.EdfSignal(night.signals()["bcg"], night.rates_hz["bcg"], label="bcg")

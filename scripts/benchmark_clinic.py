@@ -17,10 +17,10 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from gateway.mqtt import Broker, connect
-from gateway.upstream import records
+from gateway.common.mqtt import Broker, connect
 from storage.clinic import open_clinic
-from storage.pages import open_source
+from storage.home.pages import open_source
+from storage.records import messages as records
 
 HOMES, RECEIVERS, LEAST_PER_S = 10_000, 2, 500
 _UNANSWERED = 4000  # homes that are waiting for their answer at any time

@@ -19,10 +19,10 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from estimators.night.night import Night
-from gateway.demo import plan, simulate
-from storage import Store
-from storage.pages import open_source
-from storage.recording import RecordingInfo, StoredRecording
+from gateway.cli.demo.nights import plan, simulate
+from storage.home import Store
+from storage.home.pages import open_source
+from storage.home.recording import RecordingInfo, StoredRecording
 
 NIGHTS = 1096
 NIGHTS_WITH_BEATS = 14

@@ -24,14 +24,14 @@ import numpy as np
 from estimators.events import Beat, Event
 from estimators.monitor import Monitor
 from estimators.sensor import LIVE_LAG_S
-from gateway.readers.recording import Block
-from gateway.recorder import Recorder
+from gateway.recording.recorder import Recorder
 from gateway.service.writer import FLUSH_S
-from gateway.simulator.night import SimulatedNight
-from gateway.simulator.scenario import Scenario
-from gateway.simulator.truth import Truth
-from storage import Store
-from storage.retention import thin
+from gateway.sources.readers.recording import Block
+from gateway.sources.simulator.night import SimulatedNight
+from gateway.sources.simulator.scenario import Scenario
+from gateway.sources.simulator.truth import Truth
+from storage.home import Store
+from storage.home.retention import thin
 
 _DAY_S = 86_400
 _WARM_UP_S = 1800

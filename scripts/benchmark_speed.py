@@ -17,7 +17,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gateway.simulator import Scenario, SimulatedNight
+from gateway.sources.simulator import Scenario, SimulatedNight
 
 _NIGHTBEAT = (sys.executable, "-m", "gateway")
 _PEER = """

@@ -10,7 +10,7 @@ from estimators.bed.learner import Learner
 from estimators.bed.model import LEAD
 from estimators.bed.whitening import apply_filters
 from estimators.sensor import GRID_HZ, Frame
-from gateway.simulator import Scenario, SimulatedNight
+from gateway.sources.simulator import Scenario, SimulatedNight
 
 _PICTURE = Path(__file__).parents[1] / "docs/images/bed.png"
 _LEARN_S, _SHOWN_S = 28, 8

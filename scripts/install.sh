@@ -79,8 +79,8 @@ make_config() {
 check_config() {
     "$new/bin/python" -I - "$config" <<'PYTHON' ||
 import pathlib, sys
-from gateway.config import load_config
-from gateway.errors import NightbeatError
+from gateway.service.config import load_config
+from gateway.common.errors import NightbeatError
 try:
     load_config(pathlib.Path(sys.argv[1]))
 except NightbeatError as error:

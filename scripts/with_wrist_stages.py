@@ -10,7 +10,7 @@ from unittest.mock import patch
 
 from estimators.options import WRIST_STAGES, Options
 from gateway import cli
-from gateway.kernel_cache import prepare_kernels
+from gateway.common.kernel_cache import prepare_kernels
 
 
 def main() -> None:
@@ -24,7 +24,10 @@ def main() -> None:
     prepare_kernels()
     from estimators.monitor import Monitor
 
-    with patch("gateway.analysis.Monitor", partial(Monitor, options=Options(wrist_stages=stages))):
+    with patch(
+        "gateway.cli.analyze.analysis.Monitor",
+        partial(Monitor, options=Options(wrist_stages=stages)),
+    ):
         cli.main()
 
 

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import TypeVar
 
 from storage.errors import ChangedWhileReadError, StorageError
-from storage.schema import APPLICATION_ID, VERSION
 
 SMALLEST_DATABASE_BYTES = 512  # SQLite would take a one-byte file for empty and overwrite it
 LOCK_WAIT_S = 30.0  # far longer than any write of ours
@@ -77,40 +76,6 @@ def look(path: Path, read: Callable[[sqlite3.Connection], _Found]) -> _Found:
         with suppress(ChangedWhileReadError):
             return once()
     return once()
-
-
-def _marks(connection: sqlite3.Connection) -> tuple[int, int, int]:
-    owner, version, tables = connection.execute(
-        """SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master)
-        FROM pragma_application_id, pragma_user_version"""
-    ).fetchone()
-    return owner, version, tables
-
-
-def stored_version(path: Path) -> int:
-    """The schema's version, 0 if there is none yet. Refuses what is not ours, writing nothing."""
-    if not path.exists():
-        return 0
-    if not path.is_file():
-        raise StorageError(f"{path} is not a file. Name a file, such as night.db.")
-    foreign = StorageError(
-        f"{path} is not a Nightbeat database, or is a clinic's, and is unchanged. "
-        "Name another file."
-    )
-    size = path.stat().st_size
-    if size == 0:
-        return 0
-    if size < SMALLEST_DATABASE_BYTES:
-        raise foreign
-    owner, version, tables = look(path, _marks)
-    if owner != APPLICATION_ID and (owner or version or tables):
-        raise foreign
-    if version > VERSION:
-        raise StorageError(
-            f"{path} comes from a newer release of Nightbeat (database version {version}; this "
-            f"release knows {VERSION}), and is unchanged. Upgrade Nightbeat, or name another file."
-        )
-    return version
 
 
 @contextmanager

@@ -8,11 +8,11 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli.analyze import analyze
+from gateway.cli.analyze import command as analyze_command
 from gateway.cli.backup import backup
 from gateway.cli.clinic import clinic
-from gateway.cli.demo import demo
-from gateway.cli.doctor import doctor
+from gateway.cli.demo import command as demo_command
+from gateway.cli.doctor import command as doctor_command
 from gateway.cli.export import export
 from gateway.cli.init import init
 from gateway.cli.nights import nights
@@ -23,7 +23,7 @@ from gateway.cli.serve import serve
 from gateway.cli.simulate import simulate
 from gateway.cli.status import status
 from gateway.cli.sync import sync
-from gateway.errors import NightbeatError
+from gateway.common.errors import NightbeatError
 
 # Our matrices are tiny: further threads only spin, and cost CPU time and memory.
 _THREAD_SETTINGS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -36,10 +36,10 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for _command in (
-    demo,
-    analyze,
+    demo_command.demo,
+    analyze_command.analyze,
     init,
-    doctor,
+    doctor_command.doctor,
     run,
     serve,
     password,

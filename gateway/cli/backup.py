@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from gateway.cli.database import ConfigOption, DbOption, expanded, named_database
-from gateway.cli.terminal import printable
+from gateway.common.terminal import printable
 
 
 def backup(
@@ -16,7 +16,7 @@ def backup(
     force: Annotated[bool, typer.Option("--force", help="Replace COPY if it exists.")] = False,
 ) -> None:
     """Copy the database and check the copy. The service may keep running."""
-    from storage.backup import back_up
+    from storage.home.backup import back_up
 
     db = named_database(db, config)
     nights = back_up(db, target, overwrite=force)

@@ -18,8 +18,8 @@ def clinic(
         signal.signal(number, lambda number, _: signals.append(number))
 
     from gateway.clinic.receiver import run_clinic
-    from gateway.clinic.settings import load_clinic_config
-    from gateway.service.journal import start_logging
+    from gateway.common.journal import start_logging
+    from gateway.service.config.clinic import load_clinic_config
 
     start_logging()
     run_clinic(load_clinic_config(config), should_stop=lambda: bool(signals))

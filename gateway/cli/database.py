@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Annotated, BinaryIO
 
 import typer
 
-from gateway.cli.terminal import printable
-from gateway.errors import NightbeatError
+from gateway.common.errors import NightbeatError
+from gateway.common.terminal import printable
 
 if TYPE_CHECKING:
-    from gateway.config import Config
+    from gateway.service.config import Config
 
 DbOption = Annotated[
     Path | None, typer.Option("--db", metavar="FILE", help="The database to read.")
@@ -36,8 +36,8 @@ def expanded(path: Path) -> Path:
 
 
 def gateway_config(path: Path) -> "Config":
-    from gateway.clinic.settings import is_clinic_config
-    from gateway.config import load_config
+    from gateway.service.config import load_config
+    from gateway.service.config.clinic import is_clinic_config
 
     try:
         return load_config(path)

@@ -20,11 +20,11 @@ from gateway.cli.database import (
     gateway_config,
     whole_file,
 )
-from gateway.cli.terminal import printable, warn
-from gateway.errors import NightbeatError
+from gateway.common.errors import NightbeatError
+from gateway.common.terminal import printable, warn
 
 if TYPE_CHECKING:
-    from storage.detail import NightDetail
+    from storage.home.detail import NightDetail
 
 _FORMATS = ("csv", "json", "edf", "fhir")
 _TABLES = ("nights", "beats", "breaths", "episodes")
@@ -57,9 +57,9 @@ def export(
     force: ForceOption = False,
 ) -> None:
     """Write nights in a format for other programs. Without dates, all of them."""
-    from gateway.export import text
-    from gateway.export.choice import nights_of, read_dates
-    from storage.detail import open_detail
+    from gateway.present.export import text
+    from gateway.present.export.choice import nights_of, read_dates
+    from storage.home.detail import open_detail
 
     format_name = _one_of(_FORMATS, format_name, "format")
     tables = _tables(table, format_name)
@@ -114,7 +114,7 @@ def _check_patient(patient: str | None, format_name: str) -> None:
 
 
 def _write_edf(file: BinaryIO, tables: tuple[str, ...], details: "list[NightDetail]") -> None:
-    from gateway.export.edf import write_edf
+    from gateway.present.export.edf import write_edf
 
     if file.isatty():
         raise NightbeatError("EDF is not text. Name a file with --out FILE.")
@@ -124,7 +124,7 @@ def _write_edf(file: BinaryIO, tables: tuple[str, ...], details: "list[NightDeta
 def _write_fhir(
     file: BinaryIO, details: "list[NightDetail]", config: Path | None, patient: str | None
 ) -> None:
-    from gateway.export.fhir import NEEDS_A_DATE, write_fhir
+    from gateway.present.export.fhir import NEEDS_A_DATE, write_fhir
 
     write_fhir(file, details, gateway_config(config).device_id if config else None, patient)
     if undated := sum(not detail.night.start_known for detail in details):

@@ -9,8 +9,8 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli.terminal import printable
-from gateway.errors import NightbeatError
+from gateway.common.errors import NightbeatError
+from gateway.common.terminal import printable
 
 _TEMPLATE = Path(__file__).with_name("init_template.toml")
 _MODE = 0o640  # the file will name the home's sensors, broker and users
@@ -28,7 +28,7 @@ def init(
     device_id: Annotated[str, typer.Option(metavar="NAME", help="This bed's name.")] = "bed-01",
 ) -> None:
     """Write a commented configuration file. Never overwrites one."""
-    from gateway.config.settings import DEVICE_ID
+    from gateway.service.config.settings import DEVICE_ID
 
     if path and config and path != config:
         raise NightbeatError("Two files are named. Give either PATH or --config.")

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from gateway.cli.database import ConfigOption, DbOption, expanded, named_database
-from gateway.cli.terminal import printable, warn
-from gateway.errors import NightbeatError
+from gateway.common.errors import NightbeatError
+from gateway.common.terminal import printable, warn
 
 if TYPE_CHECKING:
     from estimators.night.night import Night
@@ -36,9 +36,10 @@ def nights(
     ] = False,
 ) -> None:
     """List the stored nights, oldest first."""
-    from gateway.upgrade import mend
-    from storage import StorageError, Store
-    from storage.pages import StoredNights
+    from gateway.recording.upgrade import mend
+    from storage import StorageError
+    from storage.home import Store
+    from storage.home.pages import StoredNights
 
     path = expanded(named_database(db, config))
     # An earlier release's database is upgraded and mended, unless it may only be read.
@@ -70,7 +71,7 @@ def nights(
 
 
 def _table(stored: list["Night"]) -> str:
-    from gateway.summary_text import AF_WORDS
+    from gateway.present.summary_text import AF_WORDS
 
     rows = [_HEADINGS, *map(_cells, stored)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -82,7 +83,7 @@ def _table(stored: list["Night"]) -> str:
 
 
 def _cells(night: "Night") -> tuple[str, ...]:
-    from gateway.summary_text import duration
+    from gateway.present.summary_text import duration
 
     figures, episodes = night.summary.figures, night.summary.af_episodes
     rates = (figures.heart_mean_bpm.value, figures.breaths_per_min.value)

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli.terminal import printable
-from gateway.errors import NightbeatError
+from gateway.common.errors import NightbeatError
+from gateway.common.terminal import printable
 
 
 def password(
@@ -17,7 +17,7 @@ def password(
 
     Asks for it twice, or reads one line from a pipe. Only a hash is stored.
     """
-    from gateway.web.configuration import load_page_settings
+    from gateway.service.config.page import load_page_settings
     from gateway.web.password import write_password
 
     path = load_page_settings(config).password_file

@@ -15,8 +15,8 @@ from gateway.cli.database import (
     expanded,
     whole_file,
 )
-from gateway.cli.terminal import printable
-from gateway.errors import NightbeatError
+from gateway.common.errors import NightbeatError
+from gateway.common.terminal import printable
 
 _FORMATS = {".html": "html", ".htm": "html", ".pdf": "pdf"}
 
@@ -36,9 +36,9 @@ def report(
     force: ForceOption = False,
 ) -> None:
     """Write a report to take to an appointment. Without dates, of the newest night."""
-    from gateway.report import choice
-    from gateway.report.formats import render
-    from storage.pages import open_source
+    from gateway.present.report import choice
+    from gateway.present.report.formats import render
+    from storage.home.pages import open_source
 
     ranged = first is not None or last is not None
     if ranged and night is not None:

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli.analyze import zone_of
-from gateway.kernel_cache import prepare_kernels
+from gateway.cli.analyze.command import zone_of
+from gateway.common.kernel_cache import prepare_kernels
 
 
 def run(
@@ -15,8 +15,8 @@ def run(
     """Read live sensors into the database until stopped."""
     import signal
 
-    from gateway.config import load_config
-    from gateway.service.journal import start_logging
+    from gateway.common.journal import start_logging
+    from gateway.service.config import load_config
 
     # A list, not an Event: a signal handler must take no lock. Set before the slow imports.
     signals: list[int] = []

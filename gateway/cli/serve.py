@@ -8,8 +8,8 @@ from typing import Annotated
 import typer
 
 from gateway.cli.database import expanded
-from gateway.cli.terminal import warn
-from gateway.errors import NightbeatError
+from gateway.common.errors import NightbeatError
+from gateway.common.terminal import warn
 
 
 def serve(
@@ -36,7 +36,7 @@ def serve(
     from gateway.web.settings import Settings
 
     if config is not None and db is None:
-        from gateway.web.configuration import load_page_settings
+        from gateway.service.config.page import load_page_settings
 
         settings = load_page_settings(config)
     elif db is not None and config is None:
@@ -57,7 +57,7 @@ def serve(
 def _check_database(path: Path) -> None:
     """Mostly warns, since the page may start before the recorder makes or replaces the file."""
     from storage import StorageError
-    from storage.pages import open_source
+    from storage.home.pages import open_source
 
     try:
         path.open("rb").close()

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gateway.errors import NightbeatError
+from gateway.common.errors import NightbeatError
 
 if TYPE_CHECKING:
-    from gateway.simulator import SimulatedNight
+    from gateway.sources.simulator import SimulatedNight
 
 _START_FORMATS = ["%Y-%m-%dT%H:%M", "%Y-%m-%dT%H:%M:%S"]
 
@@ -58,9 +58,9 @@ def simulate(
     switched off.
     """
     # Imported here, so that --help loads no numpy.
-    from gateway.simulator import Scenario, SimulatedNight
-    from gateway.simulator.files import save
-    from gateway.simulator.scenario import MAX_HOURS
+    from gateway.sources.simulator import Scenario, SimulatedNight
+    from gateway.sources.simulator.files import save
+    from gateway.sources.simulator.scenario import MAX_HOURS
 
     ports = {role: port for role, port in (("bed", bed_port), ("wrist", wrist_port)) if port}
     if (out is None) == (not ports):
@@ -105,7 +105,7 @@ def simulate(
 
 
 def _send(night: "SimulatedNight", ports: dict[str, int], speed: float) -> None:
-    from gateway.simulator.live import LiveSensor, play
+    from gateway.sources.simulator.live import LiveSensor, play
 
     with ExitStack() as stack:
         sensors = [stack.enter_context(closing(LiveSensor(night, *each))) for each in ports.items()]

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from gateway.cli.terminal import printable
-from gateway.errors import NightbeatError
+from gateway.common.errors import NightbeatError
+from gateway.common.terminal import printable
 
 if TYPE_CHECKING:
-    from gateway.service.status import Status
+    from gateway.recording.status import Status
 
 _Report = dict[str, Any]
 _MOST_REFUSED = 5  # --json lists them all
@@ -42,7 +42,7 @@ def status(
 
     Exits with 1 unless the service is running.
     """
-    from gateway.service.status import read_status
+    from gateway.recording.status import read_status
 
     database = _database(config, db)
     report = _live_report(read_status(database)) | {"storage": _storage_report(database)}
@@ -56,7 +56,7 @@ def status(
 
 def _database(config: Path | None, db: Path | None) -> Path:
     if config is not None and db is None:
-        from gateway.config import load_config
+        from gateway.service.config import load_config
 
         return load_config(config).database
     if db is not None and config is None:
@@ -90,7 +90,8 @@ def _storage_report(database: Path) -> _Report:
 
 
 def _outbox_report(database: Path) -> _Report | None:
-    from storage import StorageError, Store, outbox
+    from storage import StorageError
+    from storage.home import Store, outbox
 
     try:
         with Store.read_only(database) as store:

@@ -8,8 +8,8 @@ from typing import Annotated
 import typer
 
 from gateway.cli.database import gateway_config
-from gateway.cli.terminal import printable
-from gateway.errors import NightbeatError
+from gateway.common.errors import NightbeatError
+from gateway.common.terminal import printable
 
 _LONGEST_TIMEOUT_S = 86_400
 _LONGEST_WAIT_S = 8.0  # somebody is waiting for the outcome
@@ -31,9 +31,9 @@ def sync(
 
     Exits with 0 only if the clinic has acknowledged everything. The service may keep running.
     """
-    from gateway.upgrade import mend
-    from gateway.upstream.sender import Sender
-    from storage import Store, outbox
+    from gateway.outbound.upstream.sender import Sender
+    from gateway.recording.upgrade import mend
+    from storage.home import Store, outbox
 
     if not 0 < timeout <= _LONGEST_TIMEOUT_S:
         raise NightbeatError(f"--timeout is {timeout:g}. Give over 0, up to {_LONGEST_TIMEOUT_S}.")

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from paho.mqtt.properties import Properties
 
-from gateway.mqtt import Broker, connect_v5
+from gateway.common.mqtt import Broker, connect_v5
 
 POLL_S = 0.2
 _ANSWER_S = 10.0

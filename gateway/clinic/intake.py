@@ -6,11 +6,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from estimators.night.record import Held, Version
-from gateway.service.journal import describe_fault
-from gateway.upstream.records import Ack, Record, Refusal, decode_record, device_of
-from storage import StorageError, inventory
+from gateway.common.journal import describe_fault
+from storage import StorageError
 from storage.clinic import ClinicStore, Unstorable, open_clinic
+from storage.records import inventory
+from storage.records.messages import Ack, Record, Refusal, decode_record, device_of
+from storage.records.record import Held, Version
 
 _LOGGED_REFUSALS, _LOG_PERIOD_S = 20, 60.0  # one faulty home must not fill the journal
 

@@ -7,15 +7,15 @@ from collections.abc import Callable
 from contextlib import closing
 from functools import partial
 
-from gateway.back_off import BackOff
 from gateway.clinic.intake import Intake, Message
-from gateway.clinic.settings import ClinicConfig
 from gateway.clinic.subscription import Subscription
-from gateway.mqtt import Broker
-from gateway.service.journal import Trouble, describe_fault
-from gateway.upstream.records import acks_topic
+from gateway.common.back_off import BackOff
+from gateway.common.journal import Trouble, describe_fault
+from gateway.common.mqtt import Broker
+from gateway.service.config.clinic import ClinicConfig
 from storage import StorageError
 from storage.clinic import open_clinic
+from storage.records.messages import acks_topic
 
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.25, 5.0
 _STOP_CHECK_S = 0.05
@@ -30,7 +30,7 @@ def run_clinic(config: ClinicConfig, should_stop: Callable[[], bool]) -> None:
     with closing(Intake(config.database)) as intake:
         intake.open()
         if config.fhir:
-            from gateway.fhir.forwarder import forward_forever
+            from gateway.outbound.fhir.forwarder import forward_forever
 
             arguments = (partial(open_clinic, config.database), config.fhir, stopping)
             forwarder = threading.Thread(target=forward_forever, args=arguments, daemon=True)

@@ -10,8 +10,8 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from gateway.clinic.connection import POLL_S, Connection
 from gateway.clinic.intake import Answer, Message
-from gateway.mqtt import Broker
-from gateway.upstream.records import MAX_BYTES, acks_topic, records_topic
+from gateway.common.mqtt import Broker
+from storage.records.messages import MAX_BYTES, acks_topic, records_topic
 
 _RECORDS = records_topic("+")
 _BATCH, _BATCH_BYTES = 100, 4_000_000  # enough to make a commit's cost small

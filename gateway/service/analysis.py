@@ -6,9 +6,9 @@ from collections.abc import Callable, Mapping
 from estimators.events import Event, left_open
 from estimators.monitor import Live, Monitor
 from estimators.options import Options
+from gateway.common.journal import Trouble, describe_fault
 from gateway.service.budgets import Budgets
 from gateway.service.clock import Placed
-from gateway.service.journal import Trouble, describe_fault
 from gateway.service.recorders import Stretch
 
 _REFIT = 0.1  # the resampler's filter suits a rate this near to the one it was made for

@@ -4,7 +4,7 @@ import math
 import time
 from collections import deque
 
-from gateway.service.status import BudgetStatus
+from gateway.recording.status import BudgetStatus
 
 BUDGETS_MS = {
     # One second of signal. Bed, wrist, fusion and night add up to 50 ms.

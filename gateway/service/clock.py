@@ -15,7 +15,7 @@ import numpy as np
 
 from estimators.intervals import LONGEST_MS
 from estimators.kernel import Floats
-from gateway.links.packet import Packet
+from gateway.sources.links.packet import Packet
 
 _LEARN_S = 6  # samples are held this long, so that none is analysed at a wrong rate
 _LONGEST_HOLD_S = 9.0  # or this long if they come in bursts, as the analysis will not wait for ever

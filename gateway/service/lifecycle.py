@@ -9,18 +9,18 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from gateway.config import Config
-from gateway.errors import NightbeatError
-from gateway.home_assistant import publish_forever
+from gateway.common.errors import NightbeatError
+from gateway.outbound.home_assistant import publish_forever
+from gateway.outbound.upstream.sender import Sender
+from gateway.recording.status import Status, write_status
 from gateway.service.budgets import Budgets
+from gateway.service.config import Config
 from gateway.service.loop import Loop
 from gateway.service.raw_keeper import RawKeeper
-from gateway.service.status import Status, write_status
 from gateway.service.systemd import notify, taking_time
 from gateway.service.warm_up import warm_up
 from gateway.service.workers import Worker
 from gateway.service.writer import Writer
-from gateway.upstream.sender import Sender
 from storage.errors import explained
 
 _STATUS_S = 2.0

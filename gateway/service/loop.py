@@ -9,20 +9,20 @@ from estimators.events import Event, State
 from estimators.monitor import Live
 from estimators.roles import ACC_ROLES, source_of
 from estimators.sensor import LIVE_LAG_S
-from gateway.config import Config
-from gateway.links import FIRST_SAMPLE_S
+from gateway.common.journal import Trouble
+from gateway.recording.status import SensorStatus, Status
 from gateway.service.analysis import Analysis
 from gateway.service.budgets import Budgets
 from gateway.service.clock import Placed
-from gateway.service.journal import Trouble
+from gateway.service.config import Config
 from gateway.service.raw_keeper import RawKeeper
 from gateway.service.receiver import Receiver
 from gateway.service.recorders import Stretch
-from gateway.service.status import SensorStatus, Status
 from gateway.service.systemd import notify
 from gateway.service.timeline import Lane, Timeline
 from gateway.service.wall_clock import Dating, WallClock, is_synchronised, is_unset, steady_s
 from gateway.service.writer import Writer
+from gateway.sources.links import FIRST_SAMPLE_S
 
 _IDLE_S = 0.1
 _TICK_S = 1.0

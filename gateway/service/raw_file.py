@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from estimators.roles import ACC_ROLES, kind_of
-from gateway.readers.edf import SIMULATOR_CODE
-from gateway.simulator.edf import STAMP_SAMPLES, record_stamps
+from gateway.sources.readers.edf import SIMULATOR_CODE
+from gateway.sources.simulator.edf import STAMP_SAMPLES, record_stamps
 
 _DIGITAL = (-32767, 32767)
 _SPIKE_PERCENT = 0.5  # a glitch is clipped, rather than allowed to coarsen the whole file

@@ -3,8 +3,8 @@
 from collections import deque
 from collections.abc import Mapping
 
-from gateway.config import Config
 from gateway.service.clock import Placed
+from gateway.service.config import Config
 from gateway.service.raw import RawArchive
 
 _MOST_RAW_SAMPLES = 1_000_000  # 8 MB: over half an hour of bed and wrist

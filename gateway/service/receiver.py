@@ -8,11 +8,11 @@ from collections import deque
 from contextlib import closing
 from dataclasses import dataclass
 
-from gateway.config import Sensor
-from gateway.errors import NightbeatError
-from gateway.links import FIRST_SAMPLE_S, Packet
-from gateway.service.journal import Trouble, describe_fault
+from gateway.common.errors import NightbeatError
+from gateway.common.journal import Trouble, describe_fault
+from gateway.service.config import Sensor
 from gateway.service.wall_clock import steady_s
+from gateway.sources.links import FIRST_SAMPLE_S, Packet
 
 _RETRY_S = 1.0
 _SILENCE_S = 10.0  # a sensor that loses power never hangs up, so silence has to end a connection

@@ -8,15 +8,16 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
 from estimators.events import Event
-from gateway.config import Config
-from gateway.recorder import Recorder
-from gateway.service.journal import describe_fault
+from gateway.common.journal import describe_fault
+from gateway.recording.recorder import Recorder
+from gateway.service.config import Config
 from gateway.service.resumption import Resumption, lost_verdicts
 from gateway.service.wall_clock import Dating
-from gateway.upstream import records
-from storage import StorageError, Store
-from storage.outbox_changes import queue_changes
-from storage.recording import RecordingInfo, StoredRecording, live_until_s
+from storage import StorageError
+from storage.home import Store
+from storage.home.outbox_changes import queue_changes
+from storage.home.recording import RecordingInfo, StoredRecording, live_until_s
+from storage.records import messages as records
 
 _MOST_BEHIND_S = 24 * 3600  # beyond this, the stored dates are as doubtful as the clock
 

@@ -26,7 +26,7 @@ from estimators.rhythm.detector import AfDetector
 from estimators.rhythm.episodes import MEMORY_S as RHYTHM_MEMORY_S
 from estimators.sleep import disturbed, stager
 from estimators.sleep.stage_features import BEHIND, EPOCH_S
-from storage.recording import StoredRecording
+from storage.home.recording import StoredRecording
 
 _STAGE_MEMORY_S = BEHIND * EPOCH_S
 _RESTAGED_S = 2 * stager.MAX_LAG_S  # the stages before a stop could not look ahead

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from estimators.roles import ACC_ROLES, MAX_RATE_HZ, MIN_RATE_HZ
+from gateway.common.journal import Trouble
 from gateway.service.budgets import Budgets
 from gateway.service.clock import IntervalClock, Placed, SampleClock
-from gateway.service.journal import Trouble
 from gateway.service.receiver import Arrival, Receiver
 
 PATIENCE_S = 10.0  # Wi-Fi can hold samples back for seconds; any later, and they count as lost

@@ -8,7 +8,7 @@ from estimators.kernel import Floats
 from estimators.monitor import Monitor
 from estimators.options import Options
 from estimators.roles import ACC_ROLES, kind_of, source_of
-from gateway.simulator import Scenario, SimulatedNight
+from gateway.sources.simulator import Scenario, SimulatedNight
 
 _RATE_HZ = 50
 _SLEEP_S = 1200  # long enough for a turn, AF and sleep stages

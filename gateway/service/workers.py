@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable
 
-from gateway.service.journal import Trouble, describe_fault
+from gateway.common.journal import Trouble, describe_fault
 
 
 class Worker(threading.Thread):

@@ -8,16 +8,17 @@ from dataclasses import dataclass
 from functools import partial
 
 from estimators.events import Beat, Breath, EarlyEpoch, Epoch, Event, SleepStage
-from gateway.config import Config
+from gateway.common.journal import Trouble, describe_fault
+from gateway.recording.upgrade import mend
 from gateway.service.budgets import Budgets
-from gateway.service.journal import Trouble, describe_fault
+from gateway.service.config import Config
 from gateway.service.recorders import Recorders, Stretch
 from gateway.service.wall_clock import Dating, steady_s
-from gateway.upgrade import mend
-from storage import StorageError, Store
-from storage.event_rows import STORED_EVENTS
-from storage.recovery import is_damage, is_out_of_space, open_or_set_aside
-from storage.retention import thin
+from storage import StorageError
+from storage.home import Store
+from storage.home.event_rows import STORED_EVENTS
+from storage.home.recovery import is_damage, is_out_of_space, open_or_set_aside
+from storage.home.retention import thin
 
 FLUSH_S = 6.0  # few writes, yet in time: a beat of two sensors takes about 21 s to settle
 _THIN_S = 3600.0

@@ -7,7 +7,8 @@ from typing import Any
 from flask import Blueprint, abort, request
 
 from estimators.night.usual import compared
-from gateway.web import charts, context
+from gateway.present import charts
+from gateway.web import context
 
 blueprint = Blueprint("api", __name__, url_prefix="/api/v1")
 

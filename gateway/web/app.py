@@ -1,6 +1,8 @@
 """Puts the web application together."""
 
-from flask import Flask, Response, request
+from importlib.resources import files
+
+from flask import Flask, Response, request, send_file
 
 from gateway.web import access, api, context, downloads, failures, hosts, pages
 from gateway.web.settings import Settings
@@ -34,10 +36,16 @@ def create_app(settings: Settings) -> Flask:
         from gateway.web import homes  # a home need not load the clinic's storage
 
         homes.mount(app, (pages.blueprint, downloads.blueprint))
+    app.add_url_rule("/static/charts.css", "charts.static", _charts_css)
     app.add_url_rule("/healthz", "healthz", lambda: Response("ok\n", mimetype="text/plain"))
     app.after_request(_add_headers)
     app.teardown_request(context.close_source)
     return app
+
+
+def _charts_css() -> Response:
+    """It lies beside the charts, as the reports use it too."""
+    return send_file(str(files("gateway.present.charts") / "charts.css"))
 
 
 def _add_headers(response: Response) -> Response:

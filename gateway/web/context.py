@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, cast
 from flask import abort, current_app, g
 
 from estimators.night.views import NightSource
-from gateway.service.status import Status, read_status
+from gateway.recording.status import Status, read_status
 from gateway.web.settings import Settings
-from storage.pages import open_source
+from storage.home.pages import open_source
 
 if TYPE_CHECKING:
     from storage.clinic import ClinicStore
@@ -46,7 +46,7 @@ def close_source(_error: BaseException | None) -> None:
 
 
 def _home_source() -> NightSource:
-    from storage.clinic_pages import HomeNights, find_home
+    from storage.clinic.pages import HomeNights, find_home
 
     store = clinic()
     g.home = find_home(store, time.time(), g.device_id)

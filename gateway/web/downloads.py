@@ -2,9 +2,9 @@
 
 from flask import Blueprint, Response, abort, request
 
-from gateway.errors import NightbeatError
-from gateway.report import choice
-from gateway.report.formats import MEDIA_TYPES, render
+from gateway.common.errors import NightbeatError
+from gateway.present.report import choice
+from gateway.present.report.formats import MEDIA_TYPES, render
 from gateway.web.context import source
 
 blueprint = Blueprint("downloads", __name__)

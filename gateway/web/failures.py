@@ -5,8 +5,8 @@ import logging
 from flask import Flask, Response, jsonify, make_response, render_template, request
 from werkzeug.exceptions import HTTPException, InternalServerError, ServiceUnavailable
 
-from gateway.errors import NightbeatError
-from gateway.service.journal import describe_fault
+from gateway.common.errors import NightbeatError
+from gateway.common.journal import describe_fault
 from storage import StorageError
 
 _WORDS = {

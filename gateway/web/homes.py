@@ -8,8 +8,9 @@ from typing import Any
 from flask import Blueprint, Flask, abort, g, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
-from gateway.web import context, wording
-from storage.clinic_pages import Home, list_homes
+from gateway.present import wording
+from gateway.web import context
+from storage.clinic.pages import Home, list_homes
 
 _HOMES_A_PAGE = 50
 

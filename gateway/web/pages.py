@@ -11,8 +11,8 @@ from flask import Blueprint, abort, render_template, request
 from estimators.night.notices import Notice
 from estimators.night.usual import compared
 from estimators.night.views import NightRow
-from gateway import summary_text
-from gateway.web import charts, context, months, wording
+from gateway.present import charts, summary_text, wording
+from gateway.web import context, months
 from storage import StorageError
 from storage.listing import CLOCK_SLACK_S, latest_possible_s
 

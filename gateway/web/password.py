@@ -10,7 +10,7 @@ from pathlib import Path
 
 from werkzeug.security import check_password_hash, generate_password_hash
 
-from gateway.errors import NightbeatError
+from gateway.common.errors import NightbeatError
 
 _METHOD = "scrypt:8192:8:10"  # 8 MB; the ten passes make up for the little memory
 _HASH = re.compile(rf"{_METHOD}\$[A-Za-z0-9]+\$[0-9a-f]{{128}}")

@@ -16,8 +16,8 @@ from cheroot import wsgi
 from cheroot.server import HTTPConnection
 from cheroot.ssl.builtin import BuiltinSSLAdapter
 
-from gateway.errors import NightbeatError
-from gateway.service.journal import start_logging
+from gateway.common.errors import NightbeatError
+from gateway.common.journal import start_logging
 from gateway.web.app import create_app
 from gateway.web.settings import Settings, is_loopback
 

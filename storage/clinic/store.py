@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any, Self
 
 from estimators.night.figures import FIGURE_NAMES
-from estimators.night.record import Held, Record, Version
 from storage.clinic import schema
 from storage.clinic.engine import Engine, Row
 from storage.clinic.sqlite import Sqlite
+from storage.records.record import Held, Record, Version
 
 _TABLES = {"night": "nights", "episode": "af_episodes", "notice": "notices"}
 

@@ -9,7 +9,7 @@ import pytest
 from estimators.events import Beat, HeartRate
 from estimators.monitor import Monitor
 from estimators.roles import ACC_ROLES
-from gateway.simulator import Scenario, SimulatedNight
+from gateway.sources.simulator import Scenario, SimulatedNight
 
 DURATION_S = 240
 SENSORS = {"bed": ("bcg",), "wrist": ("ppg", *ACC_ROLES), "both": ("bcg", "ppg", *ACC_ROLES)}

@@ -9,7 +9,7 @@ from scipy.signal import butter, lfilter
 from estimators.bed.estimator import BedEstimator
 from estimators.events import State
 from estimators.feeds import SampleFeed
-from gateway.simulator import Scenario, SimulatedNight
+from gateway.sources.simulator import Scenario, SimulatedNight
 
 HZ = 200
 

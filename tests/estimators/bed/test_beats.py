@@ -3,7 +3,7 @@ import pytest
 
 from estimators.events import AfEpisode, Beat, HeartRate
 from estimators.monitor import Monitor
-from gateway.simulator import Scenario, SimulatedNight
+from gateway.sources.simulator import Scenario, SimulatedNight
 from tests.estimators.bed import bedroom
 
 

@@ -7,9 +7,9 @@ from estimators.bed.breathing import phase_at
 from estimators.events import Beat, Breath
 from estimators.monitor import Monitor
 from estimators.options import Options
-from gateway.simulator import Scenario, SimulatedNight
-from gateway.simulator.bed import BedSensor
-from gateway.simulator.sleeper import Sleeper
+from gateway.sources.simulator import Scenario, SimulatedNight
+from gateway.sources.simulator.bed import BedSensor
+from gateway.sources.simulator.sleeper import Sleeper
 
 HZ = 100
 MARKS = np.array([0.0, 0.34, 0.38, 0.8])

@@ -5,7 +5,7 @@ from estimators.events import Beat, Breath, Disagreement, HeartRate, SensorSecon
 from estimators.monitor import Monitor
 from estimators.wrist.breathing.spectra import RateVote
 from estimators.wrist.estimator import WristEstimator
-from gateway.simulator import Scenario, SimulatedNight
+from gateway.sources.simulator import Scenario, SimulatedNight
 
 
 def night(**options):

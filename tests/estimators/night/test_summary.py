@@ -103,7 +103,7 @@ def test_without_a_clock_there_is_no_noon_to_cut_at():
 
 
 def test_reading_summaries_loads_no_numba():
-    code = "import sys, storage, gateway.summary_text; sys.exit('numba' in sys.modules)"
+    code = "import sys, storage, gateway.present.summary_text; sys.exit('numba' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
 
 

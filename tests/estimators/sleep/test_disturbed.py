@@ -20,7 +20,7 @@ from estimators.events import (
 )
 from estimators.monitor import Monitor
 from estimators.sleep.disturbed import MAX_LAG_S, DisturbedBreathing
-from gateway.simulator import Scenario, SimulatedNight
+from gateway.sources.simulator import Scenario, SimulatedNight
 
 PAUSE = range(300, 320)
 

@@ -15,7 +15,7 @@ from estimators.events import (
 )
 from estimators.monitor import Monitor
 from estimators.sleep.stager import MAX_LAG_S, SleepStager
-from gateway.simulator import Scenario, SimulatedNight
+from gateway.sources.simulator import Scenario, SimulatedNight
 
 
 def seconds(duration_s, state=None, beats=lambda t: True, breath_s=None):

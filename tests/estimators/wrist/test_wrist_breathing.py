@@ -7,8 +7,8 @@ import pytest
 from estimators.events import Beat
 from estimators.sensor import GRID_HZ, LOOKAHEAD_S, Frame
 from estimators.wrist.breathing import WristBreathing
-from gateway.simulator import Scenario, SimulatedNight
-from gateway.simulator.truth import within
+from gateway.sources.simulator import Scenario, SimulatedNight
+from gateway.sources.simulator.truth import within
 
 UPSTROKE_S = 0.28  # from the simulator's R peak
 

@@ -7,13 +7,13 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from gateway import demo
-from gateway.simulator import Scenario
+from gateway.cli.demo import nights as demo
+from gateway.sources.simulator import Scenario
 from gateway.web import server
 from gateway.web.settings import Settings
-from storage import Store
-from storage.pages import open_source
-from tests.gateway.cli import test_analyze
+from storage.home import Store
+from storage.home.pages import open_source
+from tests.gateway.cli.analyze import test_analyze
 from tests.gateway.web import homes
 
 nightbeat = test_analyze.nightbeat

@@ -8,9 +8,9 @@ import pytest
 from typer.testing import CliRunner
 
 from gateway.cli import app
-from gateway.config import load_config
-from gateway.errors import NightbeatError
-from gateway.links.registry import LINKS
+from gateway.common.errors import NightbeatError
+from gateway.service.config import load_config
+from gateway.sources.links.registry import LINKS
 
 
 @pytest.fixture(autouse=True)

@@ -5,8 +5,8 @@ import pytest
 from typer.testing import CliRunner
 
 from gateway.cli import app
-from gateway.errors import NightbeatError
-from gateway.service.status import BudgetStatus, SensorStatus, Status, write_status
+from gateway.common.errors import NightbeatError
+from gateway.recording.status import BudgetStatus, SensorStatus, Status, write_status
 
 LIVE = {
     "in_bed": True,
@@ -23,7 +23,7 @@ LIVE = {
 @pytest.fixture
 def database(tmp_path, monkeypatch):
     monkeypatch.setenv("RUNTIME_DIRECTORY", str(tmp_path))
-    monkeypatch.setattr("gateway.service.status.STALE_S", 300)  # however slow the machine
+    monkeypatch.setattr("gateway.recording.status.STALE_S", 300)  # however slow the machine
     return tmp_path / "night.db"
 
 

@@ -8,11 +8,11 @@ import pytest
 from gateway.cli.export import export
 from gateway.cli.sync import sync
 from gateway.clinic import intake
-from gateway.clinic.settings import is_clinic_config, load_clinic_config
-from gateway.errors import NightbeatError
-from gateway.mqtt import Broker, connect
-from gateway.upstream.records import Ack, Record, decode_ack, records_topic
+from gateway.common.errors import NightbeatError
+from gateway.common.mqtt import Broker, connect
+from gateway.service.config.clinic import is_clinic_config, load_clinic_config
 from storage.clinic import open_clinic
+from storage.records.messages import Ack, Record, decode_ack, records_topic
 from tests.postgres import postgres_server
 from tests.servers import GIVE_UP_S, tied, wait_for_log, wait_until
 

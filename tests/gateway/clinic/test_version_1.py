@@ -9,13 +9,13 @@ import psycopg
 import pytest
 
 from gateway.clinic.intake import Intake, Message
-from gateway.fhir.bundle import Subject, night_entries, transaction
-from gateway.upstream.records import decode_ack, night_of
+from gateway.present.fhir.bundle import Subject, night_entries, transaction
 from gateway.web.app import create_app
 from gateway.web.settings import Settings
 from storage.clinic import open_clinic
-from storage.clinic_pages import HomeNights
-from tests.gateway.fhir.profile_rules import check_bundle
+from storage.clinic.pages import HomeNights
+from storage.records.messages import decode_ack, night_of
+from tests.gateway.present.fhir.profile_rules import check_bundle
 
 FROZEN = Path(__file__).parent / "version_1"
 RECORDS = (FROZEN / "records.jsonl").read_bytes().splitlines()

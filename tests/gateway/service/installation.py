@@ -14,8 +14,8 @@ import pytest
 
 from estimators.events import Beat
 from estimators.monitor import Monitor
-from gateway.service.status import read_status
-from gateway.simulator import Scenario, SimulatedNight
+from gateway.recording.status import read_status
+from gateway.sources.simulator import Scenario, SimulatedNight
 
 NIGHT = SimulatedNight(Scenario.quiet(seed=1, duration_s=150))
 SETTLED_S = 120  # earlier beats do not depend on how the night ends

@@ -15,8 +15,8 @@ from gateway.service.recorders import Recorders
 from gateway.service.timeline import PATIENCE_S
 from gateway.service.wall_clock import Dating
 from gateway.service.writer import FLUSH_S
-from storage import Store
-from storage.notices import notices_between
+from storage.home import Store
+from storage.home.notices import notices_between
 
 EVENING_S = 1_768_431_600  # 23:00 UTC
 THRESHOLDS = Thresholds(out_of_bed_minutes=1)  # so that the simulated trip opens a notice

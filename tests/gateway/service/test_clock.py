@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from gateway.links.packet import Packet
 from gateway.service.clock import IntervalClock, SampleClock
+from gateway.sources.links.packet import Packet
 
 
 def errors_s(clock, true_hz, duration_s, stamp=None, lost=(), stalls=True):

@@ -9,11 +9,11 @@ import edfio
 import numpy as np
 import pytest
 
-from gateway.analysis import analyze_recording
-from gateway.readers.files import open_recording
+from gateway.cli.analyze.analysis import analyze_recording
 from gateway.service.raw import RawArchive
-from gateway.simulator.night import SimulatedNight
-from gateway.simulator.scenario import Scenario
+from gateway.sources.readers.files import open_recording
+from gateway.sources.simulator.night import SimulatedNight
+from gateway.sources.simulator.scenario import Scenario
 
 START = datetime(2026, 1, 14, 23, tzinfo=UTC)
 

@@ -6,8 +6,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from gateway.links import Packet
 from gateway.service import receiver
+from gateway.sources.links import Packet
 
 SAMPLE, JUNK = Packet({"ppg": np.zeros(55)}), Packet({}, skipped=1)
 

@@ -8,8 +8,8 @@ import pytest
 
 from estimators.events import State
 from estimators.rereading import Rereader
-from gateway.simulator import Scenario, SimulatedNight
-from storage import Store
+from gateway.sources.simulator import Scenario, SimulatedNight
+from storage.home import Store
 from tests.estimators.rhythm.test_detector import af, sinus
 from tests.gateway.service.runs import EVENING_S, Cut, Signals, record, run, stored
 

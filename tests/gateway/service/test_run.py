@@ -5,7 +5,7 @@ import socket
 
 import pytest
 
-from gateway.service.status import read_status
+from gateway.recording.status import read_status
 from tests.gateway.service.installation import (
     HURRIED,
     NIGHT,

@@ -263,7 +263,7 @@ def test_a_second_instance_is_refused_but_analyze_and_backup_work_beside_it(inst
 # The hang is announced on the watchdog's own socket, so the order of the messages tells all.
 HANGS = """
 import socket
-from gateway.links.tcp import TcpLink
+from gateway.sources.links.tcp import TcpLink
 def tell(message):
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender:
         sender.sendto(message, "notify")

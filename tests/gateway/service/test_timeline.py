@@ -4,10 +4,10 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from gateway.links.packet import Packet
 from gateway.service.budgets import Budgets
 from gateway.service.receiver import Arrival, Receiver
 from gateway.service.timeline import MAX_BACKLOG_S, MAX_LEAD_S, PATIENCE_S, Timeline
+from gateway.sources.links.packet import Packet
 
 
 def timeline_of(*kinds):

@@ -9,7 +9,7 @@ from numba.core.dispatcher import Dispatcher
 from estimators.monitor import Monitor
 from estimators.options import Options
 from gateway.service.warm_up import warm_up
-from gateway.simulator import Scenario, SimulatedNight
+from gateway.sources.simulator import Scenario, SimulatedNight
 
 def loaded():
     return {

@@ -10,7 +10,7 @@ from gateway.service.budgets import Budgets
 from gateway.service.recorders import Stretch
 from gateway.service.wall_clock import Dating
 from gateway.service.writer import Writer
-from storage import Store, outbox
+from storage.home import Store, outbox
 from tests.estimators.rhythm.test_detector import af
 from tests.gateway.service.runs import EVENING_S, stored
 

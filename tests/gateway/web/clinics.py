@@ -2,9 +2,9 @@
 
 from contextlib import closing
 
-from gateway.upstream import records
 from storage.clinic import open_clinic
-from storage.pages import open_source
+from storage.home.pages import open_source
+from storage.records import messages as records
 
 
 def record(kind, id, body, revision=1):

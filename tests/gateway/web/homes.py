@@ -21,8 +21,8 @@ from estimators.events import (
     SleepStage,
     State,
 )
-from gateway.recorder import Recorder
-from storage import Store
+from gateway.recording.recorder import Recorder
+from storage.home import Store
 
 TIMEZONE = "Europe/Helsinki"
 LAST_MORNING = date(2026, 2, 11)

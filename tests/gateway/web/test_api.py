@@ -1,11 +1,11 @@
 import pytest
 
 from estimators.night.notices import Notice
-from gateway.service.status import SensorStatus, Status
+from gateway.recording.status import SensorStatus, Status
 from gateway.web import context
 from gateway.web.app import create_app
 from gateway.web.settings import Settings
-from storage.pages import StoredNights
+from storage.home.pages import StoredNights
 from tests.gateway.web import homes
 
 

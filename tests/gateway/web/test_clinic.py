@@ -9,14 +9,14 @@ from dataclasses import replace
 import pytest
 
 from estimators.night.notices import Notice
-from gateway.upstream.records import Refusal, night_of, notice_body
-from gateway.web import wording
+from gateway.present import wording
 from gateway.web.app import create_app
 from gateway.web.password import write_password
 from gateway.web.settings import Settings
 from storage.clinic import open_clinic
-from storage.clinic_pages import HomeNights, list_homes
-from storage.pages import open_source
+from storage.clinic.pages import HomeNights, list_homes
+from storage.home.pages import open_source
+from storage.records.messages import Refusal, night_of, notice_body
 from tests.gateway.web import clinics, homes
 
 DAY_S = 86_400

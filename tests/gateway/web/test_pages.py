@@ -3,11 +3,12 @@ from types import SimpleNamespace
 
 import pytest
 
-from gateway.service.status import Status
-from gateway.web import context, pages, wording
+from gateway.present import wording
+from gateway.recording.status import Status
+from gateway.web import context, pages
 from gateway.web.app import create_app
 from gateway.web.settings import Settings
-from storage.pages import open_source
+from storage.home.pages import open_source
 from tests.gateway.web.homes import LAST_MORNING, MARKUP, Sleep, earlier, nap, record
 
 

@@ -138,7 +138,7 @@ def test_every_route_needs_the_password_but_those_that_tell_nothing(tmp_path):
     app = create_app(Settings(tmp_path / "night.db", password_file=tmp_path / "hash"))
     paths = {re.sub("<.*?>", "0", rule.rule) for rule in app.url_map.iter_rules()}
     unlocked = {path for path in paths if app.test_client().get(path).status_code not in (303, 401)}
-    assert unlocked == {"/healthz", "/login", "/static/0"}
+    assert unlocked == {"/healthz", "/login", "/static/0", "/static/charts.css"}
 
 
 def test_tls_marks_the_cookie_secure_and_a_silent_client_stalls_nobody(tmp_path):
@@ -189,6 +189,6 @@ def test_attempts_are_limited_overall_and_allowed_again_later():
 
 
 def test_reading_the_settings_needs_neither_numpy_nor_the_sensors(tmp_path):
-    script = "import sys, pathlib, gateway.config as c;"
+    script = "import sys, pathlib, gateway.service.config as c;"
     script += "c.load_web_settings(pathlib.Path(sys.argv[1])); sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script, configure(tmp_path, "")]).returncode == 0

@@ -8,8 +8,8 @@ from types import SimpleNamespace
 import pytest
 from playwright.sync_api import expect
 
-from gateway.service import status
-from gateway.service.status import SensorStatus, Status, write_status
+from gateway.recording import status
+from gateway.recording.status import SensorStatus, Status, write_status
 from tests.gateway.web import homes
 
 IN_BED = Status(

@@ -1,0 +1,1 @@
+"""`nightbeat analyze`: recordings from files."""

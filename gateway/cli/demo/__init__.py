@@ -1,0 +1,1 @@
+"""`nightbeat demo`: simulated nights to look at."""

@@ -1,0 +1,1 @@
+"""Delivers a clinic's nights to a FHIR server."""

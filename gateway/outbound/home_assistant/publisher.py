@@ -1,0 +1,126 @@
+"""Keeps the connection to Home Assistant's broker, and says what is to be said on it."""
+
+import hashlib
+import json
+import logging
+import math
+import threading
+import time
+from pathlib import Path
+from typing import Any
+
+from paho.mqtt.client import Client, MQTTMessage
+
+from gateway.common.back_off import BackOff
+from gateway.common.journal import Trouble, describe_fault
+from gateway.common.mqtt import connect
+from gateway.outbound.home_assistant.discovery import (
+    availability_topic,
+    config_topic,
+    describe,
+    state_topic,
+)
+from gateway.outbound.home_assistant.settings import Settings
+from gateway.outbound.home_assistant.state import Stored, read_stored, state_of
+from gateway.recording.status import read_status
+from storage.errors import StorageError
+
+_TICK_S = 1.0
+_REPEAT_S = 10.0  # Home Assistant records every change, so the rates are sent no more often
+_AT_ONCE = ("recording", "in_bed", "simulated")  # but an automation may be waiting for these
+_FIRST_RETRY_S, _LONGEST_RETRY_S = 1.0, 30.0
+_FAREWELL_S = 2.0
+
+_log = logging.getLogger(__name__)
+
+
+class Publisher:
+    """States are repeated and never retained, so the broker cannot pass off an old one as new."""
+
+    def __init__(
+        self, settings: Settings, device_id: str, database: Path, stopping: threading.Event
+    ) -> None:
+        self._settings, self._device_id = settings, device_id
+        self._database, self._stopping = database, stopping
+        self._availability = availability_topic(device_id)
+        self._trouble = Trouble(f"Home Assistant's broker, {settings.broker}")
+        self._database_trouble = Trouble("Home Assistant")
+        self._stored: Stored | None = None
+        self._sent: dict[str, Any] = {}  # empty when the device has yet to be described
+        self._sent_s = -math.inf
+
+    def run(self) -> None:
+        # With the same id, a new connection ends a half-dead one, whose will would come late.
+        client_id = f"nightbeat{hashlib.sha256(self._device_id.encode()).hexdigest()[:14]}"
+        back_off = BackOff(_FIRST_RETRY_S, _LONGEST_RETRY_S)
+        while not self._stopping.is_set():
+            began_s = time.monotonic()
+            try:
+                will = (self._availability, "offline")
+                self._serve(connect(self._settings.broker, client_id=client_id, will=will))
+            except OSError as error:
+                self._trouble.report(str(error))
+            except Exception as error:
+                self._trouble.report(f"{describe_fault(error)}.")
+            if time.monotonic() - began_s > _LONGEST_RETRY_S:
+                back_off.reset()
+            self._stopping.wait(back_off.next_s())
+
+    def _serve(self, client: Client) -> None:
+        connected_s = time.monotonic()
+        try:
+            self._sent = {}
+            client.on_message = self._hear
+            client.subscribe(f"{self._settings.discovery_prefix}/status")
+            while not self._stopping.is_set():
+                self._publish(client)
+                if client.loop(_TICK_S):
+                    raise OSError(
+                        "The connection was lost. If this goes on, check that no other gateway "
+                        "has the same 'device_id'."
+                    )
+                if self._trouble.text and time.monotonic() - connected_s > _LONGEST_RETRY_S:
+                    self._trouble.clear()  # only now, or a flapping link would fill the log
+                    _log.info("Home Assistant's broker is connected.")
+        finally:
+            self._leave(client)
+
+    def _hear(self, _client: Client, _data: object, message: MQTTMessage) -> None:
+        if message.payload == b"online":  # Home Assistant has started
+            self._sent = {}
+
+    def _publish(self, client: Client) -> None:
+        due = not self._sent or time.monotonic() - self._sent_s >= _REPEAT_S
+        if due:
+            self._stored = self._read_stored()
+        state = state_of(read_status(self._database), self._stored)
+        if not due and all(state[key] == self._sent[key] for key in _AT_ONCE):
+            return
+        if state["simulated"] != self._sent.get("simulated"):
+            topic = config_topic(self._settings.discovery_prefix, self._device_id)
+            device = describe(self._device_id, state["simulated"] == "ON")
+            client.publish(topic, json.dumps(device), retain=True)
+        client.publish(state_topic(self._device_id), json.dumps(state))
+        client.publish(self._availability, "online", retain=True)
+        self._sent, self._sent_s = state, time.monotonic()
+
+    def _read_stored(self) -> Stored | None:
+        try:
+            stored = read_stored(self._database, time.time())
+        except StorageError as error:
+            self._database_trouble.report(str(error))
+        except Exception as error:  # the live values are still worth showing
+            self._database_trouble.report(f"{describe_fault(error)}.")
+        else:
+            self._database_trouble.clear()
+            return stored
+        return None
+
+    def _leave(self, client: Client) -> None:
+        """A clean disconnection cancels the will, so its words are said first."""
+        farewell = client.publish(self._availability, "offline", qos=1, retain=True)
+        deadline_s = time.monotonic() + _FAREWELL_S
+        while not farewell.rc and not farewell.is_published() and time.monotonic() < deadline_s:
+            if client.loop(0.1):
+                break
+        client.disconnect()

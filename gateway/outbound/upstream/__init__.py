@@ -1,0 +1,1 @@
+"""Delivers a home's outbox to its clinic."""

@@ -1,0 +1,1 @@
+"""Stored nights as words, charts, reports, plots and files for other tools."""

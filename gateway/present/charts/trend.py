@@ -1,0 +1,86 @@
+"""One figure over many nights, and one figure against its usual range."""
+
+from collections.abc import Iterable
+from datetime import date, timedelta
+from statistics import median_high
+
+from markupsafe import Markup
+
+from estimators.night.night import Usual
+from estimators.night.views import NightRow
+from gateway.present import wording
+from gateway.present.charts import svg
+
+_TOP_PX, _PLOT_PX = 10, 100
+_RATES = ("heart_resting_bpm", "breaths_per_min")  # lines; the rest are bars
+_RATE_MARGIN = 2  # or a steady rate would look wild
+_MOST_DOTS = 45
+_STUB = 2  # per cent of the height: a measured zero still shows
+
+
+def trend_chart(rows: Iterable[NightRow], name: str, first: date, last: date) -> Markup:
+    """The figure `name` by date. Naps are left out; of a date's nights, the longest counts."""
+    by_length = sorted(rows, key=lambda row: row.end_unix_s - row.start_unix_s)
+    by_date = {row.date: row.figures.get(name) for row in by_length if row.kind == "night"}
+    days = [first + timedelta(offset) for offset in range((last - first).days + 1)]
+    values = [by_date.get(day.isoformat()) for day in days]
+    known = [value for value in values if value is not None]
+    if not known:
+        return Markup('<p class="quiet">Not measured on these nights.</p>')
+    low, middle, high = (wording.value_text(name, pick(known)) for pick in (min, median_high, max))
+    alternative = f"{wording.label(name)} by night: lowest {low}, highest {high}."
+    svg_chart = svg.chart("trend", _TOP_PX + _PLOT_PX + 26, alternative, _draw(name, days, values))
+    told = Markup('<p class="quiet">Typically <b>{}</b>. Measured on {} of {} nights.</p>')
+    return svg_chart + told.format(middle, len(known), len(days))
+
+
+def _draw(name: str, days: list[date], values: list[float | None]) -> list[str]:
+    unit = " h" if name.endswith("_s") else "%" if name.endswith("_percent") else ""
+    if unit == " h":
+        values = [None if value is None else value / 3600 for value in values]
+    points = [(x + 0.5, value) for x, value in enumerate(values) if value is not None]
+    low, high = min(value for _, value in points), max(value for _, value in points)
+    kind = wording.subject(name)
+    if name in _RATES:
+        scale = svg.Scale.around(low - _RATE_MARGIN, high + _RATE_MARGIN, 4)
+        xs = (x + 0.5 for x in range(len(days)))
+        drawn = svg.path(f"line {kind}", svg.line(xs, values, scale))
+        if len(days) <= _MOST_DOTS:
+            drawn += svg.path(f"line dot {kind}", svg.dots(points, scale))
+    else:
+        scale = svg.Scale.around(0, high, 4)
+        bars = [
+            (v, f"M{x - 0.35:g} 100V{min(scale.depth(v), 100 - _STUB)}h.7V100z") for x, v in points
+        ]
+        drawn = svg.path(f"fill {kind}", (bar for value, bar in bars if value))
+        drawn += svg.path("fill zero", (bar for value, bar in bars if not value))
+    ground = svg.blocks("ground", (value is not None for value in values))
+    last = len(days) - 1
+    labels = {last // 2: ((last // 2 + 0.5) / len(days), "middle"), 0: (0, ""), last: (1, "end")}
+    year = " %Y" if len(days) > 180 else ""
+    return [
+        svg.hatching(f"gap-{name}", _TOP_PX, _PLOT_PX),
+        svg.plot(_TOP_PX, _PLOT_PX, len(days), ground),
+        svg.grid(scale, _TOP_PX, _PLOT_PX, unit),
+        svg.plot(_TOP_PX, _PLOT_PX, len(days), drawn),
+        *(
+            svg.text(share, _TOP_PX + _PLOT_PX + 20, f"{days[i].day} {days[i]:%b{year}}", anchor)
+            for i, (share, anchor) in labels.items()
+        ),
+    ]
+
+
+def usual_bar(value: float, usual: Usual) -> Markup:
+    """A dot against the usual range; a diamond if outside it. The words beside it say the same."""
+    low, high = min(value, usual.low), max(value, usual.high)
+    margin = (high - low) / 4 or 1
+    scale = svg.Scale(low - margin, high + margin, 1)
+    left, right, at = (100 * scale.share(v) for v in (usual.low, usual.high, value))
+    inside = usual.low <= value <= usual.high
+    mark = '<circle cy="8" r="6"/>' if inside else '<path class="outside" d="M0 0l8 8-8 8-8-8z"/>'
+    return Markup(
+        '<svg class="usual" width="100%" height="16" aria-hidden="true">'
+        '<rect class="track" y="6" width="100%" height="4" rx="2"/>'
+        f'<rect class="range" x="{left:.1f}%" y="4" width="{right - left:.1f}%" height="8" rx="4"/>'
+        f'<svg x="{at:.1f}%" overflow="visible">{mark}</svg></svg>'
+    )

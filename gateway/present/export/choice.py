@@ -1,0 +1,36 @@
+"""From the dates that were asked for to the stored nights."""
+
+from datetime import date
+
+from gateway.common.errors import NightbeatError
+from storage.home.detail import DetailedNights, NightDetail
+
+Dates = tuple[str | None, str | None]  # the first and the last; None leaves that end open
+
+
+def read_dates(night: str | None, first: str | None, last: str | None) -> Dates:
+    if night is not None:
+        if first is not None or last is not None:
+            raise NightbeatError("Give either --night DATE, or --from DATE and --to DATE.")
+        first = last = night
+    first, last = _date(first), _date(last)
+    if first and last and first > last:
+        raise NightbeatError(f"The range ends ({last}) before it begins ({first}). Swap the dates.")
+    return first, last
+
+
+def nights_of(source: DetailedNights, dates: Dates) -> list[NightDetail]:
+    if found := [detail for row in source.rows(*dates) if (detail := source.detail(row.id))]:
+        return found
+    if source.newest() is None:
+        raise NightbeatError("No nights are stored yet. Try again after the first night.")
+    raise NightbeatError("No stored night ended on those dates. `nightbeat nights` lists them.")
+
+
+def _date(text: str | None) -> str | None:
+    try:
+        return None if text is None else date.fromisoformat(text).isoformat()
+    except ValueError:
+        raise NightbeatError(
+            f"{text!r:.40} is not a date. Write it as YYYY-MM-DD, such as 2026-02-11."
+        ) from None

@@ -1,0 +1,1 @@
+"""Nights as FHIR R4 Observations."""

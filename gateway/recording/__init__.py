@@ -1,0 +1,1 @@
+"""From events to stored nights and notices, live or from a file."""

@@ -1,0 +1,190 @@
+"""Takes a monitor's events and stores them, with their notices and their nights."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from estimators.events import Epoch, Event, SleepStage, State
+from estimators.night.night import Night
+from estimators.night.notices import Thresholds
+from estimators.night.summary import summarise_nothing
+from gateway.common.errors import NightbeatError
+from gateway.recording.night_builder import NightBuilder
+from storage.home import Store
+from storage.home.comparisons import compare_again
+from storage.home.event_rows import PROVISIONAL_EVENTS, STORED_EVENTS, Ongoing, Span
+from storage.home.notices import NoticeKeeper
+from storage.home.outbox_changes import queue_changes
+from storage.home.recording import RecordingInfo, StoredRecording
+from storage.records import messages as records
+
+__all__ = ["Night", "Recorder"]
+
+_MOST_PENDING = 5000  # events held before they are written unasked: about an hour's worth
+_NOTICE_LAG_S = 3600  # a notice is dated back to when its cause began
+_ONGOING_LAG_S = 300  # and so is a span, when it is first given
+_USUAL_THRESHOLDS = Thresholds()
+
+
+class Recorder:
+    """Records one stream whose time 0 is `start`.
+
+    A file's rows gather in a temporary database, and `finish` puts them in place of those with
+    the same `key`; until then `store` is untouched. A `live` stream is written at each `flush`,
+    and goes on where the last one with its `key` stopped, so a restart does not split a night.
+    After a `StorageError` nothing is lost, and `flush` or `finish` may be called again.
+    """
+
+    def __init__(
+        self,
+        store: Store | None,
+        *,
+        name: str,
+        key: str,
+        start: datetime,
+        timezone: str,
+        simulated: bool = False,
+        start_known: bool = True,
+        live: bool = False,
+        thresholds: Thresholds = _USUAL_THRESHOLDS,
+        recording: StoredRecording | None = None,
+    ) -> None:
+        if start.utcoffset() is None:
+            raise ValueError("`start` needs a time zone.")
+        _check_zone(timezone)
+        self._origin_s = start.timestamp()
+        self._target = store
+        self._working = store if live and store else Store.temporary()
+        self._pending: list[Event] = []
+        self._kept = STORED_EVENTS if live else STORED_EVENTS - PROVISIONAL_EVENTS
+        self._thresholds = thresholds
+        self._sensor_s: Counter[tuple[str, State]] = Counter()
+        self._duration_s = 0
+        self._result: list[Night] | None = None
+        info = RecordingInfo(
+            _text(key), _text(name), self._origin_s, timezone, start_known, simulated, live
+        )
+        with self._writing(self._working):
+            begin = StoredRecording.resume if live else StoredRecording.create
+            self.recording = recording or begin(self._working, info)
+        self._recall()
+
+    @property
+    def has_pending(self) -> bool:
+        return bool(self._pending)
+
+    @property
+    def is_full(self) -> bool:
+        """Whether the last write failed with so much pending that no more should be added."""
+        return len(self._pending) >= _MOST_PENDING
+
+    @contextmanager
+    def _writing(self, store: Store) -> Iterator[None]:
+        """What is kept commits together with its records for the clinic."""
+        with store.writing():
+            yield
+            if store is self._target:
+                queue_changes(store, records)
+
+    def _recall(self) -> None:
+        """Take up the search for nights and notices where the stored ones end."""
+        self._nights = NightBuilder(self.recording, lambda: self._writing(self._working))
+        self._notices = NoticeKeeper(self.recording, self._thresholds, self._origin_s)
+
+    def redate(self, since_s: float, step_s: int) -> None:
+        """The clock was wrong by `step_s`: move all from `since_s` on, and all that is to come."""
+        self.flush()
+        with self._writing(self._working):
+            moved = self.recording.move(since_s, step_s)
+        self.recording, self._origin_s = moved, self._origin_s + step_s
+        self._recall()
+
+    def add(self, events: Iterable[Event]) -> None:
+        if self._result is not None:
+            raise ValueError("This recorder has finished. Make a new one for further events.")
+        batch = events if isinstance(events, list) else list(events)
+        self._notices.add(batch)
+        stored = [event for event in batch if type(event) in self._kept]
+        self._pending += stored
+        for event in stored:
+            if type(event) is Epoch:
+                self._sensor_s.update(event.sensor_s)
+                self._duration_s = event.t_s + event.duration_s
+        if self.is_full:
+            self.flush()
+
+    def flush(self) -> None:
+        """Commit what has come, with the summaries of the nights that have ended."""
+        live = self.recording.info.live
+        news = self._notices.has_news
+        if self._pending or news:
+            with self._writing(self._working):
+                self.recording.add(self._pending, self._origin_s)
+                self._notices.write()
+                if live:
+                    self._nights.correct(self._changed_since_s(news))
+            self._pending = []
+        if live:
+            self._nights.follow()
+
+    def finish(self) -> list[Night]:
+        """Store the rest and return the nights; if there are none, one empty one that says why.
+
+        What is going on when a live stream stops is not over: its notices stay open.
+        """
+        if self._result is not None:
+            return self._result
+        live = self.recording.info.live
+        if not live:
+            self._notices.finish()
+        self.flush()
+        self._nights.finish()
+        since_s = self._origin_s if live else -math.inf
+        nights = self._working.nights(since_s, recording_id=self.recording.id)
+        nothing = None if nights else self._nothing()
+        if self._working is not self._target:
+            if self._target:
+                nights = self._publish(self._target, nothing.summary.reason if nothing else None)
+            self._working.close()
+        self._result = [nothing] if nothing else nights
+        return self._result
+
+    def _publish(self, target: Store, empty_reason: str | None) -> list[Night]:
+        with self._writing(target):
+            spans = target.night_spans(self.recording.info.key)
+            copy = self.recording.publish(target, empty_reason)
+            for span in {*spans, *target.night_spans(copy.info.key)}:
+                compare_again(target, *span)
+            return target.nights(recording_id=copy.id)
+
+    def _changed_since_s(self, notices_changed: bool) -> float:
+        """A verdict comes minutes late, which may be after its night was summarised."""
+        late_s = [e.start_s for e in self._pending if isinstance(e, Span)]
+        late_s += [e.end_s - _ONGOING_LAG_S for e in self._pending if isinstance(e, Ongoing)]
+        late_s += [e.t_s for e in self._pending if isinstance(e, SleepStage | Epoch)]
+        if notices_changed:
+            late_s.append(self._duration_s - _NOTICE_LAG_S)
+        return self._origin_s + min(late_s, default=math.inf)
+
+    def _nothing(self) -> Night:
+        start_s = round(self._origin_s)
+        return self._nights.night_of(
+            summarise_nothing(start_s, start_s + self._duration_s, self._sensor_s)
+        )
+
+
+def _check_zone(name: str) -> None:
+    try:
+        ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise NightbeatError(
+            f"{name!r} is not a time zone. Give an IANA name, such as Europe/Helsinki."
+        ) from None
+
+
+def _text(name: str) -> str:
+    """A file's name need not be valid UTF-8, but SQLite's text must be."""
+    return name.encode(errors="backslashreplace").decode()

@@ -1,0 +1,95 @@
+"""Mends what the first release stored wrongly, once, and queues the corrections for the clinic.
+
+That release stored judged time as it passed, but an episode only when it ended. The episode that
+was going on when a run died was lost, and its hours read as free of AF. It also compared a night
+only with those stored before it, and sent both of two recordings of the same night.
+"""
+
+from collections.abc import Iterator
+
+from estimators.events import AfEpisode
+from estimators.night.notice_watches import SAME_EVENT_S
+from estimators.night.spans import Bounds, outside
+from estimators.rhythm.episodes import MEMORY_S
+from gateway.common.kernel_cache import prepare_kernels
+from storage.home import Store, mending
+from storage.home.comparisons import compare_again
+from storage.home.notices import notices_between
+from storage.home.outbox_changes import queue_changes
+from storage.home.recording import StoredRecording
+from storage.records import messages as records
+
+_LAG_S = 240  # when a run dies, its judged time and its epochs end within this of each other
+_AT_END_S = 60
+_UNKNOWN_LIKELIHOOD = 0.5  # of an episode whose beats are gone
+
+
+def mend(store: Store) -> None:
+    """Does nothing unless the database has just been upgraded. It may be cut off and repeated."""
+    for recording in mending.unmended(store):
+        with store.reading():
+            doubtful = list(_last_verdicts(recording)) if recording.info.live else []
+        for span in doubtful:
+            _mend_rhythm(recording, span)
+        with store.writing():
+            if spans := store.night_spans(recording.info.key):
+                compare_again(store, min(spans)[0], max(spans)[1])
+            mending.mark_mended(recording)
+            queue_changes(store, records)
+
+
+def _last_verdicts(recording: StoredRecording) -> Iterator[Bounds]:
+    """The stretches that read as regular, and that lead up to the end of a run."""
+    for start_s, end_s in mending.judged_stretches(recording):
+        after_s = sum(epoch.duration_s for epoch in recording.epochs(end_s, end_s + _LAG_S))
+        episodes = [(e.start_s, e.end_s) for e in recording.spans(AfEpisode, start_s, end_s)]
+        regular = list(outside(episodes, start_s, end_s))
+        if (
+            after_s < _LAG_S
+            and regular
+            and regular[-1][1] == end_s > regular[-1][0] + mending.SEAM_S
+        ):
+            yield regular[-1]
+
+
+def _mend_rhythm(recording: StoredRecording, span: Bounds) -> None:
+    store, (start_s, end_s) = recording.store, span
+    with store.reading():
+        has_beats = recording.thinned_until_s <= start_s and any(recording.beats(*span))
+        episode = _by_beats(recording, span) if has_beats else None
+        notices = notices_between(store, max(start_s + 1, end_s - _LAG_S), end_s, recording.id)
+    began_s = next((notice.start_s for notice in notices if notice.kind == "af"), None)
+    unknown = None
+    if began_s is not None and began_s >= start_s - 1:
+        # A notice opens with its episode, and this one is not stored.
+        likelihood = episode.likelihood if episode else _UNKNOWN_LIKELIHOOD
+        episode = AfEpisode(max(began_s, start_s), end_s, likelihood)
+    elif began_s is not None and not has_beats:
+        # The notice went on from an earlier episode, so AF came back within this time.
+        unknown = start_s, min(start_s + SAME_EVENT_S, end_s)
+        episode = AfEpisode(unknown[1], end_s, _UNKNOWN_LIKELIHOOD) if unknown[1] < end_s else None
+    if episode or unknown:
+        with store.writing():
+            recording.add([episode] if episode else [], 0.0)
+            if unknown:
+                mending.unjudge(recording, unknown)
+            mending.summarise_rhythm_again(recording, span)
+            queue_changes(store, records)
+
+
+def _by_beats(recording: StoredRecording, span: Bounds) -> AfEpisode | None:
+    """The episode that was going on at the end of `span`, cut to it."""
+    prepare_kernels()
+    from estimators.rereading import Rereader
+    from estimators.rhythm.detector import AfDetector
+
+    start_s, end_s = span
+    rereader, found = Rereader([AfDetector()]), []
+    for epoch in list(recording.epochs(start_s - MEMORY_S, end_s + _AT_END_S)):
+        found += rereader.add([*recording.beats(epoch.t_s, epoch.t_s + epoch.duration_s), epoch])
+    episodes = [event for event in found + rereader.finish() if type(event) is AfEpisode]
+    last = next((episode for episode in reversed(episodes) if episode.start_s < end_s), None)
+    # One that ends just after the span begins is the stored one before it, judged a little longer.
+    if last is None or last.end_s < max(end_s - 2 * _AT_END_S, start_s + _AT_END_S / 2):
+        return None
+    return AfEpisode(max(last.start_s, start_s), end_s, last.likelihood)

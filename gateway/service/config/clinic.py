@@ -1,0 +1,65 @@
+"""The clinic's configuration file."""
+
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from gateway.common.errors import NightbeatError
+from gateway.common.mqtt import BROKER_KEYS, Broker, read_broker
+from gateway.common.toml_table import Table
+from gateway.web.section import read_web
+from gateway.web.settings import Settings
+
+if TYPE_CHECKING:
+    from gateway.outbound.fhir.settings import FhirSettings
+
+_SCHEMES = ("postgresql://", "postgres://")
+
+
+@dataclass(frozen=True)
+class ClinicConfig:
+    database: Path | str = field(repr=False)  # a str is a URL, and may hold a password
+    mqtt: Broker
+    web: Settings
+    fhir: "FhirSettings | None" = None
+
+
+def is_clinic_config(path: Path) -> bool:
+    table = Table.read(path)
+    return "mqtt" in table and "sensors" not in table
+
+
+def load_clinic_config(path: Path) -> ClinicConfig:
+    """Raises NightbeatError at the first mistake."""
+    table = Table.read(path)
+    if "sensors" in table:
+        table.fail("sensors", "is a gateway's setting. A clinic's file has 'database' and [mqtt].")
+    table.allow("database", "mqtt", "web", "fhir")
+    database = _database(table)
+    if (mqtt := table.table("mqtt")) is None:
+        table.fail("mqtt", "is missing. Add a section headed [mqtt], with the broker's 'host'.")
+    mqtt.allow(*BROKER_KEYS)
+    fhir = None
+    if (section := table.table("fhir")) is not None:
+        from gateway.outbound.fhir.settings import read_fhir
+
+        fhir = read_fhir(section)
+    # `read_web` takes a URL for a path, which a message might show.
+    web = replace(read_web(table), database=Path(), clinic=database)
+    return ClinicConfig(database, read_broker(mqtt), web, fhir)
+
+
+def _database(table: Table) -> Path | str:
+    """No message quotes the value, which may hold a password."""
+    wanted = 'Give a file or a URL in quotes: "clinic.db" or "postgresql://USER@HOST/NAME".'
+    text = ""
+    with suppress(NightbeatError):
+        text = table.text("database").strip()
+    if not text:
+        table.fail("database", f"is missing, or is not printable text. {wanted}")
+    if text.startswith(_SCHEMES):
+        return text
+    if ":/" in text or text.startswith(("postgresql:", "postgres:")) or "password=" in text:
+        table.fail("database", f"is not a PostgreSQL URL. {wanted}")
+    return table.file("database")

@@ -1,0 +1,1 @@
+"""Where samples come from: live links, files and the simulator."""

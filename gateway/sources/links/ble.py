@@ -1,0 +1,153 @@
+"""Bluetooth LE for links that are plain generators: one event loop, and errors with a cure."""
+
+import asyncio
+import contextlib
+import queue
+import re
+import threading
+from collections.abc import Awaitable, Callable, Coroutine, Generator
+from concurrent.futures import Future
+from typing import Any, TypeVar
+
+from bleak import BleakClient
+from bleak.backends.device import BLEDevice
+from bleak.exc import BleakCharacteristicNotFoundError, BleakDeviceNotFoundError, BleakError
+
+from gateway.common.toml_table import Table
+from gateway.sources.links.packet import Packet
+
+_ADDRESS = re.compile(r"([0-9A-F]{2}:){5}[0-9A-F]{2}")
+_CONNECT_S = 10.0  # a sensor that is on advertises about once a second
+_GOODBYE_S = 2.0  # a stop must not wait long for a sensor that is out of range
+_IDLE_S = 0.5
+_BACKLOG = 1000  # packets: two minutes of the busiest sensor
+
+_Result = TypeVar("_Result")
+Emit = Callable[[Packet | OSError], None]
+Subscribe = Callable[[BleakClient, Emit], Awaitable[None]]
+
+
+class SensorError(OSError):
+    """Its message already gives the cause and the cure."""
+
+
+class _Radio:
+    """bleak keeps a D-Bus connection for each event loop, so one loop serves the whole process."""
+
+    def __init__(self) -> None:
+        self.turn = asyncio.Lock()  # BlueZ refuses a client's second scan while its first runs
+        self._starting = threading.Lock()
+        self._loop: asyncio.AbstractEventLoop | None = None
+
+    def submit(self, work: Coroutine[Any, Any, _Result]) -> Future[_Result]:
+        with self._starting:
+            if self._loop is None:
+                self._loop = asyncio.new_event_loop()
+                threading.Thread(target=self._loop.run_forever, name="ble", daemon=True).start()
+        return asyncio.run_coroutine_threadsafe(work, self._loop)
+
+
+radio = _Radio()
+
+
+def address_from(table: Table) -> str:
+    address = table.text("address")
+    if not _ADDRESS.fullmatch(address.upper()):
+        table.fail(
+            "address",
+            f'is {address!r}. Give one like "A0:9E:1A:12:34:56"; `nightbeat doctor` lists them.',
+        )
+    return address.upper()
+
+
+def explain(error: Exception) -> OSError:
+    """Whatever bleak, D-Bus or BlueZ raised, as an OSError that says what to do."""
+    if isinstance(error, SensorError):
+        return error
+    if isinstance(error, BleakDeviceNotFoundError | TimeoutError):
+        return SensorError(
+            "No answer over Bluetooth. Switch the sensor on, bring it nearer, "
+            "and close any phone app that is connected to it."
+        )
+    if isinstance(error, BleakCharacteristicNotFoundError):
+        return SensorError("This device does not offer that signal. Check `address` and `link`.")
+    detail = str(error.args[0] if isinstance(error, BleakError) and error.args else error)
+    return SensorError(
+        f"Bluetooth failed: {detail.rstrip('.') or type(error).__name__}. Check that there is an "
+        "adapter and that it is on: `systemctl status bluetooth`, `rfkill unblock bluetooth`."
+    )
+
+
+def stream(address: str, subscribe: Subscribe) -> Generator[Packet | None, None, None]:
+    """Connect once, and yield what the callbacks that `subscribe` installs emit."""
+    inbox: queue.SimpleQueue[Packet | OSError | None] = queue.SimpleQueue()
+    released = threading.Event()
+
+    def emit(item: Packet | OSError) -> None:
+        # A reader this far behind gets what is queued and then a gap, never a silent hole.
+        backlog = inbox.qsize()
+        if backlog < _BACKLOG:
+            inbox.put(item)
+        elif backlog == _BACKLOG:
+            inbox.put(SensorError("Samples came faster than they were read. Check the CPU load."))
+
+    async def session() -> None:
+        try:
+            await _hold(address, subscribe, emit)
+            inbox.put(None)
+        except Exception as error:
+            inbox.put(explain(error))
+        finally:
+            released.set()
+
+    running = radio.submit(session())
+    try:
+        while True:
+            try:
+                item = inbox.get(timeout=_IDLE_S)
+            except queue.Empty:
+                yield None
+                continue
+            if item is None:
+                return
+            if isinstance(item, OSError):
+                raise item
+            yield item
+    finally:
+        running.cancel()
+        released.wait(_GOODBYE_S)
+
+
+async def _hold(address: str, subscribe: Subscribe, emit: Emit) -> None:
+    hung_up = asyncio.Event()
+    async with radio.turn:
+        client = await _connect(address, lambda _: hung_up.set())
+    if client.is_connected:
+        hung_up.clear()  # BlueZ may have dropped a first attempt, which bleak then repeated
+    starting = asyncio.ensure_future(subscribe(client, emit))
+    ending = asyncio.ensure_future(hung_up.wait())
+    try:
+        await asyncio.wait((starting, ending), return_when=asyncio.FIRST_COMPLETED)
+        if not hung_up.is_set():
+            starting.result()
+            await ending
+    finally:
+        starting.cancel()
+        ending.cancel()
+        await asyncio.gather(starting, ending, return_exceptions=True)
+        with contextlib.suppress(Exception):  # the first error is the one worth reporting
+            await client.disconnect()
+
+
+async def _connect(address: str, on_hang_up: Callable[[BleakClient], None]) -> BleakClient:
+    # BlueZ keeps a killed process's connection. The sensor then does not advertise, so no scan
+    # finds it, but it can be taken over by its path. A path that BlueZ lacks fails at once.
+    path = "/org/bluez/hci0/dev_" + address.replace(":", "_")
+    known = BLEDevice(address, None, {"path": path, "props": {}})
+    client = BleakClient(known, on_hang_up, timeout=_CONNECT_S)
+    try:
+        await client.connect()
+    except BleakError:
+        client = BleakClient(address, on_hang_up, timeout=_CONNECT_S)
+        await client.connect()
+    return client

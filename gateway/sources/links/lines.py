@@ -1,0 +1,117 @@
+"""Turns a stream of lines into packets, for the tcp, serial and mqtt links."""
+
+import time
+from collections.abc import Generator
+from contextlib import closing
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from estimators.roles import ACC_ROLES
+from gateway.sources.links.columns import TICK_S, Columns
+from gateway.sources.links.numbers import Row, RowReader
+from gateway.sources.links.packet import Packet
+from gateway.sources.links.sequence import Sequence, Unwrapper
+
+IDLE_S = 0.5  # how long a link waits for bytes before it lets its caller have a turn
+READ_BYTES = 16384
+_GATHER_S = 0.1  # waking for every line would cost more than the estimators do
+_LARGEST = 2.0**53  # no converter or clock gives more, and its square is still a number
+_CLOCK_WRAP = 2**32  # Arduino's micros() wraps every 72 minutes, and millis() every 50 days
+_LATE_PERIODS = 1.5  # halfway between no loss and one lost sample
+
+
+class LineDecoder:
+    """The state of one connection. With `mid_line`, the first line is taken to be torn."""
+
+    def __init__(self, columns: Columns, *, mid_line: bool = False) -> None:
+        names = columns.names
+        self._reader = RowReader(len(names), mid_line=mid_line)
+        self._kinds = {kind: names.index(kind) for kind in columns.rates_hz}
+        self._acc_per_g = columns.acc_per_g
+        self._counter = names.index("counter") if "counter" in names else None
+        self._time = next((i for i, name in enumerate(names) if name in TICK_S), None)
+        self._tick_s = 1.0 if self._time is None else TICK_S[names[self._time]]
+        clock_wrap = _CLOCK_WRAP if self._tick_s < 1 else None
+        self._counts, self._ticks = Unwrapper(columns.counter_wrap), Unwrapper(clock_wrap)
+        self._sequence: Sequence | None = None
+        if self._counter is not None:
+            self._sequence = Sequence(self._counter, columns.counter_wrap, 1, 1)
+        elif self._time is not None and columns.rate_hz:
+            period = 1 / columns.rate_hz / self._tick_s
+            self._sequence = Sequence(self._time, clock_wrap, 0, _LATE_PERIODS * period)
+
+    @property
+    def simulated(self) -> bool:
+        return self._reader.simulated
+
+    def decode(self, data: bytes) -> list[Packet]:
+        rows = self._reader.read(data)
+        skipped, self._reader.skipped = self._reader.skipped, 0
+        runs = [rows] if rows else []
+        if self._sequence:
+            placed = [row for row in rows if self._has_a_place(row)]
+            runs = self._sequence.runs(placed)
+            skipped += len(rows) - len(placed) + self._sequence.skipped
+            self._sequence.skipped = 0
+        packets = [self._packet(run) for run in runs]
+        if skipped:
+            packets = packets or [Packet({})]
+            packets[0].skipped = skipped
+        return packets
+
+    def _has_a_place(self, row: Row) -> bool:
+        if self._counter is not None and not row[self._counter].is_integer():
+            return False
+        return all(abs(row[i]) <= _LARGEST for i in (self._counter, self._time) if i is not None)
+
+    def _packet(self, rows: list[Row]) -> Packet:
+        table = np.array(rows)
+        table[~(np.abs(table) <= _LARGEST)] = np.nan
+        packet = Packet(
+            {
+                kind: table[:, i] / (self._acc_per_g if kind in ACC_ROLES else 1.0)
+                for kind, i in self._kinds.items()
+            }
+        )
+        if self._counter is not None:
+            # Every line, as a short counter can wrap more than once in a packet.
+            counts = [self._counts.unwrap(row[self._counter]) for row in rows]
+            packet.counter = round(counts[0])
+        if self._time is not None:
+            ticks = [self._ticks.unwrap(row[self._time]) for row in rows]
+            packet.device_s = ticks[-1] * self._tick_s
+        return packet
+
+
+@dataclass
+class LineLink:
+    """A link whose sensor prints lines. A subclass supplies the bytes."""
+
+    columns: Columns
+    simulated: bool = field(default=False, init=False, compare=False)
+    _starts_mid_line = False
+
+    @property
+    def rates_hz(self) -> dict[str, float | None]:
+        return self.columns.rates_hz
+
+    def read(self) -> Generator[Packet | None, None, None]:
+        decoder = LineDecoder(self.columns, mid_line=self._starts_mid_line)
+        with closing(self._receive()) as pieces:
+            for data in pieces:
+                packets = decoder.decode(data)
+                self.simulated |= decoder.simulated
+                yield from packets
+                if not packets:
+                    yield None
+
+    def _receive(self) -> Generator[bytes, None, None]:
+        """Connect once, and yield what comes; nothing, if nothing came in `IDLE_S`."""
+        raise NotImplementedError
+
+
+def gather(data: bytes) -> None:
+    """Let more lines come, unless `data` shows that they are already waiting."""
+    if 0 < len(data) < READ_BYTES // 8:
+        time.sleep(_GATHER_S)

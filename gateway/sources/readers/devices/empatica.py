@@ -1,0 +1,89 @@
+"""Empatica E4: a file for each sensor. Row 1 is its start in Unix seconds, and row 2 its rate."""
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from itertools import islice, pairwise
+from pathlib import Path
+
+from gateway.sources.readers.devices.streams import Packet, Stream, assemble
+from gateway.sources.readers.devices.text import Row, files_in, first_rows, number, rows
+from gateway.sources.readers.recording import Recording
+
+_PULSE = (1, 64.0)  # columns and rate
+_MOVEMENT = (3, 32.0)
+_OTHERS = ((1, 4.0), (1, 1.0))  # skin conductance and temperature; the band's own heart rate
+_OTHER_NAMES = ("ibi.csv", "tags.csv", "info.txt")
+_G_PER_COUNT = 1 / 64
+_STARTS_S = (1e9, 5e9)  # 2001 to 2128
+_SAME_SESSION_S = 60.0
+
+
+@dataclass(frozen=True, slots=True)
+class _Header:
+    start_s: float
+    kind: tuple[int, float]
+    rows: int  # with any title above it
+
+
+def holds_pulse(start: list[Row]) -> bool:
+    return _header(start).kind == _PULSE
+
+
+def holds_other_sensor(start: list[Row]) -> bool:
+    return _header(start).kind in (_MOVEMENT, *_OTHERS)
+
+
+def is_side_file(path: Path) -> bool:
+    return path.name.lower().removesuffix(".gz") in _OTHER_NAMES or holds_other_sensor(
+        first_rows(path)
+    )
+
+
+def read(path: Path, name: str, channels: Mapping[str, str]) -> Recording:
+    pulse = _header(first_rows(path))
+    streams = [Stream({"BVP": "ppg"}, lambda: _packets(path, pulse, 1.0))]
+    note = f"Empatica E4: the pulse is in {path.name}"
+    for other in files_in(path.parent):
+        header = _header(first_rows(other))
+        if header.kind == _MOVEMENT and abs(header.start_s - pulse.start_s) < _SAME_SESSION_S:
+            streams.append(_movement(other, header))
+            note += f", and movement in {other.name}"
+            break
+    clock = (pulse.start_s, datetime.fromtimestamp(pulse.start_s, UTC))
+    return assemble(name, streams, channels, note=note + ".", clock=clock)
+
+
+def _movement(path: Path, header: _Header) -> Stream:
+    roles = {f"ACC {axis.upper()}": f"acc_{axis}" for axis in "xyz"}
+    return Stream(roles, lambda: _packets(path, header, _G_PER_COUNT))
+
+
+def _header(start: list[Row]) -> _Header:
+    for index, (row, below) in enumerate(pairwise(start)):
+        start_s = number(row[0])
+        with suppress(ValueError):
+            if ":" in row[0]:  # later exports spell it out, in UTC
+                start_s = datetime.fromisoformat(row[0]).replace(tzinfo=UTC).timestamp()
+        if _STARTS_S[0] < start_s < _STARTS_S[1]:
+            columns = 1 if len(row) == 2 and row[1].isdecimal() else len(row)  # a decimal comma
+            return _Header(start_s, (columns, number(below[0])), index + 2)
+        if not math.isnan(start_s):
+            break
+    return _Header(math.nan, (0, 0.0), 0)
+
+
+def _packets(path: Path, header: _Header, scale: float) -> Iterator[Packet]:
+    columns, rate_hz = header.kind
+    samples = (row for row in islice(rows(path), header.rows, None) if not row[0].startswith("#"))
+    done = 0
+    while held := list(islice(samples, int(rate_hz))):
+        if columns == 1:
+            values = [[number(".".join(row))] for row in held]
+        else:
+            whole = (row if len(row) == columns else [""] * columns for row in held)
+            values = [[number(cell) * scale for cell in row] for row in whole]
+        done += len(held)
+        yield header.start_s + (done - 1) / rate_hz, values

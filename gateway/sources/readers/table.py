@@ -1,0 +1,121 @@
+"""Any table, as text, gzip or xlsx: which of its columns to read, and as what."""
+
+from collections.abc import Mapping
+from itertools import islice, pairwise
+from pathlib import Path
+
+from gateway.common.errors import NightbeatError
+from gateway.sources.readers.cells import number_of
+from gateway.sources.readers.channels import (
+    assign_roles,
+    chosen_column,
+    holds_beats,
+    list_labels,
+    role_of_label,
+    roles_of_labels,
+    split_unit,
+)
+from gateway.sources.readers.delimited import TextTable, cell_of
+from gateway.sources.readers.header import find_table
+from gateway.sources.readers.intervals import interval_unit, is_interval_label, read_intervals
+from gateway.sources.readers.named_rows import spread_sensors, table_of_log
+from gateway.sources.readers.recording import Recording
+from gateway.sources.readers.samples import UnknownRateError, read_samples
+from gateway.sources.readers.text import Text
+from gateway.sources.readers.wrappers import plain_rows
+
+_ROWS_FOR_ADVICE = 200
+
+
+def read_table(
+    path: Path, *, name: str, channels: Mapping[str, str], rate_hz: float | None
+) -> Recording:
+    """Reads the file through once, so that a bad line is found before anything is stored."""
+    text = Text(path)
+    table, left_out = _open(text, channels)
+    time = chosen_column(table.labels, "time", channels["time"]) if "time" in channels else None
+    chosen = {role: column for role, column in channels.items() if role != "time"}
+    positions = _find_roles(table, chosen)
+    intervals = positions.pop("rr", None)
+    if intervals is not None and ("rr" in chosen or not positions):
+        recording = read_intervals(table, intervals, name=name, time=time)
+    else:
+        try:
+            recording = read_samples(table, positions, name=name, time=time, rate_hz=rate_hz)
+        except UnknownRateError:
+            if intervals is None or chosen:
+                raise
+            recording = read_intervals(table, intervals, name=name, time=time)
+    if text.sheet_name is not None:
+        recording.notes.insert(0, f"sheet: {text.sheet_name!r}")
+    if left_out:
+        recording.warnings.append(
+            f"Its sensors follow one another, so only one is read. Left out: "
+            f"{', '.join(map(repr, left_out))}. Sort its rows by time to have all read."
+        )
+    if text.cut_short:
+        recording.warnings.append("It is cut short, and is read as far as it goes.")
+    return recording
+
+
+def _open(text: Text, channels: Mapping[str, str]) -> tuple[TextTable, list[str]]:
+    """Also gives the sensors whose rows are left out."""
+    names = {column.lower() for column in channels.values() if not column.isdecimal()}
+    numbers = {column for column in channels.values() if column.isdecimal()}
+
+    def worth(cell: str) -> int:
+        """Named by the user, then a signal with beats, then any other that is known."""
+        if {cell.strip().lower(), split_unit(cell)[0]} & names:
+            return 3
+        role = role_of_label(cell)
+        return 2 if role and holds_beats(role) else int(bool(role) or is_interval_label(cell))
+
+    def is_wanted(cell: str) -> bool:
+        return worth(cell) > 0
+
+    if log := table_of_log(text.pieces):
+        return log, []
+    table = find_table(plain_rows(text.pieces), is_wanted, several_columns=bool(numbers - {"1"}))
+    if ("rr" in channels and numbers) or any(map(is_interval_label, table.labels)):
+        return table, []  # its words are the kinds of its beats
+    return spread_sensors(table, worth, chosen=bool(numbers))
+
+
+def _find_roles(table: TextTable, chosen: Mapping[str, str]) -> dict[str, int]:
+    labels = table.labels
+    if "rr" in chosen and len(chosen) > 1:
+        raise NightbeatError("Intervals and samples cannot share rows. Name only one of them.")
+    known = roles_of_labels(labels)
+    if chosen or any(role and holds_beats(role) for role in known):
+        if positions := assign_roles(labels, known, chosen):
+            return positions
+        raise _unlabelled(table)
+    found = [i for i, text in enumerate(labels) if is_interval_label(text)]
+    found = [index for index in found if interval_unit(table, index)]
+    if len(found) > 1:
+        raise NightbeatError(
+            f"Columns {found[0] + 1} and {found[1] + 1} both look like beat intervals. "
+            f"Choose one, for example with --channel rr={found[0] + 1}."
+        )
+    if not found:
+        raise _unlabelled(table)
+    return {"rr": found[0]}
+
+
+def _unlabelled(table: TextTable) -> NightbeatError:
+    """Shows the option with the column that rises and falls the most evenly, as a signal does."""
+    rows = [row for _, row in islice(table.rows(), _ROWS_FOR_ADVICE)]
+
+    def swings(index: int) -> tuple[int, int]:
+        numbers = [number for row in rows if (number := number_of(cell_of(row, index)))]
+        steps = [b - a for a, b in pairwise(numbers)]
+        return min(sum(step > 0 for step in steps), sum(step < 0 for step in steps)), index
+
+    labels = table.labels
+    column = max(range(len(labels)), key=swings) + 1
+    return NightbeatError(
+        "No column is labelled as a bed signal, a pulse or beat intervals (rr_ms). "
+        + (f"Its columns are {list_labels(labels)}. " if any(labels) else "It has no header. ")
+        + f"Name one, like --channel bcg={column}, --channel ppg={column} or --channel "
+        f"rr={column}; samples without a time column also need their rate, like --rate 200."
+    )

@@ -1,1 +1,0 @@
-"""What goes from a home to its clinic, and how it gets there."""

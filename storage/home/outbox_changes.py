@@ -1,0 +1,190 @@
+"""Brings the outbox into line with the nights, episodes and notices that have changed.
+
+Triggers note each changed span of time in `outbox_changes`, so no way of writing can forget to.
+What is stored in such a span is then compared with what the outbox holds for it.
+"""
+
+import hashlib
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
+from typing import Any, Protocol
+
+from estimators.events import AfEpisode
+from estimators.night.night import Night
+from estimators.night.notices import Notice
+from estimators.night.overlap import SAME_EDGE_S
+from estimators.night.views import EpisodeView, Timeline
+from storage.home import outbox
+from storage.home.outbox import Entry
+from storage.home.pages import StoredNights, night_id
+from storage.home.spans import stored_spans
+from storage.home.store import Store, read_night
+from storage.home.views import episode_in, timeline_of
+from storage.records.record import Version
+
+_AROUND_S = 3600  # where a regular stretch is sought for an episode outside any night
+_OF_SPAN = """AS t JOIN recordings AS r ON r.id = recording_id WHERE key = :key
+    AND t.start_unix_s <= :end AND coalesce(t.end_unix_s, t.start_unix_s) >= :start"""
+
+_Change = tuple[str, float, float]  # a recording's key, and a span of Unix seconds
+
+
+class Bodies(Protocol):
+    """The wire format, which belongs to the gateway."""
+
+    def night_body(self, night: Night, timeline: Timeline) -> dict[str, Any]: ...
+
+    def episode_body(self, night_id: str | None, view: EpisodeView) -> dict[str, Any]: ...
+
+    def notice_body(self, notice: Notice) -> dict[str, Any]: ...
+
+
+def queue_changes(store: Store, bodies: Bodies) -> None:
+    """Call at the end of the `Store.writing` that made the changes."""
+    changes = store.db.execute("SELECT * FROM outbox_changes ORDER BY 1, 2").fetchall()
+    if changes:
+        store.db.execute("DELETE FROM outbox_changes")
+    for change in _joined(sorted([*changes, *_overlapped(store, changes)])):
+        _compare(store, bodies, *change)
+
+
+def queue_outside_changes(store: Store, bodies: Bodies) -> bool:
+    """Queue what another program has changed, such as a deleted night. False if nothing was."""
+    with store.reading():
+        if not store.db.execute("SELECT 1 FROM outbox_changes").fetchone():
+            return False
+    with store.writing():
+        queue_changes(store, bodies)
+    return True
+
+
+def make_bodies(store: Store, bodies: Bodies, versions: Iterable[Version]) -> None:
+    """Of those among `versions` that are to be sent again. One may turn out to have changed."""
+    with store.reading():
+        spans = [
+            span
+            for version in versions
+            for span in store.db.execute(
+                """SELECT recording_key, start_unix_s, end_unix_s FROM outbox
+                WHERE kind = ? AND id = ? AND revision = ? AND body = ?""",
+                [*version, outbox.TO_BE_MADE],
+            )
+        ]
+    if spans:
+        with store.writing():
+            for span in _joined(sorted(spans)):
+                _compare(store, bodies, *span)
+
+
+def _overlapped(store: Store, changes: list[_Change]) -> Iterator[_Change]:
+    """Another recording's night of the same hours may have become a repeat, or ceased to be one."""
+    for change in _joined(changes):
+        yield from store.db.execute(
+            """SELECT key, n.start_unix_s, end_unix_s FROM nights AS n
+            JOIN recordings ON id = recording_id
+            WHERE key != ? AND end_unix_s > ? AND n.start_unix_s < ?""",
+            change,
+        ).fetchall()
+
+
+def _joined(changes: list[_Change]) -> list[_Change]:
+    joined: list[_Change] = []
+    for key, start_s, end_s in changes:
+        if joined and joined[-1][0] == key and start_s <= joined[-1][2]:
+            joined[-1] = key, joined[-1][1], max(joined[-1][2], end_s)
+        else:
+            joined.append((key, start_s, end_s))
+    return joined
+
+
+def _compare(store: Store, bodies: Bodies, key: str, start_s: float, end_s: float) -> None:
+    span = {"key": key, "start": start_s, "end": end_s}
+    # A clock that went back can give two recordings the same id. As on the page, the later wins.
+    wanted = {
+        (entry.kind, entry.id): entry
+        for find in (_nights, _episodes, _notices)
+        for entry in find(store, bodies, key, span)
+    }
+    for repeat in _repeats(store, key, start_s, end_s):
+        wanted = {name: entry for name, entry in wanted.items() if not _is_within(entry, *repeat)}
+    held = store.db.execute(
+        """SELECT kind, id FROM outbox WHERE recording_key = :key AND NOT withdrawn
+        AND start_unix_s <= :end AND end_unix_s >= :start""",
+        span,
+    ).fetchall()
+    for kind, id in held:
+        if (kind, id) not in wanted:
+            outbox.withdraw(store, kind, id)
+    for entry in wanted.values():
+        if entry.body:
+            outbox.put(store, key, entry)
+
+
+def _repeats(store: Store, key: str, start_s: float, end_s: float) -> list[tuple[int, int]]:
+    """The bounds of this recording's nights, near a span, that another recording speaks for."""
+    repeats = StoredNights(store).repeats_between(start_s - SAME_EDGE_S, end_s + SAME_EDGE_S)
+    return [bounds for id, bounds in repeats.items() if id == night_id(key, bounds[0])]
+
+
+def _is_within(entry: Entry, start_s: int, end_s: int) -> bool:
+    is_open = entry.kind == "notice" and entry.start_unix_s == entry.end_unix_s
+    first_s, last_s = start_s - SAME_EDGE_S, end_s + SAME_EDGE_S
+    return not is_open and first_s <= entry.start_unix_s and entry.end_unix_s <= last_s
+
+
+def _nights(store: Store, bodies: Bodies, key: str, span: dict[str, object]) -> Iterator[Entry]:
+    """One that cannot be read has no body: the clinic keeps what it has, and the rest go on."""
+    rows = store.db.execute(
+        f"""SELECT r.id, r.simulated, live, t.start_unix_s, end_unix_s, summary, r.start_unix_s
+        FROM nights {_OF_SPAN} ORDER BY r.id""",
+        span,
+    ).fetchall()
+    for recording_id, simulated, live, start_s, end_s, *stored in rows:
+        night = read_night(*stored)
+        body = bodies.night_body(night, timeline_of(store, recording_id, night)) if night else {}
+        yield Entry("night", night_id(key, start_s), bool(simulated), start_s, end_s, body, live)
+
+
+def _episodes(store: Store, bodies: Bodies, key: str, span: dict[str, Any]) -> Iterator[Entry]:
+    rows = store.db.execute(
+        f"""SELECT r.id, simulated, live, t.start_unix_s, end_unix_s, likelihood
+        FROM af_episodes {_OF_SPAN} ORDER BY r.id""",
+        span,
+    ).fetchall()
+    for recording_id, simulated, live, *episode in rows:
+        for night, part in _parts(store, recording_id, AfEpisode(*episode)):
+            start_s, end_s = part.start_s, part.end_s
+            if start_s <= span["end"] and end_s >= span["start"]:
+                around = night or (start_s - _AROUND_S, end_s + _AROUND_S)
+                view = episode_in(store, recording_id, around, part)
+                body = bodies.episode_body(night_id(key, night[0]) if night else None, view)
+                id = night_id(key, int(round(start_s, 2)))
+                yield Entry("episode", id, bool(simulated), start_s, end_s, body, live)
+
+
+def _parts(
+    store: Store, recording_id: int, episode: AfEpisode
+) -> Iterator[tuple[tuple[int, int] | None, AfEpisode]]:
+    """A record belongs to one night or none, so an episode has one for each night that it touches.
+
+    Together they cover all of it, also what lies before, between or after those nights.
+    """
+    nights = stored_spans(store, "nights", recording_id, (episode.start_s, episode.end_s))
+    edges_s = [episode.start_s, *(start_s for start_s, _ in nights[1:]), episode.end_s]
+    for night, (start_s, end_s) in zip(nights or [None], pairwise(edges_s), strict=True):
+        yield night, AfEpisode(float(start_s), float(end_s), episode.likelihood)
+
+
+def _notices(store: Store, bodies: Bodies, key: str, span: dict[str, object]) -> Iterator[Entry]:
+    rows = store.db.execute(
+        f"""SELECT simulated, live, kind, subject, t.start_unix_s, end_unix_s, text
+        FROM notices {_OF_SPAN} ORDER BY r.id""",
+        span,
+    ).fetchall()
+    for simulated, live, *values in rows:
+        notice = Notice(*values)
+        identity = f"{key}\n{notice.kind}\n{notice.subject}\n{notice.start_s}"
+        id = f"{int(notice.start_s)}-{hashlib.sha256(identity.encode()).hexdigest()[:12]}"
+        end_s = notice.start_s if notice.end_s is None else notice.end_s
+        body = bodies.notice_body(notice)
+        yield Entry("notice", id, bool(simulated), notice.start_s, end_s, body, live)

@@ -1,0 +1,180 @@
+"""An open database."""
+
+import json
+import math
+import sqlite3
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from pathlib import Path
+from typing import Self
+
+from sqlite_utils import Database
+
+from estimators.night.figures import FIGURE_NAMES
+from estimators.night.night import Night
+from storage.errors import StorageError, UnreadableNightError, explained
+from storage.guard import ReadOnly, full_path, write_lock
+from storage.home.schema import VERSION, migrations
+from storage.home.version import stored_version
+
+
+class Store:
+    """Use it from one thread at a time. Any number of processes may have the same file open."""
+
+    def __init__(self, path: Path | None, connection: sqlite3.Connection | None = None) -> None:
+        self._path = path
+        self._label = path or "the temporary folder (set TMPDIR to choose another)"
+        connection = connection or sqlite3.connect(path or "", check_same_thread=False)
+        self.db = Database(connection, execute_plugins=False)
+        self._unchanged: Callable[[], AbstractContextManager[None]] = nullcontext
+
+    @classmethod
+    def open(cls, path: str | Path, create: bool = True) -> Self:
+        """Open a database and bring its tables up to date."""
+        with explained(path):
+            path = full_path(path)
+            version = stored_version(path)
+            if not version and not create:
+                raise StorageError(
+                    f"There is no Nightbeat database at {path}. Check the path, or make one "
+                    "with `nightbeat analyze RECORDING --db FILE`."
+                )
+            if not path.parent.is_dir():
+                raise StorageError(f"There is no folder {path.parent}. Make it, or name another.")
+            store = cls(path)
+            try:
+                store._prepare(migrate=version < VERSION)
+            except BaseException:
+                store.close()
+                raise
+        return store
+
+    @classmethod
+    def read_only(cls, path: str | Path) -> Self:
+        """Needs no right to write, and upgrades nothing. A missing database reads as empty."""
+        with explained(path):
+            path = full_path(path)
+            if stored_version(path):
+                reader = ReadOnly(path)
+                store = cls(path, reader.connection)
+                store._unchanged = reader.unchanged
+                return store
+        return cls.empty()
+
+    @classmethod
+    def empty(cls) -> Self:
+        """One in memory, to stand in for a database that is not there."""
+        store = cls(None, sqlite3.connect(":memory:", check_same_thread=False))
+        migrations.apply(store.db)
+        return store
+
+    @classmethod
+    def temporary(cls) -> Self:
+        """A private database that spills to disk as it grows, and is gone once closed."""
+        store = cls(None)
+        with store.reading():
+            store._prepare(migrate=True)
+        return store
+
+    def close(self) -> None:
+        self.db.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        with explained(self._label), self._unchanged():
+            yield
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        """One transaction under the lock: all of it is stored, or none."""
+        with explained(self._label), self._lock():
+            connection = self.db.conn
+            # A deferred transaction would fail at once if another program wrote after our read.
+            connection.execute("BEGIN IMMEDIATE")
+            try:
+                if connection.execute("PRAGMA user_version").fetchone()[0] > VERSION:
+                    raise StorageError(
+                        f"A newer release of Nightbeat has upgraded {self._label}. "
+                        "Start this command again with that release."
+                    )
+                yield
+                connection.commit()
+            except BaseException:
+                connection.rollback()
+                raise
+
+    def nights(
+        self,
+        after_s: float = -math.inf,
+        until_s: float = math.inf,
+        *,
+        recording_id: int | None = None,
+    ) -> list[Night]:
+        """The stored summaries that end in a span of Unix seconds, oldest first."""
+        return [night for _, night in self.numbered_nights(after_s, until_s, recording_id)]
+
+    def numbered_nights(
+        self, after_s: float, until_s: float, recording_id: int | None = None
+    ) -> list[tuple[int, Night]]:
+        """Each after its recording's number. One that cannot be read hides none of the others."""
+        with self.reading():
+            rows = self.db.execute(
+                """SELECT recording_id, summary, recordings.start_unix_s FROM nights
+                JOIN recordings ON recordings.id = recording_id
+                WHERE end_unix_s > :after AND end_unix_s <= :until
+                AND (:id IS NULL OR recording_id = :id) ORDER BY end_unix_s, name""",
+                {"after": after_s, "until": until_s, "id": recording_id},
+            )
+            return [(number, night) for number, *row in rows if (night := read_night(*row))]
+
+    def night_spans(self, key: str) -> list[tuple[int, int]]:
+        with self.reading():
+            return self.db.execute(
+                """SELECT n.start_unix_s, end_unix_s FROM nights AS n
+                JOIN recordings ON recordings.id = recording_id WHERE key = ?""",
+                [key],
+            ).fetchall()
+
+    def holds_real_recordings(self) -> bool:
+        with self.reading():
+            return bool(self.db.execute("SELECT 1 FROM recordings WHERE NOT simulated").fetchone())
+
+    def parse_night(self, summary: str, recording_start_s: float) -> Night:
+        if (night := read_night(summary, recording_start_s)) is None:
+            raise UnreadableNightError(
+                f"A summary in {self._label} was changed by another program and cannot be "
+                "read. Analyse its recording again, or restore a backup."
+            )
+        return night
+
+    def _lock(self) -> AbstractContextManager[None]:
+        return write_lock(self._path) if self._path else nullcontext()
+
+    def _prepare(self, *, migrate: bool) -> None:
+        if migrate:
+            with self._lock():
+                if self._path:
+                    self.db.enable_wal()
+                # Or their own table would commit first, in a file not yet marked as ours.
+                with self.db.atomic():
+                    migrations.apply(self.db)
+        self.db.execute("PRAGMA foreign_keys = ON")
+        # Commits are few, and one that has been reported must outlast a power cut.
+        self.db.execute("PRAGMA synchronous = FULL")
+
+
+def read_night(summary: str, recording_start_s: float) -> Night | None:
+    """None if it is not as we wrote it."""
+    try:
+        night = Night.from_dict(json.loads(summary), recording_start_s)
+        night.local(night.summary.end_s)
+        values = (getattr(night.summary.figures, name).value for name in FIGURE_NAMES)
+        return night if all(value is None or math.isfinite(value) for value in values) else None
+    except (ValueError, KeyError, TypeError, AttributeError, OverflowError, OSError):
+        return None

@@ -1,0 +1,80 @@
+"""Builds a night's timeline and episodes from rows that thinning keeps.
+
+These only read, so they may be called inside `Store.writing` as well as `Store.reading`.
+"""
+
+from collections import Counter
+
+from estimators.events import AfEpisode
+from estimators.night.minutes import by_minute
+from estimators.night.night import Night
+from estimators.night.views import EpisodeView, Stretch, Timeline
+from storage.home.recording import stored_epochs, stored_stages
+from storage.home.retention import STRETCH_S, regular_stretch
+from storage.home.spans import stored_spans
+from storage.home.store import Store
+
+_SEARCHED_S = 3600
+
+
+def timeline_of(store: Store, recording_id: int, night: Night) -> Timeline:
+    bounds = night.summary.start_s, night.summary.end_s
+    return by_minute(
+        *bounds,
+        stored_epochs(store, recording_id, *bounds),
+        stored_stages(store, recording_id, *bounds),
+        af=[(episode.start_s, episode.end_s) for episode in night.summary.af_episodes],
+        rhythm_judged=stored_spans(store, "rhythm_judged", recording_id, bounds),
+        breathing_events=stored_spans(store, "breathing_events", recording_id, bounds),
+        breathing_judged=stored_spans(store, "breathing_judged", recording_id, bounds),
+    )
+
+
+def episode_of(store: Store, recording_id: int, night: Night, episode: AfEpisode) -> EpisodeView:
+    return episode_in(store, recording_id, (night.summary.start_s, night.summary.end_s), episode)
+
+
+def episode_in(
+    store: Store, recording_id: int, span: tuple[float, float], episode: AfEpisode
+) -> EpisodeView:
+    """Its regular stretch is taken from within `span`."""
+    regular = regular_stretch(store, recording_id, span)
+    return EpisodeView(
+        episode.start_s,
+        episode.end_s,
+        episode.likelihood,
+        _stretch(store, recording_id, *_best_read(store, recording_id, episode)),
+        _stretch(store, recording_id, *regular[0]) if regular else None,
+    )
+
+
+def _best_read(store: Store, recording_id: int, episode: AfEpisode) -> tuple[float, float]:
+    """The part of an episode's first hour with the most time in trusted intervals.
+
+    An episode that lasts is looked at every half minute, and may last for days.
+    """
+    until_s = min(episode.end_s, episode.start_s + _SEARCHED_S)
+    row = store.db.execute(
+        """SELECT CAST((unix_s - :start) / :length AS INTEGER) AS part FROM beats
+        WHERE recording_id = :id AND unix_s >= :start AND unix_s < :end
+        GROUP BY part ORDER BY total(interval_ms) DESC, part LIMIT 1""",
+        {"id": recording_id, "start": episode.start_s, "end": until_s, "length": STRETCH_S},
+    ).fetchone()
+    end_s = min(episode.start_s + STRETCH_S * ((row[0] if row else 0) + 1), episode.end_s)
+    return max(end_s - STRETCH_S, episode.start_s), end_s
+
+
+def _stretch(store: Store, recording_id: int, start_s: float, end_s: float) -> Stretch | None:
+    beats = store.db.execute(
+        """SELECT unix_s, interval_ms, source FROM beats
+        WHERE recording_id = ? AND unix_s >= ? AND unix_s < ? ORDER BY unix_s""",
+        [recording_id, start_s, end_s],
+    ).fetchall()
+    if not any(interval_ms for _, interval_ms, _ in beats):
+        return None
+    return Stretch(
+        start_s,
+        [round(unix_s - start_s, 3) for unix_s, _, _ in beats],
+        [interval_ms for _, interval_ms, _ in beats],
+        dict(Counter(source for _, _, source in beats)),
+    )

@@ -1,0 +1,1 @@
+"""The format between a home and its clinic."""

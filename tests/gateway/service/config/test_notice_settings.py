@@ -1,0 +1,60 @@
+import re
+from dataclasses import fields
+from datetime import time
+from pathlib import Path
+
+import pytest
+
+from estimators.night.notices import Thresholds
+from gateway.common.errors import NightbeatError
+from gateway.service.config import load_config
+
+TOP = 'device_id = "a"\ndatabase = "a.db"\n[[sensors]]\nrole = "bed"\nlink = "tcp"\n'
+TOP += 'host = "127.0.0.1"\nport = 9000\nrate_hz = 200\n'
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(text):
+        (tmp_path / "bed.toml").write_text(TOP + text, encoding="utf-8")
+        return load_config(tmp_path / "bed.toml").thresholds
+
+    return load
+
+
+def test_a_setting_changes_only_its_own_threshold(load):
+    assert load("") == load("[notices]") == Thresholds()
+    assert load("[notices]\nheart_low_bpm = 35") == Thresholds(heart_low_bpm=35)
+
+
+@pytest.mark.parametrize("written", ['"06:15"', '"6:15"', "06:15:00"])
+def test_a_time_may_be_text_or_a_toml_time(load, written):
+    assert load(f"[notices]\nnight_end = {written}").night_end == time(6, 15)
+
+
+def test_the_manual_shows_every_setting_with_its_default(load):
+    manual = (Path(__file__).parents[4] / "docs/notices.md").read_text(encoding="utf-8")
+    example = re.search(r"```toml\n(.*?)```", manual, re.S)[1]
+    assert load(example) == Thresholds()
+    assert re.findall(r"^\w+", example, re.M) == [field.name for field in fields(Thresholds)]
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("heart_hi_bpm = 100", "Did you mean 'heart_high_bpm'"),
+        ('heart_low_bpm = "40"', "a number without quotes"),
+        ("rate_minutes = 600", "from 1 to 240"),
+        ("rate_minutes = nan", "from 1 to 240"),
+        ("rate_minutes = true", "a number without quotes"),
+        ("heart_low_bpm = 70\nheart_high_bpm = 60", "must be below 'heart_high_bpm'"),
+        ("breathing_low_per_min = 15\nbreathing_high_per_min = 15", "must be below"),
+        ('night_start = "10:00 pm"', '"00:00" to "23:59"'),
+        ('night_start = "24:00"', '"00:00" to "23:59"'),
+        ("night_start = 22", '"00:00" to "23:59"'),
+        ('night_end = "22:00"', "two different times"),
+    ],
+)
+def test_a_mistake_is_named_with_its_cure(load, line, message):
+    with pytest.raises(NightbeatError, match=rf"in \[notices\].*{message}"):
+        load(f"[notices]\n{line}")
