@@ -18,6 +18,8 @@ from datetime import datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+from sqlite_utils import Database
+
 from estimators.night.night import Night
 from gateway.cli.demo.nights import plan, simulate
 from storage.home import Store
@@ -53,7 +55,7 @@ def build(path: Path) -> None:
 
 
 def _copy(store: Store, table: str, recording_id: int, back_s: int) -> None:
-    names = [column.name for column in store.db[table].columns][1:]
+    names = [column.name for column in Database(store.db)[table].columns][1:]
     values = ", ".join(f"{name} - {back_s}" if name.endswith("unix_s") else name for name in names)
     store.db.execute(
         f"""INSERT INTO {table} (recording_id, {", ".join(names)})

@@ -1,6 +1,5 @@
 """`nightbeat serve`: the caregiver's page, or the clinic's."""
 
-import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -30,8 +29,6 @@ def serve(
     ] = None,
 ) -> None:
     """Serve the caregiver's or the clinic's page until stopped. Only reads the database."""
-    # sqlite-utils loads numpy if it can: 17 MB that the page never uses.
-    sys.modules.setdefault("numpy", None)  # type: ignore[arg-type]
     from gateway.web import server
     from gateway.web.settings import Settings
 

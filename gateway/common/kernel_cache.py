@@ -20,7 +20,6 @@ def prepare_kernels() -> None:
         os.environ["NUMBA_CACHE_DIR"] = str(folder)
     _announce_compiling()
     _outlast_a_full_disk()
-    _skip_linear_algebra()
 
 
 def _cache_folder(package: Path) -> Path | None:
@@ -52,17 +51,6 @@ def _is_writable(folder: Path) -> bool:
     except OSError:
         return False
     return True
-
-
-def _skip_linear_algebra() -> None:
-    """Numba loads scipy.linalg only to see that it is there: time and memory no kernel needs."""
-    blas = "scipy.linalg.cython_blas"
-    if "scipy.linalg" not in sys.modules:
-        sys.modules[blas] = None  # type: ignore[assignment]  # makes its import fail
-        try:
-            import numba.np.arraymath  # noqa: F401
-        finally:
-            del sys.modules[blas]
 
 
 def _outlast_a_full_disk() -> None:

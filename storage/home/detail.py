@@ -39,7 +39,7 @@ class DetailedNights(StoredNights):
 def open_detail(path: Path) -> Iterator[DetailedNights]:
     """One moment of the database, which is only read."""
     with Store.read_only(path) as store, store.reading():
-        store.db.conn.execute("BEGIN")
+        store.db.execute("BEGIN")
         try:
             yield DetailedNights(store)
             return

@@ -47,7 +47,7 @@ def judged_stretches(recording: StoredRecording) -> list[Bounds]:
 
 def unjudge(recording: StoredRecording, span: Bounds) -> None:
     """Take a span out of the time in which the rhythm was judged."""
-    connection = recording.store.db.conn
+    connection = recording.store.db
     for start_s, end_s in stored_spans(recording.store, "rhythm_judged", recording.id, span):
         connection.execute(
             "DELETE FROM rhythm_judged WHERE recording_id = ? AND start_unix_s = ?",

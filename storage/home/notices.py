@@ -54,21 +54,21 @@ class NoticeKeeper:
     def has_news(self) -> bool:
         """Whether a change is not yet committed."""
         # Only the table can tell, since a transaction may fail after `write` has returned.
-        if self._unsaved and not self._store.db.conn.in_transaction:
+        if self._unsaved and not self._store.db.in_transaction:
             with self._store.reading():
                 self._unsaved = {k: n for k, n in self._unsaved.items() if self._stored(k) != n}
         return bool(self._unsaved)
 
     def write(self) -> None:
         """Call inside `Store.writing`, and again if that fails."""
-        self._store.db.conn.executemany(
+        self._store.db.executemany(
             f"""INSERT INTO notices (recording_id, {_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?)
             ON CONFLICT (recording_id, kind, subject, start_unix_s)
             DO UPDATE SET end_unix_s = excluded.end_unix_s
             WHERE end_unix_s IS NOT excluded.end_unix_s""",
             [(key[0], *astuple(notice)) for key, notice in self._unsaved.items() if notice],
         )
-        self._store.db.conn.executemany(
+        self._store.db.executemany(
             f"DELETE FROM notices WHERE {_IS_KEY}",
             [key for key, notice in self._unsaved.items() if notice is None],
         )

@@ -169,7 +169,7 @@ def _acknowledged(store: Store, device_id: str | None) -> list[Version]:
 
 def _offer_again(store: Store, versions: list[Version]) -> None:
     """The revision stays, so a clinic that has the record sees nothing new in it."""
-    store.db.conn.executemany(
+    store.db.executemany(
         """UPDATE outbox SET body = CASE WHEN withdrawn THEN '{}' ELSE ? END
         WHERE kind = ? AND id = ? AND revision = ?""",
         [(TO_BE_MADE, *version) for version in versions],

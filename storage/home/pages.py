@@ -30,7 +30,7 @@ _ROWS = f"""SELECT key, date, kind, n.simulated, n.start_unix_s, end_unix_s, n.t
 def open_source(path: str | Path) -> Iterator[NightSource]:
     """One moment of the database. Keep it briefly: the writer's log grows while it is open."""
     with Store.read_only(path) as store, store.reading():
-        store.db.conn.execute("BEGIN")
+        store.db.execute("BEGIN")
         yield StoredNights(store)
 
 

@@ -168,7 +168,7 @@ class StoredRecording:
                     rows[table].append((self.id, *row))
         for table, values in rows.items():
             statement = _insert(table, self._columns(table), "OR REPLACE")
-            self.store.db.conn.executemany(statement, values)
+            self.store.db.executemany(statement, values)
 
     def beats(self, start_s: float, end_s: float = math.inf) -> Iterator[Beat]:
         columns = "interval_ms, source, reliability, breath_phase"
@@ -291,7 +291,7 @@ class StoredRecording:
                 f"SELECT ?, {', '.join(columns[1:])} FROM {table} WHERE recording_id = ?",
                 [copy.id, self.id],
             )
-            target.db.conn.executemany(_insert(table, columns), rows)
+            target.db.executemany(_insert(table, columns), rows)
         return copy
 
     def _columns(self, table: str) -> list[str]:

@@ -84,7 +84,7 @@ def _thin_span(store: Store, recording_id: int, start_s: int, end_s: int) -> Non
         "sleep_stages": nights,
     }
     for table, spans in kept.items():
-        store.db.conn.executemany(
+        store.db.executemany(
             f"DELETE FROM {table} WHERE recording_id = ? AND unix_s >= ? AND unix_s < ?",
             [(recording_id, *span) for span in outside(spans, start_s, end_s)],
         )

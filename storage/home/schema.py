@@ -5,11 +5,7 @@ pages: small to keep, quick to read and quick to delete. Nothing refers to a row
 `nights` holds its own figures, so old detail can go while summaries stay.
 """
 
-from sqlite_utils import Database, Migrations
-
 APPLICATION_ID = 0x4E424554  # "NBET", in the file's header
-
-migrations = Migrations("nightbeat")
 
 _RECORDING = "recording_id INTEGER NOT NULL REFERENCES recordings(id) ON DELETE CASCADE"
 
@@ -40,9 +36,8 @@ def _spans(table: str, columns: str = "") -> str:
     ) WITHOUT ROWID"""
 
 
-@migrations()
-def version_1(db: Database) -> None:
-    for statement in (
+def _version_1() -> list[str]:
+    return [
         f"""CREATE TABLE recordings (
         id INTEGER PRIMARY KEY,
         key TEXT NOT NULL,
@@ -132,8 +127,7 @@ def version_1(db: Database) -> None:
         *_outbox(),
         f"PRAGMA application_id = {APPLICATION_ID}",
         "PRAGMA user_version = 1",
-    ):
-        db.execute(statement)
+    ]
 
 
 def _outbox() -> list[str]:
@@ -181,11 +175,10 @@ def _watched(table: str) -> list[str]:
     ]
 
 
-@migrations()
-def version_2(db: Database) -> None:
+def _version_2() -> list[str]:
     noted = """INSERT INTO outbox_changes SELECT key, {}, max(OLD.end_unix_s, NEW.end_unix_s)
         FROM recordings WHERE id IN (OLD.recording_id, NEW.recording_id);"""
-    for statement in (
+    return [
         "ALTER TABLE outbox ADD COLUMN live INTEGER NOT NULL DEFAULT 0",
         "ALTER TABLE outbox ADD COLUMN sent_as TEXT",
         "UPDATE outbox SET live = recording_key IN (SELECT key FROM recordings WHERE live)",
@@ -202,8 +195,9 @@ def version_2(db: Database) -> None:
         f"CREATE TABLE unmended ({_RECORDING}, PRIMARY KEY (recording_id))",
         "INSERT INTO unmended SELECT id FROM recordings",
         "PRAGMA user_version = 2",
-    ):
-        db.execute(statement)
+    ]
 
 
-VERSION = 2  # the `user_version` that the last migration sets
+# By the name under which a database records that it has had them.
+MIGRATIONS = {"version_1": _version_1(), "version_2": _version_2()}
+VERSION = len(MIGRATIONS)  # the `user_version` that the last migration sets

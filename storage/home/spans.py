@@ -42,7 +42,7 @@ def grow_span(
             known_s, known = sum(b - a for a, b, _ in rows), sum((b - a) * x for a, b, x in rows)
             length_s = row[1] - row[0]
             row[2] = round((known + likelihood * (length_s - known_s)) / length_s, 3)
-    store.db.conn.executemany(
+    store.db.executemany(
         f"DELETE FROM {table} WHERE recording_id = ? AND start_unix_s = ?",
         [(recording_id, old[0]) for old in rows if old[0] != row[0]],
     )

@@ -8,13 +8,12 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Self
 
-from sqlite_utils import Database
-
 from estimators.night.figures import FIGURE_NAMES
 from estimators.night.night import Night
 from storage.errors import StorageError, UnreadableNightError, explained
 from storage.guard import ReadOnly, full_path, write_lock
-from storage.home.schema import VERSION, migrations
+from storage.home.migration import create_tables, migrate
+from storage.home.schema import VERSION
 from storage.home.version import stored_version
 
 
@@ -24,8 +23,10 @@ class Store:
     def __init__(self, path: Path | None, connection: sqlite3.Connection | None = None) -> None:
         self._path = path
         self._label = path or "the temporary folder (set TMPDIR to choose another)"
-        connection = connection or sqlite3.connect(path or "", check_same_thread=False)
-        self.db = Database(connection, execute_plugins=False)
+        self.db = connection or sqlite3.connect(path or "", check_same_thread=False)
+        self.db.isolation_level = None  # only `writing` begins a transaction
+        # So that a row which is replaced counts as deleted, and the outbox hears of it.
+        self.db.execute("PRAGMA recursive_triggers = ON")
         self._unchanged: Callable[[], AbstractContextManager[None]] = nullcontext
 
     @classmethod
@@ -43,7 +44,10 @@ class Store:
                 raise StorageError(f"There is no folder {path.parent}. Make it, or name another.")
             store = cls(path)
             try:
-                store._prepare(migrate=version < VERSION)
+                if version < VERSION:
+                    with write_lock(path):
+                        migrate(store.db)
+                store._prepare_to_write()
             except BaseException:
                 store.close()
                 raise
@@ -65,7 +69,7 @@ class Store:
     def empty(cls) -> Self:
         """One in memory, to stand in for a database that is not there."""
         store = cls(None, sqlite3.connect(":memory:", check_same_thread=False))
-        migrations.apply(store.db)
+        create_tables(store.db)
         return store
 
     @classmethod
@@ -73,7 +77,8 @@ class Store:
         """A private database that spills to disk as it grows, and is gone once closed."""
         store = cls(None)
         with store.reading():
-            store._prepare(migrate=True)
+            create_tables(store.db)
+            store._prepare_to_write()
         return store
 
     def close(self) -> None:
@@ -94,19 +99,18 @@ class Store:
     def writing(self) -> Iterator[None]:
         """One transaction under the lock: all of it is stored, or none."""
         with explained(self._label), self._lock():
-            connection = self.db.conn
             # A deferred transaction would fail at once if another program wrote after our read.
-            connection.execute("BEGIN IMMEDIATE")
+            self.db.execute("BEGIN IMMEDIATE")
             try:
-                if connection.execute("PRAGMA user_version").fetchone()[0] > VERSION:
+                if self.db.execute("PRAGMA user_version").fetchone()[0] > VERSION:
                     raise StorageError(
                         f"A newer release of Nightbeat has upgraded {self._label}. "
                         "Start this command again with that release."
                     )
                 yield
-                connection.commit()
+                self.db.commit()
             except BaseException:
-                connection.rollback()
+                self.db.rollback()
                 raise
 
     def nights(
@@ -156,14 +160,7 @@ class Store:
     def _lock(self) -> AbstractContextManager[None]:
         return write_lock(self._path) if self._path else nullcontext()
 
-    def _prepare(self, *, migrate: bool) -> None:
-        if migrate:
-            with self._lock():
-                if self._path:
-                    self.db.enable_wal()
-                # Or their own table would commit first, in a file not yet marked as ours.
-                with self.db.atomic():
-                    migrations.apply(self.db)
+    def _prepare_to_write(self) -> None:
         self.db.execute("PRAGMA foreign_keys = ON")
         # Commits are few, and one that has been reported must outlast a power cut.
         self.db.execute("PRAGMA synchronous = FULL")

@@ -3,9 +3,7 @@
 import pickle
 import sys
 
-if __name__ == "__main__":
-    # fpdf2 loads numpy if it can, for photographs only.
-    sys.modules["numpy"] = None  # type: ignore[assignment]
-    from gateway.present.report.pdf import as_pdf
+from gateway.present.report.pdf import as_pdf
 
+if __name__ == "__main__":
     sys.stdout.buffer.write(as_pdf(pickle.load(sys.stdin.buffer)))

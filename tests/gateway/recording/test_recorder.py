@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
+from sqlite_utils import Database
 
 from estimators.events import (
     AfEpisode,
@@ -64,7 +65,7 @@ def record(store, events, **options):
 
 
 def count(store, table):
-    return store.db.table(table).count
+    return Database(store.db).table(table).count
 
 
 @pytest.fixture
@@ -79,7 +80,7 @@ MINUTES = events_of((600, State.READING))
 def test_a_night_is_stored_in_utc_and_dated_by_its_local_end(store):
     events = [*events_of((3 * HOUR, State.READING)), AfEpisode(60, 180, 0.9), RhythmJudged(0, 2400)]
     (night,) = record(store, events)
-    (row,) = store.db.query("SELECT * FROM nights")
+    (row,) = Database(store.db).query("SELECT * FROM nights")
     assert (row["date"], row["timezone"], row["kind"]) == ("2026-01-11", "Europe/Helsinki", "night")
     assert row["start_utc"] == "2026-01-10T21:00:00.000Z"
     assert (row["heart_mean_bpm"], row["breaths_per_min"], row["af_burden_percent"]) == (60, 15, 5)

@@ -2,6 +2,7 @@ import sqlite3
 from contextlib import closing
 
 import pytest
+from sqlite_utils import Database
 
 from estimators.events import AfEpisode, Beat, Epoch, RhythmJudged, State
 from estimators.night.views import EpisodeView, Timeline
@@ -44,7 +45,7 @@ def test_gaps_keep_their_reasons_and_thinning_changes_no_view(tmp_path):
         timeline, episode = views(tmp_path / "a.db")
         while thin(store, START.timestamp() + 6 * 86_400, 2):
             pass
-        assert store.db["beats"].count < 1200
+        assert Database(store.db)["beats"].count < 1200
         with store.writing():
             assert timeline_of(store, 1, night) == timeline
     assert views(tmp_path / "a.db") == (timeline, episode)

@@ -6,6 +6,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 import typer
+from sqlite_utils import Database
 from typer.testing import CliRunner
 
 from gateway.cli.backup import backup
@@ -22,7 +23,7 @@ def add_beats(store, first):
             """INSERT OR IGNORE INTO recordings (id, key, name, start_unix_s, timezone,
             start_known, simulated, live) VALUES (1, 'k', 'n', 0, 'UTC', 1, 1, 1)"""
         )
-        store.db.conn.executemany(
+        store.db.executemany(
             "INSERT INTO beats (recording_id, unix_s, source) VALUES (1, ?, 'bed')",
             [(t,) for t in range(first, first + 1000)],
         )
@@ -123,7 +124,7 @@ def test_a_backup_beside_a_writer_holds_whole_commits(path):
             while len(set(counts)) < 4 and writer.is_alive():
                 back_up(path, path.with_name("copy.db"), overwrite=True)
                 with Store.open(path.with_name("copy.db"), create=False) as copy:
-                    assert copy.db.journal_mode == "wal"
+                    assert Database(copy.db).journal_mode == "wal"
                     counts.append(beats(copy))
         finally:
             stop.set()

@@ -1,6 +1,7 @@
 from datetime import UTC, datetime
 
 import pytest
+from sqlite_utils import Database
 
 from estimators.events import AfEpisode, Beat, Breath, Epoch, RhythmJudged, SleepStage, State
 from gateway.recording.recorder import Recorder
@@ -64,7 +65,7 @@ def store(tmp_path):
 
 def test_old_detail_goes_in_steps_and_all_else_stays(store):
     record(store, 5).finish()
-    tables = set(store.db.table_names()) - {"recordings"}
+    tables = set(Database(store.db).table_names()) - {"recordings"}
     tables -= {"beats", "breaths", "epochs", "sensor_states"}
     before = {table: rows(store, table) for table in tables}
     assert len(before["nights"]) == 5

@@ -7,6 +7,7 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
+from sqlite_utils import Database
 
 from storage import StorageError, guard
 from storage.home import Store
@@ -36,9 +37,11 @@ def test_a_new_database_is_in_wal_mode_at_the_current_version(tmp_path):
     path = tmp_path / "o'dd ?#%20 näme.db"
     Store.open(path).close()
     with Store.open(path, create=False) as store:
-        assert store.db.journal_mode == "wal"
+        assert Database(store.db).journal_mode == "wal"
         assert store.db.execute("PRAGMA user_version").fetchone() == (VERSION,)
-        assert {"beats", "breaths", "af_episodes", "nights"} <= set(store.db.table_names())
+        assert {"beats", "breaths", "af_episodes", "nights"} <= set(
+            Database(store.db).table_names()
+        )
 
 
 @pytest.mark.parametrize(
@@ -114,8 +117,8 @@ def test_processes_may_create_the_same_database_at_once(tmp_path):
 
 def test_a_process_killed_while_creating_the_database_leaves_one_that_opens(tmp_path):
     code = """
-import os, sys, storage, storage.home.schema
-storage.home.schema.migrations.pending = lambda db: os._exit(9)
+import os, sys, sqlite_utils, storage.home
+sqlite_utils.Migrations.pending = lambda *_: os._exit(9)
 storage.home.Store.open(sys.argv[1])
 """
     assert subprocess.run([sys.executable, "-c", code, tmp_path / "a.db"]).returncode == 9
@@ -150,11 +153,17 @@ def test_every_table_and_column_is_documented():
     page = (Path(__file__).parents[3] / "docs" / "database.md").read_text()
     documented = set(re.findall(r"`(\w+)`", page))
     with Store.temporary() as store:
-        tables = {name for name in store.db.table_names() if not name.startswith("_")}
+        tables = {name for name in Database(store.db).table_names() if not name.startswith("_")}
         columns = {row[1] for t in tables for row in store.db.execute(f"PRAGMA table_xinfo({t})")}
     assert (tables | columns) - documented == set()
 
 
-def test_opening_storage_leaves_pandas_unloaded_yet_importable():
-    code = "import sys, storage.home; assert 'pandas' not in sys.modules; import pandas"
-    subprocess.run([sys.executable, "-c", code], check=True)
+def test_only_a_migration_loads_numpy_and_pandas(tmp_path):
+    Store.open(tmp_path / "a.db").close()
+    code = """
+import sys
+from storage.home import Store
+Store.open(sys.argv[1]), Store.read_only(sys.argv[1]), Store.empty(), Store.temporary()
+assert not {"numpy", "pandas"} & set(sys.modules)
+"""
+    subprocess.run([sys.executable, "-c", code, tmp_path / "a.db"], check=True)

@@ -170,6 +170,5 @@ def test_a_bad_request_names_its_cure_and_writes_nothing(af_db, tmp_path, out, o
 
 
 def test_the_report_itself_loads_no_numpy():
-    """Apart from the database, as sqlite-utils loads numpy wherever it is installed."""
     code = "import sys; import gateway.present.report.formats; sys.exit('numpy' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
