@@ -8,6 +8,7 @@ import re
 import shlex
 import subprocess
 import sys
+import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -30,15 +31,27 @@ Scores = dict[str, dict[str, float]]  # by set, then by figure
 
 
 def score(scorer: Path, corpus: Path, sets: Sequence[str], flipped: str | None) -> Scores:
-    stages = [name for name, on in WRIST_STAGES.items() if on != (name == flipped)]
-    command = shlex.join([sys.executable, "-m", "scripts.with_wrist_stages", ",".join(stages)])
-    run = subprocess.run(
-        [sys.executable, scorer, *sets, "--corpus", corpus, "--command", command],
-        cwd=_ROOT,
-        capture_output=True,
-        text=True,
-        check=False,
-    )
+    with tempfile.TemporaryDirectory() as folder:
+        config = Path(folder, "stages.toml")
+        stage = f"{flipped} = {str(not WRIST_STAGES[flipped]).lower()}" if flipped else ""
+        config.write_text(f'[[sensors]]\nrole = "wrist"\n[sensors.stages]\n{stage}\n')
+        # The scorer adds `analyze` and its arguments, and the option has to follow those.
+        nightbeat = [
+            "sh",
+            "-c",
+            'exec "$@" --config "$0"',
+            str(config),
+            sys.executable,
+            "-m",
+            "gateway",
+        ]
+        run = subprocess.run(
+            [sys.executable, scorer, *sets, "--corpus", corpus, "--command", shlex.join(nightbeat)],
+            cwd=_ROOT,
+            capture_output=True,
+            text=True,
+            check=False,
+        )
     scores = parse_scores(run.stdout)
     # The status cannot tell a failure from a missed target, which is to be expected here.
     if missing := [name for name in sets if not scores.get(name)]:

@@ -9,7 +9,19 @@ from estimators.events import AfEpisode, Disagreement
 from estimators.night.figures import Figure, Figures
 from estimators.night.notices import Notice
 from estimators.night.stays import SHORTEST_NIGHT_S
-from estimators.night.summary import Summary
+
+
+@dataclass(frozen=True, slots=True)
+class Summary:
+    """Times are on the clock of the epochs. `reason` says why there is nothing to report."""
+
+    start_s: int
+    end_s: int
+    figures: Figures
+    af_episodes: tuple[AfEpisode, ...]  # cut to the night
+    sensor_s: dict[str, dict[str, int]]  # seconds by source and state
+    reason: str | None = None
+    disagreements: tuple[Disagreement, ...] = ()  # cut to the night
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 
 from estimators.events import (
     AfEpisode,
@@ -17,22 +16,10 @@ from estimators.night import rate_figures as rates
 from estimators.night.beat_figures import Interval, beat_figures
 from estimators.night.bed_figures import as_believed, bed_figures, movement
 from estimators.night.figures import FIGURE_NAMES, Figure, Figures, main_gap
+from estimators.night.night import Summary
 from estimators.night.sleep_figures import sleep_figures
 
 SHORTEST_RECORDING_S = 10
-
-
-@dataclass(frozen=True, slots=True)
-class Summary:
-    """Times are on the clock of the epochs. `reason` says why there is nothing to report."""
-
-    start_s: int
-    end_s: int
-    figures: Figures
-    af_episodes: tuple[AfEpisode, ...]  # cut to the night
-    sensor_s: dict[str, dict[str, int]]  # seconds by source and state
-    reason: str | None = None
-    disagreements: tuple[Disagreement, ...] = ()  # cut to the night
 
 
 def summarise(

@@ -17,8 +17,8 @@ def clinic(
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda number, _: signals.append(number))
 
-    from gateway.clinic.receiver import run_clinic
     from gateway.common.journal import start_logging
+    from gateway.service.clinic import run_clinic
     from gateway.service.config.clinic import load_clinic_config
 
     start_logging()

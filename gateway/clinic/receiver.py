@@ -1,45 +1,22 @@
 """The receiver's loop. It outlasts any outage of the broker or the database."""
 
 import logging
-import threading
 import time
 from collections.abc import Callable
 from contextlib import closing
-from functools import partial
 
 from gateway.clinic.intake import Intake, Message
 from gateway.clinic.subscription import Subscription
 from gateway.common.back_off import BackOff
 from gateway.common.journal import Trouble, describe_fault
 from gateway.common.mqtt import Broker
-from gateway.service.config.clinic import ClinicConfig
 from storage import StorageError
-from storage.clinic import open_clinic
 from storage.records.messages import acks_topic
 
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.25, 5.0
 _STOP_CHECK_S = 0.05
-_FORWARDER_STOP_S = 2.0  # a request that is cut off is safe to repeat
 
 _log = logging.getLogger(__name__)
-
-
-def run_clinic(config: ClinicConfig, should_stop: Callable[[], bool]) -> None:
-    """A database that cannot be used at the start is an error; later, it is waited for."""
-    stopping, forwarder = threading.Event(), None
-    with closing(Intake(config.database)) as intake:
-        intake.open()
-        if config.fhir:
-            from gateway.outbound.fhir.forwarder import forward_forever
-
-            arguments = (partial(open_clinic, config.database), config.fhir, stopping)
-            forwarder = threading.Thread(target=forward_forever, args=arguments, daemon=True)
-            forwarder.start()
-        Receiver(config.mqtt, intake, should_stop).run()
-    stopping.set()
-    if forwarder:
-        forwarder.join(_FORWARDER_STOP_S)
-    _log.info("Stopped.")
 
 
 class Receiver:

@@ -10,7 +10,7 @@ from dataclasses import replace
 from zoneinfo import ZoneInfo
 
 from estimators.events import Epoch, State
-from estimators.night.night import Night
+from estimators.night.night import Night, Summary
 from estimators.night.stays import (
     DAY_ABSENCE_S,
     SHORTEST_NAP_S,
@@ -21,8 +21,7 @@ from estimators.night.stays import (
     ends_on_a_nights_date,
     is_outranked,
 )
-from estimators.night.summary import Summary
-from storage.home.comparisons import compare_again
+from gateway.recording.summaries import compare_again, summarise_stay
 from storage.home.notices import notices_between
 from storage.home.recording import StoredRecording
 
@@ -147,7 +146,7 @@ class NightBuilder:
         recording, found = self._recording, False
         rivals = [*recording.night_bounds(stays[0][0] - _DAY_S, ended=True), *stays, *rivals]
         for stay in stays:
-            summary = recording.summarise(*stay)
+            summary = summarise_stay(recording, *stay)
             if not summary.reason:
                 recording.remove_unfinished_nights(stay[0] - _LEAD_IN_S, stay[1])
                 recording.put_night(self._complete(self.night_of(summary), rivals), ended=ended)

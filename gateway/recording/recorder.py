@@ -9,17 +9,16 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from estimators.events import Epoch, Event, SleepStage, State
 from estimators.night.night import Night
-from estimators.night.notices import Thresholds
+from estimators.night.notice_thresholds import Thresholds
 from estimators.night.summary import summarise_nothing
 from gateway.common.errors import NightbeatError
 from gateway.recording.night_builder import NightBuilder
+from gateway.recording.notice_keeper import NoticeKeeper
+from gateway.recording.summaries import compare_again
 from storage.home import Store
-from storage.home.comparisons import compare_again
 from storage.home.event_rows import PROVISIONAL_EVENTS, STORED_EVENTS, Ongoing, Span
-from storage.home.notices import NoticeKeeper
 from storage.home.outbox_changes import queue_changes
 from storage.home.recording import RecordingInfo, StoredRecording
-from storage.records import messages as records
 
 __all__ = ["Night", "Recorder"]
 
@@ -87,7 +86,7 @@ class Recorder:
         with store.writing():
             yield
             if store is self._target:
-                queue_changes(store, records)
+                queue_changes(store)
 
     def _recall(self) -> None:
         """Take up the search for nights and notices where the stored ones end."""

@@ -6,22 +6,27 @@ only with those stored before it, and sent both of two recordings of the same ni
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from estimators.events import AfEpisode
 from estimators.night.notice_watches import SAME_EVENT_S
 from estimators.night.spans import Bounds, outside
 from estimators.rhythm.episodes import MEMORY_S
 from gateway.common.kernel_cache import prepare_kernels
+from gateway.recording.summaries import compare_again, summarise_stay
 from storage.home import Store, mending
-from storage.home.comparisons import compare_again
 from storage.home.notices import notices_between
 from storage.home.outbox_changes import queue_changes
 from storage.home.recording import StoredRecording
-from storage.records import messages as records
 
 _LAG_S = 240  # when a run dies, its judged time and its epochs end within this of each other
 _AT_END_S = 60
 _UNKNOWN_LIKELIHOOD = 0.5  # of an episode whose beats are gone
+# These leave AF out, or count it.
+_RESTING_ON_AF = (
+    *("af_burden_percent", "heart_resting_bpm"),
+    *("rmssd_ms", "sdnn_ms", "premature_beats", "pauses"),
+)
 
 
 def mend(store: Store) -> None:
@@ -35,7 +40,7 @@ def mend(store: Store) -> None:
             if spans := store.night_spans(recording.info.key):
                 compare_again(store, min(spans)[0], max(spans)[1])
             mending.mark_mended(recording)
-            queue_changes(store, records)
+            queue_changes(store)
 
 
 def _last_verdicts(recording: StoredRecording) -> Iterator[Bounds]:
@@ -73,8 +78,21 @@ def _mend_rhythm(recording: StoredRecording, span: Bounds) -> None:
             recording.add([episode] if episode else [], 0.0)
             if unknown:
                 mending.unjudge(recording, unknown)
-            mending.summarise_rhythm_again(recording, span)
-            queue_changes(store, records)
+            _summarise_rhythm_again(recording, span)
+            queue_changes(store)
+
+
+def _summarise_rhythm_again(recording: StoredRecording, span: Bounds) -> None:
+    """The other figures stay, as they may have come from detail that has since been thinned."""
+    for night, ended in mending.nights_in(recording, span):
+        old = night.summary
+        fresh = summarise_stay(recording, old.start_s, old.end_s)
+        if not fresh.reason:
+            figures = replace(
+                old.figures, **{name: getattr(fresh.figures, name) for name in _RESTING_ON_AF}
+            )
+            mended = replace(old, af_episodes=fresh.af_episodes, figures=figures)
+            mending.replace_night(recording, replace(night, summary=mended), ended=ended)
 
 
 def _by_beats(recording: StoredRecording, span: Bounds) -> AfEpisode | None:

@@ -17,7 +17,6 @@ from storage import StorageError
 from storage.home import Store
 from storage.home.outbox_changes import queue_changes
 from storage.home.recording import RecordingInfo, StoredRecording, live_until_s
-from storage.records import messages as records
 
 _MOST_BEHIND_S = 24 * 3600  # beyond this, the stored dates are as doubtful as the clock
 
@@ -146,7 +145,7 @@ class Recorders:
         known = StoredRecording(self._store, undated.id, replace(undated.info, start_known=True))
         with self._store.writing():
             dated = known.move(self._origin_unix_s, step_s)
-            queue_changes(self._store, records)
+            queue_changes(self._store)
             lost_summary = undated.last_s("epochs") > undated.last_s("nights")
         self._origin_unix_s += step_s
         self._undated = self.current = None

@@ -1,18 +1,12 @@
 """The rows that mending a database of the first release reads and changes."""
 
-from dataclasses import replace
-
+from estimators.night.night import Night
 from estimators.night.spans import Bounds, outside
 from storage.home.recording import StoredRecording
 from storage.home.spans import stored_spans
 from storage.home.store import Store, read_night
 
 SEAM_S = 0.5  # spans this near to each other touch
-# These leave AF out, or count it.
-_RESTING_ON_AF = (
-    *("af_burden_percent", "heart_resting_bpm"),
-    *("rmssd_ms", "sdnn_ms", "premature_beats", "pauses"),
-)
 
 
 def unmended(store: Store) -> list[StoredRecording]:
@@ -59,27 +53,17 @@ def unjudge(recording: StoredRecording, span: Bounds) -> None:
         )
 
 
-def summarise_rhythm_again(recording: StoredRecording, span: Bounds) -> None:
-    """The other figures stay, as they may have come from detail that has since been thinned."""
-    store = recording.store
-    for start_s, end_s, ended, summary in stored_spans(
-        store, "nights", recording.id, span, "start_unix_s, end_unix_s, ended, summary"
-    ):
-        night, fresh = (
-            read_night(summary, recording.info.start_unix_s),
-            recording.summarise(start_s, end_s),
-        )
-        if night is None or fresh.reason:
-            continue
-        figures = {name: getattr(fresh.figures, name) for name in _RESTING_ON_AF}
-        mended = replace(
-            night.summary,
-            af_episodes=fresh.af_episodes,
-            figures=replace(night.summary.figures, **figures),
-        )
-        # Deleted first, since a thinned night cannot be replaced.
-        store.db.execute(
-            "DELETE FROM nights WHERE recording_id = ? AND start_unix_s = ?",
-            [recording.id, start_s],
-        )
-        recording.put_night(replace(night, summary=mended), ended=ended)
+def nights_in(recording: StoredRecording, span: Bounds) -> list[tuple[Night, bool]]:
+    """Those that can be read, each with whether it has ended."""
+    rows = stored_spans(recording.store, "nights", recording.id, span, "summary, ended")
+    origin_s = recording.info.start_unix_s
+    return [(night, ended) for summary, ended in rows if (night := read_night(summary, origin_s))]
+
+
+def replace_night(recording: StoredRecording, night: Night, *, ended: bool) -> None:
+    """Also one that is thinned, which `put_night` alone would leave as it is."""
+    recording.store.db.execute(
+        "DELETE FROM nights WHERE recording_id = ? AND start_unix_s = ?",
+        [recording.id, night.summary.start_s],
+    )
+    recording.put_night(night, ended=ended)

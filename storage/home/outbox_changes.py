@@ -7,19 +7,18 @@ What is stored in such a span is then compared with what the outbox holds for it
 import hashlib
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
-from typing import Any, Protocol
+from typing import Any
 
 from estimators.events import AfEpisode
-from estimators.night.night import Night
 from estimators.night.notices import Notice
 from estimators.night.overlap import SAME_EDGE_S
-from estimators.night.views import EpisodeView, Timeline
 from storage.home import outbox
 from storage.home.outbox import Entry
 from storage.home.pages import StoredNights, night_id
 from storage.home.spans import stored_spans
 from storage.home.store import Store, read_night
 from storage.home.views import episode_in, timeline_of
+from storage.records import messages
 from storage.records.record import Version
 
 _AROUND_S = 3600  # where a regular stretch is sought for an episode outside any night
@@ -29,36 +28,26 @@ _OF_SPAN = """AS t JOIN recordings AS r ON r.id = recording_id WHERE key = :key
 _Change = tuple[str, float, float]  # a recording's key, and a span of Unix seconds
 
 
-class Bodies(Protocol):
-    """The wire format, which belongs to the gateway."""
-
-    def night_body(self, night: Night, timeline: Timeline) -> dict[str, Any]: ...
-
-    def episode_body(self, night_id: str | None, view: EpisodeView) -> dict[str, Any]: ...
-
-    def notice_body(self, notice: Notice) -> dict[str, Any]: ...
-
-
-def queue_changes(store: Store, bodies: Bodies) -> None:
+def queue_changes(store: Store) -> None:
     """Call at the end of the `Store.writing` that made the changes."""
     changes = store.db.execute("SELECT * FROM outbox_changes ORDER BY 1, 2").fetchall()
     if changes:
         store.db.execute("DELETE FROM outbox_changes")
     for change in _joined(sorted([*changes, *_overlapped(store, changes)])):
-        _compare(store, bodies, *change)
+        _compare(store, *change)
 
 
-def queue_outside_changes(store: Store, bodies: Bodies) -> bool:
+def queue_outside_changes(store: Store) -> bool:
     """Queue what another program has changed, such as a deleted night. False if nothing was."""
     with store.reading():
         if not store.db.execute("SELECT 1 FROM outbox_changes").fetchone():
             return False
     with store.writing():
-        queue_changes(store, bodies)
+        queue_changes(store)
     return True
 
 
-def make_bodies(store: Store, bodies: Bodies, versions: Iterable[Version]) -> None:
+def make_bodies(store: Store, versions: Iterable[Version]) -> None:
     """Of those among `versions` that are to be sent again. One may turn out to have changed."""
     with store.reading():
         spans = [
@@ -73,7 +62,7 @@ def make_bodies(store: Store, bodies: Bodies, versions: Iterable[Version]) -> No
     if spans:
         with store.writing():
             for span in _joined(sorted(spans)):
-                _compare(store, bodies, *span)
+                _compare(store, *span)
 
 
 def _overlapped(store: Store, changes: list[_Change]) -> Iterator[_Change]:
@@ -97,13 +86,13 @@ def _joined(changes: list[_Change]) -> list[_Change]:
     return joined
 
 
-def _compare(store: Store, bodies: Bodies, key: str, start_s: float, end_s: float) -> None:
+def _compare(store: Store, key: str, start_s: float, end_s: float) -> None:
     span = {"key": key, "start": start_s, "end": end_s}
     # A clock that went back can give two recordings the same id. As on the page, the later wins.
     wanted = {
         (entry.kind, entry.id): entry
         for find in (_nights, _episodes, _notices)
-        for entry in find(store, bodies, key, span)
+        for entry in find(store, key, span)
     }
     for repeat in _repeats(store, key, start_s, end_s):
         wanted = {name: entry for name, entry in wanted.items() if not _is_within(entry, *repeat)}
@@ -132,7 +121,7 @@ def _is_within(entry: Entry, start_s: int, end_s: int) -> bool:
     return not is_open and first_s <= entry.start_unix_s and entry.end_unix_s <= last_s
 
 
-def _nights(store: Store, bodies: Bodies, key: str, span: dict[str, object]) -> Iterator[Entry]:
+def _nights(store: Store, key: str, span: dict[str, object]) -> Iterator[Entry]:
     """One that cannot be read has no body: the clinic keeps what it has, and the rest go on."""
     rows = store.db.execute(
         f"""SELECT r.id, r.simulated, live, t.start_unix_s, end_unix_s, summary, r.start_unix_s
@@ -141,11 +130,11 @@ def _nights(store: Store, bodies: Bodies, key: str, span: dict[str, object]) -> 
     ).fetchall()
     for recording_id, simulated, live, start_s, end_s, *stored in rows:
         night = read_night(*stored)
-        body = bodies.night_body(night, timeline_of(store, recording_id, night)) if night else {}
+        body = messages.night_body(night, timeline_of(store, recording_id, night)) if night else {}
         yield Entry("night", night_id(key, start_s), bool(simulated), start_s, end_s, body, live)
 
 
-def _episodes(store: Store, bodies: Bodies, key: str, span: dict[str, Any]) -> Iterator[Entry]:
+def _episodes(store: Store, key: str, span: dict[str, Any]) -> Iterator[Entry]:
     rows = store.db.execute(
         f"""SELECT r.id, simulated, live, t.start_unix_s, end_unix_s, likelihood
         FROM af_episodes {_OF_SPAN} ORDER BY r.id""",
@@ -157,7 +146,7 @@ def _episodes(store: Store, bodies: Bodies, key: str, span: dict[str, Any]) -> I
             if start_s <= span["end"] and end_s >= span["start"]:
                 around = night or (start_s - _AROUND_S, end_s + _AROUND_S)
                 view = episode_in(store, recording_id, around, part)
-                body = bodies.episode_body(night_id(key, night[0]) if night else None, view)
+                body = messages.episode_body(night_id(key, night[0]) if night else None, view)
                 id = night_id(key, int(round(start_s, 2)))
                 yield Entry("episode", id, bool(simulated), start_s, end_s, body, live)
 
@@ -175,7 +164,7 @@ def _parts(
         yield night, AfEpisode(float(start_s), float(end_s), episode.likelihood)
 
 
-def _notices(store: Store, bodies: Bodies, key: str, span: dict[str, object]) -> Iterator[Entry]:
+def _notices(store: Store, key: str, span: dict[str, object]) -> Iterator[Entry]:
     rows = store.db.execute(
         f"""SELECT simulated, live, kind, subject, t.start_unix_s, end_unix_s, text
         FROM notices {_OF_SPAN} ORDER BY r.id""",
@@ -186,5 +175,5 @@ def _notices(store: Store, bodies: Bodies, key: str, span: dict[str, object]) ->
         identity = f"{key}\n{notice.kind}\n{notice.subject}\n{notice.start_s}"
         id = f"{int(notice.start_s)}-{hashlib.sha256(identity.encode()).hexdigest()[:12]}"
         end_s = notice.start_s if notice.end_s is None else notice.end_s
-        body = bodies.notice_body(notice)
+        body = messages.notice_body(notice)
         yield Entry("notice", id, bool(simulated), notice.start_s, end_s, body, live)

@@ -9,20 +9,14 @@ from itertools import groupby
 from typing import Any, Self, TypeVar
 
 from estimators.events import (
-    AfEpisode,
     Beat,
     Breath,
-    BreathingEvent,
-    BreathingJudged,
-    Disagreement,
     Epoch,
     Event,
-    RhythmJudged,
     State,
 )
 from estimators.night.figures import FIGURE_NAMES
 from estimators.night.night import Night
-from estimators.night.summary import Summary, summarise
 from storage.home.event_rows import GROWING_TABLES, SPAN_TABLES, Span, beat_row, rows_of
 from storage.home.spans import grow_span, split_spans, stored_spans
 from storage.home.store import Store
@@ -33,7 +27,6 @@ _TABLES = (
     *SPAN_TABLES.values(),
 )
 _REOPENED_S = 3 * 3600  # longer than any absence within a night
-_AROUND_S = 120  # within this of a stay, an empty bed shows that its edge was seen
 
 
 @dataclass(frozen=True, slots=True)
@@ -214,33 +207,13 @@ class StoredRecording:
     def stages(self, start_s: float = -math.inf, end_s: float = math.inf) -> dict[int, str]:
         return stored_stages(self.store, self.id, start_s, end_s)
 
-    def summarise(self, start_s: int, end_s: int) -> Summary:
-        """Work out the summary of a stay from what is stored."""
-
-        def spans(kind: type[_Span]) -> list[_Span]:
-            return self.spans(kind, start_s, end_s)
-
-        intervals = self.store.db.execute(
+    def intervals(self, start_s: float, end_s: float) -> list[tuple[float, float, float]]:
+        """The time, interval in ms and reliability of each beat whose interval is trusted."""
+        return self.store.db.execute(
             """SELECT unix_s, interval_ms, reliability FROM beats WHERE recording_id = ?
             AND unix_s >= ? AND unix_s < ? AND interval_ms > 0 ORDER BY unix_s""",
             [self.id, start_s, end_s],
         ).fetchall()
-        return summarise(
-            start_s,
-            end_s,
-            list(self.epochs(start_s, end_s)),
-            spans(AfEpisode),
-            spans(RhythmJudged),
-            around=[
-                *self.epochs(start_s - _AROUND_S, start_s),
-                *self.epochs(end_s, end_s + _AROUND_S),
-            ],
-            stages=self.stages(start_s, end_s),
-            intervals=intervals,
-            breathing_events=spans(BreathingEvent),
-            breathing_judged=spans(BreathingJudged),
-            disagreements=spans(Disagreement),
-        )
 
     def put_night(self, night: Night, *, ended: bool) -> None:
         """Store or correct a summary. One that has not `ended` may go on after a restart."""
@@ -321,6 +294,16 @@ def stored_stages(store: Store, recording_id: int, start_s: float, end_s: float)
             [recording_id, start_s, end_s],
         )
     )
+
+
+def recorded_until_s(store: Store, recording_id: int, before_s: float) -> float:
+    """How far its epochs reach, up to `before_s`; 0 if none begins before that."""
+    row = store.db.execute(
+        """SELECT unix_s + duration_s FROM epochs WHERE recording_id = ? AND unix_s < ?
+        ORDER BY unix_s DESC LIMIT 1""",
+        [recording_id, before_s],
+    ).fetchone()
+    return min(row[0], before_s) if row else 0
 
 
 def live_until_s(store: Store, key: str) -> float:

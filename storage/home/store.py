@@ -5,6 +5,7 @@ import math
 import sqlite3
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import asdict
 from pathlib import Path
 from typing import Self
 
@@ -113,6 +114,10 @@ class Store:
                 self.db.rollback()
                 raise
 
+    @property
+    def is_writing(self) -> bool:
+        return self.db.in_transaction
+
     def nights(
         self,
         after_s: float = -math.inf,
@@ -136,6 +141,14 @@ class Store:
                 {"after": after_s, "until": until_s, "id": recording_id},
             )
             return [(number, night) for number, *row in rows if (night := read_night(*row))]
+
+    def put_changes(self, recording_id: int, night: Night) -> None:
+        """Replace only how a stored night differs from the usual. Call it inside `writing`."""
+        self.db.execute(
+            """UPDATE nights SET summary = json_set(summary, '$.changes', json(?))
+            WHERE recording_id = ? AND start_unix_s = ?""",
+            [json.dumps(list(map(asdict, night.changes))), recording_id, night.summary.start_s],
+        )
 
     def night_spans(self, key: str) -> list[tuple[int, int]]:
         with self.reading():

@@ -14,6 +14,7 @@ from gateway.present import plot
 from gateway.present.plot.sketch import Sketch
 from gateway.present.tables import TableWriter
 from gateway.recording.recorder import Night, Recorder
+from gateway.service.config.settings import AnalysisSettings
 from gateway.sources.readers.recording import Recording
 from storage.home import Store
 from storage.home.pages import StoredNights, night_id
@@ -25,6 +26,7 @@ def analyze_recording(
     key: str,
     zone: ZoneInfo,
     assumed_start: datetime,
+    settings: AnalysisSettings,
     store: Store | None = None,
     folder: Path | None = None,
     with_plot: bool = False,
@@ -37,7 +39,7 @@ def analyze_recording(
     Nothing in `store` is read or written until `before_storing` has returned.
     """
     try:
-        monitor = Monitor(recording.rates_hz)
+        monitor = Monitor(recording.rates_hz, options=settings.options)
     except ValueError as error:
         raise NightbeatError(str(error)) from None
     start = recording.start or assumed_start
@@ -51,6 +53,7 @@ def analyze_recording(
             timezone=zone.key,
             simulated=recording.simulated,
             start_known=recording.start is not None,
+            thresholds=settings.thresholds,
         )
         for events in _events(monitor, recording, sketch, on_progress):
             recorder.add(events)

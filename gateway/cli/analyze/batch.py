@@ -14,6 +14,7 @@ from gateway.common.terminal import progress, warn
 from gateway.present.summary_text import describe
 from gateway.present.tables import FILE_NAMES, TableWriter
 from gateway.recording.upgrade import mend
+from gateway.service.config.settings import AnalysisSettings
 from gateway.sources.readers.files import content_key, open_recording
 from gateway.sources.readers.recording import Recording
 from storage import StorageError
@@ -28,6 +29,7 @@ class Options:
     zone: ZoneInfo
     db: Path | None
     plot: bool
+    settings: AnalysisSettings
 
 
 @dataclass(frozen=True, slots=True)
@@ -97,6 +99,7 @@ def _analyze(task: Task, options: Options, job: Job | None) -> Outcome:
                 key=content_key(task.path),
                 zone=options.zone,
                 assumed_start=datetime.fromtimestamp(int(task.path.stat().st_mtime), UTC),
+                settings=options.settings,
                 store=store,
                 folder=task.folder,
                 with_plot=options.plot,

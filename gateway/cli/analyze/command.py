@@ -56,6 +56,13 @@ def analyze(
             metavar="ZONE", help="The sleeper's time zone, such as Europe/Oslo. Default: local."
         ),
     ] = None,
+    config: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Use this configuration's thresholds, stages and time zone, but not its database.",
+        ),
+    ] = None,
 ) -> None:
     """Find beats, breaths and irregular rhythm in recordings, and summarise each night."""
     if rate is not None and not 0 < rate < math.inf:
@@ -63,7 +70,10 @@ def analyze(
     if plot and out is None:
         raise NightbeatError("--plot draws beside the tables. Add --out DIR.")
     channels, start_time = parse_channels(channel or []), _parse_start(start)
-    zone = zone_of(timezone)
+    from gateway.service.config.settings import AnalysisSettings, load_analysis_settings
+
+    settings = load_analysis_settings(config) if config else AnalysisSettings()
+    zone = zone_of(settings.timezone if timezone is None else timezone)
     if out is not None:
         _make_folder(out)
     prepare_kernels()
@@ -99,7 +109,7 @@ def analyze(
             }
         )
 
-    analyze_all(tasks, Options(channels, rate, start_time, zone, db, plot), show)
+    analyze_all(tasks, Options(channels, rate, start_time, zone, db, plot, settings), show)
     if as_json:
         print(json.dumps(results, indent=2))
     if failed := sum(result["error"] is not None for result in results):

@@ -17,7 +17,6 @@ from storage import StorageError
 from storage.home import Store, outbox
 from storage.home.notices import notices_between
 from storage.home.outbox_changes import make_bodies, queue_outside_changes
-from storage.records import messages as records
 from storage.records.messages import Ack
 from storage.records.record import Version
 
@@ -96,7 +95,7 @@ class Sender:
 
     def _waiting(self, store: Store) -> list[Version]:
         """The least tried come first, so that records with no answer cannot block the rest."""
-        queue_outside_changes(store, records)
+        queue_outside_changes(store)
         waiting = self._due(store)
         # It follows the records, so that it counts only those that are really held up.
         if all(self._tries[each] > 1 for each in waiting) and outbox.is_life_due(store):
@@ -173,7 +172,7 @@ class Sender:
         in_flight.intersection_update(waiting)
         room = self._window - len(in_flight)
         batch = [each for each in waiting if each not in in_flight][:room]
-        make_bodies(store, records, batch)
+        make_bodies(store, batch)
         for each in batch:
             in_flight.add(each)
             self._tries[each] += 1

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING
 from gateway.common.errors import NightbeatError
 from gateway.common.mqtt import BROKER_KEYS, Broker, read_broker
 from gateway.common.toml_table import Table
-from gateway.web.section import read_web
-from gateway.web.settings import Settings
+from gateway.web.settings import Settings, read_web
 
 if TYPE_CHECKING:
     from gateway.outbound.fhir.settings import FhirSettings

@@ -1,6 +1,6 @@
 """The `[notices]` section."""
 
-from estimators.night.notices import Thresholds
+from estimators.night.notice_thresholds import Thresholds
 from gateway.common.toml_table import Table
 
 # Wide enough for any sleeper, yet a value in the wrong unit is refused.

@@ -9,6 +9,7 @@ from gateway.common.toml_table import Table
 
 if TYPE_CHECKING:
     from gateway.sources.links import Link
+    from gateway.sources.links.registry import LinkModule
 
 _ROLES = ("bed", "wrist", "wrist2")
 _COMMON_KEYS = ("role", "link", "inhale", "stages")
@@ -48,18 +49,27 @@ def read_sensors(top: Table) -> tuple[Sensor, ...]:
     return tuple(sensors)
 
 
-def _sensor(table: Table) -> Sensor:
-    from gateway.sources.links.registry import (  # loads numpy; the page does without
-        LINKS,
-        link_module,
-    )
+def check_sensor_keys(top: Table) -> None:
+    """For a file that is only tried on a recording, whose sensors need no link."""
+    for table in top.tables("sensors"):
+        table.allow(*_COMMON_KEYS, *(_link_module(table).KEYS if "link" in table else ()))
+        table.choice("role", _ROLES)
 
+
+def _sensor(table: Table) -> Sensor:
     if "link" not in table:
         table.refuse_misspelt("link")
-    module = link_module(table.choice("link", LINKS))
+    module = _link_module(table)
     table.allow(*_COMMON_KEYS, *module.KEYS)
     role = table.choice("role", _ROLES)
     return Sensor(role, module.from_table(table, role))
+
+
+def _link_module(table: Table) -> "LinkModule":
+    # Loads numpy, which the page does without.
+    from gateway.sources.links.registry import LINKS, link_module
+
+    return link_module(table.choice("link", LINKS))
 
 
 def read_options(top: Table) -> Options:

@@ -4,16 +4,15 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from estimators.night.notices import Thresholds
+from estimators.night.notice_thresholds import Thresholds
 from estimators.options import Options
 from gateway.common.mqtt import BROKER_KEYS, Broker, read_broker
 from gateway.common.toml_table import Table
 from gateway.outbound.home_assistant import Settings as HomeAssistant
 from gateway.outbound.home_assistant import read_settings as read_home_assistant
 from gateway.service.config.notices import read_thresholds
-from gateway.service.config.sensors import Sensor, read_options, read_sensors
-from gateway.web.section import read_web
-from gateway.web.settings import Settings
+from gateway.service.config.sensors import Sensor, check_sensor_keys, read_options, read_sensors
+from gateway.web.settings import Settings, read_web
 
 DEVICE_ID = re.compile(r"[A-Za-z0-9_-]{1,64}")  # safe in an MQTT topic and a file name
 _LONGEST_DAYS = 36500
@@ -45,16 +44,18 @@ class Config:
     home_assistant: HomeAssistant | None = None
 
 
+@dataclass(frozen=True)
+class AnalysisSettings:
+    """What of a configuration bears on the analysis of a recording."""
+
+    options: Options = field(default_factory=Options)
+    thresholds: Thresholds = field(default_factory=Thresholds)
+    timezone: str | None = None
+
+
 def load_config(path: Path) -> Config:
     """Read and check the file. Raises NightbeatError at the first mistake."""
-    table = Table.read(path)
-    if "stages" in table:
-        table.fail("stages", "is not a setting. Write [sensors.stages], below the wrist sensor.")
-    table.allow(*_KEYS)
-    for sensor in table.tables("sensors"):
-        for key in _KEYS:
-            if key in sensor:
-                sensor.fail(key, "is not a sensor's setting. Move it above the first [[sensors]].")
+    table = _top_table(path)
     device_id = table.text("device_id")
     if not DEVICE_ID.fullmatch(device_id):
         table.fail("device_id", f"is {device_id!r}. Use up to 64 of A-Z, a-z, 0-9, - and _.")
@@ -66,11 +67,21 @@ def load_config(path: Path) -> Config:
         _mqtt(table),
         read_options(table),
         read_thresholds(table),
-        table.timezone("timezone") if "timezone" in table else None,
+        _timezone(table),
         table.whole("keep_detail_days", 1, _LONGEST_DAYS, Config.keep_detail_days),
         table.whole("keep_raw_days", 0, _LONGEST_DAYS, Config.keep_raw_days),
         None if (home := table.table("home_assistant")) is None else read_home_assistant(home),
     )
+
+
+def load_analysis_settings(path: Path) -> AnalysisSettings:
+    """Needs no `device_id`, database or link, and opens nothing that the file names."""
+    table = _top_table(path)
+    options = Options()
+    if "sensors" in table:
+        check_sensor_keys(table)
+        options = read_options(table)
+    return AnalysisSettings(options, read_thresholds(table), _timezone(table))
 
 
 def load_web_settings(path: Path) -> Settings:
@@ -78,6 +89,22 @@ def load_web_settings(path: Path) -> Settings:
     table = Table.read(path)
     table.allow(*_KEYS)
     return read_web(table)
+
+
+def _top_table(path: Path) -> Table:
+    table = Table.read(path)
+    if "stages" in table:
+        table.fail("stages", "is not a setting. Write [sensors.stages], below the wrist sensor.")
+    table.allow(*_KEYS)
+    for sensor in table.tables("sensors") if "sensors" in table else ():
+        for key in _KEYS:
+            if key in sensor:
+                sensor.fail(key, "is not a sensor's setting. Move it above the first [[sensors]].")
+    return table
+
+
+def _timezone(top: Table) -> str | None:
+    return top.timezone("timezone") if "timezone" in top else None
 
 
 def _mqtt(top: Table) -> Broker | None:

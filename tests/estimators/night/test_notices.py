@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 from estimators.events import AfEpisode, Disagreement, Epoch, OngoingAf, State
-from estimators.night.notices import NoticeFinder, Thresholds
+from estimators.night.notice_finder import NoticeFinder
+from estimators.night.notice_thresholds import Thresholds
 
 ZONE = ZoneInfo("Europe/Helsinki")
 USUAL = Thresholds()
@@ -159,5 +160,5 @@ def test_spans_close_together_share_a_notice():
 
 
 def test_the_finder_loads_no_numpy():
-    code = "import sys, estimators.night.notices; sys.exit('numpy' in sys.modules)"
+    code = "import sys, estimators.night.notice_finder; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from estimators.night.notices import Thresholds
+from estimators.night.notice_thresholds import Thresholds
 from estimators.options import Options
 from gateway.service.analysis import Analysis
 from gateway.service.budgets import Budgets

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from gateway.cli.analyze.analysis import analyze_recording
+from gateway.service.config.settings import AnalysisSettings
 from gateway.service.raw import RawArchive
 from gateway.sources.readers.files import open_recording
 from gateway.sources.simulator.night import SimulatedNight
@@ -60,7 +61,9 @@ def test_analyze_finds_the_sleeper_in_the_archive(tmp_path):
     kept = read(tmp_path)
     assert (kept.start, kept.simulated) == (START.replace(tzinfo=None), True)
     assert (kept.rates_hz, kept.duration_s) == (night.rates_hz, 600)
-    (found,) = analyze_recording(kept, key="k", zone=ZoneInfo("UTC"), assumed_start=START)
+    (found,) = analyze_recording(
+        kept, key="k", zone=ZoneInfo("UTC"), assumed_start=START, settings=AnalysisSettings()
+    )
     true_bpm = 60 / np.diff(night.truth.beats_s).mean()
     assert found.summary.figures.heart_mean_bpm.value == pytest.approx(true_bpm, abs=0.5)
     assert edfio.read_edf(next(tmp_path.iterdir())).num_data_records == 600

@@ -5,7 +5,7 @@ import pytest
 
 from estimators.events import AfEpisode, Beat, Epoch, RhythmJudged, State
 from estimators.monitor import Monitor
-from estimators.night.notices import Thresholds
+from estimators.night.notice_thresholds import Thresholds
 from gateway.service.budgets import Budgets
 from gateway.service.recorders import Stretch
 from gateway.service.wall_clock import Dating

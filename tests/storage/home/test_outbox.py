@@ -178,7 +178,7 @@ def test_a_recording_that_another_program_deletes_is_withdrawn(path):
         assert deliver(store, clinic)
         with closing(sqlite3.connect(path)) as other:
             other.executescript("PRAGMA foreign_keys = ON; DELETE FROM recordings")
-        assert queue_outside_changes(store, records)
+        assert queue_outside_changes(store)
         deliver(store, clinic)
     assert clinic == {}
 

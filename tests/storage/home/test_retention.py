@@ -5,6 +5,7 @@ from sqlite_utils import Database
 
 from estimators.events import AfEpisode, Beat, Breath, Epoch, RhythmJudged, SleepStage, State
 from gateway.recording.recorder import Recorder
+from gateway.recording.summaries import summarise_stay
 from storage.home import Store
 from storage.home.recording import RecordingInfo, StoredRecording
 from storage.home.retention import thin
@@ -108,7 +109,7 @@ def test_a_thinned_night_keeps_its_summary_when_it_is_worked_out_again(store):
     thin_all(store, T0 + 4 * DAY_S, 2)
     info = RecordingInfo("True", "a", T0, "UTC", True, False, True)
     first = store.nights()[0].summary
-    poorer = StoredRecording(store, 1, info).summarise(first.start_s, first.end_s)
+    poorer = summarise_stay(StoredRecording(store, 1, info), first.start_s, first.end_s)
     assert poorer.figures != first.figures
     made.add([RhythmJudged(0, NIGHT_S)])  # a late span has every later night corrected
     made.flush()

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from estimators.night.notices import Thresholds
+from estimators.night.notice_thresholds import Thresholds
 from gateway.common.errors import NightbeatError
 from gateway.service.config import load_config
 

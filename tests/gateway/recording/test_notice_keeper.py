@@ -5,9 +5,10 @@ from datetime import UTC, datetime
 import pytest
 
 from estimators.events import AfEpisode, Epoch, OngoingAf, State
-from estimators.night.notices import Thresholds
+from estimators.night.notice_thresholds import Thresholds
+from gateway.recording.notice_keeper import NoticeKeeper
 from storage.home import Store
-from storage.home.notices import NoticeKeeper, notices_between
+from storage.home.notices import notices_between
 from storage.home.recording import RecordingInfo, StoredRecording
 
 START_S = datetime(2026, 1, 10, 23, tzinfo=UTC).timestamp()
