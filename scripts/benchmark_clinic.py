@@ -21,6 +21,8 @@ from gateway.common.mqtt import Broker, connect
 from storage.clinic import open_clinic
 from storage.home.pages import open_source
 from storage.records import messages as records
+from storage.records.bodies import night_body
+from storage.records.record import Record
 
 HOMES, RECEIVERS, LEAST_PER_S = 10_000, 2, 500
 _UNANSWERED = 4000  # homes that are waiting for their answer at any time
@@ -36,8 +38,8 @@ def night_payload(folder: Path) -> bytes:
         night, timeline = source.night(newest.id), source.timeline(newest.id)
     assert night
     assert timeline
-    body = records.night_body(night, timeline)
-    return records.Record("night", newest.id, 1, True, False, body).encode()
+    body = night_body(night, timeline)
+    return Record("night", newest.id, 1, True, False, body).encode()
 
 
 @contextmanager

@@ -6,9 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from statistics import median
 
 from estimators.events import AfEpisode
-from estimators.night.figures import LEAST_SHARE, Figure, absent
-
-Interval = tuple[float, float, float]  # the closing beat's time, the length in ms, reliability
+from estimators.night.figures import LEAST_SHARE, Evidence, Figure, Interval, absent
 
 _NEIGHBOURS = 5  # on either side: about two breaths, so their median is the rate of the moment
 _NORMAL_SPREAD = 0.2  # the customary limit of a normal interval around that median
@@ -26,14 +24,12 @@ _JOIN_S = 0.1  # allows for the change of delay between two sensors
 _TOO_FEW = "there were too few clear, regular heartbeats in a row"
 
 
-def beat_figures(
-    intervals: Iterable[Interval], af: Sequence[AfEpisode], duration_s: int
-) -> dict[str, Figure]:
+def beat_figures(evidence: Evidence) -> dict[str, Figure]:
     segments: defaultdict[int, list[float]] = defaultdict(list)
     steps_ms: list[float] = []
     seen_s = good_s = normal_s = 0.0
     premature = pauses = 0
-    for run in _runs(intervals, af):
+    for run in _runs(evidence.intervals, evidence.af_episodes):
         lengths = [ms for _, ms, _ in run]
         after_normal, rebound_at = False, -1
         for i in range(1, len(run) - 1):
@@ -49,7 +45,7 @@ def beat_figures(
             if (
                 ms < _EARLY * before
                 and after > _REBOUND * ms
-                and _is_whole(before, ms, after, usual)
+                and _is_truly_early(before, ms, after, usual)
             ):
                 premature, rebound_at = premature + 1, i + 1
             normal = i > rebound_at and abs(ms - usual) <= _NORMAL_SPREAD * usual
@@ -60,7 +56,7 @@ def beat_figures(
                     steps_ms.append(ms - before)
             after_normal = normal
     spreads = [_deviation(part) for part in segments.values() if len(part) >= _LEAST_SEGMENT_BEATS]
-    least_s = max(_LEAST_BASIS_S, LEAST_SHARE * duration_s)
+    least_s = max(_LEAST_BASIS_S, LEAST_SHARE * evidence.duration_s)
     figures = absent(("rmssd_ms", "sdnn_ms"), round(normal_s), _TOO_FEW)
     if normal_s >= least_s and steps_ms and spreads:
         rmssd_ms = math.sqrt(sum(step * step for step in steps_ms) / len(steps_ms))
@@ -77,7 +73,7 @@ def beat_figures(
     return figures
 
 
-def _is_whole(before: float, ms: float, after: float, usual: float) -> bool:
+def _is_truly_early(before: float, ms: float, after: float, usual: float) -> bool:
     """Early in itself, and not just beside a missed or an extra detection."""
     return ms < (1 - _NORMAL_SPREAD / 2) * usual and min(before, after) + ms > _SPLIT * usual
 

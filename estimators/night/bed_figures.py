@@ -1,11 +1,10 @@
 """Time in bed, trips out of it, and restlessness."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from estimators.events import Epoch, State
-from estimators.night.figures import LEAST_SHARE, Figure, absent
+from estimators.night.figures import LEAST_SHARE, Evidence, Figure, absent
 
 _SHORTEST_EXIT_S = 20  # less is sitting up or leaning out
 _LEAST_MOVEMENT_BASIS_S = 60
@@ -13,12 +12,13 @@ _NAMES = ("to_bed_at_s", "up_at_s", "in_bed_s", "bed_exits", "out_of_bed_s")
 _EMPTY = ("bed", State.EMPTY)
 
 
-def as_believed(
+def without_false_empty_bed(
     epochs: Sequence[Epoch], stages: Mapping[int, str]
 ) -> tuple[Sequence[Epoch], Mapping[int, str]]:
     """A bed that found nobody in a whole stay was not slept in, or does not work.
 
-    That it was empty then says nothing of rest, nor do the stages that were taken from that.
+    Its "empty" then does not show that the sleeper was up. So that state is taken out of the
+    epochs, together with the stages of those epochs, which were set to "wake" because of it.
     """
     empty = {epoch.t_s for epoch in epochs if _EMPTY in epoch.sensor_s}
     if not empty or any(epoch.in_bed_s for epoch in epochs):
@@ -29,13 +29,9 @@ def as_believed(
     )
 
 
-def bed_figures(
-    start_s: int,
-    epochs: Sequence[Epoch],
-    around: Sequence[Epoch],
-    sensor_s: Counter[tuple[str, State]],
-) -> dict[str, Figure]:
-    """`around` holds the epochs just before and after, which show the bed empty or do not."""
+def bed_figures(evidence: Evidence) -> dict[str, Figure]:
+    """Going to bed and getting up count as seen only if the bed was empty before, or after."""
+    start_s, epochs, sensor_s = evidence.start_s, evidence.epochs, evidence.sensor_s
     in_bed = [epoch for epoch in epochs if epoch.in_bed_s]
     if not in_bed:
         has_bed = any(source == "bed" for source, _ in sensor_s)
@@ -47,7 +43,7 @@ def bed_figures(
     if basis_s < LEAST_SHARE * (epochs[-1].t_s + epochs[-1].duration_s - epochs[0].t_s):
         return absent(_NAMES, basis_s, "the bed sensor worked for too little of the time")
     first, last = in_bed[0], in_bed[-1]
-    empty_s = [epoch.t_s for epoch in (*around, *epochs) if _EMPTY in epoch.sensor_s]
+    empty_s = [epoch.t_s for epoch in (*evidence.around, *epochs) if _EMPTY in epoch.sensor_s]
     to_bed = Figure(None, 0, "going to bed was not seen")
     if empty_s and min(empty_s) <= first.t_s:
         to_bed = Figure(first.t_s + first.duration_s - first.in_bed_s - start_s, basis_s)
@@ -73,11 +69,11 @@ def _exits_s(epochs: Sequence[Epoch]) -> list[int]:
     return exits_s
 
 
-def movement(epochs: Sequence[Epoch], sensor_s: Counter[tuple[str, State]]) -> Figure:
-    if all(source == "rr" for source, _ in sensor_s):
+def movement(evidence: Evidence) -> Figure:
+    if evidence.has_only_intervals:
         return Figure(None, 0, "beat intervals do not show movement")
     # Walking about with a wrist sensor on is not restlessness.
-    resting = [e for e in epochs if not e.sensor_s.get(("bed", State.EMPTY))]
+    resting = [e for e in evidence.epochs if not e.sensor_s.get(_EMPTY)]
     present_s = sum(epoch.present_s for epoch in resting)
     if present_s < _LEAST_MOVEMENT_BASIS_S:
         return Figure(None, present_s, "it needs a minute at rest")

@@ -1,9 +1,12 @@
-"""The figures of a night, and what their makers share."""
+"""A figure of a night, and what the functions that work figures out share."""
 
 from collections import Counter
-from dataclasses import dataclass, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
-from estimators.events import State
+from estimators.events import AfEpisode, BreathingEvent, BreathingJudged, Epoch, RhythmJudged, State
+
+Interval = tuple[float, float, float]  # the closing beat's time, the length in ms, reliability
 
 LEAST_SHARE = 0.1  # a mean over less of the time than this does not speak for the whole
 ASLEEP = frozenset({"sleep", "nrem", "rem"})
@@ -31,34 +34,31 @@ class Figure:
 
 
 @dataclass(frozen=True, slots=True)
-class Figures:
-    """Those named `_at_s` are moments, in seconds after the summary's start."""
+class Evidence:
+    """What was found in one stay, and what its figures are worked out from.
 
-    to_bed_at_s: Figure
-    asleep_at_s: Figure
-    awake_at_s: Figure
-    up_at_s: Figure
-    in_bed_s: Figure
-    asleep_s: Figure
-    sleep_latency_s: Figure
-    sleep_efficiency_percent: Figure
-    awakenings: Figure
-    bed_exits: Figure
-    out_of_bed_s: Figure
-    moving_percent: Figure
-    heart_resting_bpm: Figure
-    heart_mean_bpm: Figure
-    heart_lowest_bpm: Figure
-    breaths_per_min: Figure
-    rmssd_ms: Figure
-    sdnn_ms: Figure
-    premature_beats: Figure
-    pauses: Figure
-    af_burden_percent: Figure
-    breathing_events_per_hour: Figure
+    Times are on the clock of the epochs. Only the AF episodes are cut to the stay.
+    """
 
+    start_s: int
+    end_s: int
+    epochs: Sequence[Epoch] = ()
+    around: Sequence[Epoch] = ()  # the epochs just before and after the stay
+    sensor_s: Counter[tuple[str, State]] = field(default_factory=Counter)  # by source and state
+    stages: Mapping[int, str] = field(default_factory=dict)  # by the epoch's start
+    intervals: Sequence[Interval] = ()
+    af_episodes: Sequence[AfEpisode] = ()
+    rhythm_judged: Sequence[RhythmJudged] = ()
+    breathing_events: Sequence[BreathingEvent] = ()
+    breathing_judged: Sequence[BreathingJudged] = ()
 
-FIGURE_NAMES = tuple(field.name for field in fields(Figures))
+    @property
+    def duration_s(self) -> int:
+        return self.end_s - self.start_s
+
+    @property
+    def has_only_intervals(self) -> bool:
+        return all(source == "rr" for source, _ in self.sensor_s)
 
 
 def absent(names: tuple[str, ...], basis_s: int, reason: str) -> dict[str, Figure]:

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
 from estimators.events import Epoch, State
-from estimators.night.bed_figures import as_believed
+from estimators.night.bed_figures import without_false_empty_bed
 from estimators.night.rate_figures import LEAST_HEART_S
 from estimators.night.views import Timeline
 
@@ -14,7 +14,7 @@ _LEAST_BREATHING_S = 20  # some five breaths
 _LEAST_JUDGED_S = 30  # a minute is called clear only if half of it was judged
 _EMPTY = ("bed", State.EMPTY)
 # A sensor that saw the person, or the empty bed, says more than one that was off or silent.
-_TELLING = (State.MOVING, State.PREDICTED, State.UNREADABLE, State.EMPTY, State.CLIPPED)
+_INFORMATIVE = (State.MOVING, State.PREDICTED, State.UNREADABLE, State.EMPTY, State.CLIPPED)
 _UNCLEAR = (State.READING, State.UNDECIDED)  # the first release's clinic knows neither as a gap
 
 Span = tuple[float, float]
@@ -36,7 +36,7 @@ def by_minute(
     for epoch in epochs:
         if start_s <= epoch.t_s < end_s:
             minutes[(epoch.t_s - start_s) // _MINUTE_S].append(epoch)
-    _, stages = as_believed([epoch for minute in minutes for epoch in minute], stages)
+    _, stages = without_false_empty_bed([epoch for minute in minutes for epoch in minute], stages)
     heart = [_heart_bpm(minute) for minute in minutes]
     af_s, rhythm_s, breathing_s = (
         _covered_s(spans, start_s, count) for spans in (af, rhythm_judged, breathing_judged)
@@ -92,7 +92,7 @@ def _gap(minute: Sequence[Epoch]) -> str:
     if not seconds:
         present = any(epoch.present_s for epoch in minute)
         return (State.UNREADABLE if present else State.NO_SIGNAL).value
-    return max(seconds, key=lambda state: (state in _TELLING, seconds[state], state)).value
+    return max(seconds, key=lambda state: (state in _INFORMATIVE, seconds[state], state)).value
 
 
 def _af(af_s: float, judged_s: float) -> bool | None:

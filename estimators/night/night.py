@@ -1,14 +1,19 @@
 """A summary with its place in the calendar, as it is stored and shown."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from typing import Any, Self
 from zoneinfo import ZoneInfo
 
 from estimators.events import AfEpisode, Disagreement
-from estimators.night.figures import Figure, Figures
+from estimators.night.figure_catalogue import completed
+from estimators.night.figures import Figure
+from estimators.night.known_fields import from_known_fields
 from estimators.night.notices import Notice
 from estimators.night.stays import SHORTEST_NIGHT_S
+
+KINDS = ("night", "nap", "short", "empty")
 
 
 @dataclass(frozen=True, slots=True)
@@ -17,7 +22,7 @@ class Summary:
 
     start_s: int
     end_s: int
-    figures: Figures
+    figures: Mapping[str, Figure]  # by key: all of the catalogue's, then any of a later release
     af_episodes: tuple[AfEpisode, ...]  # cut to the night
     sensor_s: dict[str, dict[str, int]]  # seconds by source and state
     reason: str | None = None
@@ -54,6 +59,7 @@ class Night:
     nap: bool = False
     notices: tuple[Notice, ...] = ()  # cut to the night
     changes: tuple[Change, ...] = ()
+    later_kind: str | None = None  # a later release's, which is none of `KINDS`
 
     @property
     def duration_s(self) -> int:
@@ -61,6 +67,8 @@ class Night:
 
     @property
     def kind(self) -> str:
+        if self.later_kind:
+            return self.later_kind
         if self.summary.reason:
             return "empty"
         if self.nap:
@@ -87,7 +95,7 @@ class Night:
             "date": self.date,
             "timezone": self.timezone,
             **self._span(summary.start_s, summary.end_s),
-            "figures": asdict(summary.figures),
+            "figures": {key: asdict(figure) for key, figure in summary.figures.items()},
             "af_episodes": [
                 {**self._span(e.start_s, e.end_s), "likelihood": round(e.likelihood, 3)}
                 for e in summary.af_episodes
@@ -113,7 +121,7 @@ class Night:
         summary = Summary(
             round(origin_s + shown["start_s"]),
             round(origin_s + shown["end_s"]),
-            Figures(**{name: Figure(**figure) for name, figure in shown["figures"].items()}),
+            completed({k: from_known_fields(Figure, f) for k, f in shown["figures"].items()}),
             tuple(
                 AfEpisode(origin_s + e["start_s"], origin_s + e["end_s"], e["likelihood"])
                 for e in shown["af_episodes"]
@@ -144,7 +152,11 @@ class Night:
                 )
                 for n in shown["notices"]
             ),
-            tuple(Change(c["figure"], c["value"], Usual(**c["usual"])) for c in shown["changes"]),
+            tuple(
+                Change(c["figure"], c["value"], from_known_fields(Usual, c["usual"]))
+                for c in shown["changes"]
+            ),
+            None if shown["kind"] in KINDS else shown["kind"],
         )
 
     def _span(self, start_s: float, end_s: float) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from estimators.events import Epoch, State
+from estimators.night.notice_thresholds import Thresholds
 
 Span = tuple[float, float | None]  # no end while it lasts
 
@@ -17,12 +18,14 @@ _SETTLED_S = 600  # less time in bed is making it; less time on a wrist is handl
 _FORGOTTEN_S = 2 * 3600  # after such a break, settling starts anew
 _LONGEST_ABSENCE_S = 12 * 3600  # somebody who left on a journey is not missed for weeks
 _MOST_MOVING_S = 3  # in an epoch at rest
+_HEART_HYSTERESIS_BPM = 3  # about the wander of a resting rate between epochs
+_BREATHING_HYSTERESIS_PER_MIN = 1
 _LEAST_RATE_S = 15  # of an epoch, for its rate to count
 _SILENT = (State.NO_SIGNAL, State.FLAT, State.CLIPPED, State.OFF_WRIST, State.UNDECIDED)
 
 
 @dataclass(frozen=True, slots=True)
-class Moment:
+class TimedEpoch:
     """An epoch in its place in time. `night` is None if the time of day is not known.
 
     `watched_s` is its start on a clock that stands still while the gateway is off, and `outage_s`
@@ -55,10 +58,13 @@ class Moment:
         return False if self.mostly("bed", State.EMPTY) else None
 
 
-class Spell:
-    """Time for a condition, less time against it: flapping neither starts nor ends a spell.
+class Persistence:
+    """Debounces a condition: it is `confirmed` once it has held for long enough.
 
-    It is taken to go on through an outage of up to `longest_outage_s`, unless it is over after it.
+    Time in which it holds adds to a balance, and time in which it does not takes from it. It is
+    confirmed when the balance reaches `lasts_s`, and ends when the balance is used up or it has
+    not held for `clears_s`. So a condition that flickers neither starts nor ends a notice. It is
+    taken to go on through an outage of up to `longest_outage_s`, if it still holds after that.
     """
 
     def __init__(self, lasts_s: float, clears_s: float, longest_outage_s: float) -> None:
@@ -68,55 +74,55 @@ class Spell:
         self._watched_until_s = -math.inf
         self.since_s: float | None = None
         self.until_s = -math.inf
-        self.sure = False
+        self.confirmed = False
 
-    def take_up(self, since_s: float, moment: Moment) -> None:
-        """It is known to have held from `since_s` up to this moment."""
+    def resume(self, since_s: float, timed: TimedEpoch) -> None:
+        """It is known to have held from `since_s` up to this epoch."""
         self.since_s, self.until_s, self._watched_until_s = (
             since_s,
-            moment.start_s,
-            moment.watched_s,
+            timed.start_s,
+            timed.watched_s,
         )
-        self.sure, self._balance_s = True, self._clears_s
+        self.confirmed, self._balance_s = True, self._clears_s
 
-    def expire(self, moment: Moment) -> Iterator[Span]:
-        """End a spell of which nothing has been seen for too long. Call this before `count`."""
-        unseen_s = moment.watched_s - self._watched_until_s
-        if unseen_s > LONGEST_UNKNOWN_S or moment.outage_s > self._longest_outage_s:
+    def expire(self, timed: TimedEpoch) -> Iterator[Span]:
+        """End it if nothing has been seen of it for too long. Call this before `count`."""
+        unseen_s = timed.watched_s - self._watched_until_s
+        if unseen_s > LONGEST_UNKNOWN_S or timed.outage_s > self._longest_outage_s:
             yield from self.end()
 
-    def count(self, moment: Moment, holds: bool) -> Iterator[Span]:
-        self._balance_s += moment.epoch.duration_s * (1 if holds else -1)
+    def count(self, timed: TimedEpoch, holds: bool) -> Iterator[Span]:
+        self._balance_s += timed.epoch.duration_s * (1 if holds else -1)
         if holds:
             if self.since_s is None:
-                self.since_s = moment.start_s
-            elif moment.outage_s <= LONGEST_UNKNOWN_S:  # it held on both sides of a restart
-                self._balance_s += moment.outage_s
-            self.until_s, self._watched_until_s = moment.end_s, moment.watched_end_s
-            self.sure = self.sure or self._balance_s >= self._lasts_s
-            if self.sure:
+                self.since_s = timed.start_s
+            elif timed.outage_s <= LONGEST_UNKNOWN_S:  # it held on both sides of a restart
+                self._balance_s += timed.outage_s
+            self.until_s, self._watched_until_s = timed.end_s, timed.watched_end_s
+            self.confirmed = self.confirmed or self._balance_s >= self._lasts_s
+            if self.confirmed:
                 self._balance_s = min(self._balance_s, self._clears_s)
                 yield self.since_s, None
-        elif self._balance_s <= 0 or moment.watched_end_s - self._watched_until_s >= self._clears_s:
+        elif self._balance_s <= 0 or timed.watched_end_s - self._watched_until_s >= self._clears_s:
             yield from self.end()
 
     def end(self) -> Iterator[Span]:
-        if self.sure and self.since_s is not None:
+        if self.confirmed and self.since_s is not None:
             yield self.since_s, self.until_s
-        self.since_s, self.sure, self._balance_s = None, False, 0.0
+        self.since_s, self.confirmed, self._balance_s = None, False, 0.0
 
 
 class Watch(Protocol):
-    spell: Spell
+    persistence: Persistence
 
-    def add(self, moment: Moment) -> Iterator[Span]: ...
+    def add(self, timed: TimedEpoch) -> Iterator[Span]: ...
 
 
-def heart_bpm(epoch: Epoch) -> float | None:
+def _heart_bpm(epoch: Epoch) -> float | None:
     return epoch.heart_bpm if epoch.heart_s >= _LEAST_RATE_S else None
 
 
-def breaths_per_min(epoch: Epoch) -> float | None:
+def _breaths_per_min(epoch: Epoch) -> float | None:
     return 60 * epoch.breaths / epoch.breathing_s if epoch.breathing_s >= _LEAST_RATE_S else None
 
 
@@ -126,37 +132,47 @@ class RateWatch:
     def __init__(
         self, rate: Callable[[Epoch], float | None], limit: float, release: float, lasts_s: float
     ) -> None:
-        self.spell = Spell(lasts_s, _RATE_CLEARS_S, SAME_EVENT_S)
+        self.persistence = Persistence(lasts_s, _RATE_CLEARS_S, SAME_EVENT_S)
         self._rate, self._limit, self._release = rate, limit, release
 
-    def add(self, moment: Moment) -> Iterator[Span]:
-        yield from self.spell.expire(moment)
-        rate = self._rate(moment.epoch)
-        if rate is None or moment.epoch.moving_s > _MOST_MOVING_S or moment.in_bed is False:
+    def add(self, timed: TimedEpoch) -> Iterator[Span]:
+        yield from self.persistence.expire(timed)
+        rate = self._rate(timed.epoch)
+        if rate is None or timed.epoch.moving_s > _MOST_MOVING_S or timed.in_bed is False:
             return
-        edge = self._release if self.spell.sure else self._limit
+        edge = self._release if self.persistence.confirmed else self._limit
         high = self._limit > self._release
-        yield from self.spell.count(moment, rate > edge if high else rate < edge)
+        yield from self.persistence.count(timed, rate > edge if high else rate < edge)
 
 
-class _Habit:
+def heart_watch(limit_bpm: float, limits: Thresholds, *, high: bool) -> RateWatch:
+    release_bpm = limit_bpm + (-1 if high else 1) * _HEART_HYSTERESIS_BPM
+    return RateWatch(_heart_bpm, limit_bpm, release_bpm, 60 * limits.rate_minutes)
+
+
+def breathing_watch(limit_per_min: float, limits: Thresholds, *, high: bool) -> RateWatch:
+    release_per_min = limit_per_min + (-1 if high else 1) * _BREATHING_HYSTERESIS_PER_MIN
+    return RateWatch(_breaths_per_min, limit_per_min, release_per_min, 60 * limits.rate_minutes)
+
+
+class _Settled:
     """Whether something, such as lying in bed, has lasted a while and was seen just now."""
 
     def __init__(self) -> None:
         self._total_s = 0.0
         self._until_s = self._watched_until_s = -math.inf
 
-    def note(self, moment: Moment) -> None:
-        if moment.start_s - self._until_s > _FORGOTTEN_S:
+    def note(self, timed: TimedEpoch) -> None:
+        if timed.start_s - self._until_s > _FORGOTTEN_S:
             self._total_s = 0.0
-        self._total_s += moment.epoch.duration_s
-        self._until_s, self._watched_until_s = moment.end_s, moment.watched_end_s
+        self._total_s += timed.epoch.duration_s
+        self._until_s, self._watched_until_s = timed.end_s, timed.watched_end_s
 
-    def just_held(self, moment: Moment) -> bool:
+    def just_held(self, timed: TimedEpoch) -> bool:
         return (
             self._total_s >= _SETTLED_S
-            and moment.start_s - self._until_s <= _FORGOTTEN_S
-            and moment.watched_s - self._watched_until_s <= LONGEST_UNKNOWN_S
+            and timed.start_s - self._until_s <= _FORGOTTEN_S
+            and timed.watched_s - self._watched_until_s <= LONGEST_UNKNOWN_S
         )
 
 
@@ -164,44 +180,49 @@ class AbsenceWatch:
     """A bed that was left at night, and has been empty too long before the night is over."""
 
     def __init__(self, lasts_s: float) -> None:
-        self.spell = Spell(lasts_s, _RETURN_CLEARS_S, _LONGEST_ABSENCE_S)
-        self._lying = _Habit()
+        self.persistence = Persistence(lasts_s, _RETURN_CLEARS_S, _LONGEST_ABSENCE_S)
+        self._lying = _Settled()
 
-    def add(self, moment: Moment) -> Iterator[Span]:
-        spell = self.spell
-        yield from spell.expire(moment)
-        too_old = spell.since_s is not None and moment.end_s - spell.since_s > _LONGEST_ABSENCE_S
-        if too_old or not (moment.night or spell.sure):
-            yield from spell.end()
-        if moment.in_bed:
-            self._lying.note(moment)
-            yield from spell.count(moment, False)
-        elif moment.in_bed is False and (
-            spell.since_s is not None or (moment.night and self._lying.just_held(moment))
+    def add(self, timed: TimedEpoch) -> Iterator[Span]:
+        persistence = self.persistence
+        yield from persistence.expire(timed)
+        too_old = (
+            persistence.since_s is not None
+            and timed.end_s - persistence.since_s > _LONGEST_ABSENCE_S
+        )
+        if too_old or not (timed.night or persistence.confirmed):
+            yield from persistence.end()
+        if timed.in_bed:
+            self._lying.note(timed)
+            yield from persistence.count(timed, False)
+        elif timed.in_bed is False and (
+            persistence.since_s is not None or (timed.night and self._lying.just_held(timed))
         ):
-            yield from spell.count(moment, True)
+            yield from persistence.count(timed, True)
 
 
 class QuietWatch:
     """A sensor that gives nothing when it should. It is over when the sensor works again."""
 
     def __init__(self, source: str, lasts_s: float) -> None:
-        self.spell = Spell(lasts_s, _RETURN_CLEARS_S, _LONGEST_ABSENCE_S)
+        self.persistence = Persistence(lasts_s, _RETURN_CLEARS_S, _LONGEST_ABSENCE_S)
         self._source = source
-        self._working = _Habit()
+        self._working = _Settled()
 
-    def add(self, moment: Moment) -> Iterator[Span]:
-        yield from self.spell.expire(moment)
-        if moment.mostly(self._source, *_SILENT):
-            yield from self.spell.count(moment, self.spell.sure or self._missed(moment))
-        elif moment.mostly(self._source, *State):  # else it is no longer configured
-            self._working.note(moment)
-            yield from self.spell.count(moment, False)
+    def add(self, timed: TimedEpoch) -> Iterator[Span]:
+        yield from self.persistence.expire(timed)
+        if timed.mostly(self._source, *_SILENT):
+            yield from self.persistence.count(
+                timed, self.persistence.confirmed or self._missed(timed)
+            )
+        elif timed.mostly(self._source, *State):  # else it is no longer configured
+            self._working.note(timed)
+            yield from self.persistence.count(timed, False)
 
-    def _missed(self, moment: Moment) -> bool:
+    def _missed(self, timed: TimedEpoch) -> bool:
         if self._source == "bed":  # a coarse sensor may lie flat under an empty bed by day
-            return moment.night is not False or moment.mostly("bed", State.NO_SIGNAL)
-        if moment.in_bed is not None:
-            return moment.in_bed and moment.night is not False
-        began = self.spell.since_s is not None or self._working.just_held(moment)
-        return bool(moment.night) and began
+            return timed.night is not False or timed.mostly("bed", State.NO_SIGNAL)
+        if timed.in_bed is not None:
+            return timed.in_bed and timed.night is not False
+        began = self.persistence.since_s is not None or self._working.just_held(timed)
+        return bool(timed.night) and began

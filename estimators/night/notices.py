@@ -1,4 +1,4 @@
-"""A notice."""
+"""A notice: something that a caregiver is told of. Its kinds are in `notice_catalogue`."""
 
 from dataclasses import dataclass
 

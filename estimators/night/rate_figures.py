@@ -1,18 +1,18 @@
 """The rates of the heart, of breathing and of disturbed breathing, and the AF burden."""
 
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from statistics import median
 
-from estimators.events import AfEpisode, BreathingEvent, BreathingJudged, Epoch, RhythmJudged, State
-from estimators.night.figures import LEAST_SHARE, Figure, main_gap
+from estimators.events import Epoch, State
+from estimators.night.figures import LEAST_SHARE, Evidence, Figure, main_gap
 
 LEAST_HEART_S = 10  # a little more than the span of one rate
 _LEAST_BREATHS = 3
 _LEAST_RESTING_S = 300
 _LEAST_EVENT_BASIS_S = 3600  # events come in clusters, so less cannot be scaled up to an hour
 _LOWEST_EPOCHS = 10  # five minutes, so that no brief dip or misreading is the night's lowest
-_LOWEST_SHARE = 0.8
+_LEAST_READ_SHARE = 0.8  # of a window or an epoch that has a heart rate
+_ROUNDING_BPM = 0.05
 _LEAST_JUDGED_S = 30  # the shortest AF episode
 
 
@@ -21,22 +21,22 @@ def _mean_bpm(epochs: Sequence[Epoch]) -> float:
     return total / sum(epoch.heart_s for epoch in epochs)
 
 
-def mean_heart_rate(
-    epochs: Sequence[Epoch], duration_s: int, sensor_s: Counter[tuple[str, State]]
-) -> Figure:
+def mean_heart_rate(evidence: Evidence) -> Figure:
+    epochs, duration_s = evidence.epochs, evidence.duration_s
     heart_s = sum(epoch.heart_s for epoch in epochs)
     if heart_s < max(LEAST_HEART_S, LEAST_SHARE * duration_s):
-        return Figure(None, heart_s, f"for most of the time {main_gap(sensor_s)}")
+        return Figure(None, heart_s, f"for most of the time {main_gap(evidence.sensor_s)}")
     return Figure(round(_mean_bpm(epochs), 1), heart_s)
 
 
-def lowest_heart_rate(epochs: Sequence[Epoch], duration_s: int) -> Figure:
+def lowest_heart_rate(evidence: Evidence) -> Figure:
+    epochs, duration_s = evidence.epochs, evidence.duration_s
     rates: list[float] = []
     read: dict[int, int] = {}
     for first in range(len(epochs) - _LOWEST_EPOCHS + 1):
         window = epochs[first : first + _LOWEST_EPOCHS]
         span_s = window[-1].t_s + window[-1].duration_s - window[0].t_s
-        if sum(epoch.heart_s for epoch in window) >= _LOWEST_SHARE * span_s:
+        if sum(epoch.heart_s for epoch in window) >= _LEAST_READ_SHARE * span_s:
             rates.append(_mean_bpm(window))
             read.update((epoch.t_s, epoch.heart_s) for epoch in window)
     basis_s = sum(read.values())
@@ -44,17 +44,18 @@ def lowest_heart_rate(epochs: Sequence[Epoch], duration_s: int) -> Figure:
         return Figure(None, 0, "it needs five minutes of steady readings")
     if basis_s < LEAST_SHARE * duration_s:
         return Figure(None, basis_s, "the readings were steady for too little of the time")
-    if min(rates) > _mean_bpm(epochs) + 0.05:
+    if min(rates) > _mean_bpm(epochs) + _ROUNDING_BPM:
         return Figure(None, basis_s, "the slowest stretches were too broken to measure")
     return Figure(round(min(*rates, _mean_bpm(epochs)), 1), basis_s)
 
 
-def resting_heart_rate(epochs: Sequence[Epoch], duration_s: int, af: Sequence[AfEpisode]) -> Figure:
+def resting_heart_rate(evidence: Evidence) -> Figure:
     """The median over still epochs outside AF."""
+    epochs, duration_s, af = evidence.epochs, evidence.duration_s, evidence.af_episodes
     still = [
         e
         for e in epochs
-        if e.heart_s >= _LOWEST_SHARE * e.duration_s
+        if e.heart_s >= _LEAST_READ_SHARE * e.duration_s
         and not e.moving_s
         and ("bed", State.EMPTY) not in e.sensor_s
         and not any(a.start_s < e.t_s + e.duration_s and e.t_s < a.end_s for a in af)
@@ -65,10 +66,9 @@ def resting_heart_rate(epochs: Sequence[Epoch], duration_s: int, af: Sequence[Af
     return Figure(round(median(epoch.heart_bpm or 0.0 for epoch in still), 1), basis_s)
 
 
-def breathing_rate(
-    epochs: Sequence[Epoch], duration_s: int, sensor_s: Counter[tuple[str, State]]
-) -> Figure:
-    if all(source == "rr" for source, _ in sensor_s):
+def breathing_rate(evidence: Evidence) -> Figure:
+    epochs, duration_s = evidence.epochs, evidence.duration_s
+    if evidence.has_only_intervals:
         return Figure(None, 0, "beat intervals do not show breaths")
     breaths = sum(epoch.breaths for epoch in epochs)
     breathing_s = sum(epoch.breathing_s for epoch in epochs)
@@ -78,12 +78,11 @@ def breathing_rate(
     return Figure(round(60 * breaths / breathing_s, 1), basis_s)
 
 
-def af_burden(
-    start_s: int, end_s: int, episodes: Sequence[AfEpisode], judged: Iterable[RhythmJudged]
-) -> Figure:
+def af_burden(evidence: Evidence) -> Figure:
     """An episode may bridge an unreadable stretch, which counts on neither side of the share."""
+    start_s, end_s, episodes = evidence.start_s, evidence.end_s, evidence.af_episodes
     judged_s = af_s = 0.0
-    for span in judged:
+    for span in evidence.rhythm_judged:
         first_s, last_s = max(span.start_s, start_s), min(span.end_s, end_s)
         judged_s += max(last_s - first_s, 0.0)
         af_s += sum(max(min(last_s, e.end_s) - max(first_s, e.start_s), 0.0) for e in episodes)
@@ -92,14 +91,13 @@ def af_burden(
     return Figure(round(100 * af_s / judged_s, 2), round(judged_s))
 
 
-def disturbed_breathing(
-    start_s: int, end_s: int, events: Iterable[BreathingEvent], judged: Iterable[BreathingJudged]
-) -> Figure:
+def disturbed_breathing(evidence: Evidence) -> Figure:
     """An event counts if its middle lies in judged time."""
+    start_s, end_s, judged = evidence.start_s, evidence.end_s, evidence.breathing_judged
     spans = [(max(span.start_s, start_s), min(span.end_s, end_s)) for span in judged]
     judged_s = sum(max(last_s - first_s, 0.0) for first_s, last_s in spans)
     if judged_s < max(_LEAST_EVENT_BASIS_S, LEAST_SHARE * (end_s - start_s)):
         return Figure(None, round(judged_s), "too little of the breathing could be judged")
-    middles_s = ((event.start_s + event.end_s) / 2 for event in events)
+    middles_s = ((event.start_s + event.end_s) / 2 for event in evidence.breathing_events)
     count = sum(any(a <= t_s < b for a, b in spans) for t_s in middles_s)
     return Figure(round(3600 * count / judged_s, 1), round(judged_s))

@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from estimators.events import Epoch, State
-from estimators.night.figures import ASLEEP, Figure, absent
+from estimators.night.bed_figures import bed_figures
+from estimators.night.figures import ASLEEP, Evidence, Figure, absent
 from estimators.night.spans import LONGEST_RESTART_S
 
 _LEAST_STAGED_S = 600
@@ -28,16 +29,11 @@ class _Run(NamedTuple):
     seen_s: int  # less than its length if it goes on across a restart
 
 
-def sleep_figures(
-    start_s: int,
-    end_s: int,
-    epochs: Sequence[Epoch],
-    stages: Mapping[int, str],
-    bed: Mapping[str, Figure],
-) -> dict[str, Figure]:
-    runs = _runs(epochs, stages)
+def sleep_figures(evidence: Evidence) -> dict[str, Figure]:
+    start_s, bed = evidence.start_s, bed_figures(evidence)
+    runs = _runs(evidence.epochs, evidence.stages)
     basis_s = sum(run.seen_s for run in runs if run.stage != "unknown")
-    if basis_s < max(_LEAST_STAGED_S, _LEAST_STAGED_SHARE * (end_s - start_s)):
+    if basis_s < max(_LEAST_STAGED_S, _LEAST_STAGED_SHARE * evidence.duration_s):
         return absent(_NAMES, basis_s, "sleep could too seldom be told from lying awake")
     asleep_s = sum(run.seen_s for run in runs if run.stage == "sleep")
     figures = absent(_NAMES, basis_s, "no lasting sleep was found")

@@ -12,7 +12,7 @@ SHORTEST_NAP_S = 600
 _NIGHT_ABSENCE_S = 2 * 3600  # a sleepless hour in the kitchen is still part of the night
 DAY_ABSENCE_S = 45 * 60  # but lying down again after breakfast or supper is not
 _DAY_HOURS = range(5, 22)
-_DEAD_OF_NIGHT = (time(1), time(5))
+_SMALL_HOURS = (time(1), time(5))
 # Somebody who never gets up gets a summary each noon, but a daytime sleeper is not cut in two.
 _SHORTEST_CUT_S = 12 * 3600
 _DAY_S = 24 * 3600
@@ -138,10 +138,10 @@ def _date(stay: Stay, zone: tzinfo) -> date:
 def is_outranked(stay: Stay, others: Iterable[Stay], zone: tzinfo) -> bool:
     """Whether another stay is the night of this one's date.
 
-    Of those long enough, one that reaches into the dead of night wins; then the longest.
+    Of those long enough, one that reaches into the small hours wins; then the longest.
     """
     day = _date(stay, zone)
-    first_s, last_s = (datetime.combine(day, t, zone).timestamp() for t in _DEAD_OF_NIGHT)
+    first_s, last_s = (datetime.combine(day, t, zone).timestamp() for t in _SMALL_HOURS)
 
     def rank(start_s: int, end_s: int) -> tuple[bool, bool, int, int]:
         length_s = end_s - start_s

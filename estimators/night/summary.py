@@ -12,12 +12,11 @@ from estimators.events import (
     RhythmJudged,
     State,
 )
-from estimators.night import rate_figures as rates
-from estimators.night.beat_figures import Interval, beat_figures
-from estimators.night.bed_figures import as_believed, bed_figures, movement
-from estimators.night.figures import FIGURE_NAMES, Figure, Figures, main_gap
+from estimators.night.bed_figures import without_false_empty_bed
+from estimators.night.figure_catalogue import FIGURES
+from estimators.night.figures import Evidence, Figure, Interval, main_gap
 from estimators.night.night import Summary
-from estimators.night.sleep_figures import sleep_figures
+from estimators.night.rate_figures import LEAST_HEART_S
 
 SHORTEST_RECORDING_S = 10
 
@@ -27,13 +26,13 @@ def summarise(
     end_s: int,
     epochs: Sequence[Epoch],
     af_episodes: Iterable[AfEpisode] = (),
-    judged: Iterable[RhythmJudged] = (),
+    judged: Sequence[RhythmJudged] = (),
     *,
     around: Sequence[Epoch] = (),
     stages: Mapping[int, str] | None = None,
-    intervals: Iterable[Interval] = (),
-    breathing_events: Iterable[BreathingEvent] = (),
-    breathing_judged: Iterable[BreathingJudged] = (),
+    intervals: Sequence[Interval] = (),
+    breathing_events: Sequence[BreathingEvent] = (),
+    breathing_judged: Sequence[BreathingJudged] = (),
     disagreements: Iterable[Disagreement] = (),
 ) -> Summary:
     """Summarise the epochs of one stay. Spans may reach beyond it."""
@@ -43,7 +42,7 @@ def summarise(
     duration_s = end_s - start_s
     in_bed_s = sum(epoch.in_bed_s for epoch in epochs)
     heart_s = sum(epoch.heart_s for epoch in epochs)
-    if duration_s < SHORTEST_RECORDING_S or max(in_bed_s, heart_s) < rates.LEAST_HEART_S:
+    if duration_s < SHORTEST_RECORDING_S or max(in_bed_s, heart_s) < LEAST_HEART_S:
         return summarise_nothing(start_s, end_s, sensor_s)
 
     episodes = tuple(
@@ -51,22 +50,21 @@ def summarise(
         for episode in af_episodes
         if episode.start_s < end_s and episode.end_s > start_s
     )
-    bed = bed_figures(start_s, epochs, around, sensor_s)
-    epochs, stages = as_believed(epochs, stages or {})
-    figures = Figures(
-        **bed,
-        **sleep_figures(start_s, end_s, epochs, stages, bed),
-        **beat_figures(intervals, episodes, duration_s),
-        moving_percent=movement(epochs, sensor_s),
-        heart_resting_bpm=rates.resting_heart_rate(epochs, duration_s, episodes),
-        heart_mean_bpm=rates.mean_heart_rate(epochs, duration_s, sensor_s),
-        heart_lowest_bpm=rates.lowest_heart_rate(epochs, duration_s),
-        breaths_per_min=rates.breathing_rate(epochs, duration_s, sensor_s),
-        af_burden_percent=rates.af_burden(start_s, end_s, episodes, judged),
-        breathing_events_per_hour=rates.disturbed_breathing(
-            start_s, end_s, breathing_events, breathing_judged
-        ),
+    epochs, stages = without_false_empty_bed(epochs, stages or {})
+    evidence = Evidence(
+        start_s,
+        end_s,
+        epochs=epochs,
+        around=around,
+        sensor_s=sensor_s,
+        stages=stages,
+        intervals=intervals,
+        af_episodes=episodes,
+        rhythm_judged=judged,
+        breathing_events=breathing_events,
+        breathing_judged=breathing_judged,
     )
+    figures = _figures(evidence)
     apart = tuple(
         Disagreement(max(span.start_s, start_s), min(span.end_s, end_s))
         for span in disagreements
@@ -81,8 +79,15 @@ def summarise_nothing(start_s: int, end_s: int, sensor_s: Counter[tuple[str, Sta
         reason = f"the recording is shorter than {SHORTEST_RECORDING_S} seconds"
     else:
         reason = main_gap(sensor_s)
-    figures = Figures(*(Figure(None, 0, reason) for _ in FIGURE_NAMES))
+    figures = dict.fromkeys(FIGURES, Figure(None, 0, reason))
     return Summary(start_s, end_s, figures, (), _by_source(sensor_s, end_s - start_s), reason)
+
+
+def _figures(evidence: Evidence) -> dict[str, Figure]:
+    """A function that several figures share is run once."""
+    results = {function: function(evidence) for function in {e.work_out for e in FIGURES.values()}}
+    found = {key: results[entry.work_out] for key, entry in FIGURES.items()}
+    return {key: each if isinstance(each, Figure) else each[key] for key, each in found.items()}
 
 
 def _by_source(sensor_s: Counter[tuple[str, State]], duration_s: int) -> dict[str, dict[str, int]]:

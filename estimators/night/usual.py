@@ -4,28 +4,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from statistics import quantiles
 
+from estimators.night.figure_catalogue import FIGURES, entry_of
 from estimators.night.night import Change, Night, Usual
-from estimators.night.overlap import with_speakers
+from estimators.night.overlap import with_preferred
 
 HISTORY_S = 28 * 24 * 3600
 _LEAST_NIGHTS = 7
 _SPREADS = 1.5  # Tukey's fences: about one ordinary night in a hundred lies outside
-# The smallest difference worth a word, however alike the earlier nights were.
-_NOTABLE = {
-    "in_bed_s": 3600,
-    "asleep_s": 3600,
-    "sleep_latency_s": 1200,
-    "sleep_efficiency_percent": 8,
-    "awakenings": 2,
-    "bed_exits": 1,
-    "out_of_bed_s": 900,
-    "moving_percent": 3,
-    "heart_resting_bpm": 4,
-    "breaths_per_min": 1.5,
-    "rmssd_ms": 10,
-    "af_burden_percent": 2,
-    "breathing_events_per_hour": 5,
-}
 
 
 def usual_ranges(night: Night, others: Iterable[Night]) -> dict[str, Usual]:
@@ -39,36 +24,42 @@ def usual_ranges(night: Night, others: Iterable[Night]) -> dict[str, Usual]:
         and other.simulated == night.simulated
         and night.summary.end_s - HISTORY_S < other.summary.end_s <= night.summary.start_s
     ]
-    speaking = [earlier[index] for index, _ in with_speakers(dict(enumerate(earlier)))]
+    counted = [earlier[index] for index, _ in with_preferred(dict(enumerate(earlier)))]
     by_date = {
         other.date: other.summary.figures
-        for other in sorted(speaking, key=lambda other: other.duration_s)
+        for other in sorted(counted, key=lambda other: other.duration_s)
         if other.date not in (None, night.date)
     }
     ranges = {}
-    for name, notable in _NOTABLE.items():
-        values = [v for f in by_date.values() if (v := getattr(f, name).value) is not None]
-        if len(values) >= _LEAST_NIGHTS:
+    for name, entry in FIGURES.items():
+        values = [v for f in by_date.values() if (v := f[name].value) is not None]
+        if (notable := entry.notable) is not None and len(values) >= _LEAST_NIGHTS:
             lower, middle, upper = quantiles(values, n=4)
             margin = _SPREADS * (upper - lower)
-            low = max(min(lower - margin, middle - notable), 0)
-            high = max(upper + margin, middle + notable)
-            high = min(high, 100) if name.endswith("_percent") else high
+            low = max(min(lower - margin, middle - notable), entry.unit.lowest)
+            high = min(max(upper + margin, middle + notable), entry.unit.highest)
             ranges[name] = Usual(round(middle, 1), round(low, 1), round(high, 1), len(values))
     return ranges
 
 
 def changes(night: Night, others: Iterable[Night]) -> tuple[Change, ...]:
     """The figures of `night` that lie outside their usual range."""
-    return compared(night, usual_ranges(night, others)).changes
+    return _outside(night, usual_ranges(night, others))
 
 
 def compared(night: Night, ranges: Mapping[str, Usual]) -> Night:
-    """The night with its changes from these ranges, so that a page cannot contradict itself."""
-    found = (
+    """The night with its changes from these ranges, so that a page cannot contradict itself.
+
+    A change in a figure that only a later release compares cannot be checked here, and stays.
+    """
+    later = (change for change in night.changes if entry_of(change.figure).notable is None)
+    return replace(night, changes=(*_outside(night, ranges), *later))
+
+
+def _outside(night: Night, ranges: Mapping[str, Usual]) -> tuple[Change, ...]:
+    return tuple(
         Change(name, value, usual)
         for name, usual in ranges.items()
-        if (value := getattr(night.summary.figures, name).value) is not None
+        if (value := night.summary.figures[name].value) is not None
         and not usual.low <= value <= usual.high
     )
-    return replace(night, changes=tuple(found))

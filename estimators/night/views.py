@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from typing import Any, Protocol, Self
 
+from estimators.night.known_fields import from_known_fields
 from estimators.night.night import Night, Usual
 from estimators.night.notices import Notice
 
@@ -15,7 +16,7 @@ class _View:
 
     @classmethod
     def from_dict(cls, shown: dict[str, Any]) -> Self:
-        return cls(**shown)
+        return from_known_fields(cls, shown)
 
 
 @dataclass(frozen=True, slots=True)

@@ -71,7 +71,7 @@ def nights(
 
 
 def _table(stored: list["Night"]) -> str:
-    from gateway.present.summary_text import AF_WORDS
+    from estimators.night.notice_catalogue import AF_WORDS
 
     rows = [_HEADINGS, *map(_cells, stored)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -83,22 +83,22 @@ def _table(stored: list["Night"]) -> str:
 
 
 def _cells(night: "Night") -> tuple[str, ...]:
-    from gateway.present.summary_text import duration
+    from estimators.night.units import duration
 
     figures, episodes = night.summary.figures, night.summary.af_episodes
-    rates = (figures.heart_mean_bpm.value, figures.breaths_per_min.value)
+    rates = (figures["heart_mean_bpm"].value, figures["breaths_per_min"].value)
     if episodes:
         irregular = duration(sum(episode.end_s - episode.start_s for episode in episodes))
     else:
-        irregular = "-" if figures.af_burden_percent.value is None else "none"
+        irregular = "-" if figures["af_burden_percent"].value is None else "none"
     return (
         night.date or "-",
         night.kind,
         f"{night.local(night.summary.start_s):%H:%M}" if night.start_known else "-",
         duration(night.duration_s),
-        "-" if figures.asleep_s.value is None else duration(figures.asleep_s.value),
+        "-" if figures["asleep_s"].value is None else duration(figures["asleep_s"].value),
         *("-" if rate is None else f"{rate:.0f}" for rate in rates),
-        f"{figures.heart_mean_bpm.basis_s / night.duration_s:.0%}",
+        f"{figures['heart_mean_bpm'].basis_s / night.duration_s:.0%}",
         irregular,
         printable(night.name) + (" (simulated)" if night.simulated else ""),
     )

@@ -10,8 +10,8 @@ from gateway.common.journal import describe_fault
 from storage import StorageError
 from storage.clinic import ClinicStore, Unstorable, open_clinic
 from storage.records import inventory
-from storage.records.messages import Ack, Record, Refusal, decode_record, device_of
-from storage.records.record import Held, Version
+from storage.records.messages import Ack, Refusal, decode_record, device_of
+from storage.records.record import Held, Record, Version
 
 _LOGGED_REFUSALS, _LOG_PERIOD_S = 20, 60.0  # one faulty home must not fill the journal
 

@@ -160,7 +160,7 @@ class NightBuilder:
         if night.duration_s >= SHORTEST_NIGHT_S:
             nap = self._zone is not None and is_outranked((start_s, end_s), rivals, self._zone)
         else:
-            slept = (night.summary.figures.asleep_s.value or 0) >= SHORTEST_NAP_S
+            slept = (night.summary.figures["asleep_s"].value or 0) >= SHORTEST_NAP_S
             recorded_s = recording.end_s - recording.info.start_unix_s
             nap = slept and recorded_s >= night.duration_s + DAY_ABSENCE_S
         notices = tuple(

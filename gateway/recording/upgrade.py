@@ -88,9 +88,7 @@ def _summarise_rhythm_again(recording: StoredRecording, span: Bounds) -> None:
         old = night.summary
         fresh = summarise_stay(recording, old.start_s, old.end_s)
         if not fresh.reason:
-            figures = replace(
-                old.figures, **{name: getattr(fresh.figures, name) for name in _RESTING_ON_AF}
-            )
+            figures = {**old.figures, **{name: fresh.figures[name] for name in _RESTING_ON_AF}}
             mended = replace(old, af_episodes=fresh.af_episodes, figures=figures)
             mending.replace_night(recording, replace(night, summary=mended), ended=ended)
 

@@ -46,12 +46,13 @@ def close_source(_error: BaseException | None) -> None:
 
 
 def _home_source() -> NightSource:
-    from storage.clinic.pages import HomeNights, find_home
+    from storage.clinic.pages import HomeNights, find_home, later_kinds
 
     store = clinic()
     g.home = find_home(store, time.time(), g.device_id)
     if g.home is None:
         abort(404, "No home with that id has been heard from.")
+    g.later_kinds = later_kinds(store, g.device_id)
     return HomeNights(store, g.device_id)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 from flask import Blueprint, Flask, abort, g, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
+from estimators.night.figure_catalogue import FIGURES
 from gateway.present import wording
 from gateway.web import context
 from storage.clinic.pages import Home, list_homes
@@ -22,7 +23,7 @@ def mount(app: Flask, per_home: Iterable[Blueprint]) -> None:
     for blueprint in per_home:
         app.register_blueprint(blueprint, url_prefix="/homes/<device_id>")
     app.add_template_global(_heard, "heard")
-    app.context_processor(lambda: {"home": g.get("home")})
+    app.context_processor(lambda: {"home": g.get("home"), "later_kinds": g.get("later_kinds")})
 
     # The database is not asked here, as this runs before the password is checked.
     @app.url_value_preprocessor
@@ -46,7 +47,13 @@ def listing() -> ResponseReturnValue:
     if page > 1 and not found.homes:
         return redirect(url_for(".listing", search=search or None))
     return render_template(
-        "homes.html", words=wording, found=found, search=search, page=page, offset=offset
+        "homes.html",
+        words=wording,
+        catalogue=FIGURES,
+        found=found,
+        search=search,
+        page=page,
+        offset=offset,
     )
 
 

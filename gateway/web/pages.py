@@ -8,10 +8,12 @@ from zoneinfo import ZoneInfo
 
 from flask import Blueprint, abort, render_template, request
 
+from estimators.night.figure_catalogue import FIGURES, MAIN_FIGURES
 from estimators.night.notices import Notice
+from estimators.night.units import duration
 from estimators.night.usual import compared
 from estimators.night.views import NightRow
-from gateway.present import charts, summary_text, wording
+from gateway.present import charts, figure_text, findings, wording
 from gateway.web import context, months
 from storage import StorageError
 from storage.listing import CLOCK_SLACK_S, latest_possible_s
@@ -20,6 +22,7 @@ blueprint = Blueprint("pages", __name__)
 
 _LAST_NIGHT_S = 24 * 3600  # after this, a later night should have been stored
 _MOST_GAPS = 12
+_TITLES = {"night": "Night", "nap": "Nap", "short": "Short recording", "empty": "Short recording"}
 _TREND_DAYS = {"month": 31, "quarter": 91, "year": 365}
 _LEAST_TREND_DAYS = 7
 
@@ -29,7 +32,10 @@ def _tools() -> dict[str, Any]:
     return {
         "words": wording,
         "charts": charts,
-        "text": summary_text,
+        "catalogue": FIGURES,
+        "duration": duration,
+        "figure_text": figure_text,
+        "findings": findings,
         "starts_at": _starts_at,
         "now_unix_s": time.time(),
     }
@@ -66,7 +72,7 @@ def _night_page(night_id: str, newest: bool, **more: object) -> str:
     shown = compared(shown, usual)
     age_s = time.time() - shown.summary.end_s
     old = newest and shown.start_known and age_s > _LAST_NIGHT_S
-    title = {"night": "Night", "nap": "Nap"}.get(shown.kind, "Short recording")
+    title = _TITLES.get(shown.kind, "Recording")
     if newest and shown.kind == "night":
         timely = shown.start_known and not old and age_s > -CLOCK_SLACK_S
         title = "Last night" if timely else "Last recorded night"
@@ -163,7 +169,7 @@ def weeks() -> str:
         period=period,
         first=first,
         last=last,
-        trends={name: charts.trend_chart(rows, name, first, last) for name in wording.MAIN_FIGURES},
+        trends={name: charts.trend_chart(rows, name, first, last) for name in MAIN_FIGURES},
         undated=undated,
         has_nights=bool(rows),
     )

@@ -12,6 +12,9 @@ Row = dict[str, Any]
 class Unstorable(StorageError):
     """The database works, but will never take one of the values."""
 
+    def __init__(self) -> None:
+        super().__init__("it holds a value that the database cannot store")
+
 
 class Engine(Protocol):
     name: str  # for messages: it holds no password

@@ -6,18 +6,22 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
-from estimators.night.figures import FIGURE_NAMES
+from estimators.night.figure_catalogue import FIGURES
 from estimators.night.night import Night, Usual
 from estimators.night.notices import Notice
 from estimators.night.usual import HISTORY_S, usual_ranges
 from estimators.night.views import EpisodeView, NightRow, Timeline
 from storage.clinic import ClinicStore
+from storage.figure_columns import FIGURE_COLUMNS
 from storage.listing import CLOCK_SLACK_S, Listing, latest_possible_s
+from storage.records.received import night_of
+from storage.records.schema import BODIES
 
 _DAY_S = 86_400
 _NEW_S = 7 * _DAY_S  # a clinic that looks once a week misses nothing
 _SILENT_S = 1.5 * _DAY_S  # the daily sign of life, and half a day's grace
 _NO_NIGHT_S = 3 * _DAY_S  # longer than a weekend away
+_MOST_KINDS = 10
 _ID = re.compile(r"[A-Za-z0-9_.~-]{0,64}")  # other text is in no id, and PostgreSQL refuses some
 _FLAGS = ("new_af", "changed", "silent", "notice", "no_night")  # the most pressing first
 
@@ -84,6 +88,16 @@ def find_home(store: ClinicStore, now_s: float, device_id: str) -> Home | None:
     return next(iter(_homes(store, now_s, "h.device_id = ?", device_id, 1, 0).homes), None)
 
 
+def later_kinds(store: ClinicStore, device_id: str) -> list[str]:
+    """The kinds of a home's records that are kept, but that this release cannot show."""
+    rows = store.query(
+        f"""SELECT DISTINCT kind FROM revisions WHERE device_id = ? AND withdrawn = 0
+        AND kind NOT IN ({", ".join("?" * len(BODIES))}) ORDER BY kind LIMIT {_MOST_KINDS}""",
+        [device_id, *BODIES],
+    )
+    return [row["kind"] for row in rows]
+
+
 def _homes(
     store: ClinicStore, now_s: float, condition: str, value: str, limit: int, offset: int
 ) -> HomePage:
@@ -133,7 +147,7 @@ class HomeNights(Listing):
         return before, after
 
     def night(self, id: str, /) -> Night | None:
-        return self._night(body) if (body := self._body(id)) else None
+        return night_of(body, self._device_id) if (body := self._body(id)) else None
 
     def usual(self, id: str, /) -> dict[str, Usual]:
         if not (night := self.night(id)):
@@ -142,7 +156,7 @@ class HomeNights(Listing):
         rows = self._select(
             "body FROM nights", "AND end_unix_s BETWEEN ? AND ?", [end_s - HISTORY_S, end_s]
         )
-        return usual_ranges(night, (self._night(json.loads(row["body"])) for row in rows))
+        return usual_ranges(night, (night_of(json.loads(row["body"])) for row in rows))
 
     def timeline(self, id: str, /) -> Timeline:
         if not (body := self._body(id)):
@@ -180,9 +194,6 @@ class HomeNights(Listing):
             self._bodies[id] = json.loads(rows[0]["body"]) if rows else None
         return self._bodies[id]
 
-    def _night(self, body: dict[str, Any]) -> Night:
-        return Night.from_dict({**body, "name": self._device_id}, body["recording_start_unix_s"])
-
     def _first(self, clauses: str, values: Sequence[Any] = ()) -> NightRow | None:
         return self._first_once(lambda n: self._rows(f"{clauses} LIMIT 1 OFFSET {n}", values))
 
@@ -196,7 +207,8 @@ class HomeNights(Listing):
 
     def _rows(self, clauses: str, values: Sequence[Any] = ()) -> list[NightRow]:
         columns = "id, date, kind, simulated, start_unix_s, end_unix_s, timezone, needs_attention"
-        rows = self._select(f"{columns}, {', '.join(FIGURE_NAMES)} FROM nights", clauses, values)
+        figures = [*FIGURE_COLUMNS, *(["later_figures"] if self._store.version > 1 else [])]
+        rows = self._select(f"{columns}, {', '.join(figures)} FROM nights", clauses, values)
         return [
             NightRow(
                 row["id"],
@@ -206,7 +218,7 @@ class HomeNights(Listing):
                 round(row["start_unix_s"]),
                 round(row["end_unix_s"]),
                 row["timezone"],
-                {name: row[name] for name in FIGURE_NAMES},
+                _figures(row),
                 bool(row["needs_attention"]),
             )
             for row in rows
@@ -215,3 +227,8 @@ class HomeNights(Listing):
     def _select(self, what: str, clauses: str, values: Sequence[Any]) -> list[dict[str, Any]]:
         sql = f"SELECT {what} WHERE device_id = ? {clauses}"
         return self._store.query(sql, [self._device_id, *values])
+
+
+def _figures(row: dict[str, Any]) -> dict[str, float | None]:
+    later = json.loads(row.get("later_figures") or "{}")
+    return {key: row[key] if key in FIGURE_COLUMNS else later.get(key) for key in FIGURES}

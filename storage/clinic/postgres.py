@@ -107,7 +107,7 @@ class Postgres:
         try:
             yield
         except (psycopg.DataError, psycopg.errors.NotNullViolation, UnicodeError):
-            raise Unstorable("it holds a value that the database cannot store") from None
+            raise Unstorable from None
         except psycopg.Error as error:
             # Only the first line: the rest may quote a row.
             why = (error.diag.message_primary or str(error)).partition("\n")[0].rstrip(".")

@@ -47,23 +47,29 @@ _VERSION_1 = (
     PRIMARY KEY (device_id, id))""",
     "CREATE INDEX notices_by_home ON notices (device_id, start_unix_s)",
 )
-MIGRATIONS: tuple[tuple[str, ...], ...] = (_VERSION_1,)
+# What a later gateway sends is kept, as JSON.
+_VERSION_2 = (
+    "ALTER TABLE nights ADD COLUMN later_figures TEXT",
+    "ALTER TABLE revisions ADD COLUMN later_fields TEXT",
+)
+MIGRATIONS: tuple[tuple[str, ...], ...] = (_VERSION_1, _VERSION_2)
 
 
-def check(engine: Engine) -> None:
-    """For a reader, which cannot migrate."""
-    if _version(engine) < len(MIGRATIONS):
+def check(engine: Engine) -> int:
+    """The version, for a reader, which cannot migrate and so has to read every released one."""
+    if not (version := _version(engine)):
         raise StorageError(
-            f"Cannot use {engine.name}: it is empty, or from an older Nightbeat. "
-            "Start `nightbeat clinic` first."
+            f"Cannot use {engine.name}: it is empty. Start `nightbeat clinic` first."
         )
+    return version
 
 
-def migrate(engine: Engine) -> None:
+def migrate(engine: Engine) -> int:
+    """Gives the version that the database has afterwards."""
     version = _version(engine)
     engine.prepare_to_write()
     if version == len(MIGRATIONS):
-        return
+        return version
     with engine.transaction():
         engine.lock_schema()
         version = _version(engine)  # another receiver may have been first
@@ -74,6 +80,7 @@ def migrate(engine: Engine) -> None:
             group = f"nightbeat-{secrets.token_hex(16)}"
             engine.query(f"INSERT INTO {_MARKER} (version, receiver_group) VALUES (0, ?)", [group])
         engine.query(f"UPDATE {_MARKER} SET version = ?", [len(MIGRATIONS)])
+    return len(MIGRATIONS)
 
 
 def _version(engine: Engine) -> int:

@@ -70,4 +70,4 @@ class Sqlite:
             try:
                 yield
             except (sqlite3.IntegrityError, sqlite3.DataError, OverflowError, UnicodeError):
-                raise Unstorable("it holds a value that the database cannot store") from None
+                raise Unstorable from None

@@ -7,25 +7,23 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Self
 
-from estimators.night.figures import FIGURE_NAMES
 from storage.clinic import schema
 from storage.clinic.engine import Engine, Row
+from storage.clinic.rows import TABLES, later_fields, write_of
 from storage.clinic.sqlite import Sqlite
 from storage.records.record import Held, Record, Version
-
-_TABLES = {"night": "nights", "episode": "af_episodes", "notice": "notices"}
 
 _HEARD = """INSERT INTO homes (device_id, first_heard_unix_s, last_heard_unix_s) VALUES (?, ?, ?)
 ON CONFLICT (device_id) DO UPDATE SET last_heard_unix_s = excluded.last_heard_unix_s"""
 _IF_NEWER = """INSERT INTO revisions
-    (device_id, kind, id, revision, simulated, withdrawn, received_unix_s, to_forward)
-VALUES (?, ?, ?, ?, ?, ?, ?, ?)
+    (device_id, kind, id, revision, simulated, withdrawn, received_unix_s, to_forward, later_fields)
+VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)
 ON CONFLICT (device_id, kind, id) DO UPDATE SET
     revision = excluded.revision, simulated = excluded.simulated, withdrawn = excluded.withdrawn,
     received_unix_s = excluded.received_unix_s, forward_error = NULL,
+    later_fields = excluded.later_fields,
     to_forward = CASE WHEN excluded.kind = 'night' THEN 1 ELSE 0 END
 WHERE excluded.revision > revisions.revision"""
-_LIFE = "UPDATE homes SET sent_unix_s = ?, version = ?, waiting = ? WHERE device_id = ?"
 _UNFORWARDED = """SELECT r.*, COALESCE(n.body, '{}') AS body FROM revisions r
 LEFT JOIN nights n ON n.device_id = r.device_id AND n.id = r.id
 WHERE r.to_forward = 1 ORDER BY r.received_unix_s LIMIT ?"""
@@ -41,19 +39,19 @@ def open_clinic(database: Path | str, read_only: bool = False) -> "ClinicStore":
     else:
         engine = Sqlite(Path(database), read_only)
     try:
-        (schema.check if read_only else schema.migrate)(engine)
+        version = (schema.check if read_only else schema.migrate)(engine)
     except BaseException:
         engine.close()
         raise
-    return ClinicStore(engine)
+    return ClinicStore(engine, version)
 
 
 class ClinicStore:
     """One connection, for one thread at a time. After a StorageError, open another."""
 
-    def __init__(self, engine: Engine) -> None:
+    def __init__(self, engine: Engine, version: int) -> None:
         self._engine = engine
-        self.name = engine.name
+        self.name, self.version = engine.name, version
 
     def __enter__(self) -> Self:
         return self
@@ -91,8 +89,8 @@ class ClinicStore:
             newer = self._engine.each(_IF_NEWER, [_revision(d, r, now_s) for d, r in newest])
             writes: dict[str, list[Sequence[Any]]] = defaultdict(list)
             for (device_id, record), is_newer in zip(newest, newer, strict=True):
-                if is_newer:
-                    sql, values = _write(device_id, record)
+                if is_newer and (write := write_of(device_id, record)):
+                    sql, values = write
                     writes[sql].append(values)
             for sql, rows in writes.items():
                 self._engine.each(sql, rows)
@@ -111,7 +109,7 @@ class ClinicStore:
         if held["revision"] == record.revision:
             return None
         ends: list[Row] = []
-        if table := _TABLES.get(record.kind):
+        if table := TABLES.get(record.kind):
             ends = self.query(
                 f"""SELECT COALESCE(end_unix_s, start_unix_s) AS end_s FROM {table}
                 WHERE device_id = ? AND id = ?""",
@@ -157,53 +155,5 @@ def _revision(device_id: str, record: Record, now_s: float) -> Sequence[Any]:
     flags = int(record.simulated), int(record.withdrawn)
     # A night carries its episodes. One that is first seen withdrawn left nothing to take back.
     to_forward = int(record.kind == "night" and not record.withdrawn)
-    return device_id, record.kind, record.id, record.revision, *flags, now_s, to_forward
-
-
-def _write(device_id: str, record: Record) -> tuple[str, Sequence[Any]]:
-    if record.kind == "life":
-        life = [record.body.get(key) for key in ("sent_unix_s", "version", "waiting")]
-        return _LIFE, [*life, device_id]
-    table = _TABLES[record.kind]
-    if record.withdrawn:
-        return f"DELETE FROM {table} WHERE device_id = ? AND id = ?", [device_id, record.id]
-    row = {"revision": record.revision, "simulated": int(record.simulated), **_columns(record)}
-    sql = (
-        f"INSERT INTO {table} (device_id, id, {', '.join(row)}) VALUES (?, ?{', ?' * len(row)}) "
-        "ON CONFLICT (device_id, id) DO UPDATE SET "
-        + ", ".join(f"{column} = excluded.{column}" for column in row)
-    )
-    return sql, [device_id, record.id, *row.values()]
-
-
-def _columns(record: Record) -> Row:
-    """Numbers are all floats: PostgreSQL plans a statement again when a value's type changes."""
-    body = record.body
-    if record.kind == "notice":
-        return {
-            **{key: body[key] for key in ("kind", "subject", "text")},
-            **{key: _real(body[key]) for key in ("start_unix_s", "end_unix_s")},
-        }
-    text = json.dumps(body, separators=(",", ":"))
-    if record.kind == "episode":
-        return {
-            "night_id": body["night_id"],
-            "start_unix_s": _real(body["start_unix_s"]),
-            "end_unix_s": _real(body["end_unix_s"]),
-            "likelihood": _real(body["likelihood"]),
-            "body": text,
-        }
-    origin_s = body["recording_start_unix_s"]
-    return {
-        **{key: body[key] for key in ("date", "kind", "timezone")},
-        "start_unix_s": _real(round(origin_s + body["start_s"])),
-        "end_unix_s": _real(round(origin_s + body["end_s"])),
-        "needs_attention": int(bool(body["af_episodes"] or body["notices"])),
-        "changed": int(bool(body["changes"])),
-        **{name: _real(body["figures"][name]["value"]) for name in FIGURE_NAMES},
-        "body": text,
-    }
-
-
-def _real(value: float | None) -> float | None:
-    return None if value is None else float(value)
+    address = device_id, record.kind, record.id, record.revision
+    return *address, *flags, now_s, to_forward, later_fields(record)

@@ -18,7 +18,7 @@ from storage.home.pages import StoredNights, night_id
 from storage.home.spans import stored_spans
 from storage.home.store import Store, read_night
 from storage.home.views import episode_in, timeline_of
-from storage.records import messages
+from storage.records import bodies
 from storage.records.record import Version
 
 _AROUND_S = 3600  # where a regular stretch is sought for an episode outside any night
@@ -130,7 +130,7 @@ def _nights(store: Store, key: str, span: dict[str, object]) -> Iterator[Entry]:
     ).fetchall()
     for recording_id, simulated, live, start_s, end_s, *stored in rows:
         night = read_night(*stored)
-        body = messages.night_body(night, timeline_of(store, recording_id, night)) if night else {}
+        body = bodies.night_body(night, timeline_of(store, recording_id, night)) if night else {}
         yield Entry("night", night_id(key, start_s), bool(simulated), start_s, end_s, body, live)
 
 
@@ -146,7 +146,7 @@ def _episodes(store: Store, key: str, span: dict[str, Any]) -> Iterator[Entry]:
             if start_s <= span["end"] and end_s >= span["start"]:
                 around = night or (start_s - _AROUND_S, end_s + _AROUND_S)
                 view = episode_in(store, recording_id, around, part)
-                body = messages.episode_body(night_id(key, night[0]) if night else None, view)
+                body = bodies.episode_body(night_id(key, night[0]) if night else None, view)
                 id = night_id(key, int(round(start_s, 2)))
                 yield Entry("episode", id, bool(simulated), start_s, end_s, body, live)
 
@@ -175,5 +175,5 @@ def _notices(store: Store, key: str, span: dict[str, object]) -> Iterator[Entry]
         identity = f"{key}\n{notice.kind}\n{notice.subject}\n{notice.start_s}"
         id = f"{int(notice.start_s)}-{hashlib.sha256(identity.encode()).hexdigest()[:12]}"
         end_s = notice.start_s if notice.end_s is None else notice.end_s
-        body = messages.notice_body(notice)
+        body = bodies.notice_body(notice)
         yield Entry("notice", id, bool(simulated), notice.start_s, end_s, body, live)

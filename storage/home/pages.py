@@ -8,21 +8,22 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from estimators.night.figures import FIGURE_NAMES
+from estimators.night.figure_catalogue import FIGURES
 from estimators.night.night import Night, Usual
 from estimators.night.notices import Notice
 from estimators.night.usual import HISTORY_S, usual_ranges
 from estimators.night.views import EpisodeView, NightRow, NightSource, Timeline
+from storage.figure_columns import FIGURE_COLUMNS
 from storage.home.notices import notices_between
 from storage.home.store import Store
 from storage.home.views import episode_of, timeline_of
 from storage.listing import Listing, latest_possible_s
 
 _ID = re.compile(r"(-?[0-9]{1,12})-[0-9a-f]{8}")
-_ROWS = f"""SELECT key, date, kind, n.simulated, n.start_unix_s, end_unix_s, n.timezone,
+_ROWS = """SELECT key, date, kind, n.simulated, n.start_unix_s, end_unix_s, n.timezone,
     CASE WHEN json_valid(summary) THEN coalesce(json_array_length(summary, '$.af_episodes')
         OR json_array_length(summary, '$.notices'), 1) ELSE 1 END,
-    {", ".join(FIGURE_NAMES)}
+    {figures}
     FROM nights AS n JOIN recordings ON recordings.id = recording_id"""
 
 
@@ -141,7 +142,8 @@ class StoredNights(Listing):
 
     def _rows(self, clauses: str, values: Sequence[Any]) -> list[NightRow]:
         with self._store.reading():
-            rows = self._store.db.execute(f"{_ROWS} {clauses}", list(values)).fetchall()
+            query = _ROWS.format(figures=", ".join(map(_figure_sql, FIGURES)))
+            rows = self._store.db.execute(f"{query} {clauses}", list(values)).fetchall()
         return [
             NightRow(
                 night_id(key, start_s),
@@ -151,8 +153,14 @@ class StoredNights(Listing):
                 start_s,
                 end_s,
                 zone,
-                dict(zip(FIGURE_NAMES, figures, strict=True)),
+                dict(zip(FIGURES, figures, strict=True)),
                 bool(flagged),
             )
             for key, date, kind, simulated, start_s, end_s, zone, flagged, *figures in rows
         ]
+
+
+def _figure_sql(key: str) -> str:
+    if key in FIGURE_COLUMNS:
+        return key
+    return f"CASE WHEN json_valid(summary) THEN json_extract(summary, '$.figures.{key}.value') END"

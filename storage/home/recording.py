@@ -15,8 +15,8 @@ from estimators.events import (
     Event,
     State,
 )
-from estimators.night.figures import FIGURE_NAMES
 from estimators.night.night import Night
+from storage.figure_columns import FIGURE_COLUMNS
 from storage.home.event_rows import GROWING_TABLES, SPAN_TABLES, Span, beat_row, rows_of
 from storage.home.spans import grow_span, split_spans, stored_spans
 from storage.home.store import Store
@@ -224,7 +224,7 @@ class StoredRecording:
             "end_unix_s": night.summary.end_s,
             **{name: shown[name] for name in ("date", "timezone", "kind", "simulated")},
             "ended": ended,
-            **{name: shown["figures"][name]["value"] for name in FIGURE_NAMES},
+            **{name: shown["figures"][name]["value"] for name in FIGURE_COLUMNS},
             "summary": json.dumps(shown, separators=(",", ":"), allow_nan=False),
         }
         self.store.db.execute(_insert("nights", list(values), "OR REPLACE"), list(values.values()))

@@ -9,7 +9,6 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Self
 
-from estimators.night.figures import FIGURE_NAMES
 from estimators.night.night import Night
 from storage.errors import StorageError, UnreadableNightError, explained
 from storage.guard import ReadOnly, full_path, write_lock
@@ -184,7 +183,7 @@ def read_night(summary: str, recording_start_s: float) -> Night | None:
     try:
         night = Night.from_dict(json.loads(summary), recording_start_s)
         night.local(night.summary.end_s)
-        values = (getattr(night.summary.figures, name).value for name in FIGURE_NAMES)
+        values = (figure.value for figure in night.summary.figures.values())
         return night if all(value is None or math.isfinite(value) for value in values) else None
     except (ValueError, KeyError, TypeError, AttributeError, OverflowError, OSError):
         return None

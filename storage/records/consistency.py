@@ -5,8 +5,10 @@ from datetime import UTC, date, datetime
 from typing import Any
 from zoneinfo import available_timezones
 
+from estimators.night.figure_catalogue import entry_of
+from estimators.night.night import KINDS
 from storage.records.schema import LONGEST_NIGHT_S
-from storage.records.shapes import Misfit
+from storage.records.values import Misfit
 
 _Body = dict[str, Any]
 _ROUNDING_S = 2
@@ -15,7 +17,7 @@ _zones = functools.cache(available_timezones)
 
 
 def check_consistency(kind: str, body: _Body) -> None:
-    """`body` has the shape of its kind. Raises `Misfit`."""
+    """`body` has the shape of its kind, and only its known fields. Raises `Misfit`."""
     if kind == "night":
         _check_night(body)
     elif kind != "life" and body["end_unix_s"] is not None:
@@ -33,8 +35,9 @@ def _check_night(night: _Body) -> None:
     _require(
         0 <= end_s - start_s <= LONGEST_NIGHT_S, "must be within a week after start_s", "end_s"
     )
-    empty = night["kind"] == "empty"
-    _require(empty == bool(night["reason"]), "must be given if, and only if, empty", "reason")
+    if night["kind"] in KINDS:
+        empty = night["kind"] == "empty"
+        _require(empty == bool(night["reason"]), "must be given if, and only if, empty", "reason")
 
     timeline = night["timeline"]
     lengths = {len(values) for values in timeline.values() if type(values) is list}
@@ -54,11 +57,15 @@ def _check_night(night: _Body) -> None:
             _require(inside, "must lie within the night", name)
             _check_utc(span, origin_s, dated, name)
     for name, figure in night["figures"].items():
-        if (value := figure["value"]) is None:
-            _require(figure["reason"], "needs a value or a reason", "figures", name)
-        elif not name.endswith("_at_s"):
-            most = 100 if name.endswith("_percent") else 400 if name.endswith("_bpm") else value
-            _require(0 <= value <= most, "is not a possible value", "figures", name)
+        check_figure(name, figure)
+
+
+def check_figure(key: str, figure: _Body) -> None:
+    if (value := figure["value"]) is None:
+        _require(figure["reason"], "needs a value or a reason", "figures", key)
+    else:
+        unit = entry_of(key).unit
+        _require(unit.lowest <= value <= unit.highest, "is not a possible value", "figures", key)
 
 
 def _check_date(text: str, end_unix_s: float) -> None:

@@ -5,29 +5,12 @@ import re
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from estimators.night.night import Night
-from estimators.night.notices import Notice
-from estimators.night.views import EpisodeView, Timeline
+from pydantic_core import from_json
+
+from storage.records import schema
 from storage.records.consistency import check_consistency
 from storage.records.record import FORMAT, Held, Record, Version
-from storage.records.schema import ACK, ADDRESS, BODIES, ENVELOPE
-from storage.records.shapes import Misfit
-
-__all__ = [
-    "MAX_BYTES",
-    "Ack",
-    "Record",
-    "Refusal",
-    "acks_topic",
-    "decode_ack",
-    "decode_record",
-    "device_of",
-    "episode_body",
-    "night_body",
-    "night_of",
-    "notice_body",
-    "records_topic",
-]
+from storage.records.values import Misfit, known_part
 
 MAX_BYTES = 256_000
 _HEAD_BYTES = 512  # holds every field before the body
@@ -61,7 +44,10 @@ class Ack:
             message["held"] = asdict(self.held)
         if self.weeks:
             message["weeks"] = {
-                week: [dict(zip(ADDRESS.shapes, version, strict=True)) for version in versions]
+                week: [
+                    {"kind": kind, "id": id, "revision": revision}
+                    for kind, id, revision in versions
+                ]
                 for week, versions in self.weeks.items()
             }
         return json.dumps(message, separators=(",", ":")).encode()
@@ -89,7 +75,7 @@ def device_of(topic: str) -> str | None:
 
 
 def decode_record(payload: bytes) -> Record:
-    """A record that the pages can show, without fields not known here. Raises only `Refusal`."""
+    """A record that the pages can show, with all that is not known here. Raises only `Refusal`."""
     if len(payload) > MAX_BYTES:
         reason = f"the message has {len(payload)} bytes, over the size limit of {MAX_BYTES}"
         raise _refusal(reason, _head(payload))
@@ -98,21 +84,22 @@ def decode_record(payload: bytes) -> Record:
     if type(later := message.get("format")) is int and later > FORMAT:
         raise _refusal(f"the clinic reads only format {FORMAT}; update its Nightbeat", message)
     try:
-        known = ENVELOPE.read(message)
-        body = {} if known["withdrawn"] else _read_body(known["kind"], message["body"])
+        known = known_part(schema.Envelope, message)
+        body = {} if known["withdrawn"] else message["body"]
+        simulated = known["simulated"]
+        if not known["withdrawn"] and known["kind"] in schema.BODIES:
+            _check_body(known["kind"], body)
+            if known["kind"] == "night":  # if either says so, it must never pass for a person's
+                simulated = body["simulated"] = simulated or body["simulated"]
     except Misfit as misfit:
         raise _refusal(str(misfit), message) from None
-    simulated = known["simulated"] or body.get("simulated", False)
-    if "simulated" in body:  # if either says so, it must never pass for a person's night
-        body["simulated"] = simulated
-    return Record(
-        known["kind"], known["id"], known["revision"], simulated, known["withdrawn"], body
-    )
+    later = {name: value for name, value in message.items() if name not in known}
+    return Record(*_version(known), simulated, known["withdrawn"], body, later)
 
 
 def decode_ack(payload: bytes) -> Ack | None:
     try:
-        ack = ACK.read(_parse(payload) if len(payload) <= MAX_BYTES else None)
+        ack = known_part(schema.Ack, _parse(payload) if len(payload) <= MAX_BYTES else None)
     except Misfit:
         return None
     held = Held(**ack["held"]) if "held" in ack else None
@@ -124,44 +111,18 @@ def _version(address: dict[str, Any]) -> Version:
     return address["kind"], address["id"], address["revision"]
 
 
-def night_body(night: Night, timeline: Timeline) -> dict[str, Any]:
-    body = night.as_dict()
-    del body["name"]  # a recording's name is often a person's
-    origin_s = night.recording_start_s
-    return {**body, "recording_start_unix_s": origin_s, "timeline": timeline.as_dict()}
-
-
-def episode_body(night_id: str | None, view: EpisodeView) -> dict[str, Any]:
-    return {"night_id": night_id, **view.as_dict()}
-
-
-def notice_body(notice: Notice) -> dict[str, Any]:
-    return {
-        "kind": notice.kind,
-        "subject": notice.subject,
-        "start_unix_s": notice.start_s,
-        "end_unix_s": notice.end_s,
-        "text": notice.text,
-    }
-
-
-def night_of(body: dict[str, Any]) -> Night:
-    return Night.from_dict({**body, "name": ""}, body["recording_start_unix_s"])
-
-
-def _read_body(kind: str, value: object) -> dict[str, Any]:
+def _check_body(kind: str, body: dict[str, Any]) -> None:
     try:
-        body: dict[str, Any] = BODIES[kind].read(value)
-        check_consistency(kind, body)
+        check_consistency(kind, known_part(schema.BODIES[kind], body))
     except Misfit as misfit:
         raise misfit.under("body") from None
-    return body
 
 
 def _parse(payload: bytes) -> dict[str, Any] | None:
     try:
-        message = json.loads(payload.decode())
-    except (ValueError, RecursionError):
+        # It refuses deep nesting, which could be stored but not read back.
+        message = from_json(payload)
+    except ValueError:
         return None
     return message if type(message) is dict else None
 
@@ -174,7 +135,7 @@ def _head(payload: bytes) -> dict[str, Any] | None:
 
 def _refusal(reason: str, message: dict[str, Any] | None) -> Refusal:
     try:
-        address = ADDRESS.read(message)
+        address = known_part(schema.Address, message)
     except Misfit:
         return Refusal(reason)
     return Refusal(reason, Ack(**address, stored=False, reason=reason))

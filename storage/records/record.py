@@ -1,7 +1,7 @@
-"""One thing that a home tells its clinic. Its wire format is in `storage.records.messages`."""
+"""One thing that a home tells its clinic. What each kind holds is in `schema`."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 FORMAT = 1
@@ -21,6 +21,7 @@ class Record:
     simulated: bool
     withdrawn: bool
     body: dict[str, Any]
+    later_fields: dict[str, Any] = field(default_factory=dict)  # beside these, from a later release
 
     def encode(self) -> bytes:
         message = {
@@ -30,6 +31,7 @@ class Record:
             "revision": self.revision,
             "simulated": self.simulated,
             "withdrawn": self.withdrawn,
+            **self.later_fields,
             "body": self.body,  # last, so that a record with an unreadable body can be named
         }
         return json.dumps(message, separators=(",", ":")).encode()

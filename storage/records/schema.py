@@ -1,148 +1,170 @@
-"""What each record holds. `python -m storage.records.schema FOLDER` writes the JSON Schemas."""
+"""What each record holds. A later gateway may add fields anywhere, so all allow unknown ones."""
 
-import json
-import sys
-from pathlib import Path
+from typing import Annotated, Any, Literal, NotRequired
 
-from estimators.events import State
-from estimators.night.figures import FIGURE_NAMES
+from pydantic import Field
+from typing_extensions import TypedDict  # pydantic cannot read that of Python 3.11
+
+from estimators.night.figure_catalogue import FIGURES
 from storage.records.record import FORMAT, MOST_LISTED, MOST_WEEKS
-from storage.records.shapes import (
-    Added,
-    Fields,
-    Flag,
-    ListOf,
-    MapOf,
-    Maybe,
-    Number,
-    OneOf,
-    Schema,
-    Shape,
-    Text,
-)
+from storage.records.values import WHOLE, Text, at_most, within
 
 LONGEST_NIGHT_S = 7 * 86_400  # far more than any stay, and little enough to draw
 _LAST_UNIX_S = 4_102_444_800  # the year 2100
 _FIRST_UNIX_S = -86_400  # a Pi that has lost its clock starts at 1970, in local time
-_MOST_SPANS = 2000
-_MOST_BEATS = 5000
+_MINUTES = at_most(LONGEST_NIGHT_S // 60)
+_SPANS = at_most(2000)
+_BEATS = at_most(5000)
 
-_TIME = Number(_FIRST_UNIX_S, _LAST_UNIX_S)
-_OFFSET = Number(0, _LAST_UNIX_S)
-_SECONDS = Number(0, 2 * LONGEST_NIGHT_S, whole=True)
-_COUNT = Number(0, 10**9, whole=True)
-_VALUE = Number(-LONGEST_NIGHT_S, LONGEST_NIGHT_S)
-_LIKELIHOOD = Number(0, 1)
-_ID = Text(1, 64, r"[^A-Za-z0-9_.~-]")
-_WORD = Text(1, 32, r"[^a-z0-9_]")
-_WEEK = Text(1, 8, r"[^0-9]")
-_SUBJECT = Text(0, 32, r"[^a-z0-9_]")
-_SENTENCE = Text(1, 500)
-_UTC = Maybe(Text(20, 20, r"[^0-9TZ:-]"))
-_SPAN: dict[str, Shape] = {"start_utc": _UTC, "end_utc": _UTC, "start_s": _OFFSET, "end_s": _OFFSET}
-_FIGURE = Fields(value=Maybe(_VALUE), basis_s=_SECONDS, reason=Maybe(_SENTENCE))
-# The pages have no words for a change in the others, which have no usual range.
-_COMPARED = OneOf(n for n in FIGURE_NAMES if not n.endswith("_at_s") and n != "sdnn_ms")
-_USUAL = Fields(median=_VALUE, low=_VALUE, high=_VALUE, nights=_COUNT)
-_MINUTES = LONGEST_NIGHT_S // 60
-
-_TIMELINE = Fields(
-    start_unix_s=Number(_FIRST_UNIX_S, _LAST_UNIX_S, whole=True),
-    heart_bpm=ListOf(Maybe(Number(0, 400)), _MINUTES),
-    breaths_per_min=ListOf(Maybe(Number(0, 200)), _MINUTES),
-    moving_s=ListOf(Number(0, 120, whole=True), _MINUTES),
-    in_bed=ListOf(Maybe(Flag()), _MINUTES),
-    stage=ListOf(_WORD, _MINUTES),
-    gap=ListOf(Maybe(OneOf(state.value for state in State)), _MINUTES),
-    af=ListOf(Maybe(Flag()), _MINUTES),
-    breathing_events=ListOf(Maybe(Number(0, 60, whole=True)), _MINUTES),
-)
-_STRETCH = Fields(
-    start_unix_s=_TIME,
-    t_s=ListOf(Number(-1, 3600), _MOST_BEATS),
-    intervals_ms=ListOf(Maybe(Number(0, 60_000)), _MOST_BEATS),
-    sources=MapOf(_WORD, _COUNT, 16),
-)
-BODIES = {
-    "night": Fields(
-        simulated=Flag(),
-        kind=OneOf(("night", "nap", "short", "empty")),
-        reason=Maybe(_SENTENCE),
-        date=Maybe(Text(10, 10, r"[^0-9-]")),
-        timezone=Text(1, 64, r"[^A-Za-z0-9_/+-]"),
-        **_SPAN,
-        figures=Fields(**dict.fromkeys(FIGURE_NAMES, _FIGURE)),
-        af_episodes=ListOf(Fields(**_SPAN, likelihood=_LIKELIHOOD), _MOST_SPANS),
-        disagreements=ListOf(Fields(**_SPAN), _MOST_SPANS),
-        notices=ListOf(Fields(kind=_WORD, subject=_SUBJECT, text=_SENTENCE, **_SPAN), _MOST_SPANS),
-        changes=ListOf(Fields(figure=_COMPARED, value=_VALUE, usual=_USUAL), 100),
-        sensor_s=MapOf(_WORD, MapOf(_WORD, _SECONDS, 32), 16),
-        recording_start_unix_s=_TIME,
-        timeline=_TIMELINE,
-    ),
-    "episode": Fields(
-        night_id=Maybe(_ID),
-        start_unix_s=_TIME,
-        end_unix_s=_TIME,
-        likelihood=_LIKELIHOOD,
-        irregular=Maybe(_STRETCH),
-        regular=Maybe(_STRETCH),
-    ),
-    "notice": Fields(
-        kind=_WORD, subject=_SUBJECT, start_unix_s=_TIME, end_unix_s=Maybe(_TIME), text=_SENTENCE
-    ),
-    "life": Fields(
-        sent_unix_s=_TIME,
-        version=Text(1, 64),
-        waiting=_COUNT,
-        weeks=Added(MapOf(_WEEK, _WORD, MOST_WEEKS)),
-    ),
-}
-
-_REVISION = Number(0, 2**53 - 1, whole=True)  # exact in every JSON reader
-# Enough to answer a record, even one of a later format or kind.
-ADDRESS = Fields(kind=_WORD, id=_ID, revision=_REVISION)
-_FORMAT = Number(FORMAT, FORMAT, whole=True)
-ENVELOPE = Fields(
-    format=_FORMAT,
-    kind=OneOf(BODIES),
-    id=_ID,
-    revision=_REVISION,
-    simulated=Flag(),
-    withdrawn=Flag(),
-    body=Fields(),
-)
-ACK = Fields(
-    format=_FORMAT,
-    **ADDRESS.shapes,
-    result=OneOf(("stored", "refused")),
-    reason=Maybe(_SENTENCE),
-    held=Added(Fields(revision=_REVISION, age_s=Maybe(_OFFSET), end_unix_s=Maybe(_TIME))),
-    weeks=Added(MapOf(_WEEK, ListOf(ADDRESS, MOST_LISTED), MOST_WEEKS)),
-)
+_Time = Annotated[float, within(_FIRST_UNIX_S, _LAST_UNIX_S)]
+_Offset = Annotated[float, within(0, _LAST_UNIX_S)]
+_Seconds = Annotated[int, within(0, 2 * LONGEST_NIGHT_S), WHOLE]
+_Count = Annotated[int, within(0, 10**9), WHOLE]
+_Value = Annotated[float, within(-LONGEST_NIGHT_S, LONGEST_NIGHT_S)]
+_Likelihood = Annotated[float, within(0, 1)]
+_Revision = Annotated[int, within(0, 2**53 - 1), WHOLE]  # exact in every JSON reader
+_Format = Annotated[int, within(FORMAT, FORMAT), WHOLE]
+_Id = Annotated[str, Text(1, 64, "A-Za-z0-9_.~-")]
+Word = Annotated[str, Text(1, 32, "a-z0-9_")]  # from a list to which later releases may add
+_Week = Annotated[str, Text(1, 8, "0-9")]
+_Subject = Annotated[str, Text(0, 32, "a-z0-9_")]
+_Sentence = Annotated[str, Text(1, 500)]
+_Utc = Annotated[str, Text(20, 20, "0-9TZ:-")]
 
 
-def published() -> dict[str, Schema]:
-    """By file name."""
-    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
-    by_kind = [
-        {
-            "if": {"properties": {"kind": {"const": kind}, "withdrawn": {"const": False}}},
-            "then": {"properties": {"body": {"$ref": f"#/$defs/{kind}"}}},
-        }
-        for kind in BODIES
+class Span(TypedDict):
+    start_utc: _Utc | None
+    end_utc: _Utc | None
+    start_s: _Offset
+    end_s: _Offset
+
+
+class EpisodeSpan(Span):
+    likelihood: _Likelihood
+
+
+class NoticeSpan(Span):
+    kind: Word
+    subject: _Subject
+    text: _Sentence
+
+
+class Figure(TypedDict):
+    value: _Value | None
+    basis_s: _Seconds
+    reason: _Sentence | None
+
+
+# None is required, since an older gateway lacks those that were added since.
+Figures = TypedDict("Figures", dict.fromkeys(FIGURES, Figure), total=False)  # type: ignore[misc]
+
+
+class Usual(TypedDict):
+    median: _Value
+    low: _Value
+    high: _Value
+    nights: _Count
+
+
+class Change(TypedDict):
+    figure: Word
+    value: _Value
+    usual: Usual
+
+
+class Timeline(TypedDict):
+    start_unix_s: Annotated[int, within(_FIRST_UNIX_S, _LAST_UNIX_S), WHOLE]
+    heart_bpm: Annotated[list[Annotated[float, within(0, 400)] | None], _MINUTES]
+    breaths_per_min: Annotated[list[Annotated[float, within(0, 200)] | None], _MINUTES]
+    moving_s: Annotated[list[Annotated[int, within(0, 120), WHOLE]], _MINUTES]
+    in_bed: Annotated[list[bool | None], _MINUTES]
+    stage: Annotated[list[Word], _MINUTES]
+    gap: Annotated[list[Word | None], _MINUTES]
+    af: Annotated[list[bool | None], _MINUTES]
+    breathing_events: Annotated[list[Annotated[int, within(0, 60), WHOLE] | None], _MINUTES]
+
+
+class Night(Span):
+    simulated: bool
+    kind: Word
+    reason: _Sentence | None
+    date: Annotated[str, Text(10, 10, "0-9-")] | None
+    timezone: Annotated[str, Text(1, 64, "A-Za-z0-9_/+-")]
+    figures: Figures
+    af_episodes: Annotated[list[EpisodeSpan], _SPANS]
+    disagreements: Annotated[list[Span], _SPANS]
+    notices: Annotated[list[NoticeSpan], _SPANS]
+    changes: Annotated[list[Change], at_most(100)]
+    sensor_s: Annotated[
+        dict[Word, Annotated[dict[Word, _Seconds], Field(max_length=32)]], Field(max_length=16)
     ]
-    record = {
-        **dialect,
-        "title": "A record from a Nightbeat gateway",
-        **ENVELOPE.schema(),
-        "allOf": by_kind,
-        "$defs": {kind: body.schema() for kind, body in BODIES.items()},
-    }
-    ack = {**dialect, "title": "A clinic's answer to a Nightbeat record", **ACK.schema()}
-    return {f"record-{FORMAT}.json": record, f"ack-{FORMAT}.json": ack}
+    recording_start_unix_s: _Time
+    timeline: Timeline
 
 
-if __name__ == "__main__":
-    for file_name, schema in published().items():
-        Path(sys.argv[1], file_name).write_text(json.dumps(schema, indent=1) + "\n")
+class Stretch(TypedDict):
+    start_unix_s: _Time
+    t_s: Annotated[list[Annotated[float, within(-1, 3600)]], _BEATS]
+    intervals_ms: Annotated[list[Annotated[float, within(0, 60_000)] | None], _BEATS]
+    sources: Annotated[dict[Word, _Count], Field(max_length=16)]
+
+
+class Episode(TypedDict):
+    night_id: _Id | None
+    start_unix_s: _Time
+    end_unix_s: _Time
+    likelihood: _Likelihood
+    irregular: Stretch | None
+    regular: Stretch | None
+
+
+class Notice(TypedDict):
+    kind: Word
+    subject: _Subject
+    start_unix_s: _Time
+    end_unix_s: _Time | None
+    text: _Sentence
+
+
+class Life(TypedDict):
+    sent_unix_s: _Time
+    version: Annotated[str, Text(1, 64)]
+    waiting: _Count
+    weeks: NotRequired[Annotated[dict[_Week, Word], Field(max_length=MOST_WEEKS)]]
+
+
+class Address(TypedDict):
+    """Enough to answer a record, even one of a later format."""
+
+    kind: Word
+    id: _Id
+    revision: _Revision
+
+
+class Envelope(Address):
+    format: _Format
+    simulated: bool
+    withdrawn: bool
+    body: dict[str, Any]
+
+
+class Held(TypedDict):
+    revision: _Revision
+    age_s: _Offset | None
+    end_unix_s: _Time | None
+
+
+class Ack(Address):
+    format: _Format
+    result: Literal["stored", "refused"]
+    reason: _Sentence | None
+    held: NotRequired[Held]
+    weeks: NotRequired[
+        Annotated[
+            dict[_Week, Annotated[list[Address], at_most(MOST_LISTED)]],
+            Field(max_length=MOST_WEEKS),
+        ]
+    ]
+
+
+BODIES: dict[str, type] = {"night": Night, "episode": Episode, "notice": Notice, "life": Life}

@@ -14,7 +14,7 @@ from gateway.present.fhir.bundle import Subject, night_entries, transaction, wit
 from gateway.present.fhir.observations import Json
 from storage import StorageError
 from storage.clinic import ClinicStore
-from storage.records.messages import night_of
+from storage.records.received import night_of
 from storage.records.record import Record
 
 _BATCH = 50

@@ -1,8 +1,11 @@
 """The device's entities, and the one message that describes them to Home Assistant."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any
+
+from estimators.night.figure_catalogue import FIGURES
 
 _EXPIRE_S = 60  # several missed states; covers a last will that a restarted broker forgot
 
@@ -22,31 +25,32 @@ class Entity:
     figure: str | None = None  # of last night
 
 
-def _of_night(key: str, name: str, figure: str, unit: str | None = None) -> Entity:
-    device_class = "duration" if unit == "min" else None
-    return Entity(
-        f"last_night_{key}", f"Last night {name}", _STORED, unit, device_class, figure=figure
-    )
+def entities() -> list[Entity]:
+    # Home Assistant has no device class for a heart rate or a breathing rate.
+    return [
+        Entity("in_bed", "In bed", _LIVE, device_class="occupancy", platform="binary_sensor"),
+        Entity("heart_rate", "Heart rate", _LIVE, "bpm"),
+        Entity("breathing_rate", "Breathing rate", _LIVE, "br/min"),
+        Entity("last_night_end", "Last night end", _STORED, device_class="timestamp"),
+        *_of_last_night(),
+        Entity("last_night_notices", "Last night notices", _STORED),
+        Entity("notice", "Notice", _WATCHED, device_class="problem", platform="binary_sensor"),
+        Entity("latest_notice", "Latest notice", _WATCHED),
+        Entity("simulated", "Simulated", (), platform="binary_sensor"),
+    ]
 
 
-# Home Assistant has no device class for a heart rate or a breathing rate.
-ENTITIES = (
-    Entity("in_bed", "In bed", _LIVE, device_class="occupancy", platform="binary_sensor"),
-    Entity("heart_rate", "Heart rate", _LIVE, "bpm"),
-    Entity("breathing_rate", "Breathing rate", _LIVE, "br/min"),
-    Entity("last_night_end", "Last night end", _STORED, device_class="timestamp"),
-    _of_night("in_bed", "in bed", "in_bed_s", "min"),
-    _of_night("asleep", "asleep", "asleep_s", "min"),
-    _of_night("bed_exits", "bed exits", "bed_exits"),
-    _of_night("resting_heart_rate", "resting heart rate", "heart_resting_bpm", "bpm"),
-    _of_night("breathing_rate", "breathing rate", "breaths_per_min", "br/min"),
-    _of_night("hrv", "HRV (RMSSD)", "rmssd_ms", "ms"),
-    _of_night("irregular_rhythm", "irregular rhythm", "af_burden_percent", "%"),
-    Entity("last_night_notices", "Last night notices", _STORED),
-    Entity("notice", "Notice", _WATCHED, device_class="problem", platform="binary_sensor"),
-    Entity("latest_notice", "Latest notice", _WATCHED),
-    Entity("simulated", "Simulated", (), platform="binary_sensor"),
-)
+def _of_last_night() -> Iterator[Entity]:
+    for figure, entry in FIGURES.items():
+        if named := entry.home_assistant:
+            key, name, unit = (
+                f"last_night_{named.key}",
+                f"Last night {named.name}",
+                entry.unit.symbol,
+            )
+            yield Entity(
+                key, name, _STORED, unit, "duration" if unit == "min" else None, figure=figure
+            )
 
 
 def config_topic(prefix: str, device_id: str) -> str:
@@ -68,7 +72,7 @@ def describe(device_id: str, simulated: bool) -> dict[str, Any]:
         "device": {"identifiers": [f"nightbeat_{device_id}"], "name": name, **software},
         "origin": {"name": "Nightbeat", **software},
         "state_topic": state_topic(device_id),
-        "components": {entity.key: _component(entity, device_id) for entity in ENTITIES},
+        "components": {entity.key: _component(entity, device_id) for entity in entities()},
     }
 
 

@@ -6,9 +6,10 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from estimators.night.figure_catalogue import FIGURES
 from estimators.night.notices import Notice
 from estimators.night.views import NightRow
-from gateway.outbound.home_assistant.discovery import ENTITIES
+from gateway.outbound.home_assistant.discovery import entities
 from gateway.recording.status import Status
 from storage.home.pages import open_source
 
@@ -52,7 +53,7 @@ def state_of(status: Status | None, stored: Stored | None) -> dict[str, Any]:
     simulated = bool((status and status.simulated) or (night and night.simulated))
     # Notices come through the database, so none is seen while it cannot be written.
     current = stored is not None and not (live and live.storage_trouble)
-    state: dict[str, Any] = dict.fromkeys(entity.key for entity in ENTITIES)
+    state: dict[str, Any] = dict.fromkeys(entity.key for entity in entities())
     state["recording"] = "online" if live else "offline"
     state["database"] = "online" if stored else "offline"
     state["simulated"] = _switch(simulated)
@@ -72,12 +73,11 @@ def _night_values(night: NightRow) -> dict[str, Any]:
     values: dict[str, Any] = {
         "last_night_end": datetime.fromtimestamp(night.end_unix_s, UTC).isoformat()
     }
-    for entity in ENTITIES:
+    for entity in entities():
         if entity.figure and (value := night.figures[entity.figure]) is not None:
-            if entity.unit == "min":
-                values[entity.key] = _rounded(value / 60, None)
-            else:
-                values[entity.key] = _rounded(value, 1 if entity.unit else None)
+            unit = FIGURES[entity.figure].unit
+            is_whole = unit.is_count or entity.device_class == "duration"
+            values[entity.key] = _rounded(value / unit.sent_per, None if is_whole else 1)
     return values
 
 

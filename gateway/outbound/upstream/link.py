@@ -6,7 +6,8 @@ from typing import Any
 from paho.mqtt.reasoncodes import ReasonCode
 
 from gateway.common.mqtt import Broker, connect_v5
-from storage.records.messages import MAX_BYTES, Ack, Record, acks_topic, decode_ack, records_topic
+from storage.records.messages import MAX_BYTES, Ack, acks_topic, decode_ack, records_topic
+from storage.records.record import Record
 
 _HEADER_BYTES = 10  # of a PUBLISH packet at most, besides its topic
 _OVER_LIMIT = "It is too large for the broker. Ask the clinic to allow 256 kB."

@@ -50,15 +50,20 @@ def gaps_in_all(every: Sequence[Gap]) -> str:
 
 def movement_s(night: Night, timeline: Timeline) -> list[int | None]:
     """A minute without samples, or with only beat intervals, is not known to be a still one."""
-    sensed = night.summary.figures.moving_percent.value is not None
+    sensed = night.summary.figures["moving_percent"].value is not None
     return [
-        moved_s if moved_s or (sensed and gap not in _SILENT) else None
+        moved_s if moved_s or (sensed and _had_samples(gap)) else None
         for moved_s, gap in zip(timeline.moving_s, timeline.gap, strict=True)
     ]
 
 
+def _had_samples(gap: str | None) -> bool:
+    return gap is None or (gap not in _SILENT and wording.is_known_state(gap))
+
+
 def _asleep(timeline: Timeline) -> list[bool | None]:
-    return [None if stage == "unknown" else stage in ASLEEP for stage in timeline.stage]
+    """A later release's stage is not known to be either."""
+    return [stage in ASLEEP if stage in {*ASLEEP, "wake"} else None for stage in timeline.stage]
 
 
 def glance_chart(timeline: Timeline) -> Markup:

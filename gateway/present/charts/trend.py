@@ -6,13 +6,12 @@ from statistics import median_high
 
 from markupsafe import Markup
 
+from estimators.night.figure_catalogue import FIGURES
 from estimators.night.night import Usual
 from estimators.night.views import NightRow
-from gateway.present import wording
 from gateway.present.charts import svg
 
 _TOP_PX, _PLOT_PX = 10, 100
-_RATES = ("heart_resting_bpm", "breaths_per_min")  # lines; the rest are bars
 _RATE_MARGIN = 2  # or a steady rate would look wild
 _MOST_DOTS = 45
 _STUB = 2  # per cent of the height: a measured zero still shows
@@ -27,21 +26,22 @@ def trend_chart(rows: Iterable[NightRow], name: str, first: date, last: date) ->
     known = [value for value in values if value is not None]
     if not known:
         return Markup('<p class="quiet">Not measured on these nights.</p>')
-    low, middle, high = (wording.value_text(name, pick(known)) for pick in (min, median_high, max))
-    alternative = f"{wording.label(name)} by night: lowest {low}, highest {high}."
+    entry = FIGURES[name]
+    low, middle, high = (entry.unit.text(pick(known)) for pick in (min, median_high, max))
+    alternative = f"{entry.label} by night: lowest {low}, highest {high}."
     svg_chart = svg.chart("trend", _TOP_PX + _PLOT_PX + 26, alternative, _draw(name, days, values))
     told = Markup('<p class="quiet">Typically <b>{}</b>. Measured on {} of {} nights.</p>')
     return svg_chart + told.format(middle, len(known), len(days))
 
 
 def _draw(name: str, days: list[date], values: list[float | None]) -> list[str]:
-    unit = " h" if name.endswith("_s") else "%" if name.endswith("_percent") else ""
-    if unit == " h":
-        values = [None if value is None else value / 3600 for value in values]
+    entry = FIGURES[name]
+    unit, per_unit = entry.unit.axis
+    values = [None if value is None else value / per_unit for value in values]
     points = [(x + 0.5, value) for x, value in enumerate(values) if value is not None]
     low, high = min(value for _, value in points), max(value for _, value in points)
-    kind = wording.subject(name)
-    if name in _RATES:
+    kind = entry.subject
+    if entry.unit.is_rate:
         scale = svg.Scale.around(low - _RATE_MARGIN, high + _RATE_MARGIN, 4)
         xs = (x + 0.5 for x in range(len(days)))
         drawn = svg.path(f"line {kind}", svg.line(xs, values, scale))

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, datetime
 from typing import NamedTuple
 
-from estimators.night.figures import FIGURE_NAMES
+from estimators.night.figure_catalogue import FIGURES
 from estimators.night.night import Night
 from storage.home.detail import NightDetail
 
@@ -37,8 +37,8 @@ def _nights(detail: NightDetail) -> _Rows:
         summary.reason,
         night.timezone,
         *_span(night, summary.start_s, summary.end_s),
-        summary.figures.heart_mean_bpm.basis_s,
-        *(getattr(summary.figures, name).value for name in FIGURE_NAMES),
+        summary.figures["heart_mean_bpm"].basis_s,
+        *(summary.figures[name].value for name in FIGURES),
     )
 
 
@@ -68,9 +68,7 @@ class _Table(NamedTuple):
 
 
 _TABLES = {
-    "nights": _Table(
-        ("kind", "reason", "timezone", *_SPAN_COLUMNS, "heart_read_s", *FIGURE_NAMES), _nights
-    ),
+    "nights": _Table(("kind", "reason", "timezone", *_SPAN_COLUMNS, "heart_read_s"), _nights),
     "beats": _Table(
         ("time_utc", "t_s", "interval_ms", "source", "reliability", "breath_phase"), _beats
     ),
@@ -83,7 +81,7 @@ _TABLES = {
 
 
 def columns_of(table: str) -> tuple[str, ...]:
-    return (*_NIGHT_COLUMNS, *_TABLES[table].columns)
+    return (*_NIGHT_COLUMNS, *_TABLES[table].columns, *(FIGURES if table == "nights" else ()))
 
 
 def rows_of(table: str, details: Sequence[NightDetail]) -> _Rows:

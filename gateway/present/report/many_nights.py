@@ -2,25 +2,20 @@
 
 from datetime import date
 
+from estimators.night.figure_catalogue import FIGURES, MAIN_FIGURES
 from estimators.night.night import Night
-from estimators.night.overlap import with_speakers
+from estimators.night.notice_catalogue import AF_WORDS
+from estimators.night.overlap import with_preferred
+from estimators.night.units import duration, percent
 from estimators.night.views import NightRow, NightSource
 from gateway.common.terminal import printable
-from gateway.present import charts, wording
+from gateway.present import charts, findings, wording
 from gateway.present.report import parts
 from gateway.present.report.document import Block, Document, Heading, Paragraph, Table
-from gateway.present.summary_text import AF_WORDS, duration, percent
 
 _MOST_ROWS = 400  # a year's nights; a database of imported files may hold far more
 _MOST_NOTICES = 30
-_COLUMNS = {
-    "asleep_s": "Asleep",
-    "heart_resting_bpm": "Resting heart",
-    "breaths_per_min": "Breaths",
-    "bed_exits": "Left the bed",
-    "af_burden_percent": "Irregular rhythm",
-    "breathing_events_per_hour": "Disturbed breathing",
-}
+_WIDTHS = {"asleep_s": 13, "bed_exits": 8, "breathing_events_per_hour": 11}  # where not 10
 _KEY = (
     "A night has the date on which it ended. Heart and breaths: a minute. Disturbed breathing: "
     "times an hour. Rhythm judged: the share of the recording that Irregular rhythm rests on. "
@@ -61,10 +56,10 @@ def range_report(source: NightSource, rows: list[NightRow], first: date, last: d
 def _judged_s(source: NightSource, nights: dict[str, Night]) -> int:
     """The time in which the rhythm was judged. A minute that two recordings judged counts once."""
     total_s = 0
-    for id, speakers in with_speakers(nights):
-        basis_s = nights[id].summary.figures.af_burden_percent.basis_s
-        if speakers:
-            told = {minute for other in speakers for minute in _judged_minutes(source, other)}
+    for id, preferred in with_preferred(nights):
+        basis_s = nights[id].summary.figures["af_burden_percent"].basis_s
+        if preferred:
+            told = {minute for other in preferred for minute in _judged_minutes(source, other)}
             basis_s = min(basis_s, 60 * len(_judged_minutes(source, id) - told))
         total_s += basis_s
     return total_s
@@ -78,7 +73,7 @@ def _judged_minutes(source: NightSource, night_id: str) -> set[int]:
 
 def _caveats(nights: dict[str, Night], stored: int) -> list[Block]:
     texts = []
-    if any(speakers for _, speakers in with_speakers(nights)):
+    if any(preferred for _, preferred in with_preferred(nights)):
         texts.append("Some recordings overlap. The totals count their shared hours once.")
     if unreadable := stored - len(nights):
         texts.append(f"Left out: {unreadable} of the stored summaries, which cannot be read.")
@@ -102,7 +97,7 @@ def _opening(
             "AF is atrial fibrillation; only an ECG can confirm it."
         )
         rhythm = Paragraph(text, "attention")
-    elif any(night.summary.figures.af_burden_percent.value is not None for night in every):
+    elif any(night.summary.figures["af_burden_percent"].value is not None for night in every):
         rhythm = Paragraph(f"No lasting irregular rhythm was found in {judged}.")
     else:
         rhythm = Paragraph("The heart’s rhythm could not be judged.")
@@ -115,11 +110,11 @@ def _opening(
 
 def _trends(rows: list[NightRow], first: date, last: date) -> list[list[Block]]:
     sections: list[list[Block]] = []
-    for name in wording.MAIN_FIGURES:
+    for name in MAIN_FIGURES:
         blocks = parts.drawn(charts.trend_chart(rows, name, first, last))
         if isinstance(told := blocks[0], Paragraph):
-            blocks[0] = Paragraph(f"{wording.explanation(name)} {told.text}", "note")
-        sections.append([Heading(wording.label(name), 3), *blocks])
+            blocks[0] = Paragraph(f"{FIGURES[name].explanation} {told.text}", "note")
+        sections.append([Heading(FIGURES[name].label, 3), *blocks])
     sections[0][:0] = [Heading("Trends"), Paragraph(parts.STRIPES, "note")]
     return sections
 
@@ -127,21 +122,21 @@ def _trends(rows: list[NightRow], first: date, last: date) -> list[list[Block]]:
 def _table(title: str, nights: list[Night], mixed: bool) -> list[Block]:
     if not nights:
         return []
-    headings = ("Date", "Time", *_COLUMNS.values(), "Rhythm judged")
+    headings = ("Date", "Time", *MAIN_FIGURES.values(), "Rhythm judged")
     rows = [_cells(night, mixed) for night in nights[-_MOST_ROWS:]]
     cut = f" The last {len(rows)} of {len(nights)} are listed." if len(rows) < len(nights) else ""
-    widths = (13, 16, 13, 10, 10, 8, 10, 11, 9)
+    widths = (13, 16, *(_WIDTHS.get(name, 10) for name in MAIN_FIGURES), 9)
     return [Heading(title), Paragraph(_KEY + cut, "note"), Table(headings, widths, rows)]
 
 
 def _cells(night: Night, mixed: bool) -> tuple[str, ...]:
     summary = night.summary
-    values = {name: getattr(summary.figures, name).value for name in _COLUMNS}
+    values = {name: summary.figures[name].value for name in MAIN_FIGURES}
     return (
         _day(night, mixed),
         wording.span(night, summary.start_s, summary.end_s),
-        *("–" if v is None else wording.number_text(name, v) for name, v in values.items()),
-        percent(100 * summary.figures.af_burden_percent.basis_s / max(night.duration_s, 1)),
+        *("–" if v is None else FIGURES[name].unit.number(v) for name, v in values.items()),
+        percent(100 * summary.figures["af_burden_percent"].basis_s / max(night.duration_s, 1)),
     )
 
 
@@ -150,9 +145,9 @@ def _day(night: Night, mixed: bool) -> str:
     return wording.short_date(night.date) + (" (simulated)" if mixed and night.simulated else "")
 
 
-def _other_items(night: Night) -> list[wording.Attention]:
+def _other_items(night: Night) -> list[findings.Attention]:
     """Irregular rhythm comes first, and has a section of its own."""
-    return wording.attention(night)[bool(night.summary.af_episodes) :]
+    return findings.attention(night)[bool(night.summary.af_episodes) :]
 
 
 def _notices(nights: list[Night], mixed: bool) -> list[Block]:

@@ -3,13 +3,14 @@
 from collections import Counter
 
 from estimators.night.night import Night, Usual
+from estimators.night.units import duration, percent
 from estimators.night.usual import compared
 from estimators.night.views import NightSource, Timeline
 from gateway.common.terminal import printable
-from gateway.present import charts, wording
+from gateway.present import charts, findings, wording
+from gateway.present.figure_text import all_figures
 from gateway.present.report import parts
 from gateway.present.report.document import Block, Document, Heading, Paragraph, Table
-from gateway.present.summary_text import FIGURE_WORDS, duration, percent
 
 _TITLES = {"night": "Night ending", "nap": "Nap on"}
 
@@ -37,8 +38,8 @@ def night_report(source: NightSource, night_id: str, night: Night) -> Document:
 
 
 def _opening(night: Night) -> list[Block]:
-    blocks: list[Block] = [Paragraph(wording.headline(night), "lead")]
-    for item in wording.attention(night):
+    blocks: list[Block] = [Paragraph(findings.headline(night), "lead")]
+    for item in findings.attention(night):
         text = f"{item.when}: {item.text}" if item.when else item.text
         blocks.append(Paragraph(printable(f"{text} {item.aside}".strip()), "attention"))
     if changed := wording.clock_change(night):
@@ -49,15 +50,15 @@ def _opening(night: Night) -> list[Block]:
 def _figures(night: Night, usual: dict[str, Usual]) -> list[Block]:
     rows: list[tuple[str, ...]] = []
     missing: dict[str, list[str]] = {}
-    for figure in wording.figures(night, usual, FIGURE_WORDS):
+    for figure in all_figures(night, usual):
+        entry = figure.entry
         if figure.value is None:
-            missing.setdefault(figure.note, []).append(figure.label.lower())
+            missing.setdefault(figure.note, []).append(entry.label.lower())
             continue
-        basis_s = getattr(night.summary.figures, figure.name).basis_s
-        share = percent(100 * basis_s / night.duration_s)
-        label = figure.label + (" (RMSSD)" if figure.name == "rmssd_ms" else "")
+        share = percent(100 * night.summary.figures[entry.key].basis_s / night.duration_s)
+        label = f"{entry.label} ({entry.medical_name})" if entry.medical_name else entry.label
         comparison = figure.verdict and f"{figure.verdict} ({figure.usual_text})"
-        rows.append((label, figure.text, comparison, share, figure.explanation))
+        rows.append((label, figure.text, comparison, share, entry.explanation))
     headings = ("Figure", "Value", "Against the usual range", "Basis", "What it is")
     note = "Basis: the share of the recording in which the figure could be measured. "
     if usual:

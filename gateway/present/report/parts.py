@@ -6,13 +6,13 @@ from importlib.metadata import version
 
 from estimators.events import AfEpisode
 from estimators.night.night import Night
-from estimators.night.overlap import own_episodes, with_speakers
+from estimators.night.overlap import own_episodes, with_preferred
+from estimators.night.units import duration
 from estimators.night.views import EpisodeView, NightSource, Stretch
 from gateway.common.terminal import printable
 from gateway.present import charts, wording
 from gateway.present.report.document import Block, Chart, Charts, Heading, Paragraph, Table
 from gateway.present.report.plain_svg import flatten
-from gateway.present.summary_text import duration
 
 _PAGE_PX = 780  # makes a chart's letters about 8 points on A4
 _COLUMN_PX = 450  # small enough for two episodes to share a page
@@ -80,8 +80,8 @@ def episodes(nights: dict[str, Night]) -> list[Episode]:
     """In order of time, and each moment of AF once."""
     every = [
         Episode(id, nights[id], index, span)
-        for id, speakers in with_speakers(nights)
-        for index, span in own_episodes(nights[id], [nights[other] for other in speakers])
+        for id, preferred in with_preferred(nights)
+        for index, span in own_episodes(nights[id], [nights[other] for other in preferred])
     ]
     return sorted(every, key=lambda episode: episode.span.start_s)
 

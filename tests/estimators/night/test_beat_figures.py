@@ -5,6 +5,7 @@ import pytest
 
 from estimators.events import AfEpisode
 from estimators.night.beat_figures import beat_figures
+from estimators.night.figures import Evidence
 
 CALM = [980, 1020] * 150
 
@@ -15,7 +16,10 @@ def values(lengths_ms, reliability=1.0, af=()):
         for t, ms in zip(accumulate(lengths_ms), lengths_ms, strict=True)
     ]
     return {
-        name: figure.value for name, figure in beat_figures(rows, af, round(rows[-1][0])).items()
+        name: figure.value
+        for name, figure in beat_figures(
+            Evidence(0, round(rows[-1][0]), intervals=rows, af_episodes=af)
+        ).items()
     }
 
 

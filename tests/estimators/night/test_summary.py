@@ -44,30 +44,30 @@ def stay_hours(start, *parts, zone=HELSINKI):
 
 def test_each_figure_says_what_it_rests_on():
     figures = summary_of((30, READ, 70), (10, State.MOVING), (5, EMPTY), (10, READ, 50)).figures
-    assert figures.in_bed_s == Figure(3000, 3300)
-    assert figures.bed_exits == Figure(1, 3300)
-    assert figures.moving_percent == Figure(20, 3000)
-    assert figures.heart_mean_bpm == Figure(65, 2400)
-    assert figures.heart_lowest_bpm == Figure(50, 2400)
-    assert figures.breaths_per_min == Figure(14, 2400)
+    assert figures["in_bed_s"] == Figure(3000, 3300)
+    assert figures["bed_exits"] == Figure(1, 3300)
+    assert figures["moving_percent"] == Figure(20, 3000)
+    assert figures["heart_mean_bpm"] == Figure(65, 2400)
+    assert figures["heart_lowest_bpm"] == Figure(50, 2400)
+    assert figures["breaths_per_min"] == Figure(14, 2400)
 
 
 def test_a_brief_dip_is_not_the_lowest_rate():
     figures = summary_of((10, READ), (0.5, READ, 30), (10, READ)).figures
-    assert figures.heart_lowest_bpm.value == 57
+    assert figures["heart_lowest_bpm"].value == 57
 
 
 def test_a_silent_sensor_is_not_an_exit():
-    assert summary_of((10, READ), (10, SILENT), (10, READ)).figures.bed_exits == Figure(0, 1200)
+    assert summary_of((10, READ), (10, SILENT), (10, READ)).figures["bed_exits"] == Figure(0, 1200)
 
 
 def test_a_figure_that_rests_on_too_little_is_absent_with_the_reason():
     summary = summary_of((6, READ), (400, State.UNREADABLE), judged=[RhythmJudged(0, 360)])
     figures = summary.figures
-    assert figures.in_bed_s.value == 406 * 60
-    assert "no heartbeat could be made out" in figures.heart_mean_bpm.reason
+    assert figures["in_bed_s"].value == 406 * 60
+    assert "no heartbeat could be made out" in figures["heart_mean_bpm"].reason
     for name in ("heart_mean_bpm", "heart_lowest_bpm", "breaths_per_min", "af_burden_percent"):
-        figure = getattr(figures, name)
+        figure = figures[name]
         assert (figure.value, figure.basis_s) == (None, 360)
         assert figure.reason
 
@@ -78,7 +78,7 @@ def test_burden_is_a_share_of_the_judged_time_within_the_night():
         af_episodes=[AfEpisode(-500, 900, 0.9), AfEpisode(4000, 5000, 0.9)],
         judged=[RhythmJudged(-500, 300), RhythmJudged(600, 2700), RhythmJudged(4000, 5000)],
     )
-    assert summary.figures.af_burden_percent == Figure(25, 2400)
+    assert summary.figures["af_burden_percent"] == Figure(25, 2400)
     assert summary.af_episodes == (AfEpisode(0, 900, 0.9),)
 
 
@@ -110,4 +110,4 @@ def test_reading_summaries_loads_no_numba():
 def test_the_lowest_rate_is_never_above_the_mean():
     broken = [(1, READ, 45), (1, State.UNREADABLE)] * 10
     figures = summary_of((10, READ, 70), (5, State.UNREADABLE), *broken).figures
-    assert (figures.heart_mean_bpm.value, figures.heart_lowest_bpm.value) == (57.5, None)
+    assert (figures["heart_mean_bpm"].value, figures["heart_lowest_bpm"].value) == (57.5, None)

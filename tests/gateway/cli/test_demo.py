@@ -13,10 +13,7 @@ from gateway.web import server
 from gateway.web.settings import Settings
 from storage.home import Store
 from storage.home.pages import open_source
-from tests.gateway.cli.analyze import test_analyze
 from tests.gateway.web import homes
-
-nightbeat = test_analyze.nightbeat
 
 
 @pytest.fixture
@@ -53,7 +50,7 @@ def test_a_night_from_the_truth_agrees_with_the_same_night_analysed():
         demo.simulate(store, scenarios, zone, lambda share: None)
         true, analysed = (each.summary.figures for each in store.nights())
     for name in ("in_bed_s", "bed_exits", "heart_resting_bpm", "breaths_per_min"):
-        assert getattr(true, name).value == pytest.approx(getattr(analysed, name).value, rel=0.05)
+        assert true[name].value == pytest.approx(analysed[name].value, rel=0.05)
 
 
 def test_it_serves_on_a_free_port_and_leaves_nothing(nightbeat, short_nights, monkeypatch):

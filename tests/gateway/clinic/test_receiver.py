@@ -12,7 +12,8 @@ from gateway.common.errors import NightbeatError
 from gateway.common.mqtt import Broker, connect
 from gateway.service.config.clinic import is_clinic_config, load_clinic_config
 from storage.clinic import open_clinic
-from storage.records.messages import Ack, Record, decode_ack, records_topic
+from storage.records.messages import Ack, decode_ack, records_topic
+from storage.records.record import Record
 from tests.postgres import postgres_server
 from tests.servers import GIVE_UP_S, tied, wait_for_log, wait_until
 

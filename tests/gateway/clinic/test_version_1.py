@@ -14,7 +14,8 @@ from gateway.web.app import create_app
 from gateway.web.settings import Settings
 from storage.clinic import open_clinic
 from storage.clinic.pages import HomeNights
-from storage.records.messages import decode_ack, night_of
+from storage.records.messages import decode_ack
+from storage.records.received import night_of
 from tests.gateway.present.fhir.profile_rules import check_bundle
 
 FROZEN = Path(__file__).parent / "version_1"

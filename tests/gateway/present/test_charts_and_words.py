@@ -7,11 +7,13 @@ import pytest
 from estimators.night.figures import Figure
 from estimators.night.night import Usual
 from estimators.night.views import NightRow, Stretch
-from gateway.present import charts, wording
+from gateway.present import charts, findings, wording
 from gateway.present.charts import svg
 from gateway.present.charts.beats import successive_pairs
 from gateway.present.charts.night import ticks
-from gateway.present.summary_text import clock, describe
+from gateway.present.figure_text import main_figures
+from gateway.present.summary_text import describe
+from gateway.present.wording import clock
 from gateway.web import months
 from storage.home.pages import open_source
 from tests.gateway.web.homes import Sleep, record
@@ -71,23 +73,23 @@ def test_a_line_never_bridges_a_gap():
 
 def test_a_night_mostly_unread_does_not_reassure_and_gives_the_reason(tmp_path):
     night, timeline = stored(tmp_path, unreadable=((25, 470),), exits=())
-    assert wording.headline(night).endswith("most of the time the heartbeat could not be read.")
+    assert findings.headline(night).endswith("most of the time the heartbeat could not be read.")
     assert [(g.reason, g.length_s) for g in charts.gaps(timeline)] == [("unclear signal", 445 * 60)]
     assert ">unclear signal</text>" in charts.timeline_chart(night, timeline)
 
 
 def test_irregular_rhythm_is_told_first(tmp_path):
     night, _ = stored(tmp_path, af=((190, 237),))
-    assert wording.headline(night).endswith("an irregular heart rhythm for 47 min.")
-    assert "may be AF" in wording.attention(night)[0].text
+    assert findings.headline(night).endswith("an irregular heart rhythm for 47 min.")
+    assert "may be AF" in findings.attention(night)[0].text
 
 
 @pytest.mark.parametrize(("per_hour", "told"), [(14.9, False), (32.0, True)])
 def test_often_disturbed_breathing_never_reads_as_a_quiet_night(tmp_path, per_hour, told):
     night, _ = stored(tmp_path)
-    figures = replace(night.summary.figures, breathing_events_per_hour=Figure(per_hour, 25_000))
+    figures = night.summary.figures | {"breathing_events_per_hour": Figure(per_hour, 25_000)}
     night = replace(night, summary=replace(night.summary, figures=figures))
-    assert ("nothing stood out" not in wording.headline(night)) == told
+    assert ("nothing stood out" not in findings.headline(night)) == told
     assert ("about 32 times an hour" in describe(night)) == told
 
 
@@ -110,7 +112,8 @@ def test_a_length_of_time_stays_on_one_line():
 
 def test_a_count_outside_its_range_reads_as_outside(tmp_path):
     night, _ = stored(tmp_path)
-    (exits,) = wording.figures(night, {"bed_exits": Usual(3, 1.4, 4.6, 9)}, ["bed_exits"])
+    figures = main_figures(night, {"bed_exits": Usual(3, 1.4, 4.6, 9)})
+    (exits,) = (figure for figure in figures if figure.usual)
     assert (exits.text, exits.verdict, exits.usual_text) == ("1 time", "Lower than usual", "2 to 4")
     assert "outside" in charts.usual_bar(exits.value, exits.usual)
 

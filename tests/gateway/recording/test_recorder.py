@@ -158,7 +158,7 @@ def test_a_wrist_worn_out_of_bed_does_not_lengthen_the_night():
     up = (600, {"bed": State.EMPTY, "wrist": State.READING})
     (night,) = record(None, events_of(up, (300, State.READING), up))
     assert (night.as_dict()["start_s"], night.as_dict()["end_s"]) == (600, 900)
-    assert record(None, events_of(up))[0].summary.figures.heart_mean_bpm.value == 60
+    assert record(None, events_of(up))[0].summary.figures["heart_mean_bpm"].value == 60
 
 
 def test_a_live_night_is_summarised_once_over_and_corrected_by_a_late_episode(store):

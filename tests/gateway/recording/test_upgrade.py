@@ -40,9 +40,9 @@ def test_lost_episodes_are_found_in_the_beats_and_the_night_is_sent_again(tmp_pa
     after, waiting = mended(path)
     [night] = after.nights
     assert after.af_episodes == [pytest.approx(s, abs=15) for s in ((300, 660), (760, 1120))]
-    assert before.summary.figures.af_burden_percent.value == 0
-    assert night.summary.figures.af_burden_percent.value == pytest.approx(70, abs=3)
-    assert night.summary.figures.rmssd_ms.value < 60 < before.summary.figures.rmssd_ms.value
+    assert before.summary.figures["af_burden_percent"].value == 0
+    assert night.summary.figures["af_burden_percent"].value == pytest.approx(70, abs=3)
+    assert night.summary.figures["rmssd_ms"].value < 60 < before.summary.figures["rmssd_ms"].value
     assert min(episode.likelihood for episode in night.summary.af_episodes) > 0.8
     assert sorted(record.kind for record in waiting) == ["episode", "episode", "night"]
     [sent] = [record for record in waiting if record.kind == "night"]
@@ -54,8 +54,8 @@ def test_without_beats_the_notice_tells_and_what_it_cannot_is_no_longer_judged(t
     [night] = after.nights
     assert after.af_episodes == [pytest.approx((300, 660), abs=15)]
     assert after.rhythm_judged[-1][1] == 660
-    assert night.summary.figures.af_burden_percent.value == pytest.approx(55, abs=3)
-    assert night.summary.figures.heart_mean_bpm.value == pytest.approx(67, abs=2)
+    assert night.summary.figures["af_burden_percent"].value == pytest.approx(55, abs=3)
+    assert night.summary.figures["heart_mean_bpm"].value == pytest.approx(67, abs=2)
     assert "night" in [record.kind for record in waiting]
 
 

@@ -148,7 +148,7 @@ def test_a_restart_at_three_leaves_one_night(store, asleep):
     record(store, "2026-01-10 23:00", (4, asleep), live=True)
     record(store, "2026-01-11 03:15", (3.75, asleep), live=True)
     assert outline(store.nights()) == [("01-11", "night", 8)]
-    assert store.nights()[0].summary.figures.asleep_s.value == 7.75 * 3600
+    assert store.nights()[0].summary.figures["asleep_s"].value == 7.75 * 3600
 
 
 def test_a_restart_before_bedtime_leaves_no_summary_of_the_evening(store):
@@ -164,7 +164,7 @@ def test_a_restart_before_bedtime_leaves_no_summary_of_the_evening(store):
         "'{'",
         "'[]'",
         "'null'",
-        "json_remove(summary, '$.figures.pauses')",
+        "json_remove(summary, '$.figures.pauses.value')",
         "json_set(summary, '$.timezone', 'Mars')",
         "json_set(summary, '$.figures.asleep_s.value', 'a')",
     ],
@@ -191,10 +191,10 @@ def test_the_story_of_a_night(store):
     extra += [BreathingEvent(t_s, t_s + 20) for t_s in (4000, 5000, 6000, 20_000)]
     (night,) = record(store, "2026-01-10 22:00", *parts, extra=extra)
     figures = night.summary.figures
-    assert (figures.asleep_s.value, figures.sleep_efficiency_percent.value) == (6 * 3600, 75)
-    assert (figures.sleep_latency_s.value, figures.awakenings.value) == (1800, 1)
-    assert (figures.bed_exits.value, figures.out_of_bed_s.value) == (1, 3600)
-    assert figures.breathing_events_per_hour.value == 1.5
+    assert (figures["asleep_s"].value, figures["sleep_efficiency_percent"].value) == (6 * 3600, 75)
+    assert (figures["sleep_latency_s"].value, figures["awakenings"].value) == (1800, 1)
+    assert (figures["bed_exits"].value, figures["out_of_bed_s"].value) == (1, 3600)
+    assert figures["breathing_events_per_hour"].value == 1.5
     text = describe(night)
     assert "To bed at 22:30, asleep at 23:00, awake at 06:00, up at 06:30." in text
     assert "someone else may have been in the bed" in text
@@ -204,7 +204,7 @@ def test_the_story_of_a_night(store):
 
 def test_a_recording_begun_in_bed_does_not_date_going_to_bed():
     figures = record(None, "2026-01-10 23:00", (4, ASLEEP))[0].summary.figures
-    assert (figures.to_bed_at_s.value, figures.sleep_latency_s.value) == (None, None)
+    assert (figures["to_bed_at_s"].value, figures["sleep_latency_s"].value) == (None, None)
 
 
 def test_a_night_is_compared_with_a_week_of_its_own_kind(store):

@@ -65,7 +65,7 @@ def test_analyze_finds_the_sleeper_in_the_archive(tmp_path):
         kept, key="k", zone=ZoneInfo("UTC"), assumed_start=START, settings=AnalysisSettings()
     )
     true_bpm = 60 / np.diff(night.truth.beats_s).mean()
-    assert found.summary.figures.heart_mean_bpm.value == pytest.approx(true_bpm, abs=0.5)
+    assert found.summary.figures["heart_mean_bpm"].value == pytest.approx(true_bpm, abs=0.5)
     assert edfio.read_edf(next(tmp_path.iterdir())).num_data_records == 600
 
 

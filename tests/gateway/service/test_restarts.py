@@ -39,7 +39,7 @@ def total_s(spans):
 
 def figure(found, name):
     [night] = found.nights
-    return getattr(night.summary.figures, name).value
+    return night.summary.figures[name].value
 
 
 def random_cuts(rng, whole, duration_s):
@@ -211,7 +211,7 @@ def test_a_summary_made_at_a_restart_keeps_up_with_its_night_and_keeps_its_start
     [night] = stored(path).nights
     assert night.summary.start_s == EVENING_S
     assert night.duration_s > 3 * HOUR - 1800
-    assert night.summary.figures.af_burden_percent.value > 55
+    assert night.summary.figures["af_burden_percent"].value > 55
 
 
 def test_a_wrist_beside_a_bed_of_noise_gives_its_night_while_the_service_runs_on(path):

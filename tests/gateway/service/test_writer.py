@@ -72,8 +72,10 @@ def test_an_episode_and_its_notice_go_on_through_a_power_cut_that_unsets_the_clo
     found = stored(database)
     assert found.af_episodes == [pytest.approx((0, 2100), abs=60)]
     assert found.notices == [("af", 0, None)]
-    assert found.nights[0].summary.figures.af_burden_percent.value == 100
-    assert found.nights[0].summary.figures.af_burden_percent.basis_s == pytest.approx(1740, abs=45)
+    assert found.nights[0].summary.figures["af_burden_percent"].value == 100
+    assert found.nights[0].summary.figures["af_burden_percent"].basis_s == pytest.approx(
+        1740, abs=45
+    )
 
 
 def test_ntp_dates_its_own_run_and_leaves_that_of_an_earlier_boot_undated(tmp_path):

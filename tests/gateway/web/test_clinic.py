@@ -3,20 +3,23 @@ import re
 import subprocess
 import sys
 import urllib.request
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import replace
 
 import pytest
 
+from estimators.night.figure_catalogue import entry_of
 from estimators.night.notices import Notice
-from gateway.present import wording
+from gateway.present import findings
 from gateway.web.app import create_app
 from gateway.web.password import write_password
 from gateway.web.settings import Settings
 from storage.clinic import open_clinic
 from storage.clinic.pages import HomeNights, list_homes
 from storage.home.pages import open_source
-from storage.records.messages import Refusal, night_of, notice_body
+from storage.records.bodies import notice_body
+from storage.records.messages import Refusal
+from storage.records.received import night_of
 from tests.gateway.web import clinics, homes
 
 DAY_S = 86_400
@@ -161,15 +164,14 @@ def test_only_af_or_a_notice_marks_a_night_as_at_home(sent, tmp_path, finding):
         assert HomeNights(store, "one").newest().needs_attention == (finding != "changes")
 
 
-def test_a_change_is_accepted_only_if_it_can_be_put_in_words(sent):
+def test_a_change_in_any_figure_is_put_in_words(sent):
     body = copy.deepcopy(sent[9].body)
-    accepted = set()
-    for name in body["figures"]:
+    for name in (*body["figures"], "later_figure"):
         body["changes"][0]["figure"] = name
-        with suppress(Refusal):
-            assert wording.attention(night_of(clinics.record("night", "n", body).body))
-            accepted.add(name)
-    assert accepted == {*wording.MAIN_FIGURES, *wording.OTHER_FIGURES}
+        night = night_of(clinics.record("night", "n", body).body)
+        night = replace(night, summary=replace(night.summary, af_episodes=()))
+        told = [item.text for item in findings.attention(night)]
+        assert any(text.startswith(f"{entry_of(name).label}: ") for text in told), name
 
 
 def test_the_password_guards_every_home_and_which_exist(sent, tmp_path):

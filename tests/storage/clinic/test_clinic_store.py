@@ -11,9 +11,9 @@ from threading import Barrier
 import psycopg
 import pytest
 
-from estimators.night.figures import FIGURE_NAMES
 from storage import StorageError
 from storage.clinic import Unstorable, open_clinic, schema
+from storage.figure_columns import FIGURE_COLUMNS
 from storage.records.record import Record
 
 # Opens each file that it is told to, at the same moment as its fellows.
@@ -37,7 +37,7 @@ def night(revision=1, id="n"):
     body = {"date": "2026-02-11", "kind": "night", "timezone": "UTC"}
     body |= {"recording_start_unix_s": 1_770_000_001, "start_s": 0, "end_s": 28_800}
     body |= {key: [] for key in ("af_episodes", "notices", "disagreements", "changes")}
-    body["figures"] = {name: {"value": 50 + revision} for name in FIGURE_NAMES}
+    body["figures"] = {name: {"value": 50 + revision} for name in FIGURE_COLUMNS}
     return Record("night", id, revision, False, False, body)
 
 

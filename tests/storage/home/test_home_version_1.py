@@ -67,3 +67,12 @@ def test_its_night_is_exported(path):
     command = [sys.executable, "-m", "gateway", "export", "--db", path, "--format", "json"]
     [night] = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
     assert (night["night_id"], night["figures"]["heart_resting_bpm"]["value"]) == (NIGHT, 61.4)
+
+
+def test_a_figure_that_its_night_lacks_is_not_measured(path):
+    with closing(sqlite3.connect(path)) as connection, connection:
+        connection.execute("UPDATE nights SET summary = json_remove(summary, '$.figures.pauses')")
+    with Store.read_only(path) as store:
+        (night,) = store.nights()
+    assert night.summary.figures["pauses"].value is None
+    assert night.summary.figures["heart_resting_bpm"].value == 61.4

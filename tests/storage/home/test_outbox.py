@@ -82,7 +82,7 @@ def test_an_answer_to_an_older_revision_settles_nothing(path):
 
 
 def test_a_night_is_not_stored_without_its_record(path, monkeypatch):
-    monkeypatch.setattr(records, "episode_body", lambda *_: 1 / 0)
+    monkeypatch.setattr("storage.records.bodies.episode_body", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         record(path, AF)
     with Store.open(path) as store:

@@ -14,12 +14,19 @@ from estimators.night.views import EpisodeView, Timeline
 from storage.home.pages import open_source
 from storage.records import messages as records
 from storage.records import schema
-from storage.records.messages import Ack, Record, Refusal, decode_ack, decode_record
-from storage.records.shapes import Misfit
+from storage.records.bodies import episode_body, night_body, notice_body
+from storage.records.messages import Ack, Refusal, decode_ack, decode_record
+from storage.records.published import published
+from storage.records.received import night_of
+from storage.records.record import Record
+from storage.records.values import Misfit, known_part
 from tests.gateway.web import homes
 
 SCHEMAS = Path(__file__).parents[3] / "docs" / "schema"
 PUBLISHED = Draft202012Validator(json.loads((SCHEMAS / "record-1.json").read_text()))
+FIRST_PUBLISHED = Draft202012Validator(
+    json.loads((Path(__file__).parent / "version_1" / "record-1.json").read_text())
+)
 NOTICE = Notice("sensor_quiet", "bed", 1_770_000_000.5, None, "No readings.")
 ODD_VALUES = [None, True, False, 0, 1, 1.0, -1, 0.5, 61, 401, 1e18, 10**30, [], [1], {}, {"a": 1}]
 ODD_VALUES += ["", "a", "a\n", "a\0", "\ud800", "A b", "é😀", "x" * 501, "night", "moving"]
@@ -38,9 +45,9 @@ def stored(tmp_path_factory):
 def sent(stored):
     night, timeline, episode = stored
     bodies = {
-        "night": records.night_body(night, timeline),
-        "episode": records.episode_body("1-a", episode),
-        "notice": records.notice_body(NOTICE),
+        "night": night_body(night, timeline),
+        "episode": episode_body("1-a", episode),
+        "notice": notice_body(NOTICE),
         "life": {"sent_unix_s": 1_770_000_000, "version": "1.0", "waiting": 0},
     }
     return {
@@ -60,7 +67,7 @@ def refusal(payload):
 
 
 def test_the_published_schemas_are_the_ones_enforced():
-    for name, enforced in schema.published().items():
+    for name, enforced in published().items():
         Draft202012Validator.check_schema(enforced)
         assert json.loads((SCHEMAS / name).read_text()) == enforced
 
@@ -72,13 +79,13 @@ def test_real_records_fit_the_schema_and_arrive_unchanged(stored, sent):
         assert json.loads(decode(message).encode()) == message
     body = decode(sent["night"]).body
     assert night.notices
-    assert records.night_of(body) == replace(night, name="")
+    assert night_of(body) == replace(night, name="")
     assert Timeline.from_dict(body["timeline"]) == timeline
     assert EpisodeView.from_dict(decode(sent["episode"]).body) == episode
 
 
 def test_a_night_with_no_date_is_accepted(stored):
-    body = records.night_body(replace(stored[0], start_known=False), stored[1])
+    body = night_body(replace(stored[0], start_known=False), stored[1])
     assert decode_record(Record("night", "a", 1, False, False, body).encode()).body["date"] is None
 
 
@@ -87,14 +94,15 @@ def test_no_name_is_sent(stored, sent):
     assert "Aino" not in json.dumps(sent)
 
 
-def test_fields_of_a_later_gateway_are_allowed_and_left_out(sent):
+def test_fields_of_a_later_gateway_are_kept_and_change_nothing_else(sent):
     night = sent["night"]
-    expected = decode(night)
+    expected = night_of(decode(night).body)
     body = night["body"]
     for place in (night, body, body["figures"], body["timeline"], body["figures"]["pauses"]):
-        place["later"] = [float("nan"), "\0"]
+        place["later"] = [1e300, "\0"]
     PUBLISHED.validate(night)
-    assert decode(night) == expected
+    assert json.loads(decode(night).encode()) == night
+    assert night_of(decode(night).body) == expected
 
 
 def test_a_withdrawn_record_keeps_no_body(sent):
@@ -111,7 +119,9 @@ def test_a_night_is_simulated_if_either_field_says_so(sent):
     ("path", "value", "named"),
     [
         ("format", 2, "update"),
-        ("kind", "dream", "kind"),
+        ("simulated", "yes", "simulated must be a valid boolean"),
+        ("body.kind", "A b", "body.kind holds a character"),
+        ("body.sensor_s.Ann Example", {}, "body.sensor_s.<key> holds"),
         ("body.timeline.heart_bpm.99", float("nan"), "heart_bpm.99"),
         ("body.timeline.moving_s.99", True, "moving_s.99"),
         ("body.timeline.af", [], "different lengths"),
@@ -162,20 +172,22 @@ def places(value):
 
 def has_its_shape(message):
     try:
-        if not schema.ENVELOPE.read(message)["withdrawn"]:
-            schema.BODIES[message["kind"]].read(message["body"])
+        envelope = known_part(schema.Envelope, message)
+        if not envelope["withdrawn"] and message["kind"] in schema.BODIES:
+            known_part(schema.BODIES[message["kind"]], message["body"])
     except Misfit:
         return False
     return True
 
 
 @pytest.mark.parametrize("kind", schema.BODIES)
-def test_the_validator_and_the_schema_agree(sent, kind):
+def test_the_validator_agrees_with_the_schema_and_with_the_first_releases(sent, kind):
     rng, message, verdicts = random.Random(kind), sent[kind], set()
     for place, key in places(message):
         if isinstance(place[key], list):
             del place[key][3:]  # jsonschema is slow
     everywhere = list(places(message))
+    figures, gaps = message["body"].get("figures"), message["body"].get("timeline", {}).get("gap")
     for _ in range(250):
         place, key = rng.choice(everywhere)
         before, place[key] = place[key], rng.choice(ODD_VALUES)
@@ -183,6 +195,11 @@ def test_the_validator_and_the_schema_agree(sent, kind):
             del place[key]
         verdicts.add(fits := PUBLISHED.is_valid(message))
         assert has_its_shape(message) == fits, message
+        # Only a figure that is left out, and a word that is new, are accepted beyond the first.
+        if fits != FIRST_PUBLISHED.is_valid(message):
+            is_new_word = key in ("kind", "figure") or place is gaps
+            assert fits
+            assert is_new_word or (place is figures and key not in place)
         with suppress(Refusal):
             decode(message)
             assert fits

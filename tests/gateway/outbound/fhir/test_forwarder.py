@@ -13,7 +13,7 @@ from gateway.common.toml_table import Table
 from gateway.outbound.fhir.forwarder import forward_forever
 from gateway.outbound.fhir.settings import FhirSettings, read_fhir
 from storage.clinic import open_clinic
-from storage.records.messages import night_body
+from storage.records.bodies import night_body
 from storage.records.record import Record
 from tests.gateway.present.fhir.profile_rules import check_bundle
 

@@ -34,7 +34,7 @@ def test_a_nap_does_not_overwrite_last_night(home):
     assert state["last_night_in_bed"] == 293
     assert state["last_night_bed_exits"] == 1
     assert state["last_night_resting_heart_rate"] == pytest.approx(
-        summary.figures.heart_resting_bpm.value, abs=0.051
+        summary.figures["heart_resting_bpm"].value, abs=0.051
     )
     assert state["last_night_hrv"] is None
 

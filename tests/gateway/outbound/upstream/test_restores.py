@@ -13,7 +13,7 @@ import pytest
 from gateway.present.fhir.observations import observations
 from storage.home import Store, outbox
 from storage.home.backup import back_up
-from storage.records.messages import night_of
+from storage.records.received import night_of
 from tests.estimators.rhythm.test_detector import af, sinus
 from tests.gateway.outbound.upstream.processes import LAST_NIGHT, WEEK
 from tests.gateway.outbound.upstream.test_exactly_once import IN_BOTH_DATABASES

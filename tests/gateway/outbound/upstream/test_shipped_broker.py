@@ -7,7 +7,7 @@ import pytest
 from paho.mqtt.client import Client, MQTTv5
 from paho.mqtt.enums import CallbackAPIVersion
 
-from storage.records.messages import Record
+from storage.records.record import Record
 from tests.gateway.outbound.upstream.broker import WITH_CERTIFICATE, WITH_PASSWORD
 from tests.servers import GIVE_UP_S, wait_until
 

@@ -34,7 +34,7 @@ def test_all_nights_share_one_patient_and_name_nobody(exported):
 
 def test_values_are_the_nights_figures_in_their_units(exported, fhir_nights):
     found, figures = by_code(exported(night="2026-02-11")), fhir_nights[2][1].summary.figures
-    assert found["heart_mean_bpm"]["valueQuantity"]["value"] == figures.heart_mean_bpm.value
+    assert found["heart_mean_bpm"]["valueQuantity"]["value"] == figures["heart_mean_bpm"].value
     assert found["heart_mean_bpm"]["code"]["coding"][0]["code"] == "8867-4"
     assert found["breaths_per_min"]["code"]["coding"][0]["code"] == "9279-1"
     assert found["in_bed_s"]["valueQuantity"]["value"] == 490 - 7
@@ -73,10 +73,10 @@ def test_simulated_nights_are_test_data_with_a_patient_of_their_own(fhir_nights)
 
 def test_identifiers_never_change():
     entries = withdrawal_entries(Subject("abc", False), "5-00000000", 5)
-    assert entries[1]["request"]["url"] == (
+    assert (
         "Observation?identifier=urn%3Auuid%3Ab3d4a1e8-57c2-4f0b-8e69-1a7c3f52d804"
         "%7Cba7816bf8f01cfea.5-00000000.heart_mean_bpm"
-    )
+    ) in [entry["request"]["url"] for entry in entries]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,239 @@
+"""Every figure of a night. All that stores, sends or shows figures reads them from here.
+
+Add a new one at the end, as exports promise the order of their columns, and never change a key.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from estimators.night import rate_figures as rates
+from estimators.night import units
+from estimators.night.beat_figures import beat_figures
+from estimators.night.bed_figures import bed_figures, movement
+from estimators.night.figure_entry import Fhir, FigureEntry, HomeAssistant
+from estimators.night.figures import Figure
+from estimators.night.sleep_figures import sleep_figures
+
+_ENTRIES = (
+    FigureEntry("to_bed_at_s", bed_figures, units.MOMENT, "To bed", listed=False),
+    FigureEntry("asleep_at_s", sleep_figures, units.MOMENT, "Asleep", listed=False),
+    FigureEntry("awake_at_s", sleep_figures, units.MOMENT, "Awake", listed=False),
+    FigureEntry("up_at_s", bed_figures, units.MOMENT, "Up", listed=False),
+    FigureEntry(
+        "in_bed_s",
+        bed_figures,
+        units.DURATION,
+        "In bed",
+        "Time in which the bed sensor felt somebody there.",
+        "bed",
+        notable=3600,
+        fhir=Fhir("Time in bed", "103213-5", category="activity"),
+        home_assistant=HomeAssistant("in_bed", "in bed"),
+    ),
+    FigureEntry(
+        "asleep_s",
+        sleep_figures,
+        units.DURATION,
+        "Asleep (estimated)",
+        "Judged from movement, heartbeat and breathing.",
+        "sleep",
+        notable=3600,
+        fhir=Fhir("Estimated time asleep", "93832-4", category="activity"),
+        home_assistant=HomeAssistant("asleep", "asleep"),
+    ),
+    FigureEntry(
+        "sleep_latency_s",
+        sleep_figures,
+        units.DURATION,
+        "Fell asleep after",
+        "From lying down to the first five minutes of sleep.",
+        "sleep",
+        notable=1200,
+        listed_after="sleep_efficiency_percent",
+        fhir=Fhir("Estimated time to sleep", "103212-7", category="activity"),
+    ),
+    FigureEntry(
+        "sleep_efficiency_percent",
+        sleep_figures,
+        units.PERCENT,
+        "Share asleep",
+        "How much of the night was spent asleep.",
+        "sleep",
+        notable=8,
+    ),
+    FigureEntry(
+        "awakenings",
+        sleep_figures,
+        units.TIMES,
+        "Woke",
+        "Wakes of two minutes or more.",
+        "sleep",
+        notable=2,
+        fhir=Fhir("Estimated awakenings", "103211-9", category="activity"),
+    ),
+    FigureEntry(
+        "bed_exits",
+        bed_figures,
+        units.TIMES,
+        "Left the bed",
+        "Getting up and coming back.",
+        "bed",
+        notable=1,
+        fhir=Fhir("Times out of bed", category="activity"),
+        home_assistant=HomeAssistant("bed_exits", "bed exits"),
+    ),
+    FigureEntry(
+        "out_of_bed_s",
+        bed_figures,
+        units.DURATION,
+        "Out of bed",
+        "Time away between getting up and coming back.",
+        "bed",
+        notable=900,
+    ),
+    FigureEntry(
+        "moving_percent",
+        movement,
+        units.PERCENT_OF_TIME,
+        "Moving",
+        "Turning over and other restlessness.",
+        "move",
+        notable=3,
+    ),
+    FigureEntry(
+        "heart_resting_bpm",
+        rates.resting_heart_rate,
+        units.BEATS_A_MINUTE,
+        "Resting heart rate",
+        "The typical pulse while lying still.",
+        "heart",
+        notable=4,
+        fhir=Fhir("Resting heart rate in bed", "8867-4", profile="heartrate"),
+        home_assistant=HomeAssistant("resting_heart_rate", "resting heart rate"),
+    ),
+    FigureEntry(
+        "heart_mean_bpm",
+        rates.mean_heart_rate,
+        units.BEATS_A_MINUTE,
+        "Average heart rate",
+        "The pulse over all the time that it could be read.",
+        "heart",
+        fhir=Fhir("Mean heart rate in bed", "8867-4", profile="heartrate"),
+    ),
+    FigureEntry(
+        "heart_lowest_bpm",
+        rates.lowest_heart_rate,
+        units.BEATS_A_MINUTE,
+        "Lowest heart rate",
+        "The slowest five minutes.",
+        "heart",
+    ),
+    FigureEntry(
+        "breaths_per_min",
+        rates.breathing_rate,
+        units.BREATHS_A_MINUTE,
+        "Breathing",
+        "Breaths, averaged over the night.",
+        "breath",
+        notable=1.5,
+        listed_after="af_burden_percent",
+        fhir=Fhir("Mean breathing rate in bed", "9279-1", profile="resprate"),
+        home_assistant=HomeAssistant("breathing_rate", "breathing rate"),
+    ),
+    FigureEntry(
+        "rmssd_ms",
+        beat_figures,
+        replace(units.MILLISECONDS, phrase="{:.0f} ms from beat to beat".format),
+        "Heart variability",
+        "How much the wait changes from one normal beat to the next.",
+        "heart",
+        notable=10,
+        medical_name="RMSSD",
+        fhir=Fhir("RMSSD of pulse intervals"),
+        home_assistant=HomeAssistant("hrv", "HRV (RMSSD)"),
+    ),
+    FigureEntry(
+        "sdnn_ms",
+        beat_figures,
+        units.MILLISECONDS,
+        "Heart variability over five minutes",
+        listed=False,
+        fhir=Fhir("SDNN of pulse intervals, median over five minutes each"),
+    ),
+    FigureEntry(
+        "premature_beats",
+        beat_figures,
+        replace(units.COUNT, phrase="{:.0f}; most people have some".format),
+        "Early heartbeats",
+        "Beats that come early. Most people have some.",
+        "heart",
+    ),
+    FigureEntry(
+        "pauses",
+        beat_figures,
+        replace(units.COUNT, words="seen", phrase=lambda n: f"{n:.0f}" if n else "none seen"),
+        "Heart pauses of 2 s",
+        "Long waits between beats. Some may go unseen.",
+        "heart",
+    ),
+    FigureEntry(
+        "af_burden_percent",
+        rates.af_burden,
+        units.PERCENT_OF_TIME,
+        "Irregular rhythm",
+        "Uneven beats that may be atrial fibrillation.",
+        "af",
+        notable=2,
+        fhir=Fhir("Share of the judged time with possible AF, unconfirmed", needs_ecg=True),
+        home_assistant=HomeAssistant("irregular_rhythm", "irregular rhythm"),
+    ),
+    FigureEntry(
+        "breathing_events_per_hour",
+        rates.disturbed_breathing,
+        units.TIMES_AN_HOUR,
+        "Disturbed breathing",
+        "Shallow or paused breaths; a rough estimate.",
+        "events",
+        notable=5,
+        fhir=Fhir("Disturbed breathing (not an apnoea index)"),
+    ),
+)
+FIGURES = {entry.key: entry for entry in _ENTRIES}
+
+# Those at the top of the page and in the trends, in order, each with its heading in a table.
+MAIN_FIGURES = {
+    "asleep_s": "Asleep",
+    "heart_resting_bpm": "Resting heart",
+    "breaths_per_min": "Breaths",
+    "bed_exits": "Left the bed",
+    "af_burden_percent": "Irregular rhythm",
+    "breathing_events_per_hour": "Disturbed breathing",
+}
+
+_NOT_MEASURED = Figure(None, 0, "the version of Nightbeat that recorded this did not measure it")
+
+
+def completed(figures: Mapping[str, Figure]) -> dict[str, Figure]:
+    """With the figures that an older night lacks, as not measured. Unknown ones are kept."""
+    return dict.fromkeys(FIGURES, _NOT_MEASURED) | dict(figures)
+
+
+def entry_of(key: str) -> FigureEntry:
+    """Also for a later release's figure, of which only the key is known."""
+    return FIGURES.get(key) or FigureEntry(
+        key,
+        lambda _: _NOT_MEASURED,
+        units.UNKNOWN,
+        key.replace("_", " ").capitalize(),
+        "From a later version of Nightbeat. Update this one to see what it means.",
+    )
+
+
+def listed(figures: Mapping[str, Figure]) -> list[FigureEntry]:
+    """The entries of a night's figures, in the order in which they are shown."""
+    entries = [entry for entry in map(entry_of, figures) if entry.listed]
+    ordered = [entry for entry in entries if not entry.listed_after]
+    for entry in entries:
+        if entry.listed_after:
+            ordered.insert(ordered.index(FIGURES[entry.listed_after]) + 1, entry)
+    return ordered

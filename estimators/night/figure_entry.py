@@ -1,0 +1,50 @@
+"""What the catalogue says of each figure."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal
+
+from estimators.night.figures import Evidence, Figure
+from estimators.night.units import Unit
+
+# Figures that come from one calculation share a function, which gives them all by key.
+WorkOut = Callable[[Evidence], Figure | Mapping[str, Figure]]
+Subject = Literal["bed", "sleep", "move", "heart", "breath", "af", "events", "other"]
+
+
+@dataclass(frozen=True, slots=True)
+class Fhir:
+    """Its Observation, whose code in our own system is the figure's key."""
+
+    text: str
+    loinc: str | None = None
+    _: KW_ONLY
+    profile: str | None = None  # makes it a vital sign
+    category: str = "exam"
+    needs_ecg: bool = False  # any value above 0 is then only preliminary
+
+
+@dataclass(frozen=True, slots=True)
+class HomeAssistant:
+    """Its entity, with the id `last_night_KEY` and the name "Last night NAME"."""
+
+    key: str
+    name: str
+
+
+@dataclass(frozen=True, slots=True)
+class FigureEntry:
+    key: str  # in the database, the records, the API and exports; it ends in its unit
+    work_out: WorkOut
+    unit: Unit
+    label: str
+    explanation: str = ""
+    subject: Subject = "other"  # gives it its colour and its icon
+    _: KW_ONLY
+    # The least difference from the usual that counts as a change. None: it has no usual range.
+    notable: float | None = None
+    listed: bool = True  # among the figures of the terminal, the page and the report
+    listed_after: str | None = None  # the figure that it follows there, if not the one before it
+    medical_name: str = ""  # added to the label for a doctor
+    fhir: Fhir | None = None
+    home_assistant: HomeAssistant | None = None

@@ -1,0 +1,89 @@
+"""A record as a row of its table. What has no column is kept as JSON."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from pydantic_core import PydanticSerializationError, to_json
+
+from storage.clinic.engine import Row, Unstorable
+from storage.figure_columns import FIGURE_COLUMNS
+from storage.records.received import readable_figures
+from storage.records.record import Record
+from storage.records.schema import Life, Notice
+
+TABLES = {"night": "nights", "episode": "af_episodes", "notice": "notices"}
+_LIFE = "UPDATE homes SET sent_unix_s = ?, version = ?, waiting = ? WHERE device_id = ?"
+_KNOWN_FIELDS = {"notice": Notice.__annotations__, "life": Life.__annotations__}
+
+
+def later_fields(record: Record) -> str | None:
+    """The part of the message that no table holds, in the message's own form."""
+    rest = dict(record.later_fields)
+    if record.kind not in ("night", "episode"):  # whose bodies are stored whole
+        known = _KNOWN_FIELDS.get(record.kind, ())
+        if body := {name: value for name, value in record.body.items() if name not in known}:
+            rest["body"] = body
+    return _json(rest) if rest else None
+
+
+def write_of(device_id: str, record: Record) -> tuple[str, Sequence[Any]] | None:
+    """A statement and its values; None for a later release's kind, which has no table."""
+    if record.kind == "life":
+        life = [record.body.get(key) for key in ("sent_unix_s", "version", "waiting")]
+        return _LIFE, [*life, device_id]
+    if (table := TABLES.get(record.kind)) is None:
+        return None
+    if record.withdrawn:
+        return f"DELETE FROM {table} WHERE device_id = ? AND id = ?", [device_id, record.id]
+    row = {"revision": record.revision, "simulated": int(record.simulated), **_columns(record)}
+    sql = (
+        f"INSERT INTO {table} (device_id, id, {', '.join(row)}) VALUES (?, ?{', ?' * len(row)}) "
+        "ON CONFLICT (device_id, id) DO UPDATE SET "
+        + ", ".join(f"{column} = excluded.{column}" for column in row)
+    )
+    return sql, [device_id, record.id, *row.values()]
+
+
+def _columns(record: Record) -> Row:
+    """Numbers are all floats: PostgreSQL plans a statement again when a value's type changes."""
+    body = record.body
+    if record.kind == "notice":
+        return {
+            **{key: body[key] for key in ("kind", "subject", "text")},
+            **{key: _real(body[key]) for key in ("start_unix_s", "end_unix_s")},
+        }
+    text = _json(body)
+    if record.kind == "episode":
+        return {
+            "night_id": body["night_id"],
+            "start_unix_s": _real(body["start_unix_s"]),
+            "end_unix_s": _real(body["end_unix_s"]),
+            "likelihood": _real(body["likelihood"]),
+            "body": text,
+        }
+    origin_s, figures = body["recording_start_unix_s"], body["figures"]
+    columns = {key: _real(figures.get(key, {}).get("value")) for key in FIGURE_COLUMNS}
+    later = readable_figures({key: each for key, each in figures.items() if key not in columns})
+    return {
+        **{key: body[key] for key in ("date", "kind", "timezone")},
+        "start_unix_s": _real(round(origin_s + body["start_s"])),
+        "end_unix_s": _real(round(origin_s + body["end_s"])),
+        "needs_attention": int(bool(body["af_episodes"] or body["notices"])),
+        "changed": int(bool(body["changes"])),
+        **columns,
+        # So that a list of nights need not read their bodies.
+        "later_figures": _json({key: each["value"] for key, each in later.items()}),
+        "body": text,
+    }
+
+
+def _real(value: float | None) -> float | None:
+    return None if value is None else float(value)
+
+
+def _json(value: object) -> str:
+    """An unchecked field may hold NaN, which would spoil the JSON for other programs."""
+    try:
+        return to_json(value, inf_nan_mode="null").decode()
+    except PydanticSerializationError:
+        raise Unstorable from None
