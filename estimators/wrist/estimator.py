@@ -1,8 +1,4 @@
-"""The wrist's estimator: frames of light in; beats, breaths, rates and states out.
-
-At rest the rate comes from the pulses, and in motion from the spectrum. The pulses pull the
-spectrum's path along while both run, so the rate does not jump from one to the other.
-"""
+"""The wrist's estimator, which chooses between beat-by-beat and spectral heart rates."""
 
 from collections.abc import Mapping, Set
 
@@ -15,20 +11,44 @@ from estimators.wrist.spectral.predictor import RatePredictor
 from estimators.wrist.spectral.rate import MOVING_G, SpectralRate
 
 _FAULTS = (State.NO_SIGNAL, State.FLAT, State.CLIPPED)
-_CALM_S = 8  # a block's length: after it, the pulses alone carry the rate again
-_STILL_PROOF_S = 45  # a still wrist with no pulse for longer may be a lamp over a table
-_BLIND_PROOF_S = 300  # with no accelerometer, motion may be hiding the pulses all that time
-_CLEAR = 0.25  # of the power at the rate; noise gives up to 0.23
-_CLEAR_WHEN_STILL = 0.27
-_LAMP = 0.65  # a pulse this pure would have been read beat by beat
-_CLEAR_ONCE_FOUND = 0.16  # pulse and stride cross now and then, and hide each other
-_LONGEST_HAZE_S = 60
-_DISAGREEMENT = 0.12
+_LONG_AGO_S = -1000  # before the stream began, by more than any timeout below
+_MOTION_HOLD_S = 8  # a spectral block's length, for which a movement stays in the spectrum
+_PULSE_RECOVERY_S = 2  # pulses must give a rate for longer than this before the spectrum is stopped
+# Once the wrist has been still for this long, the spectrum runs only if there were pulses lately.
+# Otherwise the sensor may be lying on a table, and a peak may be flickering ambient light.
+_STILL_TIMEOUT_S = 45
+_NO_ACC_TIMEOUT_S = 300  # with no accelerometer, unseen motion may be hiding the pulses
+
+# Thresholds on the share of the PPG's power at the tracked rate and its second harmonic. In motion
+# they have hysteresis, because pulse and cadence cross now and then and mask each other.
+_LOCK_SHARE = 0.25  # to lock on; noise gives up to 0.23
+_HOLD_SHARE = 0.16  # to stay locked,
+_MAX_HOLD_S = 60  # for at most this long after the last lock or rate from pulses
+_STILL_SHARE = 0.27
+# A real pulse this strong would have been detected beat by beat, so this is ambient light.
+_FLICKER_SHARE = 0.65
+
+_MAX_RATE_MISMATCH = 0.12  # relative; two rates further apart than this disagree
 _SPECTRAL_CONFIDENCE, _PREDICTED_CONFIDENCE = 0.25, 0.05  # below that of a rate from beats
 
 
 class WristEstimator:
-    """`signals` maps each row of a frame, by its kind, to its raw rate in Hz."""
+    """Beats, breaths, heart rate and sensor state from a wrist's PPG and accelerometer.
+
+    At rest the rate comes from single pulses (`PulseReader`, after EP 3210531 and WO 2017/178592).
+    In motion it comes from the spectrum (`SpectralRate`, after EP 2954840 and EP 2987453). Those
+    classes list the departures from their patents. While both run, the pulses' rate biases the
+    spectral tracker, so the rate does not jump from one to the other.
+
+    In: one `Frame` a second. `signals` maps each of its rows, by kind ("ppg", "red", "ir" or
+    "ambient"), to its raw rate in Hz. `stages` holds the keys of `WRIST_STAGES` that are on.
+
+    Out, in `findings`:
+    - the live rate and state, at once; the rate is that of the last 8 s;
+    - each `Beat`, normally 8 to 9 s after the pulse and at most 14 s;
+    - a `SensorSecond` for every second, 14 s after that second starts;
+    - each `Breath`, within 45 s of its start.
+    """
 
     def __init__(
         self, source: str, signals: Mapping[str, float], stages: Set[str] = Options().wrist_stages
@@ -39,34 +59,37 @@ class WristEstimator:
         self._predictor = RatePredictor() if "predictor" in stages else None
         self.breathing = WristBreathing(source, signals)
         self.findings.breaths = self.breathing.breaths
-        self._pulse_at = self._moved_at = self._clear_at = -1000
-        self._doubted_at, self._clear_bpm = 0, 0.0
-        self._stand_ins: dict[int, float | None] = {}  # by second: None, or a predicted rate
+        self._last_pulse_s = self._last_motion_s = self._last_lock_s = _LONG_AGO_S
+        self._last_dropout_s, self._locked_bpm = 0, 0.0
+        # The seconds that can fall back on the spectrum (None) or on a predicted rate (its bpm).
+        self._fallbacks: dict[int, float | None] = {}
 
     def note_movement(self, second: int) -> None:
         """Another sensor felt the sleeper move."""
         self._pulses.note_movement(second)
 
     def step(self, frame: Frame) -> None:
-        read = self._pulses.findings
+        pulses = self._pulses.findings
         self._pulses.step(frame)
         self._spectral.add(frame)
-        self.breathing.step(frame, read.beats)
+        self.breathing.step(frame, pulses.beats)
         found, now = self.findings, frame.second
-        found.live_state, found.live_bpm = read.live_state, read.live_bpm
-        found.live_confidence = read.live_confidence
+        found.live_state, found.live_bpm = pulses.live_state, pulses.live_bpm
+        found.live_confidence = pulses.live_confidence
         if self._spectral.motion_g > MOVING_G:
-            self._moved_at = now
-        if read.live_bpm is None:
-            self._doubted_at = now
+            self._last_motion_s = now
+        if pulses.live_bpm is None:
+            self._last_dropout_s = now
         else:
-            self._pulse_at, self._clear_at, self._clear_bpm = now, now, read.live_bpm
-        calm = now > max(self._moved_at + _CALM_S, self._doubted_at + 2)
-        proof_s = _BLIND_PROOF_S if frame.acc is None else _STILL_PROOF_S
-        if calm or now > max(self._pulse_at + proof_s, self._moved_at + _STILL_PROOF_S):
-            self._spectral.rest(read.live_bpm)
+            self._last_pulse_s, self._last_lock_s, self._locked_bpm = now, now, pulses.live_bpm
+        lately_moved = now <= self._last_motion_s + _MOTION_HOLD_S
+        pulses_suffice = not lately_moved and now > self._last_dropout_s + _PULSE_RECOVERY_S
+        timeout_s = _NO_ACC_TIMEOUT_S if frame.acc is None else _STILL_TIMEOUT_S
+        timeout_at_s = max(self._last_pulse_s + timeout_s, self._last_motion_s + _STILL_TIMEOUT_S)
+        if pulses_suffice or now > timeout_at_s:
+            self._spectral.pause(pulses.live_bpm)
         else:
-            self._follow_spectrum(frame)
+            self._track_spectrum(frame)
         self._settle()
 
     def finish(self) -> None:
@@ -74,46 +97,53 @@ class WristEstimator:
         self.breathing.finish(self._pulses.findings.beats)
         self._settle()
 
-    def _follow_spectrum(self, frame: Frame) -> None:
+    def _track_spectrum(self, frame: Frame) -> None:
         spectral, found, now = self._spectral, self.findings, frame.second
-        spectral.follow(found.live_bpm)
+        spectral.track(found.live_bpm)
         if spectral.live_bpm is None or found.live_state in _FAULTS:
             return
-        lost = _disagree(self._clear_bpm, spectral.live_bpm) and spectral.is_on_stride()
-        if min(spectral.clarity, spectral.clarity_now) >= _CLEAR and not lost:
-            self._clear_at, self._clear_bpm = now, spectral.live_bpm
-        if now <= self._moved_at + _CALM_S:
-            lately = now <= self._clear_at + _LONGEST_HAZE_S
-            clear = lately and spectral.clarity > _CLEAR_ONCE_FOUND and not lost
-        elif spectral.clarity_now > _LAMP and now > self._pulse_at + _CALM_S:
-            clear = found.live_state is State.MOVING  # pulses are not read until it has settled
+        on_artefact = (
+            _disagree(self._locked_bpm, spectral.live_bpm) and spectral.is_on_motion_peak()
+        )
+        if min(spectral.mean_power_share, spectral.power_share) >= _LOCK_SHARE and not on_artefact:
+            self._last_lock_s, self._locked_bpm = now, spectral.live_bpm
+        if now <= self._last_motion_s + _MOTION_HOLD_S:
+            holding = now <= self._last_lock_s + _MAX_HOLD_S
+            usable = holding and spectral.mean_power_share > _HOLD_SHARE and not on_artefact
+        elif spectral.power_share > _FLICKER_SHARE and now > self._last_pulse_s + _MOTION_HOLD_S:
+            # Flicker, unless the transition after a movement is why there are no pulses.
+            usable = found.live_state is State.MOVING
         else:
-            clear = min(spectral.clarity, spectral.clarity_now) >= _CLEAR_WHEN_STILL
-        bpm, confidence = (spectral.live_bpm if clear else None), _SPECTRAL_CONFIDENCE
+            usable = min(spectral.mean_power_share, spectral.power_share) >= _STILL_SHARE
+        bpm, confidence = (spectral.live_bpm if usable else None), _SPECTRAL_CONFIDENCE
         if self._predictor and frame.acc is not None:
-            decided = self._predictor.step(frame.acc, bpm, float(clear))
+            decided = self._predictor.step(frame.acc, bpm, float(usable))
             if bpm is None and self._predictor.is_predicted and decided is not None:
                 bpm, confidence = decided, _PREDICTED_CONFIDENCE
         if bpm is None:
             return
-        self._stand_ins[now - LIVE_LAG_S] = None if clear else bpm
-        if clear and spectral.is_contested:
+        self._fallbacks[now - LIVE_LAG_S] = None if usable else bpm
+        if usable and spectral.is_ambiguous:
             return
-        if found.live_bpm is None or (clear and _disagree(found.live_bpm, bpm)):
+        if found.live_bpm is None or (usable and _disagree(found.live_bpm, bpm)):
             found.live_bpm, found.live_confidence = bpm, confidence
-            found.live_state = State.READING if clear else State.PREDICTED
+            found.live_state = State.READING if usable else State.PREDICTED
 
     def _settle(self) -> None:
-        read = self._pulses.findings
-        self.findings.beats += read.beats
-        read.beats.clear()
-        for second in read.seconds:
-            if second.t_s in self._stand_ins:
-                self._fill(second, self._stand_ins.pop(second.t_s))
+        pulses = self._pulses.findings
+        self.findings.beats += pulses.beats
+        pulses.beats.clear()
+        for second in pulses.seconds:
+            if second.t_s in self._fallbacks:
+                self._apply_fallback(second, self._fallbacks.pop(second.t_s))
             self.findings.seconds.append(second)
-        read.seconds.clear()
+        pulses.seconds.clear()
 
-    def _fill(self, second: SensorSecond, predicted_bpm: float | None) -> None:
+    def _apply_fallback(self, second: SensorSecond, predicted_bpm: float | None) -> None:
+        """Put a spectral or predicted rate into a second whose pulses gave none.
+
+        A spectral rate also replaces one from pulses that disagrees with it.
+        """
         if second.state in _FAULTS:
             return
         if predicted_bpm is not None:
@@ -129,4 +159,4 @@ class WristEstimator:
 
 
 def _disagree(one_bpm: float, other_bpm: float) -> bool:
-    return abs(one_bpm - other_bpm) > _DISAGREEMENT * other_bpm
+    return abs(one_bpm - other_bpm) > _MAX_RATE_MISMATCH * other_bpm

@@ -20,17 +20,19 @@ import numpy as np
 from estimators.kernel import Floats, kernel
 from estimators.sensor import LOOKAHEAD_S
 
-_LARGE_G = 0.1  # RMS; the swing of a slow walk has twice this, and passes for a pulse
-_SLIGHT_G = 0.03  # a still wrist has under 0.01
-_TURN_G = 0.17  # gravity turned by 10° from one second to the next
-_ACTIVITY_S = 8  # of large movement; turning over in bed is done sooner
-_RECOVERY = 0.25  # of an activity's length: hard breathing after it shifts the pulses as AF would
+_LARGE_G = 0.1  # RMS; the arm swing of a slow walk has twice this, and passes for a pulse
+_SLIGHT_G = 0.03  # RMS; a still wrist has under 0.01
+_TURN_G = 0.17  # the change in the gravity vector when it turns by 10° in a second
+_ACTIVITY_S = 8  # large movement for this long is activity; turning over in bed is done sooner
+# The transition grows by this for each second of activity, because hard breathing afterwards makes
+# the intervals irregular enough to pass for AF.
+_RECOVERY_PER_S = 0.25
 _LONGEST_RECOVERY_S = 40
 _KEPT_S = 32  # longer than any pulse waits to be settled
 
 
 class Motion(Enum):
-    """Each class has the weight it leaves a pulse, and its shortest transition in seconds."""
+    """Each class has a factor for a pulse's reliability, and its shortest transition in seconds."""
 
     ACTIVITY = (0.0, 8)  # pauses in exercise are short, and the strap has to settle
     POSTURE = (0.0, 3)  # the veins fill or drain when the arm changes height
@@ -42,7 +44,10 @@ class Motion(Enum):
 
 @kernel
 def _measure(acc: Floats, gravity: Floats) -> tuple[float, float]:
-    """The RMS of one second about its mean, and how far that is from `gravity`, which it sets."""
+    """One second's RMS about its mean, and that mean's distance from `gravity`, both in g.
+
+    The mean then replaces `gravity`.
+    """
     variance = turn = 0.0
     for axis in range(len(acc)):
         total, square, count = 0.0, 0.0, 0
@@ -60,14 +65,17 @@ def _measure(acc: Floats, gravity: Floats) -> tuple[float, float]:
     return math.sqrt(max(variance, 0.0)), math.sqrt(turn)
 
 
-class MotionJudge:
-    """Follows the accelerometer, and keeps a weight from 0 to 1 for each recent frame."""
+class MotionClassifier:
+    """Classifies each second of acceleration, without delay, and weights the pulses by it.
+
+    A weight is 0 during activity or a change of posture, and rises to 1 through the transition.
+    """
 
     def __init__(self) -> None:
         self.motion: Motion | None = None  # in the newest frame
-        self.large = False  # so large there that the light follows the arm, not the blood
+        self.large = False  # the newest frame's PPG is dominated by motion artefact
         self._gravity = np.full(3, np.nan)
-        self._busy_s = 0
+        self._active_s = 0
         self._recovery_s = 0.0
         self._second = 0
         self._weights: dict[int, float] = {}  # by frame; 1 is left out
@@ -85,15 +93,15 @@ class MotionJudge:
             return
         rms_g, turn_g = _measure(acc, self._gravity)
         self.large = rms_g > _LARGE_G or turn_g > _TURN_G
-        self._busy_s = min(max(self._busy_s + (1 if self.large else -1), 0), 2 * _ACTIVITY_S)
-        if self.large and self._busy_s >= _ACTIVITY_S:
+        self._active_s = min(max(self._active_s + (1 if self.large else -1), 0), 2 * _ACTIVITY_S)
+        if self.large and self._active_s >= _ACTIVITY_S:
             self.motion = Motion.ACTIVITY
         elif turn_g > _TURN_G:
             self.motion = Motion.POSTURE
         else:
             self.motion = Motion.ADJACENT if rms_g > _SLIGHT_G else None
         if self.motion is Motion.ACTIVITY:
-            self._recovery_s = min(self._recovery_s + _RECOVERY, _LONGEST_RECOVERY_S)
+            self._recovery_s = min(self._recovery_s + _RECOVERY_PER_S, _LONGEST_RECOVERY_S)
             self.note(second, self.motion, int(self._recovery_s))
             return
         self._recovery_s = max(self._recovery_s - 1, 0.0)
@@ -113,5 +121,5 @@ class MotionJudge:
         return any(start_s < second <= end_s for second in self._weights)
 
     def weight_at(self, t_s: float) -> float:
-        """What motion leaves of the reliability of a pulse at `t_s`."""
+        """The factor, 0 to 1, by which motion lowers the reliability of a pulse at `t_s`."""
         return self._weights.get(math.floor(t_s + LOOKAHEAD_S) + 1, 1.0)

@@ -1,4 +1,4 @@
-"""Pulses from frames of light: beats, and the rates and states that follow from them."""
+"""Beat-by-beat reading of the PPG: beats, and the rates and states that follow from them."""
 
 import math
 from bisect import bisect_left
@@ -19,25 +19,35 @@ from estimators.sensor import (
 )
 from estimators.wrist.bands import DarkLevel
 from estimators.wrist.channel import PulseChannel
-from estimators.wrist.motion import Motion, MotionJudge
+from estimators.wrist.motion import Motion, MotionClassifier
 from estimators.wrist.shape import TRUSTED
 
 _BEAT_LAG_S = 8  # the middle of a channel's window, where a pulse has neighbours on both sides
 _SECOND_LAG_S = _BEAT_LAG_S + 5  # a rate needs the intervals up to 4 s ahead to have ended
 _HALF_SPAN_S = int(RATE_SPAN_S / 2)
 _SAME_PULSE_S = 0.2  # two windows, or two channels, never place one pulse further apart
-_SAME_INTERVAL_S = 0.03  # further apart, the interval does not start at the last beat given
-_SWITCH_MARGIN = 0.05  # a change of channel costs an interval, so the gain must be clear
-_WORN_S = 60  # a wrist that had a pulse this lately is taken to be still there
-_LOOKING_S = 30  # a pulse is found within this of the first sample, even beside a turn
-_SURE = 0.8  # the confidence a rate needs near a movement; below it, errors are twice as large
+# If the channel's interval and the time since the last reported beat differ by more than this, the
+# interval does not start at that beat.
+_SAME_INTERVAL_S = 0.03
+_SWITCH_MARGIN = 0.05  # hysteresis in quality, because a change of channel costs an interval
+_NO_FAULT_BONUS = 2  # in switch margins, so that it outweighs the hysteresis
+_WORN_S = 60  # the sensor counts as worn for this long after the last rate
+_ACQUISITION_S = 30  # a pulse is found within this of the first sample, even beside a turn in bed
+_MIN_CONFIDENCE_NEAR_MOTION = 0.8  # below it, the rate's errors are twice as large
 _BLANK = np.full(GRID_HZ, np.nan)
 
 
 class PulseReader:
-    """Reads pulses from whichever optical channel shows them best.
+    """Detects single pulses in whichever optical channel shows them best.
 
-    `signals` maps each row of a frame, by its kind, to its raw rate in Hz.
+    Ambient light subtraction and the coincidence test between bands follow EP 3210531; `bands.py`
+    and `slope.py` list the departures. Weighting by motion follows WO 2017/178592; `motion.py`
+    lists the departures. Grading each pulse against a template (`shape.py`) is our addition.
+
+    In: one `Frame` a second. `signals` maps each of its rows, by kind, to its raw rate in Hz.
+
+    Out, in `findings`: the live rate and state at once; each `Beat` normally 8 to 9 s after the
+    pulse, and at most 14 s; each `SensorSecond` 14 s after that second starts.
     """
 
     def __init__(self, source: str, signals: Mapping[str, float], stages: Set[str]) -> None:
@@ -54,14 +64,14 @@ class PulseReader:
         self._dark_row = list(signals).index("ambient") if dark else None
         self._coincidence = "coincidence" in stages and len(self._channels) > 1
         self._by_motion = "motion_classes" in stages
-        self._motion = MotionJudge()
+        self._motion = MotionClassifier()
         self._has_acc = False
         self._best = self._channels[0][1]
         self._recent: deque[Beat] = deque()
         self._faults: deque[State | None] = deque()  # one for each second not yet settled
         self._last_beat_s = -math.inf
         self._settled_s = 0
-        self._read_s = self._live_read_s = -math.inf
+        self._last_rate_s = self._live_last_rate_s = -math.inf
         self._began_s = self._live_began_s = 0  # when samples last began to come
 
     def step(self, frame: Frame) -> None:
@@ -71,7 +81,7 @@ class PulseReader:
         self._read_channels(frame)
         fault = State.MOVING if self._motion.large else self._best.fault
         self._faults.append(fault)
-        self._show_live(frame.second, fault)
+        self._update_live(frame.second, fault)
         self._settle_beats(frame.second - _BEAT_LAG_S)
         if frame.second > _SECOND_LAG_S:
             self._settle_second()
@@ -85,8 +95,8 @@ class PulseReader:
     def note_movement(self, second: int) -> None:
         """Another sensor felt the body move in the second that starts at `second`.
 
-        Pulses there lose reliability, unless the wrist has an accelerometer of its own or they
-        are settled already, which they are 8 s on.
+        Pulses there lose reliability, unless the wrist has an accelerometer of its own or they have
+        been reported already, which happens after 8 s.
         """
         if self._by_motion and not self._has_acc:
             self._motion.note(second + 1, Motion.ADJACENT)
@@ -98,32 +108,36 @@ class PulseReader:
                 samples = dark_level.correct(samples, frame.samples[self._dark_row])
             channel.add(_BLANK if self._motion.large else samples, frame.held_s[row])
         if len(self._channels) == 1:
-            self._best.judge(())
+            self._best.grade(())
         else:
             channels = [channel for _, channel, _ in self._channels]
-            sound = [channel for channel in channels if self._coincidence and channel.can_witness]
+            references = [
+                channel for channel in channels if self._coincidence and channel.can_be_reference
+            ]
             for channel in channels:
-                channel.judge([other for other in sound if other is not channel])
-            self._best = max(channels, key=self._merit)
+                channel.grade([other for other in references if other is not channel])
+            self._best = max(channels, key=self._channel_score)
         if not self._motion.calm:
             self._weigh_by_motion(self._best)
 
     def _weigh_by_motion(self, channel: PulseChannel) -> None:
         """Grade each pulse, and discard an interval unless both its ends are still reliable."""
-        before = False
+        previous_unreliable = False
         for k, t_s in enumerate(channel.times_s):
             weight = self._motion.weight_at(t_s)
             channel.reliabilities[k] *= weight
-            spoilt = weight < 1 and channel.reliabilities[k] < TRUSTED
-            if spoilt or before:
+            unreliable = weight < 1 and channel.reliabilities[k] < TRUSTED
+            if unreliable or previous_unreliable:
                 channel.intervals_s[k] = 0.0
-            before = spoilt
+            previous_unreliable = unreliable
 
-    def _merit(self, channel: PulseChannel) -> float:
+    def _channel_score(self, channel: PulseChannel) -> float:
         working = channel.fault is None
-        return channel.quality + _SWITCH_MARGIN * ((channel is self._best) + 2 * working)
+        return channel.quality + _SWITCH_MARGIN * (
+            (channel is self._best) + _NO_FAULT_BONUS * working
+        )
 
-    def _show_live(self, second: int, fault: State | None) -> None:
+    def _update_live(self, second: int, fault: State | None) -> None:
         channel, found = self._best, self.findings
         times_s, reliable = channel.times_s, channel.reliabilities
         trusted_s, untrusted_s = [], []
@@ -134,17 +148,23 @@ class PulseReader:
                 untrusted_s.append(times_s[k] - times_s[k - 1])
         bpm, share = rate_from_intervals(trusted_s, untrusted_s)
         if fault is State.MOVING:
-            self._live_read_s += 1  # however long the run, it is no sign that the sensor is off
+            self._live_last_rate_s += 1  # time in motion does not count towards `_WORN_S`
         elif fault is State.NO_SIGNAL:
             self._live_began_s = second
         confidence = share * channel.quality
-        if fault is None and bpm is not None and self._is_sure(confidence, second - _HALF_SPAN_S):
+        if (
+            fault is None
+            and bpm is not None
+            and self._is_confident(confidence, second - _HALF_SPAN_S)
+        ):
             found.live_bpm, found.live_confidence = bpm, confidence
-            found.live_state, self._live_read_s = State.READING, second
+            found.live_state, self._live_last_rate_s = State.READING, second
         else:
             found.live_bpm, found.live_confidence = None, 0.0
-            silent = self._silent_state(second - 1, self._live_read_s, self._live_began_s)
-            found.live_state = fault or silent
+            without_rate = self._state_without_rate(
+                second - 1, self._live_last_rate_s, self._live_began_s
+            )
+            found.live_state = fault or without_rate
 
     def _settle_beats(self, until_s: float) -> None:
         channel = self._best
@@ -168,31 +188,32 @@ class PulseReader:
         while len(self._recent) > 1 and self._recent[1].t_s < t_s - _HALF_SPAN_S:
             self._recent.popleft()
         if fault is State.MOVING:
-            self._read_s += 1
+            self._last_rate_s += 1
         elif fault is State.NO_SIGNAL:
             self._began_s = t_s + 1
         centre_s = t_s + BEAT_DELAYS_S[self._source]
         bpm, share = (None, 0.0) if fault else rate_from_beats(self._recent, centre_s)
         confidence = 0.0
         if bpm is not None:
-            self._read_s = t_s
+            self._last_rate_s = t_s
             confidence = (
                 share * sum([beat.reliability for beat in self._recent]) / len(self._recent)
             )
-        if bpm is None or not self._is_sure(confidence, t_s):
-            state = fault or self._silent_state(t_s, self._read_s, self._began_s)
+        if bpm is None or not self._is_confident(confidence, t_s):
+            state = fault or self._state_without_rate(t_s, self._last_rate_s, self._began_s)
             present = state in (State.UNREADABLE, State.MOVING)
             second = SensorSecond(t_s, self._source, state, present=present)
         else:
             second = SensorSecond(t_s, self._source, State.READING, bpm, confidence, True)
         self.findings.seconds.append(second)
 
-    def _is_sure(self, confidence: float, centre_s: int) -> bool:
+    def _is_confident(self, confidence: float, centre_s: int) -> bool:
         span_s = centre_s - _HALF_SPAN_S, centre_s + _HALF_SPAN_S
-        return confidence >= _SURE or not self._motion.disturbs(*span_s)
+        return confidence >= _MIN_CONFIDENCE_NEAR_MOTION or not self._motion.disturbs(*span_s)
 
-    def _silent_state(self, t_s: int, read_s: float, began_s: int) -> State:
-        if t_s - read_s > _WORN_S:
-            return State.OFF_WRIST if t_s - began_s >= _LOOKING_S else State.UNDECIDED
+    def _state_without_rate(self, t_s: int, last_rate_s: float, began_s: int) -> State:
+        """Why a second with no fault has no rate."""
+        if t_s - last_rate_s > _WORN_S:
+            return State.OFF_WRIST if t_s - began_s >= _ACQUISITION_S else State.UNDECIDED
         near = self._motion.disturbs(t_s - _HALF_SPAN_S, t_s + _HALF_SPAN_S)
         return State.MOVING if near else State.UNREADABLE

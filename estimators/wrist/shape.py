@@ -1,7 +1,13 @@
-"""Times each pulse and grades it by its likeness to its neighbours. Spans are samples at 50 Hz.
+"""Grades each pulse against a template made of its neighbours. Spans are samples at 50 Hz.
 
 WO 2017/178592 grades a pulse by motion alone (`motion.py`). Grading by shape is our addition: it
-also serves a sensor without an accelerometer.
+also serves a sensor without an accelerometer. The measures are:
+
+- similarity: a pulse's correlation with its template, mapped from 0.6..1 onto 0..1;
+- asymmetry: how much steeper a pulse rises than it falls, from -1 to 1, and 0 for a sine;
+- regularity: the share of pulses whose two intervals are nearly equal;
+- support: the mean similarity around a pulse, plus a bonus for keeping the confirmed rate. An edge
+  with too little support is taken for noise.
 """
 
 import math
@@ -11,29 +17,29 @@ import numpy as np
 from estimators.kernel import Floats, Ints, kernel
 
 TIME, INTERVAL, RELIABILITY = range(3)  # the rows of a table of pulses
-_BEFORE = 7  # the foot: any further back, a short interval changes the shape
-_AFTER = 15  # the upstroke and the crest: with less, noise looks like pulses
-_SPAN = _BEFORE + _AFTER
-_SHORT_SPAN = _BEFORE + 11  # without the crest, which a quick next pulse changes
-_NEIGHBOURS = 5  # to each side
-_UNLIKE = 0.6  # the likeness that any two rising edges have; reliability starts here
-_ODD_PULSE = 0.05  # a misshapen edge in good company is most likely a premature beat
 TRUSTED = 0.6  # the reliability that both ends of an interval need
-_FLANK = 3  # half an upstroke
-_BALANCE_S = 0.018  # the shift for flanks that differ by the whole steepness
-_MOST_SHIFT_S = 0.018  # more is a misshapen pulse, not a late one
-_DELAY_S = 0.025  # how much later a pulse comes that is 1/e as steep
-_STEADY = 0.12  # a resting rhythm changes by less than this share from one beat to the next
-_COMPANY = 3  # pulses to each side: noise can mimic one pulse, but seldom a run of seven
-_IN_TIME = 0.2  # a rate seldom moves by more than this share during one movement
-_TIME_SUPPORT = 0.7  # what keeping the known rate adds to a run's likeness; AF does without
-_CLEAN = 0.75  # a window's mean likeness that noise seldom reaches
-_PLAIN = 0.85  # and never this, which a window needs if it has lost its lean
-_CLEAN_SUPPORT = 0.65  # what a run needs in such a window
-_NOISY_SUPPORT = 1.2  # and in any other: likeness alone cannot reach it, as noise has good runs
-_LEAN_KEPT = 0.6  # of the known lean, for a run in a noisy window: noise falls as fast as it rises
+_SHORTEST_S, _LONGEST_S = 0.25, 2.2  # intervals at 220 and 30 bpm, widened by about a tenth
+
+# The template, around the steepest point.
+_BEFORE = 7  # to the foot; any further back, a short interval changes the shape
+_AFTER = 15  # the upstroke and the systolic peak; with less, noise looks like pulses
+_SPAN = _BEFORE + _AFTER
+_SHORT_SPAN = _BEFORE + 11  # without the systolic peak, which an early next pulse changes
+_NEIGHBOURS = 5  # pulses to each side that are summed into the template
+_BASE_CORRELATION = 0.6  # any two rising edges correlate this well
+# A misshapen edge among good pulses is kept: it is most likely a premature beat.
+_MIN_RELIABILITY = 0.05
+_REGULAR_CHANGE = 0.12  # a resting rhythm changes by less than this share from one beat to the next
+
+_SUPPORT_NEIGHBOURS = 3  # pulses to each side; noise can mimic one pulse, but seldom a run of seven
+_RATE_TOLERANCE = 0.2  # a rate seldom moves by more than this share during one movement
+_RATE_BONUS = 0.7  # for keeping the confirmed rate; in a clean window AF passes without it
+_CLEAN_SIMILARITY = 0.75  # a window is clean from this mean similarity, which noise seldom reaches
+_CLEAN_SIMILARITY_IF_SYMMETRIC = 0.85  # noise never reaches this
+_CLEAN_SUPPORT = 0.65  # what a pulse needs in a clean window
+_NOISY_SUPPORT = 1.2  # in a noisy one; over 1, because noise has runs of similar edges too
+_MIN_ASYMMETRY_SHARE = 0.6  # of the confirmed asymmetry; noise falls as fast as it rises
 _SHORTEST_RUN = 5  # pulses, in a noisy window; noise passes the other tests only briefly
-_SHORTEST_S, _LONGEST_S = 0.25, 2.2  # 220 and 30 bpm, and a tenth more
 
 
 @kernel
@@ -46,14 +52,7 @@ def _mean_around(values: Floats, k: int, reach: int) -> float:
 
 
 @kernel
-def _steepest_at(slope: Floats, i: int) -> float:
-    """The top of the parabola through sample `i` and its two neighbours."""
-    left, middle, right = slope[i - 1], slope[i], slope[i + 1]
-    return float(i + 0.5 * (left - right) / (left - 2 * middle + right))
-
-
-@kernel
-def _lean(slope: Floats, first: int, end: int) -> float:
+def _asymmetry(slope: Floats, first: int, end: int) -> float:
     """From -1 to 1: how much steeper the rise at `first` is than any fall before `end`."""
     fall = 0.0
     for value in slope[first:end]:
@@ -84,8 +83,8 @@ def _cut_shape(slope: Floats, at: float, shape: Floats) -> None:
 
 
 @kernel
-def _likenesses(shapes: Floats, likeness: Floats) -> None:
-    """From 0 to 1, by the correlation of each shape with the sum of its neighbours'."""
+def _similarities(shapes: Floats, similarity: Floats) -> None:
+    """Fill in each shape's similarity to the sum of its neighbours, which is its template."""
     count, span = shapes.shape
     total = np.zeros(span)
     for k in range(-_NEIGHBOURS, count):
@@ -98,11 +97,13 @@ def _likenesses(shapes: Floats, likeness: Floats) -> None:
         if k >= 0:
             product, square = 0.0, 0.0
             for j in range(span):
-                others = total[j] - shapes[k, j]
-                product += others * shapes[k, j]
-                square += others * others
+                template = total[j] - shapes[k, j]
+                product += template * shapes[k, j]
+                square += template * template
             correlation = product / math.sqrt(square) if square > 0 else 0.0
-            likeness[k] = max(0.0, min(1.0, (correlation - _UNLIKE) / (1 - _UNLIKE)))
+            similarity[k] = max(
+                0.0, min(1.0, (correlation - _BASE_CORRELATION) / (1 - _BASE_CORRELATION))
+            )
 
 
 @kernel
@@ -114,45 +115,12 @@ def _has_gap(slope: Floats, first: int, last: int) -> bool:
 
 
 @kernel
-def _slope_at(slope: Floats, at: float) -> float:
-    i = int(at)
-    if not 0 <= i < len(slope) - 1:
-        return np.nan
-    return float(slope[i] + (at - i) * (slope[i + 1] - slope[i]))
-
-
-@kernel
-def _shift_s(slope: Floats, at: float) -> float:
-    """What to add to the steepest point's time, up to a constant, to follow the heart's beat.
-
-    A weak pulse leaves the heart later and travels slower than a strong one. And the steepest
-    point wanders within the upstroke, so it is moved towards the side that has more of the rise.
-    """
-    height = _slope_at(slope, at)
-    later = _slope_at(slope, at + _FLANK) + _slope_at(slope, at + 2 * _FLANK)
-    balance = (later - _slope_at(slope, at - _FLANK)) / height
-    return _DELAY_S * math.log(abs(height)) + _BALANCE_S * balance
-
-
-@kernel
-def _apply_shifts(shifts_s: Floats, times_s: Floats) -> None:
-    for k in range(len(times_s)):
-        total, count = 0.0, 0
-        for shift_s in shifts_s[max(k - _NEIGHBOURS, 0) : k + _NEIGHBOURS + 1]:
-            if abs(shift_s) < math.inf:
-                total += shift_s
-                count += 1
-        if abs(shifts_s[k]) < math.inf:
-            times_s[k] += max(-_MOST_SHIFT_S, min(_MOST_SHIFT_S, shifts_s[k] - total / count))
-
-
-@kernel
-def _steadiness(times_s: Floats) -> float:
+def _regularity(times_s: Floats) -> float:
     """The share of pulses that lie midway between their neighbours."""
     count = 0
     for k in range(1, len(times_s) - 1):
         before, after = times_s[k] - times_s[k - 1], times_s[k + 1] - times_s[k]
-        count += abs(after - before) < _STEADY * (before + after) / 2
+        count += abs(after - before) < _REGULAR_CHANGE * (before + after) / 2
     return count / (len(times_s) - 2)
 
 
@@ -167,72 +135,79 @@ def _drop_short_runs(reliability: Floats) -> None:
 
 
 @kernel
-def _regrade_odd(slope: Floats, upstrokes: Ints, reliability: Floats) -> None:
-    """Let the upstroke alone speak for an odd pulse. Noise would pass this, so only among clean."""
-    odd = 0
+def _regrade_by_upstroke(slope: Floats, steepest: Floats, reliability: Floats) -> None:
+    """Give each untrusted pulse a second chance, with a template of the upstroke alone.
+
+    Noise would pass this test, so it is only for a clean window.
+    """
+    untrusted = 0
     for value in reliability[1:-1]:
-        odd += 0 < value < TRUSTED
-    if odd == 0:
+        untrusted += 0 < value < TRUSTED
+    if untrusted == 0:
         return
-    shapes, likeness = np.empty((len(upstrokes), _SHORT_SPAN)), np.empty(len(upstrokes))
-    for k in range(len(upstrokes)):
-        _cut_shape(slope, _steepest_at(slope, upstrokes[k]), shapes[k])
-    _likenesses(shapes, likeness)
-    for k in range(1, len(upstrokes) - 1):
+    shapes, similarity = np.empty((len(steepest), _SHORT_SPAN)), np.empty(len(steepest))
+    for k in range(len(steepest)):
+        _cut_shape(slope, steepest[k], shapes[k])
+    _similarities(shapes, similarity)
+    for k in range(1, len(steepest) - 1):
         if 0 < reliability[k] < TRUSTED:
-            reliability[k] = max(reliability[k], min(likeness[k], TRUSTED))
+            reliability[k] = max(reliability[k], min(similarity[k], TRUSTED))
 
 
 @kernel
-def judge_pulses(
+def grade_pulses(
     slope: Floats,
     upstrokes: Ints,
+    steepest: Floats,
     doubtful: Ints,
-    start_s: float,
-    rate_hz: int,
-    known_interval_s: float,
-    known_lean: float,
+    confirmed_interval_s: float,
+    confirmed_asymmetry: float,
     by_shape: bool,
     table: Floats,
 ) -> tuple[float, float, float]:
-    """Fill a column of `table` for each of three or more upstrokes.
+    """Fill in the reliability and interval of three or more pulses, whose times are in `table`.
 
-    `known_interval_s` and `known_lean` are the means from when the pulse was last beyond doubt.
-    An interval that is not trusted is 0, as is the reliability of an edge that is no pulse.
-    Returns the mean likeness, 0 to 1, the share of pulses in a steady rhythm, and the mean lean.
+    `steepest` is from `time_pulses`. The two confirmed values are the means from when a heartbeat
+    was last confirmed. An interval that is not trusted is 0, as is the reliability of an edge that
+    is no pulse. Returns the mean similarity, the regularity and the mean asymmetry.
     """
     count = len(upstrokes)
     times_s, reliability = table[TIME, :count], table[RELIABILITY, :count]
     shapes = np.empty((count, _SPAN))
-    likeness, in_time = np.empty(count), np.empty(count)
-    lean, shifts_s = np.empty(count), np.empty(count)
+    similarity, keeps_rate = np.empty(count), np.empty(count)
+    asymmetry = np.empty(count)
     for k in range(count):
-        at = _steepest_at(slope, upstrokes[k])
-        _cut_shape(slope, at, shapes[k])
-        times_s[k] = start_s + at / rate_hz
-        shifts_s[k] = _shift_s(slope, at)
-        lean[k] = _lean(slope, upstrokes[k], upstrokes[k + 1] if k + 1 < count else len(slope))
-    _apply_shifts(shifts_s, times_s)
-    _likenesses(shapes, likeness)
+        _cut_shape(slope, steepest[k], shapes[k])
+        asymmetry[k] = _asymmetry(
+            slope, upstrokes[k], upstrokes[k + 1] if k + 1 < count else len(slope)
+        )
+    _similarities(shapes, similarity)
     for k in range(1, count):
-        in_time[k] = abs((times_s[k] - times_s[k - 1]) / known_interval_s - 1) < _IN_TIME
-    in_time[0] = in_time[1]
-    mean_likeness = _mean_around(likeness, 0, count)
-    mean_lean, least_lean = _mean_around(lean, 0, count), _LEAN_KEPT * known_lean
-    clean = mean_likeness >= (_CLEAN if mean_lean >= least_lean else _PLAIN)
-    least_support = _CLEAN_SUPPORT if clean else _NOISY_SUPPORT
+        keeps_rate[k] = (
+            abs((times_s[k] - times_s[k - 1]) / confirmed_interval_s - 1) < _RATE_TOLERANCE
+        )
+    keeps_rate[0] = keeps_rate[1]
+    mean_similarity = _mean_around(similarity, 0, count)
+    mean_asymmetry, min_asymmetry = (
+        _mean_around(asymmetry, 0, count),
+        _MIN_ASYMMETRY_SHARE * confirmed_asymmetry,
+    )
+    clean = mean_similarity >= (
+        _CLEAN_SIMILARITY if mean_asymmetry >= min_asymmetry else _CLEAN_SIMILARITY_IF_SYMMETRIC
+    )
+    min_support = _CLEAN_SUPPORT if clean else _NOISY_SUPPORT
     for k in range(count):
-        support = _mean_around(likeness, k, _COMPANY)
-        support += _TIME_SUPPORT * _mean_around(in_time, k, _COMPANY)
-        if not clean and _mean_around(lean, k, _COMPANY) < least_lean:
+        support = _mean_around(similarity, k, _SUPPORT_NEIGHBOURS)
+        support += _RATE_BONUS * _mean_around(keeps_rate, k, _SUPPORT_NEIGHBOURS)
+        if not clean and _mean_around(asymmetry, k, _SUPPORT_NEIGHBOURS) < min_asymmetry:
             support = 0.0
-        reliability[k] = max(likeness[k], _ODD_PULSE) if support >= least_support else 0.0
+        reliability[k] = max(similarity[k], _MIN_RELIABILITY) if support >= min_support else 0.0
     if not by_shape:
         reliability[:] = 1.0
     elif not clean:
         _drop_short_runs(reliability)
     else:
-        _regrade_odd(slope, upstrokes, reliability)
+        _regrade_by_upstroke(slope, steepest, reliability)
     for k in range(count):
         table[INTERVAL, k] = 0.0
         if k > 0 and min(reliability[k - 1], reliability[k]) >= TRUSTED and not doubtful[k]:
@@ -240,4 +215,4 @@ def judge_pulses(
             broken = _has_gap(slope, upstrokes[k - 1], upstrokes[k])
             if _SHORTEST_S <= interval_s <= _LONGEST_S and not broken:
                 table[INTERVAL, k] = interval_s
-    return mean_likeness, _steadiness(times_s), mean_lean
+    return mean_similarity, _regularity(times_s), mean_asymmetry

@@ -1,25 +1,37 @@
-"""Picks the upstrokes of pulses from a window of slope. Spans are in samples at 50 Hz."""
+"""Peak picking in the PPG's slope, to find each pulse's upstroke. Spans are samples at 50 Hz.
+
+A first pass keeps the peaks above an adaptive threshold, less dicrotic waves. A search-back then
+looks in each long interval for a weak pulse, such as follows a short interval in AF.
+"""
 
 import numpy as np
 
 from estimators.kernel import Floats, Ints, kernel
 
 _REFRACTORY = 10  # 0.2 s; pulses at 220 bpm are 0.27 s apart
-_LONGEST = 105  # 2.1 s holds a pulse at 30 bpm
-_BOUNDS = (0.4, 1.5)  # of the window's steepest upstrokes: what is usual in a lull or a jolt
-_STRONG = 0.4  # of the steepest upstrokes around; breathing seldom takes more than half away
+_ENVELOPE_SPAN = 105  # 2.1 s to each side, which holds a pulse at 30 bpm
+# Times the envelope's median: limits it where pulses are missing, and at a motion artefact.
+_ENVELOPE_LIMITS = (0.4, 1.5)
+_THRESHOLD = 0.4  # of the envelope; breathing seldom takes more than half of a pulse's height away
 _DICROTIC_SPAN = 23  # the dicrotic wave rises within 0.46 s of the upstroke
 _DICROTIC_HEIGHT = 0.55  # and less steeply than this share of it
-_SPLIT = 1.15  # of the usual interval: two true ones are seldom shorter
-_ROOMY = 1.25  # of the usual interval: a gap this long may hide a weak pulse
-_ROOMY_IRREGULAR = 1.1  # in AF two short intervals fit into little more than a usual one
-_IRREGULAR = 0.12  # of the usual interval: a median change from beat to beat that sleep lacks
-_WEAK = 0.13  # a weak pulse's excess times the gap's spare room: more room needs less proof
-_LEAST_SPARE = 0.3  # so a wave half as steep as a pulse counts even in a tight gap
-_MOST_SPARE = 0.8  # of the usual interval: this is room enough for any beat
-_HINT = 0.19  # an excess this high is no proof of a pulse, but puts the interval in doubt
-_PAUSE = 1.8  # of the usual interval: longer, and a beat may have made no pulse at all
+_MIN_PEAKS = 3  # fewer have no two intervals to compare
+
+# As multiples of the median interval.
+_MIN_TWO_INTERVALS = 1.15  # two true intervals together are seldom shorter
+_SEARCH_BACK = 1.25  # an interval this long may hide a weak pulse
+_SEARCH_BACK_IRREGULAR = 1.1  # in AF two short intervals fit into little more than a usual one
+_IRREGULAR_CHANGE = 0.12  # in sleep, the median change from one interval to the next is smaller
+_PAUSE = 1.8  # a longer interval is in doubt, since a beat may have made no pulse at all
+
+# Search-back accepts a peak if its `_excess`, times the share by which the interval is longer than
+# the median, is above a threshold. So the longer the interval, the weaker the peak may be.
+_WEAK_THRESHOLD = 0.13
+_MIN_OVERRUN = 0.3  # so that a peak half as high as a pulse counts even in a short interval
+_MAX_OVERRUN = 0.8  # this is time enough for any beat
+_MIN_EXCESS = 0.19  # a peak above this that is not accepted still puts a long interval in doubt
 _WEAK_CLEARANCE = 13  # 0.26 s between a weak pulse and each neighbour
+_MIN_TEMPLATE_PULSES = 3  # for the median that `_excess` subtracts
 
 
 @kernel
@@ -35,68 +47,76 @@ def _median(values: Floats, count: int) -> float:
 
 
 @kernel
-def _crests(slope: Floats, sign: float, crests: Ints) -> int:
-    """List each local maximum that no higher one is too near to."""
+def _local_maxima(slope: Floats, sign: float, peaks: Ints) -> int:
+    """List the local maxima, keeping the higher of any two within the refractory period."""
     count = 0
     value, after = sign * slope[0], sign * slope[1]
     for i in range(1, len(slope) - 1):
         before, value, after = value, after, sign * slope[i + 1]
         if (value > before) & (value >= after):  # one seldom-taken branch is quicker than two
-            if count == 0 or i - crests[count - 1] > _REFRACTORY:
-                crests[count] = i
+            if count == 0 or i - peaks[count - 1] > _REFRACTORY:
+                peaks[count] = i
                 count += 1
-            elif value > sign * slope[crests[count - 1]]:
-                crests[count - 1] = i
+            elif value > sign * slope[peaks[count - 1]]:
+                peaks[count - 1] = i
     return count
 
 
 @kernel
-def _keep_strong(slope: Floats, sign: float, crests: Ints, strong: Ints, work: Floats) -> int:
-    heights = np.empty(len(crests))
-    around = np.empty(len(crests))
-    for k in range(len(crests)):
-        heights[k] = sign * slope[crests[k]]
-    for k in range(len(crests)):
+def _keep_strong(slope: Floats, sign: float, peaks: Ints, strong: Ints, work: Floats) -> int:
+    """List in `strong` the peaks above the threshold that are no dicrotic wave; return how many."""
+    heights = np.empty(len(peaks))
+    envelope = np.empty(len(peaks))
+    for k in range(len(peaks)):
+        heights[k] = sign * slope[peaks[k]]
+    for k in range(len(peaks)):
         before = after = heights[k]
         j = k - 1
-        while j >= 0 and crests[k] - crests[j] <= _LONGEST:
+        while j >= 0 and peaks[k] - peaks[j] <= _ENVELOPE_SPAN:
             before = max(before, heights[j])
             j -= 1
         j = k + 1
-        while j < len(crests) and crests[j] - crests[k] <= _LONGEST:
+        while j < len(peaks) and peaks[j] - peaks[k] <= _ENVELOPE_SPAN:
             after = max(after, heights[j])
             j += 1
-        # The lower side, so that a jolt or a change of gain hides no pulse beside it.
-        around[k] = min(before, after)
-        edge = min(crests[k], len(slope) - 1 - crests[k])
-        if edge < _LONGEST or np.isnan(slope[crests[k] - _LONGEST] + slope[crests[k] + _LONGEST]):
-            around[k] = max(before, after)
-        work[k] = around[k]
+        # The lower side, so that a motion artefact or a change of gain hides no pulse beside it.
+        envelope[k] = min(before, after)
+        edge = min(peaks[k], len(slope) - 1 - peaks[k])
+        if edge < _ENVELOPE_SPAN or np.isnan(
+            slope[peaks[k] - _ENVELOPE_SPAN] + slope[peaks[k] + _ENVELOPE_SPAN]
+        ):
+            envelope[k] = max(before, after)
+        work[k] = envelope[k]
         # Just after a gap, a low edge may be the dicrotic wave of a pulse that the gap hides.
         if heights[k] < _DICROTIC_HEIGHT * after:
-            for value in slope[max(crests[k] - _DICROTIC_SPAN, 0) : crests[k]]:
+            for value in slope[max(peaks[k] - _DICROTIC_SPAN, 0) : peaks[k]]:
                 if np.isnan(value):
                     heights[k] = 0.0
-    usual = _median(work, len(crests))
+    median = _median(work, len(peaks))
     count, last = 0, -1
-    for k in range(len(crests)):
-        if heights[k] <= _STRONG * max(min(around[k], _BOUNDS[1] * usual), _BOUNDS[0] * usual):
+    for k in range(len(peaks)):
+        if heights[k] <= _THRESHOLD * max(
+            min(envelope[k], _ENVELOPE_LIMITS[1] * median), _ENVELOPE_LIMITS[0] * median
+        ):
             continue
-        soon = last >= 0 and crests[k] - crests[last] <= _DICROTIC_SPAN
+        soon = last >= 0 and peaks[k] - peaks[last] <= _DICROTIC_SPAN
         if not (soon and heights[k] < _DICROTIC_HEIGHT * heights[last]):
-            strong[count], last = crests[k], k
+            strong[count], last = peaks[k], k
             count += 1
     return count
 
 
 @kernel
-def _drop_intruders(strong: Ints, usual: float) -> int:
-    """Remove each edge that splits a usual interval in two; a premature beat delays the next."""
+def _drop_extra_edges(strong: Ints, median: float) -> int:
+    """Remove each edge that splits one usual interval in two, and return how many are left.
+
+    A premature beat is kept, because the pause after it makes the two intervals longer than that.
+    """
     count = 1
     for k in range(1, len(strong) - 1):
         span = strong[k + 1] - strong[count - 1]
-        next_fits_worse = abs(span - usual) >= abs(strong[k] - strong[count - 1] - usual)
-        if span > _SPLIT * usual or next_fits_worse:
+        next_fits_worse = abs(span - median) >= abs(strong[k] - strong[count - 1] - median)
+        if span > _MIN_TWO_INTERVALS * median or next_fits_worse:
             strong[count] = strong[k]
             count += 1
     strong[count] = strong[-1]
@@ -105,9 +125,10 @@ def _drop_intruders(strong: Ints, usual: float) -> int:
 
 @kernel
 def _excess(slope: Floats, strong: Ints, k: int, lag: int, work: Floats) -> float:
-    """How far the slope `lag` after pulse `k` is above that after the others, in upstrokes.
+    """How far the slope, `lag` samples after pulse `k`, is above that after the other pulses.
 
-    A dicrotic wave follows every pulse at the same lag, so it has no excess.
+    The unit is the height of an upstroke. A dicrotic wave follows every pulse at the same lag, so
+    it has no excess.
     """
     count = 0
     for j in range(len(strong) - 1):
@@ -116,7 +137,7 @@ def _excess(slope: Floats, strong: Ints, k: int, lag: int, work: Floats) -> floa
             if not np.isnan(share):
                 work[count] = share
                 count += 1
-    expected = _median(work, count) if count >= 3 else 0.0
+    expected = _median(work, count) if count >= _MIN_TEMPLATE_PULSES else 0.0
     height = (slope[strong[k]] + slope[strong[k + 1]]) / 2
     return float(slope[strong[k] + lag] - expected * slope[strong[k]]) / float(height)
 
@@ -127,43 +148,43 @@ def find_upstrokes(slope: Floats, sign: float, found: Ints, doubtful: Ints) -> i
 
     `doubtful` is 1 where the interval before a pulse may hide another, too weak to be sure of.
     """
-    crests = np.empty(len(slope) // _REFRACTORY + 1, np.int64)
-    crests = crests[: _crests(slope, sign, crests)]
-    if len(crests) < 3:
+    peaks = np.empty(len(slope) // _REFRACTORY + 1, np.int64)
+    peaks = peaks[: _local_maxima(slope, sign, peaks)]
+    if len(peaks) < _MIN_PEAKS:
         return 0
-    work = np.empty(len(crests))
-    strong = np.empty(len(crests), np.int64)
-    strong = strong[: _keep_strong(slope, sign, crests, strong, work)]
-    if len(strong) < 3:
+    work = np.empty(len(peaks))
+    strong = np.empty(len(peaks), np.int64)
+    strong = strong[: _keep_strong(slope, sign, peaks, strong, work)]
+    if len(strong) < _MIN_PEAKS:
         return 0
     for k in range(len(strong) - 1):
         work[k] = strong[k + 1] - strong[k]
-    usual = _median(work, len(strong) - 1)
+    median = _median(work, len(strong) - 1)
     for k in range(len(strong) - 2):
         work[k] = abs(strong[k + 2] - 2 * strong[k + 1] + strong[k])
-    irregular = _median(work, len(strong) - 2) > _IRREGULAR * usual
-    strong = strong[: _drop_intruders(strong, usual)]
+    irregular = _median(work, len(strong) - 2) > _IRREGULAR_CHANGE * median
+    strong = strong[: _drop_extra_edges(strong, median)]
     doubtful[:] = 0
     count = 0
     for k in range(len(strong) - 1):
         found[count] = strong[k]
         count += 1
-        room = (strong[k + 1] - strong[k]) / usual
-        if room < (_ROOMY_IRREGULAR if irregular else _ROOMY):
+        ratio = (strong[k + 1] - strong[k]) / median
+        if ratio < (_SEARCH_BACK_IRREGULAR if irregular else _SEARCH_BACK):
             continue
         if np.isnan(slope[strong[k] : strong[k + 1]].sum()):
-            continue  # the room is that of a pulse which a gap hides
-        best, best_excess = -1, _HINT
-        for crest in crests:
-            if strong[k] + _WEAK_CLEARANCE <= crest <= strong[k + 1] - _WEAK_CLEARANCE:
-                excess = _excess(slope, strong, k, crest - strong[k], work)
+            continue  # missing samples explain the long interval
+        best, best_excess = -1, _MIN_EXCESS
+        for peak in peaks:
+            if strong[k] + _WEAK_CLEARANCE <= peak <= strong[k + 1] - _WEAK_CLEARANCE:
+                excess = _excess(slope, strong, k, peak - strong[k], work)
                 if excess > best_excess:
-                    best, best_excess = int(crest), excess
-        spare = max(_LEAST_SPARE, min(room - 1, _MOST_SPARE))
-        if best >= 0 and best_excess * spare > _WEAK and sign * slope[best] > 0:
+                    best, best_excess = int(peak), excess
+        overrun = max(_MIN_OVERRUN, min(ratio - 1, _MAX_OVERRUN))
+        if best >= 0 and best_excess * overrun > _WEAK_THRESHOLD and sign * slope[best] > 0:
             found[count] = best
             count += 1
-        elif (best >= 0 and room >= _ROOMY) or room > _PAUSE:
+        elif (best >= 0 and ratio >= _SEARCH_BACK) or ratio > _PAUSE:
             doubtful[count] = 1
     found[count] = strong[-1]
     return count + 1

@@ -1,4 +1,4 @@
-"""The rate of breathing on which the traces agree."""
+"""The breathing rate on which the spectra of the traces agree. A bin is 0.94 breaths a minute."""
 
 import math
 
@@ -13,90 +13,107 @@ Complexes = NDArray[np.complex128]
 FFT_SIZE = 256
 BIN_PER_MIN = 60 * TRACE_HZ / FFT_SIZE
 _BINS = 52  # up to 48 a minute, so that a peak at 40 has both its sides
-_SLOWEST, _FASTEST = 5, 43  # the bins of 5 and 40 a minute
-_TAPER = 0.25  # of the window at each end; the middle keeps its size, to give depths
-TAPER_POWER = 1 - 2 * _TAPER * 22 / 35  # its mean square
-_OUTLIER = 2.5  # times the mean step of a trace: more is an odd pulse or a change of exposure
-_STILL = 1e-5  # a trace that moves by less than this share of a pulse shows only rounding
-_DRIFT_BINS = 3  # below 3 a minute nothing counts, for or against
-# Slow waves of the vessels make a trace's power fall with frequency, and a device's filter undoes
-# that. It is levelled by these powers of the frequency, and by a share of the slope measured.
-_TILTS = (2.0, 1.4, 1.9, 1.0)
-_MEASURED_TILT = 0.4  # all of it would lift a breath's overtones above the breath
-_TILT_WINDOWS = 12
+_MIN_BIN, _MAX_BIN = 5, 43  # 5 and 40 a minute
+_DRIFT_BINS = 3  # power below 3 a minute is ignored
+_PEAK_BINS = 2  # a peak's half width
+_TAPER = 0.25  # of the window at each end; the middle keeps its amplitude, to give depths
+TAPER_POWER = 1 - 2 * _TAPER * 22 / 35  # the taper's mean square; a smoothstep's own is 13 / 35
+_OUTLIER = 2.5  # times a trace's mean absolute difference: more is an odd pulse or a new exposure
+_FLAT = 1e-5  # a trace that moves by less than this share of a pulse shows only rounding
+
+# Whitening. Vasomotor waves make a trace's power fall with frequency, and a device's high-pass
+# filter undoes that. So the power is multiplied by a fixed power of the frequency for each trace,
+# and a share of the measured log-log slope is taken out.
+_WHITENING_EXPONENTS = (2.0, 1.4, 1.9, 1.0)
+_MEASURED_SLOPE_SHARE = 0.4  # all of it would lift a breath's harmonics above the fundamental
+_SLOPE_WINDOWS = 12  # the slope is averaged over about this many
+_SLOPE_BINS = (_MIN_BIN - 1, _MAX_BIN - 3)  # and fitted over this range
 _LOG_BINS = np.log(np.maximum(np.arange(_BINS), 1))
-_PEAK_BINS = 2  # to each side
-_OVERTONE = 0.6  # a breath is no sine, so power at twice a rate speaks for that rate
-_OVERTONE_LIMIT = 3.0  # times the power at the rate itself, which must be there too
-_OVERTONE_SHARE = 0.3  # how far it also counts towards agreement
-# What is kept of the spectra at each window, and the agreement that random pulses seldom reach.
-# The short memory follows a changing rate; the long one finds faint, steady breathing.
-_MEMORIES = (0.5, 0.85)
-_AGREED = (0.38, 0.26)
-_WARY = (0.3, 0.6)  # the first window needs this much more, as nothing has been averaged yet
-_HELD = 0.7  # of the agreement is enough to go on near the last rate
-_PROVEN = 2  # after this many windows in a row, as chance often gives one
+
+# A breath is no sine, so power at twice a rate is evidence for that rate.
+_HARMONIC_WEIGHT = 0.6  # in choosing the peak
+_HARMONIC_LIMIT = 3.0  # times the power at the fundamental, which must be there too
+_HARMONIC_AGREEMENT_WEIGHT = 0.3
+
+# There are two running averages of the spectra, and these pairs have a value for each. The short
+# average follows a changing rate; the long one finds faint, steady breathing.
+_FORGETTING = (0.5, 0.85)  # per window
+_MIN_AGREEMENT = (0.38, 0.26)  # random pulses seldom reach this
+_START_UP_MARGIN = (0.3, 0.6)  # the first window needs this share more, as nothing is averaged yet
+
+# Hysteresis: once a rate is locked, a peak near it needs less agreement.
+_LOCKED_FACTOR = 0.7
+_WINDOWS_TO_LOCK = 2  # in a row, since chance often gives one
 _NEAR_BINS = 6
-# When breathing turns fast and shallow, the blood pressure's own wave at 6 a minute stands out.
-_PLUNGE = 0.75  # so a fall to this share of the usual rate needs more agreement:
-_PLUNGE_PROOF = 1.5
+
+# When breathing turns fast and shallow, the Mayer wave of blood pressure at 6 a minute stands out.
+# So a rate far below the usual one needs more agreement.
+_DROP_RATIO, _DROP_FACTOR = 0.75, 1.5
 _USUAL_WINDOWS = 8
-_MIRRORED = 1.5  # times the baseline's power at a rate, at its mirror image, shows it to be false
+_ALIAS_RATIO = 1.5  # a rate is an alias if the baseline has this much more power at its image
 
 
 @kernel
-def tapered_steps(traces: Floats) -> Floats:
-    """Each trace's steps, which have no drift and no edge at a hole, ready for the transform."""
+def tapered_differences(traces: Floats) -> Floats:
+    """Each trace's first difference, clipped, tapered and zero-padded for the FFT.
+
+    Differencing removes drift, and lets a gap be filled with zeros without making an edge.
+    """
     size = traces.shape[1]
-    steps = np.zeros((len(traces), FFT_SIZE))
+    differences = np.zeros((len(traces), FFT_SIZE))
     for row in range(len(traces)):
         total, spread, count = 0.0, 0.0, 0
         for i in range(1, size):
-            step = traces[row, i] - traces[row, i - 1]
-            if not np.isnan(step):
-                total, spread, count = total + step, spread + abs(step), count + 1
-        if spread <= _STILL * count:
+            difference = traces[row, i] - traces[row, i - 1]
+            if not np.isnan(difference):
+                total, spread, count = total + difference, spread + abs(difference), count + 1
+        if spread <= _FLAT * count:
             continue
         drift, limit = total / count, _OUTLIER * spread / count
         for i in range(1, size):
-            step = traces[row, i] - traces[row, i - 1]
-            if not np.isnan(step):
+            difference = traces[row, i] - traces[row, i - 1]
+            if not np.isnan(difference):
                 edge = min(min(i, size - i) / (_TAPER * size), 1.0)
-                steps[row, i] = min(max(step - drift, -limit), limit) * edge**2 * (3 - 2 * edge)
-    return steps
+                clipped = min(max(difference - drift, -limit), limit)
+                differences[row, i] = clipped * edge**2 * (3 - 2 * edge)  # a smoothstep
+    return differences
 
 
 @kernel
-def _remember(spectra: Complexes, windows: int, slopes: Floats, shares: Floats) -> None:
-    """Blend into each memory the share of each trace's levelled power that lies in each bin."""
-    first, last = _SLOWEST - 1, _FASTEST - 3
+def _update_averages(spectra: Complexes, windows: int, slopes: Floats, shares: Floats) -> None:
+    """Update each running average with the share of each trace's whitened power in each bin."""
+    first, last = _SLOPE_BINS
     centre = 0.0
     for k in range(first, last):
         centre += _LOG_BINS[k] / (last - first)
     power = np.zeros(_BINS)
     for row in range(len(slopes)):
-        rise = run = total = 0.0
+        covariance = variance = total = 0.0
         for k in range(_DRIFT_BINS, _BINS):
             power[k] = spectra[row, k].real ** 2 + spectra[row, k].imag ** 2
             if first <= k < last and power[k] > 0:
-                rise += (_LOG_BINS[k] - centre) * math.log(power[k])
-                run += (_LOG_BINS[k] - centre) ** 2
-        if run:
-            slopes[row] += (rise / run - slopes[row]) / min(windows, _TILT_WINDOWS)
-        tilt = _TILTS[row] - 2 - _MEASURED_TILT * slopes[row]  # taking steps has tilted it by 2
+                covariance += (_LOG_BINS[k] - centre) * math.log(power[k])
+                variance += (_LOG_BINS[k] - centre) ** 2
+        if variance:
+            slopes[row] += (covariance / variance - slopes[row]) / min(windows, _SLOPE_WINDOWS)
+        # Differencing has already multiplied the power by the square of the frequency.
+        exponent = _WHITENING_EXPONENTS[row] - 2 - _MEASURED_SLOPE_SHARE * slopes[row]
         for k in range(_DRIFT_BINS, _BINS):
-            power[k] *= math.exp(tilt * _LOG_BINS[k])
+            power[k] *= math.exp(exponent * _LOG_BINS[k])
             total += power[k]
         for span in range(len(shares)):
-            fresh = max(1 - _MEMORIES[span], 1 / windows)
+            weight = max(1 - _FORGETTING[span], 1 / windows)
             for k in range(_BINS):
                 share = power[k] / total if total else 0.0
-                shares[span, row, k] += fresh * (share - shares[span, row, k])
+                shares[span, row, k] += weight * (share - shares[span, row, k])
 
 
 @kernel
 def _peak(shares: Floats, weights: Floats) -> tuple[int, float]:
-    """The best bin, and its share of the two traces that show it best. Fills in `weights`."""
+    """The best bin and the agreement on it. Fills in `weights`.
+
+    The agreement is the geometric mean of the peak's share of power in its two best traces.
+    """
     near, joint = np.zeros((len(shares), 2 * _BINS)), np.zeros(2 * _BINS)
     for row in range(len(shares)):
         sharpness = 0.0
@@ -109,33 +126,33 @@ def _peak(shares: Floats, weights: Floats) -> tuple[int, float]:
     best, most = 0, 0.0
     for k in range(_DRIFT_BINS + 1, _BINS - _PEAK_BINS):
         if joint[k] >= max(joint[k - 1], joint[k + 1]):
-            overtone = max(joint[2 * k - 1], joint[2 * k], joint[2 * k + 1])
-            support = joint[k] + _OVERTONE * min(overtone, _OVERTONE_LIMIT * joint[k])
+            harmonic = max(joint[2 * k - 1], joint[2 * k], joint[2 * k + 1])
+            support = joint[k] + _HARMONIC_WEIGHT * min(harmonic, _HARMONIC_LIMIT * joint[k])
             if support > most:
                 best, most = k, support
     first = second = 0.0
     for row in range(len(shares)):
         share = near[row, best]
         weights[row] = share**2
-        share += _OVERTONE_SHARE * min(share, near[row, 2 * best])
+        share += _HARMONIC_AGREEMENT_WEIGHT * min(share, near[row, 2 * best])
         first, second = max(first, share), max(second, min(first, share))
     return best, math.sqrt(first * second)
 
 
 @kernel
-def _is_mirrored(baseline: Complexes, peak: int, heart_bin: int) -> bool:
-    """Whether the rate is the image of breathing faster than half the heart rate.
+def _is_aliased(baseline: Complexes, peak: int, heart_bin: int) -> bool:
+    """Whether the rate is an alias of breathing faster than half the heart rate.
 
-    The pulses sample three of the traces too seldom to tell; the baseline is sampled twice a pulse.
+    Three of the traces are sampled once a pulse, and cannot tell. The baseline is sampled twice.
     """
     image = heart_bin - peak
-    if not peak + 2 * _PEAK_BINS < image <= _FASTEST:
+    if not peak + 2 * _PEAK_BINS < image <= _MAX_BIN:
         return False
     here = there = 0.0
     for j in range(-_PEAK_BINS, _PEAK_BINS + 1):
         here += abs(baseline[peak + j]) ** 2 / peak
         there += abs(baseline[image + j]) ** 2 / image
-    return there > _MIRRORED * here
+    return there > _ALIAS_RATIO * here
 
 
 class RateVote:
@@ -143,7 +160,7 @@ class RateVote:
 
     def __init__(self) -> None:
         self.weights = np.zeros(TRACES)
-        self._shares = np.zeros((len(_MEMORIES), TRACES, _BINS))
+        self._shares = np.zeros((len(_FORGETTING), TRACES, _BINS))
         self._slopes = np.zeros(TRACES)
         self.forget()
 
@@ -155,17 +172,17 @@ class RateVote:
     def vote(self, spectra: Complexes, heart_bpm: float) -> int:
         """The bin of the rate of breathing, or 0 if the traces do not agree on one."""
         self._windows += 1
-        _remember(spectra, self._windows, self._slopes, self._shares)
+        _update_averages(spectra, self._windows, self._slopes, self._shares)
         last, self._agreed_bin = self._agreed_bin, 0
-        for span, needed in enumerate(_AGREED):
+        for span, needed in enumerate(_MIN_AGREEMENT):
             peak, agreement = _peak(self._shares[span], self.weights)
-            needed *= 1 + _WARY[span] / self._windows
-            if peak < _PLUNGE * self._usual_bin:
-                needed *= _PLUNGE_PROOF
-            elif self._streak >= _PROVEN and abs(peak - last) <= _NEAR_BINS:
-                needed *= _HELD
-            if _SLOWEST <= peak <= _FASTEST and agreement > needed:
-                if not _is_mirrored(spectra[BASELINE], peak, round(heart_bpm / BIN_PER_MIN)):
+            needed *= 1 + _START_UP_MARGIN[span] / self._windows
+            if peak < _DROP_RATIO * self._usual_bin:
+                needed *= _DROP_FACTOR
+            elif self._streak >= _WINDOWS_TO_LOCK and abs(peak - last) <= _NEAR_BINS:
+                needed *= _LOCKED_FACTOR
+            if _MIN_BIN <= peak <= _MAX_BIN and agreement > needed:
+                if not _is_aliased(spectra[BASELINE], peak, round(heart_bpm / BIN_PER_MIN)):
                     self._agreed_bin = peak
                 break
         # Towards 0 while nothing is agreed, so that a wrong rate cannot shut out the right one.

@@ -1,8 +1,9 @@
 """The front end of EP 2954840: band-pass, decimation, blocks and their finely sampled spectrum.
 
-Departures: the patent's filter is for 50 Hz, leaves DC and takes 19 dB off a slow pulse, so a
-Butterworth band-pass stands in. Its M interleaved FFTs are computed as the one padded FFT that
-they equal once the exponent of [0060] has its minus sign and the decimated rate.
+Departures: the patent's filter is designed for 50 Hz, passes DC and takes 19 dB off a slow pulse,
+so second-order Butterworth high-pass and low-pass filters replace it. The patent interleaves M FFTs
+of frequency-shifted copies of a block (its paragraph [0060]). We compute one zero-padded FFT, which
+is the same once that formula's exponent has a minus sign and the decimated rate.
 """
 
 import math
@@ -15,29 +16,35 @@ from estimators.sensor import ACC_GRID_HZ, Frame
 BLOCK_HZ = ACC_GRID_HZ
 BLOCK = 8 * BLOCK_HZ
 _LOW_HZ, _HIGH_HZ = 0.8, 5.0  # a sleeper's slow pulse is read from beats, not from here
-_PADDED = 60 * BLOCK_HZ  # one bin for each beat a minute
-_LONGEST_BRIDGE = 5  # samples; a longer gap fails the block
+_FFT_SIZE = 60 * BLOCK_HZ  # one bin for each beat a minute
+_MAX_GAP_SAMPLES = 5  # a gap is filled with the last value for this long, and is NaN after that
+_STATE_SIZE = 7  # the last input, the summed changes, the gap's length, and two delays a biquad
 
 
-_Section = tuple[float, float, float, float]
+_Section = tuple[float, float, float, float]  # b0 (which equals b2), b1 / b0, a1, a2
 
 
-def _section(hz: float, high_pass: bool) -> _Section:
+def _butterworth(hz: float, high_pass: bool) -> _Section:
+    """A second-order Butterworth section, by the bilinear transform.
+
+    It equals `scipy.signal.butter`, which takes too much memory for the service to import.
+    """
     k = math.tan(math.pi * hz / BLOCK_HZ)
     scale = 1 + math.sqrt(2) * k + k * k
-    gain, middle = (1.0, -2.0) if high_pass else (k * k, 2.0)
-    return gain / scale, middle, 2 * (k * k - 1) / scale, (1 - math.sqrt(2) * k + k * k) / scale
+    gain, b1_ratio = (1.0, -2.0) if high_pass else (k * k, 2.0)
+    return gain / scale, b1_ratio, 2 * (k * k - 1) / scale, (1 - math.sqrt(2) * k + k * k) / scale
 
 
-_HIGH_PASS, _LOW_PASS = _section(_LOW_HZ, True), _section(_HIGH_HZ, False)
+_HIGH_PASS, _LOW_PASS = _butterworth(_LOW_HZ, True), _butterworth(_HIGH_HZ, False)
 
 
 @kernel
 def _biquad(value: float, z1: float, z2: float, section: _Section) -> tuple[float, float, float]:
-    gain, middle, a1, a2 = section
-    fed = gain * value
-    out = fed + z1
-    return out, z2 + middle * fed - a1 * out, fed - a2 * out
+    """One sample in transposed direct form II. Returns the output and the two new delays."""
+    gain, b1_ratio, a1, a2 = section
+    scaled = gain * value
+    out = scaled + z1
+    return out, z2 + b1_ratio * scaled - a1 * out, scaled - a2 * out
 
 
 @kernel
@@ -59,7 +66,7 @@ def _filter_into(samples: Floats, state: Floats, blocks: Floats) -> float:
             last, missing = mean, missing + 1 if np.isnan(mean) else 0.0
             value, z1, z2 = _biquad(level, z1, z2, _HIGH_PASS)
             value, z3, z4 = _biquad(value, z3, z4, _LOW_PASS)
-            newest[n] = np.nan if missing > _LONGEST_BRIDGE else value
+            newest[n] = np.nan if missing > _MAX_GAP_SAMPLES else value
             power += newest[n] ** 2
         for i, value in enumerate((last, level, missing, z1, z2, z3, z4)):
             state[row, i] = value
@@ -67,16 +74,16 @@ def _filter_into(samples: Floats, state: Floats, blocks: Floats) -> float:
 
 
 class Blocks:
-    """The last 8 s of each row of light and of acceleration, band-passed; NaN marks a gap."""
+    """The last 8 s of each row of PPG and of acceleration, band-passed; NaN marks a gap."""
 
     def __init__(self, rows: int) -> None:
-        self.light, self.acc = np.zeros((rows, BLOCK)), np.zeros((3, BLOCK))
+        self.ppg, self.acc = np.zeros((rows, BLOCK)), np.zeros((3, BLOCK))
         self.motion_g = 0.0  # RMS over the newest second
-        self._light_state, self._acc_state = np.zeros((rows, 7)), np.zeros((3, 7))
-        self._light_state[:, 0] = self._acc_state[:, 0] = np.nan
+        self._ppg_state, self._acc_state = np.zeros((rows, _STATE_SIZE)), np.zeros((3, _STATE_SIZE))
+        self._ppg_state[:, 0] = self._acc_state[:, 0] = np.nan
 
     def add(self, frame: Frame) -> None:
-        _filter_into(frame.samples, self._light_state, self.light)
+        _filter_into(frame.samples, self._ppg_state, self.ppg)
         if frame.acc is not None:
             power = _filter_into(frame.acc, self._acc_state, self.acc)
             self.motion_g = math.sqrt(power) if power > 0 else 0.0
@@ -84,5 +91,5 @@ class Blocks:
 
 def fine_spectra(blocks: Floats) -> Floats:
     """The magnitude spectrum of each row. Bin `k` is `k` beats a minute."""
-    spectra: Floats = np.abs(np.fft.rfft(blocks, _PADDED))
+    spectra: Floats = np.abs(np.fft.rfft(blocks, _FFT_SIZE))
     return spectra

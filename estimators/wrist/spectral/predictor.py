@@ -1,15 +1,4 @@
-"""The smoothed decision of EP 2954840 [0086]-[0102], between the measured and a predicted rate.
-
-Departures, all because a wrong number is worse than a gap:
-
-- A trusted measurement stands, however far from the line, and only trusted ones teach the line.
-- There is no prediction for a still wrist, before a line is learned from this wearer, or long
-  after the last trusted measurement.
-- A prediction starts from the last trusted rate and eases onto the line, as a heart can stay far
-  from the line for minutes.
-
-`exertion` and `rate_line` hold the patent's predictor and its regression.
-"""
+"""Chooses between the measured heart rate and one predicted from exertion."""
 
 import math
 from collections import deque
@@ -20,21 +9,34 @@ from estimators.wrist.spectral.rate_line import RateLine
 
 TRUSTED = 0.5  # of a trust from 0 to 1
 
-_MARGIN_BPM = 40.0  # G
-_MAX_FALL_BPM, _MAX_RISE_BPM = 10.0, 20.0  # g1 and g2
+_MARGIN_BPM = 40.0  # the patent's G: an untrusted rate further from the prediction is rejected
+_MAX_FALL_BPM, _MAX_RISE_BPM = 10.0, 20.0  # its g1 and g2: more in one second is an outlier
+_MEDIAN_LENGTH = 3  # an outlier is replaced by the median of this many measurements
 _LONGEST_PREDICTION_S = 30
-_EASING_S = 120.0  # about the time a heart takes to settle to a new effort
+_DECAY_S = 120.0  # about the time a heart takes to settle to a new effort
 _LOWEST_BPM, _HIGHEST_BPM = 30.0, 220.0
 
 
 class RatePredictor:
-    """`is_predicted` says that the last result leaned on the prediction."""
+    """Takes each second's acceleration and measured rate, and gives a rate without delay.
+
+    `is_predicted` says that the last result used the prediction. This is the decision stage of EP
+    2954840 (its paragraphs [0086] to [0102]); `exertion.py` and `rate_line.py` hold its predictor
+    and its regression line. Departures, all because a wrong number is worse than a gap:
+
+    - A trusted measurement stands, however far from the line, and the line is fitted to those only.
+    - There is no prediction for a still wrist, before a line is fitted to this wearer, or over 30 s
+      after the last trusted measurement.
+    - A prediction starts from the last trusted rate and decays towards the line, as a heart can
+      stay far from the line for minutes.
+    """
 
     def __init__(self) -> None:
         self.is_predicted = False
         self._exertion = Exertion()
         self._line = RateLine()
-        self._recent: deque[float] = deque(maxlen=3)  # measurements of consecutive seconds
+        # Measurements of consecutive seconds.
+        self._recent: deque[float] = deque(maxlen=_MEDIAN_LENGTH)
         self._result: float | None = None
         self._trusted_bpm = self._trusted_exertion = 0.0
         self._trusted_age_s = math.inf
@@ -47,15 +49,15 @@ class RatePredictor:
         if measured_bpm is None or not math.isfinite(measured_bpm):
             self._recent.clear()
             predicted = self._predict()
-            self._result = None if predicted is None else self._lean_on(predicted)
+            self._result = None if predicted is None else self._move_towards(predicted)
             return self._result
         self._recent.append(measured_bpm)
         if trust >= TRUSTED:
             self._result = self._accept(measured_bpm)
         elif (predicted := self._predict()) and abs(measured_bpm - predicted) > _MARGIN_BPM:
-            self._result = self._lean_on(predicted)
-        elif len(self._recent) == 3 and self._has_jumped() and not was_predicted:
-            self._result = sorted(self._recent)[1]
+            self._result = self._move_towards(predicted)
+        elif len(self._recent) == _MEDIAN_LENGTH and self._has_jumped() and not was_predicted:
+            self._result = sorted(self._recent)[_MEDIAN_LENGTH // 2]
         else:
             self._result = measured_bpm
         return self._result
@@ -78,9 +80,9 @@ class RatePredictor:
         then = self._line.bpm_at(self._trusted_exertion)
         if now is None or then is None:
             return None
-        bpm = now + (self._trusted_bpm - then) * math.exp(-self._trusted_age_s / _EASING_S)
+        bpm = now + (self._trusted_bpm - then) * math.exp(-self._trusted_age_s / _DECAY_S)
         return min(max(bpm, _LOWEST_BPM), _HIGHEST_BPM)
 
-    def _lean_on(self, predicted: float) -> float:
+    def _move_towards(self, predicted: float) -> float:
         self.is_predicted = True
         return predicted if self._result is None else (self._result + predicted) / 2

@@ -1,6 +1,7 @@
-"""The motion compensation of EP 2954840 [0068]-[0077]: unit-energy spectra, subtracted.
+"""Spectral subtraction of motion artefacts, after EP 2954840 (paragraphs [0068] to [0077]).
 
-The patent takes each axis from the light with a weight of 1. Departures:
+The patent scales each spectrum to unit energy, and subtracts each axis of the acceleration from the
+PPG with a weight of 1. Departures:
 
 - The weights grow with the wrist's movement. At unit energy, a still accelerometer's noise would
   count as much as a run, and the heartbeat that it feels would cancel the pulse.
@@ -14,30 +15,30 @@ from estimators.kernel import Floats, kernel
 
 _STILL_G = 0.03  # above sensor noise and the heart's own recoil, both about 0.01 g
 _MOVING_G = 0.2  # a walker's arm swing: from here on, the weights are the patent's
-_KEPT_POWER = 0.04  # a fifth of the magnitude
+_SPECTRAL_FLOOR = 0.04  # the share of its power that a bin keeps: a fifth of the magnitude
 
 
-def subtract_motion(light: Floats, acc: Floats, motion_g: float) -> Floats:
-    """The light's magnitude spectrum without the motion, on its own scale, as a new array.
+def subtract_motion(ppg: Floats, acc: Floats, motion_g: float) -> Floats:
+    """The PPG's magnitude spectrum without the motion, on its own scale, as a new array.
 
     `acc` is 3 x bins, magnitudes over the same bins. `motion_g` is the RMS of the acceleration
     without gravity. Where the motion is not known (NaN), nothing is subtracted.
     """
-    if acc.ndim != 2 or acc.shape[1] != len(light):
-        raise ValueError(f"acc has the shape {acc.shape}. Give axes x {len(light)} bins.")
+    if acc.ndim != 2 or acc.shape[1] != len(ppg):
+        raise ValueError(f"acc has the shape {acc.shape}. Give axes x {len(ppg)} bins.")
     if not motion_g > _STILL_G:
-        return light.copy()
-    return _subtract(light, acc, min(1.0, (motion_g - _STILL_G) / (_MOVING_G - _STILL_G)))
+        return ppg.copy()
+    return _subtract(ppg, acc, min(1.0, (motion_g - _STILL_G) / (_MOVING_G - _STILL_G)))
 
 
 @kernel
-def _subtract(light: Floats, acc: Floats, weight: float) -> Floats:
+def _subtract(ppg: Floats, acc: Floats, weight: float) -> Floats:
     axes, bins = acc.shape
-    result = light.copy()
+    result = ppg.copy()
     energies = np.zeros(axes)
-    light_energy = mean_energy = 0.0
+    ppg_energy = mean_energy = 0.0
     for k in range(bins):
-        light_energy += light[k] ** 2
+        ppg_energy += ppg[k] ** 2
         for axis in range(axes):
             energies[axis] += acc[axis, k] ** 2
             mean_energy += acc[axis, k] ** 2 / axes
@@ -47,6 +48,6 @@ def _subtract(light: Floats, acc: Floats, weight: float) -> Floats:
         share = 0.0
         for axis in range(axes):
             share += acc[axis, k] ** 2 / max(energies[axis], mean_energy)
-        power = light[k] ** 2
-        result[k] = np.sqrt(max(power - weight * share * light_energy, _KEPT_POWER * power))
+        power = ppg[k] ** 2
+        result[k] = np.sqrt(max(power - weight * share * ppg_energy, _SPECTRAL_FLOOR * power))
     return result

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import signal
+from scipy import signal, stats
 
 from estimators.wrist.spectral.exertion import Exertion
 from estimators.wrist.spectral.predictor import RatePredictor
@@ -129,6 +129,16 @@ def test_a_line_needs_five_points_that_fit_and_rise_0112():
     assert line_through(points[:4]).bpm_at(10) is None
     assert line_through([*points, (3, 180)]).bpm_at(10) is None
     assert line_through([(x, 200 - bpm) for x, bpm in points]).bpm_at(10) is None
+
+
+def test_the_line_is_scipy_s_least_squares():
+    exertion = 2.0 * np.arange(10)
+    bpm = 70 + 4 * exertion + np.random.default_rng(0).normal(0, 5, 10)
+    fit = stats.linregress(exertion, bpm)
+    line = line_through(zip(exertion, bpm, strict=True))
+    assert [line.bpm_at(0), line.bpm_at(1)] == pytest.approx(
+        [fit.intercept, fit.intercept + fit.slope]
+    )
 
 
 def test_the_oldest_points_give_way_so_the_line_stays_current_0109():

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter1d
 
 from estimators.wrist.spectral import shaping
-from estimators.wrist.spectral.path import Path
+from estimators.wrist.spectral.path import ViterbiPath
 
 BINS = np.arange(441.0)
 
@@ -13,25 +14,25 @@ def peak(bpm, height=1.0):
 
 def test_the_worked_example():
     rates = [114, 112, 110]
-    path = Path(np.array([23.0, 37, 40]), np.array([0.0, 2, 4, np.inf]), depth=3)
-    scores, heads = [], []
+    path = ViterbiPath(np.array([23.0, 37, 40]), np.array([0.0, 2, 4, np.inf]), depth=3)
+    scores, best_bins = [], []
     for rewards in ([23.0, 39, 38], [26.0, 37, 37], [24.0, 40, 36]):
         path.extend(np.array(rewards))
         scores.append(path.scores.tolist())
-        heads.append(rates[path.head])
+        best_bins.append(rates[path.best_bin])
     assert scores == [[59, 77, 78], [101, 114, 115], [136, 154, 151]]
-    assert heads == [110, 110, 112]
+    assert best_bins == [110, 110, 112]
     assert [rates[index] for index in reversed(path.trace_back())] == [110, 112, 112, 112]
 
 
 def test_the_path_passes_a_brief_tall_peak_but_joins_a_lasting_one():
-    path = Path(np.zeros(441), np.array([0.0, 0.1, 0.2, 5.0]), depth=4)
-    heads = []
+    path = ViterbiPath(np.zeros(441), np.array([0.0, 0.1, 0.2, 5.0]), depth=4)
+    best_bins = []
     for second in range(30):
         path.extend(peak(70) + peak(140, 2.0 * (second in (8, 9) or second >= 20)))
-        heads.append(path.head)
-    assert set(heads[:24]) == {70}
-    assert heads[-1] == 140
+        best_bins.append(path.best_bin)
+    assert set(best_bins[:24]) == {70}
+    assert best_bins[-1] == 140
     assert len(path.trace_back()) == 5
 
 
@@ -43,12 +44,18 @@ def test_a_motion_peak_is_bridged_between_its_minima_and_the_pulse_is_left():
     assert cleaned[90:130] == pytest.approx(light[90:130])
 
 
-def test_the_harmonic_lifts_the_fundamental_over_a_taller_stranger():
+def test_the_harmonic_lifts_the_fundamental_over_a_taller_unrelated_peak():
     assert shaping.with_harmonic(peak(80, 0.9) + peak(160, 0.5) + peak(120)).argmax() == 80
 
 
 def test_smoothing_keeps_a_peak_s_place_and_lowers_a_lone_spike():
     assert shaping.smoothed(peak(80) + 2.0 * (BINS == 120)).argmax() == 80
+
+
+def test_smoothing_is_scipy_s_gaussian_filter():
+    spectrum = np.random.default_rng(0).random(len(BINS))
+    expected = gaussian_filter1d(spectrum, 1.5, mode="constant", radius=4)
+    assert shaping.smoothed(spectrum) == pytest.approx(expected)
 
 
 def test_peak_boost_raises_only_the_local_maxima_by_a_fifth():

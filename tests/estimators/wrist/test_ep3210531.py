@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from estimators.wrist.bands import CONFIRMED, DENIED, UNHEARD, DarkLevel, hear_witness
-from tests.estimators.wrist.made_light import (
+from estimators.wrist.bands import CONFIRMED, REJECTED, UNCHECKED, DarkLevel, check_coincidence
+from tests.estimators.wrist.simulated_light import (
     analyse,
     band_noise,
     light,
@@ -19,13 +19,13 @@ def verdicts(other_edges, hole=slice(0)):
     slope, other = np.zeros((2, 800))
     slope[EDGES], other[other_edges] = 1, -40  # the bands differ in gain and direction
     other[hole] = np.nan
-    result = np.full(len(EDGES), UNHEARD)
-    hear_witness(slope, EDGES, other, other_edges, result)
+    result = np.full(len(EDGES), UNCHECKED)
+    check_coincidence(slope, EDGES, other, other_edges, result)
     return result.tolist()
 
 
 @pytest.mark.parametrize(
-    ("lag_ms", "verdict"), [(-120, DENIED), (-100, CONFIRMED), (100, CONFIRMED), (120, DENIED)]
+    ("lag_ms", "verdict"), [(-120, REJECTED), (-100, CONFIRMED), (100, CONFIRMED), (120, REJECTED)]
 )
 def test_0039_an_edge_needs_one_in_the_other_band_within_100_ms(lag_ms, verdict):
     other = EDGES.copy()
@@ -33,9 +33,9 @@ def test_0039_an_edge_needs_one_in_the_other_band_within_100_ms(lag_ms, verdict)
     assert verdicts(other) == [CONFIRMED] * 3 + [verdict] + [CONFIRMED] * 12
 
 
-def test_a_band_denies_nothing_where_it_has_a_gap_or_another_rhythm():
-    assert verdicts(np.delete(EDGES, 3), slice(160, 190))[3] == UNHEARD
-    assert set(verdicts(np.arange(10, 800, 37))) == {UNHEARD}
+def test_a_band_rejects_nothing_where_it_has_a_gap_or_another_rhythm():
+    assert verdicts(np.delete(EDGES, 3), slice(160, 190))[3] == UNCHECKED
+    assert set(verdicts(np.arange(10, 800, 37))) == {UNCHECKED}
 
 
 def false_and_missed(found, beats):

@@ -9,7 +9,7 @@ from estimators.events import Beat, State
 from estimators.feeds import SampleFeed
 from estimators.sensor import rate_from_beats
 from estimators.wrist.pulses import PulseReader
-from tests.estimators.wrist.made_light import (
+from tests.estimators.wrist.simulated_light import (
     RATE_HZ,
     STAGES,
     analyse,

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import signal
 
 from estimators.events import AfEpisode, HeartRate, SensorSecond, State
 from estimators.monitor import Monitor
@@ -49,7 +50,18 @@ def test_the_band_pass_keeps_a_pulse_and_drops_offset_and_breathing(hz, low, hig
     blocks, wave = Blocks(1), 1e4 + np.sin(2 * np.pi * hz * np.arange(2000) / 100)
     for second, samples in enumerate(wave.reshape(-1, 1, 100)):
         blocks.add(Frame(second + 1, samples, np.zeros((1, 100))))
-    assert low <= abs(blocks.light).max() < high
+    assert low <= abs(blocks.ppg).max() < high
+
+
+def test_the_band_pass_is_scipy_s_butterworth():
+    blocks, samples = Blocks(1), np.random.default_rng(0).normal(size=2000)
+    for second, row in enumerate(samples.reshape(-1, 1, 100)):
+        blocks.add(Frame(second + 1, row, np.zeros((1, 100))))
+    decimated = samples.reshape(-1, 4).mean(axis=1)
+    high_pass = signal.butter(2, 0.8, "highpass", fs=25, output="sos")
+    low_pass = signal.butter(2, 5, "lowpass", fs=25, output="sos")
+    expected = signal.sosfilt(np.r_[high_pass, low_pass], decimated - decimated[0])
+    assert blocks.ppg[0] == pytest.approx(expected[-200:], abs=1e-12)
 
 
 @pytest.mark.parametrize(("column", "limit"), [("bpm", 0.6), ("live_bpm", 1.0)])
@@ -62,7 +74,7 @@ def test_the_rate_is_followed_from_rest_through_a_run_and_back_without_a_jump(co
     assert not any(isinstance(event, AfEpisode) for event in events)
 
 
-def test_without_the_regression_the_stride_wins():
+def test_without_the_regression_the_cadence_is_taken_for_the_pulse():
     shown = rates(run(pulse(TRUE_BPM), RUNNING, Options().wrist_stages - {"regression"}))
     assert np.nanmean(abs(shown - TRUE_BPM[::HZ])[70:170]) > 10
 

@@ -5,9 +5,9 @@ import pytest
 
 from estimators.events import State
 from estimators.feeds import SampleFeed
-from estimators.wrist.motion import Motion, MotionJudge
+from estimators.wrist.motion import Motion, MotionClassifier
 from estimators.wrist.pulses import PulseReader
-from tests.estimators.wrist.made_light import (
+from tests.estimators.wrist.simulated_light import (
     RATE_HZ,
     STAGES,
     analyse,
@@ -33,15 +33,15 @@ MOTIONS = {
     ("motion", "transition_s"), [(Motion.ACTIVITY, 8), (Motion.POSTURE, 3), (Motion.ADJACENT, 1)]
 )
 def test_each_class_is_told_apart_and_has_its_own_transition(motion, transition_s):
-    judge = MotionJudge()
+    classifier = MotionClassifier()
     for second, acc in enumerate([second_of(), *MOTIONS[motion]], 1):
-        judge.add(second, acc)
-    assert judge.motion is motion
+        classifier.add(second, acc)
+    assert classifier.motion is motion
     still = second_of(gravity=TURNED if motion is Motion.POSTURE else LEVEL)
     for later in range(1, 11):
-        judge.add(second + later, still)
-        assert judge.motion is None
-    weights = np.array([judge.weight_at(second - 0.5 + later) for later in range(11)])
+        classifier.add(second + later, still)
+        assert classifier.motion is None
+    weights = np.array([classifier.weight_at(second - 0.5 + later) for later in range(11)])
     assert (np.diff(weights[: transition_s + 2]) > 0).all()
     assert (weights < 1).sum() == 1 + transition_s
 
@@ -69,15 +69,15 @@ def test_fig_5_intervals_are_discarded_until_activity_has_settled():
     assert {beat.interval_ms for beat in between(found, 20, 39.8)} == {None}
     assert all(beat.interval_ms for beat in between(found, 43, 60))
     assert found.seconds[37].state is State.MOVING
-    heedless, _ = analyse(ppg=signal, acc_x=acc, without=["motion_classes"])
-    assert all(beat.interval_ms for beat in between(heedless, 20, 60))
+    ungated, _ = analyse(ppg=signal, acc_x=acc, without=["motion_classes"])
+    assert all(beat.interval_ms for beat in between(ungated, 20, 60))
 
 
 def test_the_transition_grows_with_the_activity():
-    judge = MotionJudge()
+    classifier = MotionClassifier()
     for second in range(1, 301):
-        judge.add(second, second_of(0.5))
-    assert sum(judge.weight_at(300.5 + later) < 1 for later in range(60)) == 40
+        classifier.add(second, second_of(0.5))
+    assert sum(classifier.weight_at(300.5 + later) < 1 for later in range(60)) == 40
 
 
 def test_a_long_run_is_not_taken_for_a_sensor_that_is_off():

@@ -50,7 +50,7 @@ def share_near(times_s, others_s, tolerance_s):
 
 
 def pulses_without_breathing(seed, *, waves=0.0, irregular=False, duration_s=600):
-    """Pulses that jitter at random. `waves` sizes a swing of the vessels at 3 a minute."""
+    """Pulses that jitter at random. `waves` scales a vasomotor wave at 3 a minute."""
     rng = np.random.default_rng(seed)
     count = duration_s * 2
     intervals_s = rng.uniform(0.5, 1.1, count) if irregular else rng.normal(0.9, 0.01, count)
