@@ -1,4 +1,4 @@
-"""Labelled examples for the AF network: real intervals, as recorded and as a sensor spoils them."""
+"""Labelled examples for the AF network: real intervals, as recorded and with data augmentation."""
 
 import json
 from dataclasses import dataclass
@@ -9,12 +9,14 @@ from numpy.typing import NDArray
 
 from estimators.intervals import LONGEST_MS, SHORTEST_MS
 from estimators.kernel import Floats
-from estimators.rhythm.features import describe
+from estimators.rhythm.features import extract_features
 
 Mask = NDArray[np.bool_]
 
 _SHORTEST_RUN_S = 30.0  # shorter runs of AF, and shorter breaks in it, are not judged
-_EXCERPT_BEATS = 300
+_MOMENTS_PER_ROOT_S = 12  # a record gives this many examples times the square root of its length
+_MOMENTS_FOR_AN_EXCERPT = 16  # and one augmented excerpt for every so many of those
+_EXCERPT_BEATS, _EXCERPT_MOMENTS = 300, 12
 
 
 @dataclass
@@ -59,37 +61,44 @@ def features_at(
         trusted &= kept
     index = np.arange(len(trusted))
     run = (index - np.maximum.accumulate(np.where(trusted, -1, index)) - 1).astype(np.float64)
-    return describe(beats_s[1:][trusted], np.log(intervals_s[trusted]), run[trusted], moments_s)
+    return extract_features(
+        beats_s[1:][trusted], np.log(intervals_s[trusted]), run[trusted], moments_s
+    )
 
 
 def examples(record: Record, rng: np.random.Generator) -> tuple[Floats, Mask]:
     """Features and labels. The count grows slowly with the length, so every person matters."""
-    count = int(12 * record.duration_s**0.5)
+    count = int(_MOMENTS_PER_ROOT_S * record.duration_s**0.5)
     moments_s = np.sort(rng.uniform(0, record.duration_s, count))
     parts = [(*features_at(record.beats_s, moments_s), moments_s)]
-    for _ in range(count // 16):
+    for _ in range(count // _MOMENTS_FOR_AN_EXCERPT):
         first = rng.integers(max(len(record.beats_s) - _EXCERPT_BEATS, 1))
         true_s = record.beats_s[first : first + _EXCERPT_BEATS]
         changed_s = _vary_heart(true_s, not inside(true_s, record.af).any(), rng)
-        moments_s = np.sort(rng.uniform(true_s[0], true_s[-1], 12))
-        seen_s, kept = _spoil(changed_s, rng)
+        moments_s = np.sort(rng.uniform(true_s[0], true_s[-1], _EXCERPT_MOMENTS))
+        seen_s, kept = _add_sensor_errors(changed_s, rng)
         parts.append(
             (*features_at(seen_s, np.interp(moments_s, true_s, changed_s), kept), moments_s)
         )
-    features, verdicts, times_s = (np.concatenate(column) for column in zip(*parts, strict=True))
+    features, irregularity, times_s = (
+        np.concatenate(column) for column in zip(*parts, strict=True)
+    )
     is_af, counts = record.labels(times_s)
-    used = counts & ~np.isnan(verdicts)
+    used = counts & ~np.isnan(irregularity)
     return features[used], is_af[used]
 
 
 def _vary_heart(beats_s: Floats, sinus: bool, rng: np.random.Generator) -> Floats:
-    """Another sleeper's heart: slower or faster, with more sway from breathing, or early beats."""
+    """Another sleeper's heart: another rate, more sinus arrhythmia, or premature beats.
+
+    The numbers are the probability of each change, and the range that its size is drawn from.
+    """
     intervals_s = np.diff(beats_s) * rng.uniform(0.85, 1.35)
     if rng.random() < 0.2:  # the recordings have little slow AF, and a sleeper's often is
         intervals_s *= rng.uniform(0.9, 1.45) / intervals_s.mean()
     count = len(intervals_s)
     change = np.abs(np.diff(np.log(intervals_s))).mean()
-    if sinus and 0.02 < change < 0.09 and rng.random() < 0.7:  # a young heart swings this widely
+    if sinus and 0.02 < change < 0.09 and rng.random() < 0.7:  # as variable as a young heart
         usual_s = np.median(intervals_s)
         gain = min(rng.uniform(0.09, 0.18) / change, 4)
         intervals_s = usual_s * ((intervals_s / usual_s) ** gain).clip(0.5, 2)
@@ -108,19 +117,22 @@ def _vary_heart(beats_s: Floats, sinus: bool, rng: np.random.Generator) -> Float
     return np.asarray(np.r_[0, intervals_s.cumsum()])
 
 
-def _spoil(beats_s: Floats, rng: np.random.Generator) -> tuple[Floats, Mask]:
+def _add_sensor_errors(beats_s: Floats, rng: np.random.Generator) -> tuple[Floats, Mask]:
     """Beats as a bed or wrist sensor gives them: jittered, misplaced, missed, extra, withheld."""
 
-    def some(count: int, chance: float, most: float) -> Mask:
+    def random_mask(count: int, chance: float, most: float) -> Mask:
+        """With probability `chance`, a random share of up to `most` of the items; else none."""
         return rng.random(count) < (rng.uniform(0, most) if rng.random() < chance else 0)
 
     count = len(beats_s)
     beats_s = beats_s + rng.normal(0, 0.03 * rng.random() ** 2, count)
-    beats_s += some(count, 0.35, 0.2) * rng.normal(0, rng.uniform(0.04, 0.15), count)
-    extra_s = beats_s[some(count, 0.1, 0.05)]
-    beats_s = beats_s[~some(count, 0.15, 0.08)]
+    beats_s += random_mask(count, 0.35, 0.2) * rng.normal(0, rng.uniform(0.04, 0.15), count)
+    extra_s = beats_s[random_mask(count, 0.1, 0.05)]
+    beats_s = beats_s[~random_mask(count, 0.15, 0.08)]
     beats_s = np.sort(np.r_[beats_s, extra_s + rng.uniform(0.25, 0.6, len(extra_s))])
     intervals_s = np.diff(beats_s)
-    doubted = some(len(intervals_s), 0.5, 0.18)
-    doubted |= some(len(intervals_s), 0.25, 0.9) & (intervals_s < 0.8 * np.median(intervals_s))
-    return beats_s, ~(doubted | np.roll(doubted, 1))  # a doubted beat costs both its intervals
+    withheld = random_mask(len(intervals_s), 0.5, 0.18)
+    withheld |= random_mask(len(intervals_s), 0.25, 0.9) & (
+        intervals_s < 0.8 * np.median(intervals_s)
+    )
+    return beats_s, ~(withheld | np.roll(withheld, 1))  # a withheld beat costs both its intervals

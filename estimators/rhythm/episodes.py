@@ -7,30 +7,35 @@ from estimators.events import AfEpisode, Event, OngoingAf, RhythmJudged
 
 STEP_S = 5
 SHORTEST_EPISODE_S = 30
-LONGEST_BRIDGE_S = 40  # a turn in bed and the settling after it
-_LONGEST_DOUBT_S = 75
+MAX_GAP_S = 40  # an unreadable gap up to this is bridged: a turn in bed and the settling after it
+_MAX_UNDECIDED_S = 75  # after this, a step takes the state that leads, however narrowly
 _JUDGED_PIECE_S = 30  # judged time is reported as it passes, in pieces that fit the epochs
-LAG_S = _LONGEST_DOUBT_S + LONGEST_BRIDGE_S + SHORTEST_EPISODE_S
+LAG_S = _MAX_UNDECIDED_S + MAX_GAP_S + SHORTEST_EPISODE_S
 
-_MOST_EVIDENCE = 4.0  # steps share intervals, so none may count as certain
-_SWITCH_COST = 12.0  # an episode must earn twice this: six steps that are nearly sure
-# AF lasts and comes back, while a first alarm on a healthy night costs most.
-_FIRST_PRIOR = -0.3  # added to the log odds
-_RECENT_PRIOR = 1.5  # added instead during an episode and soon after
+_MAX_LOG_ODDS = 4.0  # of one step; neighbouring steps share intervals, so are not independent
+_SWITCH_COST = 12.0  # in log odds; an episode pays it twice, which takes six steps at the maximum
+# Added to each step's log odds. AF tends to last and to come back, while a false alarm on a night
+# without AF does the most harm.
+_FIRST_PRIOR = -0.3
+_RECENT_PRIOR = 1.5  # in its place, during an episode and for `_RECENT_S` after
 _RECENT_S = 600
-MEMORY_S = _RECENT_S + 300  # with room for the lag: what came before this bears on no verdict
+MEMORY_S = _RECENT_S + 300  # older beats affect no decision; the 300 s cover the detector's lag
 
 
 class EpisodeTracker:
-    """Finds the best path through two states, AF and not, with a bounded delay (Viterbi).
+    """A Viterbi decoder over two states, AF and not AF, with a bounded delay.
 
-    With two states, all steps in doubt are decided once one state leads by the cost of a switch.
+    It takes the log odds of each 5 s step, and appends events at most `LAG_S` behind. With two
+    states, it is enough to keep the difference of their scores. Once that reaches the cost of a
+    switch, both survivor paths run through the leading state, which decides all waiting steps.
     """
 
     def __init__(self) -> None:
         self.settled_s = 0.0
-        self._lead = -_SWITCH_COST / 2  # of AF; a stream may well begin in it
-        self._in_doubt: deque[tuple[int, float]] = deque()
+        # AF's score less the other state's. It starts only half a switch behind, since a stream may
+        # well begin in AF.
+        self._af_margin = -_SWITCH_COST / 2
+        self._undecided: deque[tuple[int, float]] = deque()
         self._judged_from_s: float | None = None  # not yet reported
         self._judged_until_s = -math.inf
         self._onset_s: float | None = None
@@ -47,32 +52,32 @@ class EpisodeTracker:
 
     def step(self, start_s: int, log_odds: float, events: list[Event]) -> None:
         """Take the step from `start_s`, which is unreadable if `log_odds` is NaN."""
-        self._in_doubt.append((start_s, log_odds))
+        self._undecided.append((start_s, log_odds))
         if not math.isnan(log_odds):
             prior = _RECENT_PRIOR if start_s - self._last_af_s < _RECENT_S else _FIRST_PRIOR
-            evidence = min(max(log_odds + prior, -_MOST_EVIDENCE), _MOST_EVIDENCE)
-            self._lead = min(max(self._lead, -_SWITCH_COST), _SWITCH_COST) + evidence
-        sure = abs(self._lead) >= _SWITCH_COST
-        while len(self._in_doubt) > (0 if sure else _LONGEST_DOUBT_S // STEP_S):
-            self._decide(*self._in_doubt.popleft(), events)
+            evidence = min(max(log_odds + prior, -_MAX_LOG_ODDS), _MAX_LOG_ODDS)
+            self._af_margin = min(max(self._af_margin, -_SWITCH_COST), _SWITCH_COST) + evidence
+        decided = abs(self._af_margin) >= _SWITCH_COST
+        while len(self._undecided) > (0 if decided else _MAX_UNDECIDED_S // STEP_S):
+            self._decide(*self._undecided.popleft(), events)
 
     def finish(self, events: list[Event]) -> None:
-        while self._in_doubt:
-            self._decide(*self._in_doubt.popleft(), events)
-        self._break_off(events)
+        while self._undecided:
+            self._decide(*self._undecided.popleft(), events)
+        self._end_judged_span(events)
         self.settled_s = self.end_s
 
     def _decide(self, start_s: int, log_odds: float, events: list[Event]) -> None:
         end_s = min(float(start_s + STEP_S), self.end_s)
         if math.isnan(log_odds):
-            if end_s - self._judged_until_s > LONGEST_BRIDGE_S:
-                self._break_off(events)
+            if end_s - self._judged_until_s > MAX_GAP_S:
+                self._end_judged_span(events)
                 self.settled_s = end_s
             return
-        if self._lead > 0:
+        if self._af_margin > 0:
             if self._onset_s is None:
                 self._onset_s, self._likelihood_sum, self._steps = float(start_s), 0.0, 0
-            self._likelihood_sum += 0.5 + 0.5 * math.tanh(log_odds / 2)
+            self._likelihood_sum += 0.5 + 0.5 * math.tanh(log_odds / 2)  # the logistic function
             self._steps += 1
         elif self._onset_s is not None:
             self._close_episode(events)
@@ -81,7 +86,7 @@ class EpisodeTracker:
         self._judged_until_s = end_s
         if self.open_since_s is not None:
             self._last_af_s = end_s
-            if not self._announced or self._has_a_piece(end_s):
+            if not self._announced or self._has_whole_piece(end_s):
                 self._announced = True
                 events.append(OngoingAf(self.open_since_s, end_s, self._likelihood))
         elif self._onset_s is not None:
@@ -93,12 +98,12 @@ class EpisodeTracker:
     def _likelihood(self) -> float:
         return self._likelihood_sum / self._steps
 
-    def _has_a_piece(self, until_s: float) -> bool:
+    def _has_whole_piece(self, until_s: float) -> bool:
         """Whether a whole piece of judged time before `until_s` is still to be reported."""
         return self._judged_from_s is not None and _piece_end_s(self._judged_from_s) <= until_s
 
     def _report_judged(self, until_s: float, events: list[Event]) -> None:
-        while self._judged_from_s is not None and self._has_a_piece(until_s):
+        while self._judged_from_s is not None and self._has_whole_piece(until_s):
             edge_s = _piece_end_s(self._judged_from_s)
             events.append(RhythmJudged(self._judged_from_s, edge_s))
             self.settled_s = self._judged_from_s = edge_s
@@ -108,7 +113,8 @@ class EpisodeTracker:
             events.append(AfEpisode(self.open_since_s, self._judged_until_s, self._likelihood))
         self._onset_s, self._announced = None, False
 
-    def _break_off(self, events: list[Event]) -> None:
+    def _end_judged_span(self, events: list[Event]) -> None:
+        """End the episode and the judged time, at a long gap or at the end of the stream."""
         self._close_episode(events)
         self._report_judged(self._judged_until_s, events)
         if self._judged_from_s is not None and self._judged_from_s < self._judged_until_s:

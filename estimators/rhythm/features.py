@@ -1,43 +1,50 @@
-"""Markov-model, entropy and variability features of beat intervals (WO 2017/178592).
+"""Markov-model, entropy and variability features of beat intervals, after WO 2017/178592.
 
-The patent names the three families and no formulas. Ours work on log intervals, so they hold at
-any heart rate, and count likeness softly, so they do not depend on a device's time resolution.
+The patent names the three families and gives no formulas. Ours work on log intervals, so they hold
+at any heart rate. Most compare intervals by a smooth similarity in place of a threshold, so they do
+not depend on a device's time resolution. The network's weights are fitted to these features: after
+a change to one, run `scripts/train_af.py`.
+
+Throughout, `x` holds log intervals, and `run[i]` counts the intervals that precede `x[i]` without a
+gap. A difference of 0.05 in `x` is about 5% of the interval.
 """
 
 import math
 
 import numpy as np
 
-from estimators.kernel import Floats, kernel
+from estimators.kernel import Floats, Ints, kernel
+from estimators.rhythm.screening import screen
 
 REACH_S = 40.0  # no interval further than this from a moment counts towards it
-WINDOWS = (12, 32, 80)  # in intervals: the short one dates a change, the long one is sure of it
+_NEAR_S = 5.0  # a moment is unreadable unless some interval ends within this of it
+WINDOWS = (12, 32, 80)  # in intervals: the short one times a change, the long one has least noise
 PER_WINDOW = 40
 FEATURE_COUNT = PER_WINDOW * len(WINDOWS)
+# Where each group starts among a window's features. The variability features come first.
+_MARKOV_AT, _FIXED_ENTROPY_AT, _SCALED_ENTROPY_AT, _PATTERNS_AT = 18, 27, 30, 33
 
-_TOLERANCES = (0.015, 0.05, 0.15)  # timing noise, sinus variation, a premature beat
+_FINE, _MEDIUM, _COARSE = 0.015, 0.05, 0.15  # timing noise, sinus variation, a premature beat
 _LAGS = 4  # bigeminy, trigeminy and quadrigeminy repeat within this many beats
 _LONGEST_PATTERN = 8  # in beats; also about the slowest breath
+_MIN_PAIRS_AT_LONG_LAG = 3
 _CLASS_EDGE = 0.08  # an interval this far from the median is short or long
-
-_NEAR_S = 5.0  # a moment further than this from every interval is unreadable
-_FEWEST_PAIRS = 16
-# Where a sensor loses more than this, what it keeps is often wrong too.
-_LEAST_COVERAGE = 0.6
-# False detections come at random: their intervals differ from each other by more than AF's do.
-_WILDEST_CHANGE = 0.45
-_LEAST_CHANGE = 0.025  # in AF most intervals differ from the one before by far more
-_LEAST_CHANGING_SHARE = 0.4
+_ENTROPY_TOLERANCE = 0.03  # sample entropy is taken at this tolerance,
+_ENTROPY_SPREAD_SHARE = 0.4  # and at this share of the interquartile range
+_MAX_DEVIATION = 0.5  # from the median; limits the effect of one missed or extra beat
+# These keep logarithms and ratios finite for a perfectly regular rhythm.
+_PSEUDOCOUNT, _SPREAD_FLOOR, _POWER_FLOOR, _CHANGE_POWER_FLOOR = 0.25, 0.01, 1e-4, 1e-3
 
 
 @kernel
-def _likeness(difference: float, tolerance: float) -> float:
+def _similarity(difference: float, tolerance: float) -> float:
+    """1 for no difference, and a half at `tolerance`."""
     return tolerance * tolerance / (tolerance * tolerance + difference * difference)
 
 
 @kernel
 def _log_odds(total: float, count: float) -> float:
-    return math.log((total + 0.25) / (count - total + 0.25))
+    return math.log((total + _PSEUDOCOUNT) / (count - total + _PSEUDOCOUNT))
 
 
 @kernel
@@ -55,17 +62,21 @@ def _quartiles(x: Floats, ordered: Floats) -> tuple[float, float]:
 
 @kernel
 def _variability(x: Floats, run: Floats, median: float, spread: float, out: Floats) -> None:
-    """18 values: how alike intervals are at each lag. In AF the lag makes no difference."""
+    """18 values on how alike intervals are at each lag. In AF the lag makes no difference.
+
+    Lags 1 to 4 each give the similarity at three tolerances, and the autocorrelation. Then come the
+    best medium similarity at the longer lags (failing that, lag 4's), and the log of the spread.
+    """
     best = -math.inf
     for lag in range(1, _LONGEST_PATTERN + 1):
         later, later_run = x[lag:], run[lag:]  # slices and no branches, so the loop vectorises
-        count, fine, middle, coarse, product, power = 0.0, 0.0, 0.0, 0.0, 0.0, 1e-4
+        count, fine, middle, coarse, product, power = 0.0, 0.0, 0.0, 0.0, 0.0, _POWER_FLOOR
         for i in range(len(later)):
             unbroken = 1.0 if later_run[i] >= lag else 0.0
             count += unbroken
-            fine += unbroken * _likeness(later[i] - x[i], _TOLERANCES[0])
-            middle += unbroken * _likeness(later[i] - x[i], _TOLERANCES[1])
-            coarse += unbroken * _likeness(later[i] - x[i], _TOLERANCES[2])
+            fine += unbroken * _similarity(later[i] - x[i], _FINE)
+            middle += unbroken * _similarity(later[i] - x[i], _MEDIUM)
+            coarse += unbroken * _similarity(later[i] - x[i], _COARSE)
             now = min(max(later[i] - median, -spread), spread)
             before = min(max(x[i] - median, -spread), spread)
             product += unbroken * now * before
@@ -75,15 +86,15 @@ def _variability(x: Floats, run: Floats, median: float, spread: float, out: Floa
             out[4 * lag - 3] = _log_odds(middle, count)
             out[4 * lag - 2] = _log_odds(coarse, count)
             out[4 * lag - 1] = product / power
-        elif count >= 3:
+        elif count >= _MIN_PAIRS_AT_LONG_LAG:
             best = max(best, _log_odds(middle, count))
     out[16] = best if best > -math.inf else out[13]
-    out[17] = math.log(spread + 0.01)
+    out[17] = math.log(spread + _SPREAD_FLOOR)
 
 
 @kernel
 def _markov(x: Floats, run: Floats, median: float, out: Floats) -> None:
-    """9 values: the shares of the steps between short, usual and long intervals."""
+    """9 values: the root of each transition's share, among short, usual and long intervals."""
     steps, before = 1.0, 0
     for k in range(9):
         out[k] = 0.0
@@ -99,17 +110,20 @@ def _markov(x: Floats, run: Floats, median: float, out: Floats) -> None:
 
 @kernel
 def _entropy(x: Floats, run: Floats, tolerance: float, out: Floats) -> None:
-    """3 values: how often intervals match, and how often the one and two before then do too."""
+    """3 values, as in sample entropy: the log odds that runs of 1, 2 and 3 intervals match.
+
+    The last two are conditional on a match of the run that is one shorter.
+    """
     pairs, ones, twos, triples, threes = 0, 0, 0, 0, 0
     for i in range(3, len(x)):
         if run[i] < 1:
             continue
-        newest, middle, oldest, deep = x[i], x[i - 1], x[i - 2], run[i] >= 2
+        newest, middle, oldest, has_triple = x[i], x[i - 1], x[i - 2], run[i] >= 2
         for j in range(i - 2):
             paired = run[j + 2] >= 1
             one = paired & (abs(newest - x[j + 2]) < tolerance)
             two = one & (abs(middle - x[j + 1]) < tolerance)
-            triple = two & deep & (run[j + 2] >= 2)
+            triple = two & has_triple & (run[j + 2] >= 2)
             pairs += paired
             ones += one
             twos += two
@@ -121,80 +135,45 @@ def _entropy(x: Floats, run: Floats, tolerance: float, out: Floats) -> None:
 
 
 @kernel
-def _shape(x: Floats, run: Floats, median: float, out: Floats) -> None:
-    """7 values: the marks of sinus rhythm under premature, misplaced or breathing-linked beats."""
-    count, turns, smooth, calm, large, repaid, skew, power = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1e-3
+def _sinus_patterns(x: Floats, run: Floats, median: float, out: Floats) -> None:
+    """7 values that mark sinus rhythm with premature, misplaced or breathing-linked beats.
+
+    In order: whether successive changes keep their sign; how often they are equal; how often both
+    are small; how often a large change is compensated, so that the two intervals average to the
+    median; the skew of the changes; the mean's distance above the median; and the median.
+    """
+    count = same_sign = smooth = small = large = compensated = skew = 0.0
+    power = _CHANGE_POWER_FLOOR
     for i in range(2, len(x)):
         if run[i] < 2:
             continue
         first, second = x[i - 1] - x[i - 2], x[i] - x[i - 1]
         count += 1
-        turns += first * second / (abs(first * second) + _TOLERANCES[0] ** 2)
-        smooth += _likeness(second - first, _TOLERANCES[1])
-        calm += _likeness(max(abs(first), abs(second)), 2 * _TOLERANCES[0])
-        jump = 1 - _likeness(second, _TOLERANCES[2])
+        same_sign += first * second / (abs(first * second) + _FINE**2)
+        smooth += _similarity(second - first, _MEDIUM)
+        small += _similarity(max(abs(first), abs(second)), 2 * _FINE)
+        jump = 1 - _similarity(second, _COARSE)
         large += jump
         pair = (x[i] + x[i - 1]) / 2 + second * second / 8  # about the log of their mean
-        repaid += jump * _likeness(pair - median, 2 * _TOLERANCES[0])
+        compensated += jump * _similarity(pair - median, 2 * _FINE)
         skew += second * abs(second)
         power += second * second
     above = 0.0
     for i in range(len(x)):
-        above += min(max(x[i] - median, -0.5), 0.5)
-    out[0] = turns / (count + 1)
+        above += min(max(x[i] - median, -_MAX_DEVIATION), _MAX_DEVIATION)
+    out[0] = same_sign / (count + 1)
     out[1] = _log_odds(smooth, count)
-    out[2] = _log_odds(calm, count)
-    out[3] = _log_odds(repaid, large)
+    out[2] = _log_odds(small, count)
+    out[3] = _log_odds(compensated, large)
     out[4] = skew / power
     out[5] = above / len(x)
     out[6] = median
 
 
 @kernel
-def _readable(t_s: Floats, x: Floats, run: Floats) -> bool:
-    """One hole is forgiven: a turn in bed says nothing against the beats on either side."""
-    pairs, covered_s, hole_s = 0, 0.0, 0.0
-    for i in range(1, len(x)):
-        pairs += run[i] > 0
-        interval_s = math.exp(x[i])
-        covered_s += interval_s
-        hole_s = max(hole_s, t_s[i] - t_s[i - 1] - interval_s)
-    span_s = t_s[-1] - t_s[0] - hole_s
-    return bool(pairs >= _FEWEST_PAIRS and covered_s >= _LEAST_COVERAGE * span_s)
-
-
-@kernel
-def _wild(x: Floats) -> bool:
-    """At every short lag, because bigeminy and trigeminy change this much at some."""
-    for lag in range(1, _LAGS):
-        total = 0.0
-        for i in range(lag, len(x)):
-            total += abs(x[i] - x[i - lag])
-        if total < _WILDEST_CHANGE * (len(x) - lag):
-            return False
-    return True
-
-
-@kernel
-def _irregular(x: Floats, run: Floats) -> bool:
-    pairs, changes = 0, 0
-    for i in range(1, len(x)):
-        if run[i] > 0:
-            pairs += 1
-            changes += abs(x[i] - x[i - 1]) > _LEAST_CHANGE
-    return changes >= _LEAST_CHANGING_SHARE * pairs
-
-
-@kernel
-def describe(t_s: Floats, x: Floats, run: Floats, moments_s: Floats) -> tuple[Floats, Floats]:
-    """A row of features for each of the ascending moments, and a verdict on each row.
-
-    An interval ends at `t_s`, lasts exp(`x`) seconds and follows `run` others without a break.
-    The verdict is NaN if too little is readable, 0 if the rhythm is too even for AF, and else 1.
-    """
-    features = np.zeros((len(moments_s), FEATURE_COUNT))
-    verdicts = np.zeros(len(moments_s))
-    ordered = np.zeros(WINDOWS[-1])
+def _window_bounds(t_s: Floats, moments_s: Floats) -> Ints:
+    """The first and end index of each moment's windows; all 0 if no interval is near it."""
+    bounds = np.zeros((len(moments_s), len(WINDOWS), 2), np.int64)
     first, centre, last = 0, 0, 0
     for row in range(len(moments_s)):
         moment_s = moments_s[row]
@@ -206,23 +185,40 @@ def describe(t_s: Floats, x: Floats, run: Floats, moments_s: Floats) -> tuple[Fl
             last += 1
         near = centre < last and t_s[centre] - moment_s < _NEAR_S
         near = near or (centre > first and moment_s - t_s[centre - 1] < _NEAR_S)
-        verdicts[row] = math.nan
         if not near:
             continue
-        readable, irregular = False, False
         for k in range(len(WINDOWS)):
             start = max(min(centre - WINDOWS[k] // 2, last - WINDOWS[k]), first)
-            end = min(start + WINDOWS[k], last)
+            bounds[row, k, 0], bounds[row, k, 1] = start, min(start + WINDOWS[k], last)
+    return bounds
+
+
+@kernel
+def _features(x: Floats, run: Floats, bounds: Ints) -> Floats:
+    features = np.zeros((len(bounds), FEATURE_COUNT))
+    ordered = np.zeros(WINDOWS[-1])
+    for row in range(len(bounds)):
+        for k in range(len(WINDOWS)):
+            start, end = bounds[row, k, 0], bounds[row, k, 1]
+            if start == end:
+                continue
             values, runs, out = x[start:end], run[start:end], features[row, k * PER_WINDOW :]
             median, spread = _quartiles(values, ordered)
             _variability(values, runs, median, spread, out)
-            _markov(values, runs, median, out[18:])
-            _entropy(values, runs, 0.03, out[27:])
-            _entropy(values, runs, 0.01 + 0.4 * spread, out[30:])
-            _shape(values, runs, median, out[33:])
-            if k > 0:
-                readable = readable or _readable(t_s[start:end], values, runs)
-                irregular = irregular or _irregular(values, runs)
-        if readable and not _wild(values):
-            verdicts[row] = 1.0 if irregular else 0.0
-    return features, verdicts
+            _markov(values, runs, median, out[_MARKOV_AT:])
+            _entropy(values, runs, _ENTROPY_TOLERANCE, out[_FIXED_ENTROPY_AT:])
+            tolerance = _SPREAD_FLOOR + _ENTROPY_SPREAD_SHARE * spread
+            _entropy(values, runs, tolerance, out[_SCALED_ENTROPY_AT:])
+            _sinus_patterns(values, runs, median, out[_PATTERNS_AT:])
+    return features
+
+
+def extract_features(
+    t_s: Floats, x: Floats, run: Floats, moments_s: Floats
+) -> tuple[Floats, Floats]:
+    """A row of features for each of the ascending moments, and the flag that `screen` gives it.
+
+    `t_s` holds the intervals' ends.
+    """
+    bounds = _window_bounds(t_s, moments_s)
+    return _features(x, run, bounds), screen(t_s, x, run, bounds)

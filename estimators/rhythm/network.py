@@ -1,11 +1,12 @@
-"""The small network that turns features into the log odds of AF."""
+"""The neural network, with one hidden ReLU layer, that turns features into the log odds of AF."""
 
 import numpy as np
 
 from estimators.kernel import Floats, kernel
 from estimators.rhythm.features import FEATURE_COUNT
 
-_EVEN_RHYTHM_LOG_ODDS = -4.0  # the most an even rhythm gets: a network can take a fast one for AF
+# The most that a regular rhythm gets, because the network can take a fast one for AF.
+_MAX_REGULAR_LOG_ODDS = -4.0
 
 
 def parse_weights(text: str) -> Floats:
@@ -14,20 +15,20 @@ def parse_weights(text: str) -> Floats:
 
 
 @kernel
-def log_odds(features: Floats, verdicts: Floats, weights: Floats) -> Floats:
-    """One value for each row that `describe` gave; NaN where it was unreadable."""
+def log_odds(features: Floats, irregularity: Floats, weights: Floats) -> Floats:
+    """One value for each row of features; NaN where `screen` flagged it as unreadable."""
     result = np.zeros(len(features))
     for row in range(len(features)):
         total = 0.0
         for unit in range(len(weights)):
-            level = weights[unit, -2]
+            activation = weights[unit, -2]
             for k in range(features.shape[1]):
-                level += weights[unit, k] * features[row, k]
-            total += weights[unit, -1] * max(level, 0.0)
-        if verdicts[row] == 1:
+                activation += weights[unit, k] * features[row, k]
+            total += weights[unit, -1] * max(activation, 0.0)
+        if irregularity[row] == 1:
             result[row] = total
-        elif verdicts[row] == 0:
-            result[row] = min(total, _EVEN_RHYTHM_LOG_ODDS)
+        elif irregularity[row] == 0:
+            result[row] = min(total, _MAX_REGULAR_LOG_ODDS)
         else:
             result[row] = np.nan
     return result

@@ -11,11 +11,11 @@ from estimators.rhythm.features import FEATURE_COUNT
 from estimators.rhythm.network import log_odds
 
 
-def sinus(duration_s, bpm=60, sway=0.02, seed=0):
+def sinus(duration_s, bpm=60, rsa=0.02, seed=0):
     count = round(duration_s * bpm / 60)
     rng = np.random.default_rng(seed)
     breaths = (60 / bpm / 4.3 * rng.lognormal(0, 0.1, count)).cumsum()
-    return 60 / bpm * (1 + sway * np.sin(2 * np.pi * breaths) + rng.normal(0, 0.008, count))
+    return 60 / bpm * (1 + rsa * np.sin(2 * np.pi * breaths) + rng.normal(0, 0.008, count))
 
 
 def af(duration_s, bpm=85, seed=0):
@@ -70,9 +70,9 @@ _BEATS_S = sinus(600).cumsum()
 _SOME = np.sort(np.random.default_rng(2).choice(np.arange(2, 596, 2), 60, replace=False))
 NOT_AF = {
     "slow": sinus(600, 40),
-    "fast": sinus(600, 160, sway=0.003),
+    "fast": sinus(600, 160, rsa=0.003),
     "paced": np.full(600, 1.0),
-    "deep breathing": sinus(600, sway=0.15),
+    "deep breathing": sinus(600, rsa=0.15),
     "apnoea": sinus(600) * (1 + 0.25 * np.sin(2 * np.pi * np.arange(600) / 45)),
     "bigeminy": premature(np.arange(0, 598, 2)),
     "trigeminy": premature(np.arange(0, 598, 3)),
@@ -92,7 +92,7 @@ def test_other_rhythms_are_judged_and_are_not_af(name):
     assert judged_s(found) == pytest.approx(600, abs=10)
 
 
-def disturbed(name, bpm, seed):
+def af_lookalike(name, bpm, seed):
     """Ten minutes without AF, with every strength and timing drawn anew."""
     rng = np.random.default_rng(seed)
     intervals_s = sinus(600, bpm, rng.uniform(0.12, 0.2) if name == "breathing" else 0.03, seed)
@@ -123,21 +123,23 @@ def disturbed(name, bpm, seed):
 )
 def test_lookalikes_of_any_rate_and_strength_are_judged_and_raise_nothing(name, bpm):
     for seed in range(5):
-        intervals_s = disturbed(name, bpm, seed)
+        intervals_s = af_lookalike(name, bpm, seed)
         found = detect(stream(intervals_s))
         assert [event for event in found if not isinstance(event, RhythmJudged)] == []
         assert judged_s(found) > 0.95 * intervals_s.sum()
 
 
-def test_an_even_rhythm_is_not_af_whatever_the_weights():
+def test_a_regular_rhythm_is_not_af_whatever_the_weights():
     always_af = np.r_[np.zeros(FEATURE_COUNT), 9.0, 1.0].reshape(1, -1)
     uneven, even = log_odds(np.zeros((2, FEATURE_COUNT)), np.array([1.0, 0.0]), always_af)
     assert (uneven, even) == (9, -4)
 
 
-@pytest.mark.parametrize("spoilt", [{"reliability": 0.3}, {"withheld": 0.75}, {"silent": (0, 999)}])
-def test_without_reliable_intervals_nothing_is_judged(spoilt):
-    assert detect(stream(af(600), **spoilt)) == []
+@pytest.mark.parametrize(
+    "degraded", [{"reliability": 0.3}, {"withheld": 0.75}, {"silent": (0, 999)}]
+)
+def test_without_reliable_intervals_nothing_is_judged(degraded):
+    assert detect(stream(af(600), **degraded)) == []
 
 
 def test_random_detections_are_not_af():
