@@ -3,7 +3,6 @@
 CORPUS has a folder for each of the sets below, laid out as `read_record` describes.
 """
 
-import math
 import re
 from collections import Counter, defaultdict
 from pathlib import Path
@@ -15,7 +14,14 @@ from estimators.kernel import Floats
 from estimators.rhythm.episodes import STEP_S, EpisodeTracker
 from estimators.rhythm.network import log_odds
 from scripts.af_examples import Mask, Record, examples, features_at, inside, read_record
-from scripts.training import read_arguments, records_in, write_network
+from scripts.training import (
+    INITIAL_WEIGHT_SD,
+    MIN_OUTPUT_WEIGHT,
+    Adam,
+    read_arguments,
+    records_in,
+    write_network,
+)
 
 # Only sets under the Open Data Commons Attribution licence may shape weights that ship.
 SETS = ("rhythm_ltafdb", "rhythm_ectopy", "rhythm_ectopy_days", "sleep_apnoea", "sleep_stages")
@@ -25,7 +31,7 @@ _UNITS = 32
 _UPDATES = 12_000
 _BATCH = 512
 _LEARNING_RATE = 0.004
-_DECAY = 3e-4  # there are many examples but few people, so keep the weights small
+_WEIGHT_DECAY = 3e-4  # there are many examples but few people, so keep the weights small
 
 _TARGET = Path(__file__).parents[1] / "estimators" / "rhythm" / "weights.py"
 _HEADER = '''"""The AF network's weights. Written by scripts/train_af.py; do not edit.
@@ -37,33 +43,30 @@ Polysomnographic databases (ODC-By). docs/rhythm.md has the credits.
 
 
 def fit(features: Floats, is_af: Mask) -> Floats:
-    """One hidden layer by Adam, in the layout that `parse_weights` gives."""
+    """A network with one hidden ReLU layer, in the layout that `parse_weights` gives."""
     rng = np.random.default_rng(0)
     mean, scale = features[::10].mean(axis=0), features[::10].std(axis=0) + 1e-6
     inputs = np.ones((len(features), len(mean) + 1), dtype=np.float32)
     inputs[:, :-1] = (features - mean) / scale
-    weights = rng.normal(0, 0.08, (_UNITS, len(mean) + 2)).astype(np.float32)
-    momentum, power = np.zeros_like(weights), np.zeros_like(weights)
-    for update in range(1, _UPDATES + 1):
+    weights = rng.normal(0, INITIAL_WEIGHT_SD, (_UNITS, len(mean) + 2)).astype(np.float32)
+    optimiser = Adam(weights, _LEARNING_RATE, _UPDATES)
+    for _ in range(_UPDATES):
         rows = rng.integers(len(inputs), size=_BATCH)
         batch = inputs[rows]
         hidden = np.maximum(batch @ weights[:, :-1].T, 0)
         error = (0.5 + 0.5 * np.tanh(hidden @ weights[:, -1] / 2) - is_af[rows]) / _BATCH
-        slope = _DECAY * weights
-        slope[:, :-1] += (np.outer(error, weights[:, -1]) * (hidden > 0)).T @ batch
-        slope[:, -1] += error @ hidden
-        momentum += 0.1 * (slope - momentum)
-        power += max(0.005, 1 / update) * (slope * slope - power)
-        rate = _LEARNING_RATE * (1 + math.cos(math.pi * update / _UPDATES)) / 2
-        weights -= rate * momentum / (np.sqrt(power) + 1e-8)
+        gradient = _WEIGHT_DECAY * weights
+        gradient[:, :-1] += (np.outer(error, weights[:, -1]) * (hidden > 0)).T @ batch
+        gradient[:, -1] += error @ hidden
+        optimiser.step(gradient)
         weights[np.abs(weights) < 1e-12] = 0  # denormal numbers are very slow
-    plain = weights[:, :-2] / scale
-    fitted = np.c_[plain, weights[:, -2] - plain @ mean, weights[:, -1]]
-    return np.array(fitted[np.abs(weights[:, -1]) > 1e-3], dtype=np.float64)
+    unscaled = weights[:, :-2] / scale
+    fitted = np.c_[unscaled, weights[:, -2] - unscaled @ mean, weights[:, -1]]
+    return np.array(fitted[np.abs(weights[:, -1]) > MIN_OUTPUT_WEIGHT], dtype=np.float64)
 
 
 def folds_of(records: list[Record]) -> list[int]:
-    """Deal people into folds. slp01a and slp01b are one person, as are c05 and c06."""
+    """Assign people to folds in turn. slp01a and slp01b are one person, as are c05 and c06."""
     people: dict[tuple[str, str], int] = {}
     names = [re.sub(r"(?<=\d)[ab]$", "", r.name).replace("c06", "c05") for r in records]
     keys = zip((record.folder for record in records), names, strict=True)

@@ -1,10 +1,9 @@
-"""Fit the network for cyclic swings: `python -m scripts.train_apnoea CORPUS [--cross-validate]`.
+"""Fit the apnoea network: `python -m scripts.train_apnoea CORPUS [--cross-validate]`.
 
 CORPUS/sleep_apnoea has NAME.csv (column `rr_ms`) and reference/NAME.json (`duration`, `apnoea`).
 """
 
 import json
-import math
 from collections import Counter
 from pathlib import Path
 
@@ -13,22 +12,30 @@ import numpy as np
 from estimators.events import Beat, BreathingEvent, Event, HeartRate
 from estimators.intervals import LONGEST_MS, SHORTEST_MS
 from estimators.kernel import Floats
+from estimators.sleep.cyclic_variation import REACH_S, extract_features
 from estimators.sleep.disturbed import MINUTE_S, DisturbedBreathing
-from estimators.sleep.swings import REACH_S, describe
 from scripts.af_examples import Mask, Record, inside, read_record
 from scripts.train_af import FOLDS, folds_of
-from scripts.training import read_arguments, records_in, write_network
+from scripts.training import (
+    INITIAL_WEIGHT_SD,
+    MIN_OUTPUT_WEIGHT,
+    Adam,
+    read_arguments,
+    records_in,
+    write_network,
+)
 
 _UNITS = 16
 _UPDATES = 2000
 _BATCH = 256
 _LEARNING_RATE = 0.004
-_DECAY = 6e-3  # there are many minutes but few people, so keep the weights small
-_MOST_JITTER_S = 0.015  # about a watch's timing error
-_MOST_WITHHELD = 0.25
+_WEIGHT_DECAY = 6e-3  # there are many minutes but few people, so keep the weights small
+_MAX_JITTER_S = 0.015  # about a watch's timing error
+_MAX_WITHHELD_SHARE = 0.25
+_WITHHELD_RUN = 4  # a sensor loses intervals in runs
 
-_TARGET = Path(__file__).parents[1] / "estimators" / "sleep" / "swing_weights.py"
-_HEADER = '''"""The weights for cyclic swings. Written by scripts/train_apnoea.py; do not edit.
+_TARGET = Path(__file__).parents[1] / "estimators" / "sleep" / "cyclic_variation_weights.py"
+_HEADER = '''"""The apnoea network's weights. Written by scripts/train_apnoea.py; do not edit.
 
 Fitted on PhysioNet's Apnea-ECG database (Penzel et al. 2000, ODC-By).
 """
@@ -56,39 +63,38 @@ def examples(record: Record, apnoea: Floats, rng: np.random.Generator) -> tuple[
         views = [(t_s[near], lengths_s[near])]
         if index % 2:
             count = len(t_s[near])
-            errors_s = np.diff(rng.normal(0, rng.uniform(0, _MOST_JITTER_S), count + 1))
-            kept = (rng.random(count) > rng.uniform(0, _MOST_WITHHELD / 4)).astype(float)
-            kept = np.minimum.reduce([np.roll(kept, shift) for shift in range(4)])  # lost in runs
+            errors_s = np.diff(rng.normal(0, rng.uniform(0, _MAX_JITTER_S), count + 1))
+            kept = (rng.random(count) > rng.uniform(0, _MAX_WITHHELD_SHARE / _WITHHELD_RUN)).astype(
+                float
+            )
+            kept = np.minimum.reduce([np.roll(kept, shift) for shift in range(_WITHHELD_RUN)])
             views.append((t_s[near][kept > 0], (lengths_s[near] + errors_s)[kept > 0]))
         for ends_s, seen_s in views:
-            if seen := describe(ends_s, np.log(seen_s), float(middle_s)):
+            if seen := extract_features(ends_s, np.log(seen_s), float(middle_s)):
                 rows.append(seen[0])
                 middles_s.append(middle_s)
     return np.array(rows), inside(np.array(middles_s), apnoea)
 
 
 def fit(parts: list[tuple[Floats, Mask]]) -> Floats:
-    """One hidden layer by Adam, in the layout that `parse_weights` gives."""
+    """A network with one hidden ReLU layer, in the layout that `parse_weights` gives."""
     features, labels = (np.concatenate(column) for column in zip(*parts, strict=True))
     rng = np.random.default_rng(0)
     mean, scale = features.mean(axis=0), features.std(axis=0) + 1e-6
     inputs = np.c_[(features - mean) / scale, np.ones(len(features))]
-    weights = rng.normal(0, 0.08, (_UNITS, len(mean) + 2))
-    momentum, power = np.zeros_like(weights), np.zeros_like(weights)
-    for update in range(1, _UPDATES + 1):
+    weights = rng.normal(0, INITIAL_WEIGHT_SD, (_UNITS, len(mean) + 2))
+    optimiser = Adam(weights, _LEARNING_RATE, _UPDATES)
+    for _ in range(_UPDATES):
         rows = rng.integers(len(inputs), size=_BATCH)
         hidden = np.maximum(inputs[rows] @ weights[:, :-1].T, 0)
         error = (0.5 + 0.5 * np.tanh(hidden @ weights[:, -1] / 2) - labels[rows]) / _BATCH
-        slope = _DECAY * weights
-        slope[:, :-1] += (np.outer(error, weights[:, -1]) * (hidden > 0)).T @ inputs[rows]
-        slope[:, -1] += error @ hidden
-        momentum += 0.1 * (slope - momentum)
-        power += max(0.005, 1 / update) * (slope * slope - power)
-        rate = _LEARNING_RATE * (1 + math.cos(math.pi * update / _UPDATES)) / 2
-        weights -= rate * momentum / (np.sqrt(power) + 1e-8)
-    plain = weights[:, :-2] / scale
-    fitted = np.c_[plain, weights[:, -2] - plain @ mean, weights[:, -1]]
-    return np.array(fitted[np.abs(weights[:, -1]) > 1e-3], dtype=np.float64)
+        gradient = _WEIGHT_DECAY * weights
+        gradient[:, :-1] += (np.outer(error, weights[:, -1]) * (hidden > 0)).T @ inputs[rows]
+        gradient[:, -1] += error @ hidden
+        optimiser.step(gradient)
+    unscaled = weights[:, :-2] / scale
+    fitted = np.c_[unscaled, weights[:, -2] - unscaled @ mean, weights[:, -1]]
+    return np.array(fitted[np.abs(weights[:, -1]) > MIN_OUTPUT_WEIGHT], dtype=np.float64)
 
 
 def detect(record: Record, weights: Floats) -> Floats:

@@ -10,18 +10,20 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.optimize import minimize
+from scipy.special import expit, log_expit
 
 from estimators.intervals import LONGEST_MS, SHORTEST_MS
 from estimators.kernel import Floats
 from estimators.sleep import stage_features as heart
-from estimators.sleep.stager import WAKE_ODDS
+from estimators.sleep.stager import WAKE_LOG_ODDS
 from scripts.training import read_arguments, records_in
 
 Labels = NDArray[np.str_]
 
 _RIDGE = 20.0  # there are many epochs but few people, so keep the weights small
-_NEWTON_STEPS = 8
-_REM_ODDS = (-2.0, -1.5, -1.0, -0.5, 0.0)
+# Thresholds on the log odds, of which the best is shown.
+_REM_THRESHOLDS = (-2.0, -1.5, -1.0, -0.5, 0.0)
 
 _TARGET = Path(__file__).parents[1] / "estimators" / "sleep" / "stage_weights.py"
 _HEADER = '''"""The log odds of wake. Written by scripts/train_stages.py; do not edit.
@@ -40,8 +42,8 @@ def features_of(intervals_ms: Floats, epochs: int) -> Floats:
         start_s = float(epoch * heart.EPOCH_S)
         span_s = [start_s - heart.MARGIN_S, start_s + heart.EPOCH_S + heart.MARGIN_S]
         near = slice(*np.searchsorted(t_s, span_s))
-        heart.measure(t_s[near], log_s[near], start_s, heart.WAVES, row)
-    return np.array([heart.describe(rows, epoch) for epoch in range(epochs)])
+        heart.measure(t_s[near], log_s[near], start_s, heart.DFT_BASIS, row)
+    return np.array([heart.extract_features(rows, epoch) for epoch in range(epochs)])
 
 
 def fit(features: Floats, is_stage: NDArray[np.bool_]) -> Floats:
@@ -49,12 +51,15 @@ def fit(features: Floats, is_stage: NDArray[np.bool_]) -> Floats:
     known = ~np.isnan(features).any(axis=1)
     mean, scale = features[known].mean(axis=0), features[known].std(axis=0)
     inputs = np.c_[(features[known] - mean) / scale, np.ones(known.sum())]
-    weights = np.zeros(inputs.shape[1])
-    for _ in range(_NEWTON_STEPS):
-        chance = 0.5 + 0.5 * np.tanh(inputs @ weights / 2)
-        curvature = (inputs.T * chance * (1 - chance)) @ inputs + _RIDGE * np.eye(len(weights))
-        slope = inputs.T @ (is_stage[known] - chance) - _RIDGE * weights
-        weights += np.linalg.solve(curvature, slope)
+    signed = inputs * np.where(is_stage[known], 1.0, -1.0)[:, None]
+
+    def loss_and_gradient(weights: Floats) -> tuple[float, Floats]:
+        margins = signed @ weights
+        loss = _RIDGE / 2 * weights @ weights - log_expit(margins).sum()
+        return loss, _RIDGE * weights - signed.T @ expit(-margins)
+
+    start = np.zeros(inputs.shape[1])
+    weights = minimize(loss_and_gradient, start, jac=True, method="Newton-CG", tol=1e-10).x
     plain = weights[:-1] / scale
     return np.append(plain, weights[-1] - plain @ mean)
 
@@ -77,12 +82,12 @@ def held_out_odds(features: Floats, is_stage: NDArray[np.bool_], people: Labels)
 
 def _cross_validate(features: Floats, true: Labels, people: Labels) -> None:
     wake, rem = (held_out_odds(features, true == stage, people) for stage in "WR")
-    found = np.select([np.isnan(wake), wake > WAKE_ODDS], ["?", "W"], "N")
+    found = np.select([np.isnan(wake), wake > WAKE_LOG_ODDS], ["?", "W"], "N")
     print(f"{len(set(people))} people, {len(true)} epochs, {np.mean(found == '?'):.1%} unknown")
     print(f"wake_kappa {kappa(true, found, 'R'):.3f}, stage_kappa {kappa(true, found):.3f}")
     print(f"wake found {np.mean(found[true == 'W'] == 'W'):.1%}")
     print(f"sleep found {np.mean(found[true != 'W'] == 'N'):.1%}")
-    with_rem = (np.where((found == "N") & (rem > odds), "R", found) for odds in _REM_ODDS)
+    with_rem = (np.where((found == "N") & (rem > odds), "R", found) for odds in _REM_THRESHOLDS)
     print(f"rem_kappa at best {max(kappa(true, stages, 'W') for stages in with_rem):.3f}")
     for person in np.unique(people):
         own_true, own_found = true[people == person], found[people == person]

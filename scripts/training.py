@@ -1,11 +1,44 @@
-"""What the training scripts share: their arguments, and how a network's weights are written."""
+"""What the training scripts share: their arguments, the optimiser, and writing the weights."""
 
 import argparse
+import math
 import sys
 import textwrap
 from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from estimators.kernel import Floats
+
+INITIAL_WEIGHT_SD = 0.08
+MIN_OUTPUT_WEIGHT = 1e-3  # a hidden unit with less has decayed away, and is not written
+
+_ONE_LESS_BETA1, _ONE_LESS_BETA2, _EPSILON = 0.1, 0.005, 1e-8
+
+
+class Adam:
+    """Updates `weights` in place, at a learning rate that falls to 0 along half a cosine.
+
+    scipy has no optimiser for mini-batches.
+    """
+
+    def __init__(
+        self, weights: NDArray[np.floating[Any]], learning_rate: float, updates: int
+    ) -> None:
+        self._weights, self._learning_rate, self._updates = weights, learning_rate, updates
+        self._mean, self._mean_square = np.zeros_like(weights), np.zeros_like(weights)
+        self._update = 0
+
+    def step(self, gradient: NDArray[np.floating[Any]]) -> None:
+        self._update += 1
+        self._mean += _ONE_LESS_BETA1 * (gradient - self._mean)
+        # A plain mean at first, in place of Adam's bias correction.
+        share = max(_ONE_LESS_BETA2, 1 / self._update)
+        self._mean_square += share * (gradient * gradient - self._mean_square)
+        rate = self._learning_rate * (1 + math.cos(math.pi * self._update / self._updates)) / 2
+        self._weights -= rate * self._mean / (np.sqrt(self._mean_square) + _EPSILON)
 
 
 def read_arguments(description: str | None) -> tuple[Path, bool]:

@@ -1,4 +1,4 @@
-"""Disturbed breathing, minute by minute: by the bed's breaths if it can, or else by the heart."""
+"""Disturbed breathing, minute by minute: from the bed's breaths, or else from the heart rate."""
 
 import math
 from array import array
@@ -22,58 +22,82 @@ from estimators.events import (
     State,
 )
 from estimators.kernel import Floats
-from estimators.sleep import swing_weights
+from estimators.sleep import cyclic_variation_weights
+from estimators.sleep.cyclic_variation import (
+    REACH_S,
+    extract_features,
+    log_odds,
+    parse_weights,
+    rate_peaks,
+)
 from estimators.sleep.pauses import SHORTEST_S, PauseFinder
-from estimators.sleep.swings import REACH_S, describe, log_odds, parse_weights, surges
 
 MINUTE_S = 60
 _SMOOTHING = (1 / 9, 2 / 9, 3 / 9, 2 / 9, 1 / 9)  # disturbed minutes come in runs
 _NEIGHBOURS = len(_SMOOTHING) // 2
-_DESCRIBED_AFTER_S = MINUTE_S // 2 + REACH_S  # from a minute's start; its pauses are known by then
-# An event is given at most this long after its start, by the clock of the HeartRate events.
-MAX_LAG_S = _DESCRIBED_AFTER_S + (_NEIGHBOURS + 2) * MINUTE_S
+# After a minute's start, when the beats for its features have come. So have its pauses.
+_SCORED_AFTER_S = MINUTE_S // 2 + REACH_S
+# An event is given at most this long after its start, by the clock of the HeartRate events. It may
+# start up to two minutes before the minute in which it is found.
+MAX_LAG_S = _SCORED_AFTER_S + (_NEIGHBOURS + 2) * MINUTE_S
 
-_LEAST_READABLE_S = 40  # of a minute, for it to be judged by its breaths
-_LEAST_RELIABILITY = 0.5
-_ASTIR = (State.MOVING, State.PREDICTED, State.EMPTY)  # moving about swings the heart too
-_MOST_ASTIR_S = 20  # of a minute; the jerk that ends a pause is shorter
-_DISTURBED_ODDS = -0.7  # leaves sensitivity and specificity about equal room above their aims
-_UNREADABLE_ODDS = -1.5  # what a minute tells its neighbours if it says nothing,
-_PAUSED_ODDS, _CALM_ODDS = 3.0, -4.0  # and if its breaths were seen
-_AF_MARGIN_S = 90  # AF this near spoils a minute's features; further on it is not yet known
-_RECOVERY_S = 5.0  # the heart is fastest when breathing has been back for a while
-_LONGEST_SWING_S = 100  # under the two minutes that MAX_LAG_S allows for it
+_MIN_READABLE_S = 40  # of a minute, for it to be judged by its breaths
+_MIN_RELIABILITY = 0.5
+# Moving about varies the heart rate too.
+_ACTIVE_STATES = (State.MOVING, State.PREDICTED, State.EMPTY)
+_MAX_ACTIVE_S = 20  # of a minute; the jerk that ends a pause is shorter
+_AF_MARGIN_S = 90  # AF this near spoils a minute's features; AF further ahead is not yet known
 
-_WEIGHTS = parse_weights(swing_weights.WEIGHTS)
+# The threshold on the smoothed log odds. It leaves sensitivity and specificity about equally far
+# above their targets.
+_THRESHOLD_LOG_ODDS = -0.7
+# What a minute that the network did not score adds to the smoothing of its neighbours.
+_UNREADABLE_LOG_ODDS = -1.5
+_PAUSE_LOG_ODDS, _REGULAR_LOG_ODDS = 3.0, -4.0  # if it was judged by its breaths
+
+_RECOVERY_S = 5.0  # the next event starts no sooner than this after a peak of the heart rate
+_LONGEST_CYCLE_S = 100  # under the two minutes that MAX_LAG_S allows for it
+
+_WEIGHTS = parse_weights(cyclic_variation_weights.WEIGHTS)
 
 
 @dataclass(slots=True)
 class _Minute:
     start_s: float
     basis: str | None = None
-    odds: float = _UNREADABLE_ODDS
+    odds: float = _UNREADABLE_LOG_ODDS
     pauses: list[BreathingEvent] = field(default_factory=list)
-    cycle: Floats | None = None  # the heart's slow swings around it
+    cycle: Floats | None = None  # the log intervals around it, band-passed to the apnoea cycle
 
 
 class DisturbedBreathing:
-    """Gives BreathingEvent and BreathingJudged events. Events lie within judged time.
+    """Finds pauses in breathing, or the cyclic variation of heart rate that goes with them.
 
-    Reads Beat, Breath, SensorSecond and AF events; HeartRate events are the clock.
-    `weights` replaces the network that ships, to test it on people it was not fitted on.
+    A minute in which the bed gave regular breaths, or a pause, is judged by those (`pauses.py`).
+    Any other is scored from its beat intervals (`cyclic_variation.py`), and the scores are smoothed
+    over five minutes.
+
+    In: `Beat`, `Breath`, `SensorSecond`, `OngoingAf` and `AfEpisode` events, and `HeartRate` events
+    as the clock. `weights` replaces the network that ships, to test it on people it was not fitted
+    on.
+
+    Out: a `BreathingJudged` for each minute that could be judged, 342 s after that minute starts,
+    and with it its `BreathingEvent`s. An event lies within judged time, and comes at most
+    `MAX_LAG_S` (462 s) after its start.
     """
 
     def __init__(self, weights: Floats = _WEIGHTS) -> None:
         self._weights = weights
         self._t_s, self._log_s = array("d"), array("d")
         self._finder = PauseFinder()
-        self._astir_s: deque[int] = deque()
+        self._active_s: deque[int] = deque()
         self._af: deque[list[float]] = deque()
         self._now_s = 0
         self._next_s: int | None = None
         self._minutes = deque([_Minute(-math.inf)] * _NEIGHBOURS, maxlen=len(_SMOOTHING))
         self._paused_until_s = -math.inf
-        self._swinging_since_s: float | None = None  # the earliest start of the next swing
+        # The earliest start of the next event from the heart rate.
+        self._next_event_from_s: float | None = None
 
     def add(self, events: list[Event]) -> list[Event]:
         for event in events:
@@ -83,11 +107,11 @@ class DisturbedBreathing:
                     self._next_s = event.t_s // MINUTE_S * MINUTE_S
             elif type(event) is SensorSecond:
                 self._finder.take_second(event)
-                if event.state in _ASTIR:
-                    self._astir_s.append(event.t_s)
+                if event.state in _ACTIVE_STATES:
+                    self._active_s.append(event.t_s)
             elif type(event) is Beat:
                 interval_ms = event.interval_ms or 0.0
-                if 0 < interval_ms < math.inf and event.reliability >= _LEAST_RELIABILITY:
+                if 0 < interval_ms < math.inf and event.reliability >= _MIN_RELIABILITY:
                     self._t_s.append(event.t_s)
                     self._log_s.append(math.log(interval_ms / 1000))
             elif type(event) is Breath:
@@ -99,7 +123,7 @@ class DisturbedBreathing:
                 for span in self._af:
                     if span[0] < event.end_s:
                         span[1] = min(span[1], event.end_s)
-        return self._run(self._now_s - _DESCRIBED_AFTER_S + 1)
+        return self._run(self._now_s - _SCORED_AFTER_S + 1)
 
     def finish(self) -> list[Event]:
         events = self._run(self._now_s)
@@ -112,8 +136,8 @@ class DisturbedBreathing:
         while self._next_s is not None and self._next_s < before_s:
             self._decide(self._by_breaths(self._next_s) or self._by_heart(self._next_s), events)
             self._next_s += MINUTE_S
-            while self._astir_s and self._astir_s[0] < self._next_s:
-                self._astir_s.popleft()
+            while self._active_s and self._active_s[0] < self._next_s:
+                self._active_s.popleft()
             stale = bisect_left(self._t_s, self._next_s + MINUTE_S / 2 - REACH_S)
             del self._t_s[:stale], self._log_s[:stale]
         return events
@@ -131,19 +155,25 @@ class DisturbedBreathing:
             pauses.append(found.popleft())
             self._paused_until_s = pauses[-1].end_s
         if self._paused_until_s > start_s:
-            return _Minute(start_s, "breaths", _PAUSED_ODDS, pauses)
-        return _Minute(start_s, "breaths", _CALM_ODDS) if readable_s >= _LEAST_READABLE_S else None
+            return _Minute(start_s, "breaths", _PAUSE_LOG_ODDS, pauses)
+        return (
+            _Minute(start_s, "breaths", _REGULAR_LOG_ODDS)
+            if readable_s >= _MIN_READABLE_S
+            else None
+        )
 
     def _by_heart(self, start_s: int) -> _Minute:
-        astir_s = takewhile(lambda t_s: t_s < start_s + MINUTE_S, self._astir_s)
-        if len(set(astir_s)) > _MOST_ASTIR_S:
+        active_s = takewhile(lambda t_s: t_s < start_s + MINUTE_S, self._active_s)
+        if len(set(active_s)) > _MAX_ACTIVE_S:
             return _Minute(start_s)
         middle_s = start_s + MINUTE_S / 2
         count = bisect_left(self._t_s, middle_s + REACH_S)
-        seen = describe(np.array(self._t_s[:count]), np.array(self._log_s[:count]), middle_s)
-        if seen is None:
+        extracted = extract_features(
+            np.array(self._t_s[:count]), np.array(self._log_s[:count]), middle_s
+        )
+        if extracted is None:
             return _Minute(start_s)
-        return _Minute(start_s, "heart", log_odds(seen[0], self._weights), cycle=seen[1])
+        return _Minute(start_s, "heart", log_odds(extracted[0], self._weights), cycle=extracted[1])
 
     def _decide(self, newest: _Minute, events: list[Event]) -> None:
         """Take the newest minute, and judge the one that now has all its neighbours."""
@@ -154,29 +184,31 @@ class DisturbedBreathing:
         start_s, end_s = float(minute.start_s), float(min(minute.start_s + MINUTE_S, self._now_s))
         in_af = self._is_near_af(start_s, end_s)
         if minute.basis is None or (minute.basis == "heart" and in_af):
-            self._swinging_since_s = None
+            self._next_event_from_s = None
             return
         events.append(BreathingJudged(start_s, end_s, minute.basis))
         events += minute.pauses
         odds = sum(share * near.odds for share, near in zip(_SMOOTHING, self._minutes, strict=True))
-        if minute.cycle is not None and odds > _DISTURBED_ODDS:
-            self._add_swings(start_s, end_s, surges(minute.cycle, start_s + MINUTE_S / 2), events)
+        if minute.cycle is not None and odds > _THRESHOLD_LOG_ODDS:
+            self._add_cycles(
+                start_s, end_s, rate_peaks(minute.cycle, start_s + MINUTE_S / 2), events
+            )
         else:
-            self._swinging_since_s = None
+            self._next_event_from_s = None
 
     def _is_near_af(self, start_s: float, end_s: float) -> bool:
         while self._af and self._af[0][1] < start_s - _AF_MARGIN_S:
             self._af.popleft()
         return bool(self._af) and self._af[0][0] < end_s + _AF_MARGIN_S
 
-    def _add_swings(
-        self, start_s: float, end_s: float, surges_s: list[float], events: list[Event]
+    def _add_cycles(
+        self, start_s: float, end_s: float, peaks_s: list[float], events: list[Event]
     ) -> None:
-        """One event for each surge in the minute: the slowing that led up to it."""
-        since_s = start_s if self._swinging_since_s is None else self._swinging_since_s
-        for before_s, surge_s in pairwise([-math.inf, *surges_s]):
-            from_s = max(since_s, before_s + _RECOVERY_S, surge_s - _LONGEST_SWING_S)
-            if start_s <= surge_s < end_s and surge_s - from_s >= SHORTEST_S:
-                events.append(BreathingEvent(from_s, surge_s))
-                since_s = surge_s + _RECOVERY_S
-        self._swinging_since_s = since_s
+        """One event for each peak of the rate in the minute: the slowing that led up to it."""
+        since_s = start_s if self._next_event_from_s is None else self._next_event_from_s
+        for before_s, peak_s in pairwise([-math.inf, *peaks_s]):
+            from_s = max(since_s, before_s + _RECOVERY_S, peak_s - _LONGEST_CYCLE_S)
+            if start_s <= peak_s < end_s and peak_s - from_s >= SHORTEST_S:
+                events.append(BreathingEvent(from_s, peak_s))
+                since_s = peak_s + _RECOVERY_S
+        self._next_event_from_s = since_s

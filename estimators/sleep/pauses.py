@@ -8,27 +8,34 @@ from statistics import median
 from estimators.events import Breath, BreathingEvent, SensorSecond, State
 
 SHORTEST_S = 10.0  # the clinical convention
-_LONGEST_S = 90.0  # a longer silence is far more often a sensor that lost the breathing
-_LEAST_PERIODS = 1.8  # one missed breath of a slow breather is no pause
-_MOST_UNEVEN = 1.8  # longest to shortest period; beyond it, breaths are being missed or invented
-_SHALLOW = 0.5  # of the usual depth
-_LONGEST_REST_S = 5.0  # between breaths that directly follow each other
-_BEFORE, _AFTER = 3, 2  # such breaths are needed around a pause; often no more fit between two
-_SETTLING_S = 3  # a movement hides the breaths next to it too
-_LEAST_HEART_SHARE = 0.7  # a bed that feels the heart would have felt a breath
-_MOST_WRIST_SHARE = 0.5  # a wrist cannot prove a pause, but it can disprove one
+_LONGEST_S = 90.0  # a longer gap is far more often a sensor that lost the breathing
+_MIN_PERIODS = 1.8  # one missed breath of a slow breather is no pause
+_MAX_PERIOD_RATIO = 1.8  # longest to shortest; beyond it, there are missed or false breaths
+_SHALLOW = 0.5  # of the usual depth; a shallower breath counts as none
+_LONGEST_REST_S = 5.0  # between the breaths of one run
+# The runs needed before and after a pause. Often no more breaths fit between two pauses.
+_BREATHS_BEFORE, _BREATHS_AFTER = 3, 2
+_RUN_BREATHS = 5  # the last so many give the usual depth and period
+_SETTLING_S = 3  # a movement this long before a pause may have hidden its breaths
+_MIN_HEART_SHARE = 0.7  # of the pause; a bed that detects the heart would have detected a breath
+_MAX_WRIST_SHARE = 0.5  # a wrist's breaths are too patchy to show a pause, but can rule one out
 _KEPT_S = 240
 
 
 class PauseFinder:
-    """Appends to `pauses`, and to `readable` the spans of regular breathing and of pauses."""
+    """Takes breaths and the bed's states, and finds pauses of 10 to 90 s.
+
+    A pause is appended to `pauses` when the second breath after it comes. `readable` gets the spans
+    of regular breathing and of pauses.
+    """
 
     def __init__(self) -> None:
         self.pauses: deque[BreathingEvent] = deque()
         self.readable: deque[tuple[float, float]] = deque()
         self._states: deque[SensorSecond] = deque(maxlen=_KEPT_S)
-        self._elsewhere: deque[Breath] = deque(maxlen=_KEPT_S)
-        self._run: deque[Breath] = deque(maxlen=5)  # full breaths that directly follow each other
+        self._wrist_breaths: deque[Breath] = deque(maxlen=_KEPT_S)
+        # Full breaths that directly follow each other.
+        self._run: deque[Breath] = deque(maxlen=_RUN_BREATHS)
         self._unconfirmed: BreathingEvent | None = None
 
     def take_second(self, second: SensorSecond) -> None:
@@ -37,7 +44,7 @@ class PauseFinder:
 
     def take_breath(self, breath: Breath) -> None:
         if breath.source != "bed":
-            self._elsewhere.append(breath)
+            self._wrist_breaths.append(breath)
             return
         run = self._run
         if run and breath.t_s - run[-1].exhale_end_s > _LONGEST_S:
@@ -48,7 +55,7 @@ class PauseFinder:
         if run and breath.t_s - run[-1].exhale_end_s > _LONGEST_REST_S:
             self._break_run(self._candidate(run[-1].exhale_end_s, breath.t_s))
         if run:
-            if len(run) + 1 >= _AFTER and self._unconfirmed is not None:
+            if len(run) + 1 >= _BREATHS_AFTER and self._unconfirmed is not None:
                 self._confirm(self._unconfirmed)
             self.readable.append((run[-1].t_s, breath.t_s))
         run.append(breath)
@@ -63,12 +70,12 @@ class PauseFinder:
         self._run.clear()
 
     def _candidate(self, start_s: float, end_s: float) -> BreathingEvent | None:
-        if len(self._run) < _BEFORE:
+        if len(self._run) < _BREATHS_BEFORE:
             return None
         periods_s = [later.t_s - earlier.t_s for earlier, later in pairwise(self._run)]
-        if max(periods_s) > _MOST_UNEVEN * min(periods_s):
+        if max(periods_s) > _MAX_PERIOD_RATIO * min(periods_s):
             return None
-        if end_s - start_s < max(SHORTEST_S, _LEAST_PERIODS * median(periods_s)):
+        if end_s - start_s < max(SHORTEST_S, _MIN_PERIODS * median(periods_s)):
             return None
         return BreathingEvent(start_s, end_s)
 
@@ -82,9 +89,9 @@ class PauseFinder:
             return
         breathed_s = sum(
             max(min(breath.exhale_end_s, end_s) - max(breath.t_s, start_s), 0)
-            for breath in self._elsewhere
+            for breath in self._wrist_breaths
         )
-        disproved = breathed_s > _MOST_WRIST_SHARE * (end_s - start_s)
-        if reading >= _LEAST_HEART_SHARE * seconds and not disproved:
+        disproved = breathed_s > _MAX_WRIST_SHARE * (end_s - start_s)
+        if reading >= _MIN_HEART_SHARE * seconds and not disproved:
             self.pauses.append(pause)
             self.readable.append((start_s, end_s))

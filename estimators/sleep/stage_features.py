@@ -1,7 +1,10 @@
-"""What the beat intervals say about sleep: measures of each epoch, and features from them.
+"""Heart rate variability for sleep staging: measures of each epoch, and features from them.
 
 No feature is an absolute rate or an absolute size of variability, since those differ more between
-people than between stages. Each is a ratio, or is set against the person's own last hours.
+people than between stages. Each is a ratio, or a z-score against the person's own last hours.
+
+The bands are very low frequency (VLF, below 0.04 Hz), the lower and upper half of low frequency
+(LF, 0.04 to 0.09 and 0.09 to 0.15 Hz), and high frequency (HF, 0.15 to 0.5 Hz), which is breathing.
 """
 
 import math
@@ -16,14 +19,14 @@ AHEAD = 12  # epochs; looking further adds little but delay
 BEHIND = 480  # four hours hold at least two sleep cycles
 
 MEASURES = 5
-_SLOWEST, _SLOW_RATIO, _FAST_RATIO, _BREATH_HZ, _PEAK = range(MEASURES)
+_SLOWEST, _VLF_RATIO, _LF_HF_RATIO, _HF_CENTROID_HZ, _HF_PEAK = range(MEASURES)
 FEATURES = (
-    "slowest beats, against own",  # awake, the heart never slows as far
-    "centre of the breathing band, against own",  # uneven breaths smear it downwards
-    "slow drift over blood-pressure waves, against own",
-    "slow drift over blood-pressure waves",
-    "blood-pressure waves over the breathing band",  # sympathetic tone
-    "sharpness of the strongest line in that band",
+    "slowest beats, z-score",  # awake, the heart never slows as far
+    "HF centroid, z-score",  # irregular breaths spread the power downwards
+    "VLF over lower LF, z-score",
+    "VLF over lower LF",
+    "upper LF over HF",  # sympathetic tone
+    "share of HF in its highest bin",
 )
 _FEATURE_COUNT = len(FEATURES)
 
@@ -31,20 +34,21 @@ _SPAN_S = EPOCH_S + 2 * MARGIN_S
 _GRID_HZ = 2
 _SAMPLES = _SPAN_S * _GRID_HZ
 _BINS = _SPAN_S // 2  # up to 0.5 Hz; above that, a sensor's jitter outweighs the heart
-_WAVES_BIN, _FAST_WAVES_BIN, _BREATH_BIN = 4, 9, 14  # from 0.04, 0.09 and 0.15 Hz
-_POWER_FLOOR = 0.01  # about 2 ms of noise, so that ratios of nothing stay at 1
+_LF_BIN, _UPPER_LF_BIN, _HF_BIN = 4, 9, 14  # the first bin of each band
+_POWER_FLOOR = 0.01  # about 2 ms of noise, so that the ratio of two empty bands is 1
 _PREMATURE = 0.15  # in log interval, from the median of five
-_LEAST_COVERAGE = 0.6
-_LEAST_BEATS = 10
-_SMOOTHING = 9  # samples: about one breath
-_NEAR = 5  # epochs on each side; one alone is too noisy
-_LEAST_EPOCHS = 10  # fewer say nothing of what is usual
-# Differences smaller than these are noise, even in a night that is very even.
-_LEAST_SPREAD = (0.015, 0.1, 0.1, 0.005, 0.02)
-_MOST_SPREADS = 3.0
+_MIN_COVERAGE = 0.6  # of the epoch and its margins, by normal intervals
+_MIN_BEATS = 10  # normal ones, in the epoch itself
+_SMOOTHING_SAMPLES = 9  # about one breath, so that the slowest beats are not just an exhalation
+_NEAR = 5  # epochs on each side that are averaged; one alone is too noisy
+_MIN_EPOCHS = 10  # for the baseline of a z-score
+# By measure. Differences smaller than these are noise, even in a night that varies little.
+_SD_FLOORS = (0.015, 0.1, 0.1, 0.005, 0.02)
+_MAX_Z = 3.0
 
+# The cosines and sines of a Hann-windowed DFT, since a numba kernel cannot call an FFT.
 _ANGLES = 2 * np.pi * np.outer(np.arange(_BINS), np.arange(_SAMPLES)) / _SAMPLES
-WAVES: Floats = np.array([np.cos(_ANGLES), np.sin(_ANGLES)]) * np.hanning(_SAMPLES)
+DFT_BASIS: Floats = np.array([np.cos(_ANGLES), np.sin(_ANGLES)]) * np.hanning(_SAMPLES)
 
 
 @kernel
@@ -59,36 +63,36 @@ def _is_normal(log_s: Floats, at: int) -> bool:
 
 
 @kernel
-def _measure_spectrum(grid: Floats, waves: Floats, out: Floats) -> None:
+def _measure_spectrum(grid: Floats, dft_basis: Floats, out: Floats) -> None:
     mean = 0.0
     for i in range(_SAMPLES):
         mean += grid[i] / _SAMPLES
-    drift = slow_waves = fast_waves = breathing = _POWER_FLOOR
-    peak, moment = 0.0, _POWER_FLOOR * (_BREATH_BIN + _BINS) / 2
+    vlf = lower_lf = upper_lf = hf = _POWER_FLOOR
+    peak, moment = 0.0, _POWER_FLOOR * (_HF_BIN + _BINS) / 2
     for k in range(1, _BINS):
         real = imaginary = 0.0
         for i in range(_SAMPLES):
-            real += waves[0, k, i] * (grid[i] - mean)
-            imaginary += waves[1, k, i] * (grid[i] - mean)
+            real += dft_basis[0, k, i] * (grid[i] - mean)
+            imaginary += dft_basis[1, k, i] * (grid[i] - mean)
         power = real * real + imaginary * imaginary
-        if k < _WAVES_BIN:
-            drift += power
-        elif k < _FAST_WAVES_BIN:
-            slow_waves += power
-        elif k < _BREATH_BIN:
-            fast_waves += power
+        if k < _LF_BIN:
+            vlf += power
+        elif k < _UPPER_LF_BIN:
+            lower_lf += power
+        elif k < _HF_BIN:
+            upper_lf += power
         else:
-            breathing += power
+            hf += power
             moment += k * power
             peak = max(peak, power)
-    out[_SLOW_RATIO] = math.log(drift / slow_waves) / 2
-    out[_FAST_RATIO] = math.log(fast_waves / breathing) / 2
-    out[_BREATH_HZ] = moment / breathing / _SPAN_S
-    out[_PEAK] = peak / breathing
+    out[_VLF_RATIO] = math.log(vlf / lower_lf) / 2
+    out[_LF_HF_RATIO] = math.log(upper_lf / hf) / 2
+    out[_HF_CENTROID_HZ] = moment / hf / _SPAN_S
+    out[_HF_PEAK] = peak / hf
 
 
 @kernel
-def measure(t_s: Floats, log_s: Floats, start_s: float, waves: Floats, out: Floats) -> None:
+def measure(t_s: Floats, log_s: Floats, start_s: float, dft_basis: Floats, out: Floats) -> None:
     """Fill `out` with the epoch's measures, or leave it if there are too few normal beats.
 
     `log_s` holds the logarithms of the intervals that end at `t_s`, in the epoch and its margins.
@@ -110,18 +114,20 @@ def measure(t_s: Floats, log_s: Floats, start_s: float, waves: Floats, out: Floa
                 grid[filled] += (log_s[last] - log_s[i]) * early_s / (t_s[i] - t_s[last])
             filled += 1
         last = i
-    if beats < _LEAST_BEATS or covered_s < _LEAST_COVERAGE * _SPAN_S:
+    if beats < _MIN_BEATS or covered_s < _MIN_COVERAGE * _SPAN_S:
         return
     for i in range(filled, _SAMPLES):
         grid[i] = log_s[last]
     slowest = -1e9
-    for first in range(MARGIN_S * _GRID_HZ, (MARGIN_S + EPOCH_S) * _GRID_HZ - _SMOOTHING + 1):
+    for first in range(
+        MARGIN_S * _GRID_HZ, (MARGIN_S + EPOCH_S) * _GRID_HZ - _SMOOTHING_SAMPLES + 1
+    ):
         total = 0.0
-        for i in range(first, first + _SMOOTHING):
+        for i in range(first, first + _SMOOTHING_SAMPLES):
             total += grid[i]
-        slowest = max(slowest, total / _SMOOTHING)
+        slowest = max(slowest, total / _SMOOTHING_SAMPLES)
     out[_SLOWEST] = slowest
-    _measure_spectrum(grid, waves, out)
+    _measure_spectrum(grid, dft_basis, out)
 
 
 @kernel
@@ -136,8 +142,8 @@ def mean_near(rows: Floats, column: int, at: int, reach: int) -> float:
 
 
 @kernel
-def against_own(rows: Floats, column: int, at: int, reach: int, least_spread: float) -> float:
-    """`mean_near` in standard deviations from the last hours; NaN if too little is known."""
+def z_score(rows: Floats, column: int, at: int, reach: int, sd_floor: float) -> float:
+    """The z-score of `mean_near` against the last four hours; NaN if too little is known."""
     total = squares = 0.0
     count = 0
     for i in range(max(at - BEHIND, 0), min(at + AHEAD + 1, len(rows))):
@@ -147,23 +153,23 @@ def against_own(rows: Floats, column: int, at: int, reach: int, least_spread: fl
             squares += value * value
             count += 1
     near = mean_near(rows, column, at, reach)
-    if count < _LEAST_EPOCHS or math.isnan(near):
+    if count < _MIN_EPOCHS or math.isnan(near):
         return math.nan
     mean = total / count
-    spread = math.sqrt(squares / count - mean * mean + least_spread * least_spread)
-    return min(max((near - mean) / spread, -_MOST_SPREADS), _MOST_SPREADS)
+    sd = math.sqrt(squares / count - mean * mean + sd_floor * sd_floor)
+    return min(max((near - mean) / sd, -_MAX_Z), _MAX_Z)
 
 
 @kernel
-def describe(rows: Floats, at: int) -> Floats:
+def extract_features(rows: Floats, at: int) -> Floats:
     """The FEATURES of one epoch from rows that begin with the measures. NaN means unknown."""
     out = np.empty(_FEATURE_COUNT)
-    out[0] = against_own(rows, _SLOWEST, at, _NEAR, _LEAST_SPREAD[_SLOWEST])
-    out[1] = against_own(rows, _BREATH_HZ, at, AHEAD, _LEAST_SPREAD[_BREATH_HZ])
-    out[2] = against_own(rows, _SLOW_RATIO, at, _NEAR, _LEAST_SPREAD[_SLOW_RATIO])
-    out[3] = mean_near(rows, _SLOW_RATIO, at, _NEAR)
-    out[4] = mean_near(rows, _FAST_RATIO, at, _NEAR)
-    out[5] = mean_near(rows, _PEAK, at, _NEAR)
-    if math.isnan(mean_near(rows, _SLOWEST, at, 1)):  # one lost epoch may borrow; more may not
+    out[0] = z_score(rows, _SLOWEST, at, _NEAR, _SD_FLOORS[_SLOWEST])
+    out[1] = z_score(rows, _HF_CENTROID_HZ, at, AHEAD, _SD_FLOORS[_HF_CENTROID_HZ])
+    out[2] = z_score(rows, _VLF_RATIO, at, _NEAR, _SD_FLOORS[_VLF_RATIO])
+    out[3] = mean_near(rows, _VLF_RATIO, at, _NEAR)
+    out[4] = mean_near(rows, _LF_HF_RATIO, at, _NEAR)
+    out[5] = mean_near(rows, _HF_PEAK, at, _NEAR)
+    if math.isnan(mean_near(rows, _SLOWEST, at, 1)):  # neither this epoch nor a neighbour
         out[0] = math.nan
     return out

@@ -10,31 +10,33 @@ from estimators.sleep.stage_features import EPOCH_S, MEASURES
 
 # Columns that follow the heart's measures. SENSED is 1 if a sensor that notices movement read
 # a heartbeat in the epoch.
-EMPTY_S, MOVING_S, SENSED, UNEVEN_BREATHS = range(MEASURES, MEASURES + 4)
+EMPTY_S, MOVING_S, SENSED, BREATH_IRREGULARITY = range(MEASURES, MEASURES + 4)
 COLUMNS = MEASURES + 4
 
 _MOST_OF_EPOCH_S = EPOCH_S / 2  # a stage is what fills most of its epoch
 _REACH = 5  # epochs on each side, as for the heart
 _TURN_EPOCHS = 2  # a sleeper's single turn can touch this many
+_SETTLING_EPOCHS = 30  # few fall asleep at once on lying down, and most do within 15 minutes
+
+# Terms of the log odds of wake.
 _PER_RESTLESS_EPOCH = 0.8
 _STILL = -0.7  # weak, since people also lie still awake
-_SETTLING_EPOCHS = 30  # few fall asleep at once on lying down, and most do within 15 minutes
-_JUST_LAIN_DOWN = 4.0
-_PER_BREATH_SPREAD = 0.6
-_MOST_FROM_UNEVEN = 0.3  # even breathing means sleep, but uneven may be REM or apnoea
-_WITHOUT_HEART = -0.7  # most time in bed is sleep
+_JUST_LAIN_DOWN = 4.0  # falls to 0 over the settling epochs
+_PER_BREATH_Z = 0.6
+_MAX_FROM_BREATHS = 0.3  # regular breathing means sleep, but irregular may be REM or apnoea
+_WITHOUT_HEART = -0.7  # in place of the heart's log odds; most time in bed is sleep
 
 
-def is_plainly_awake(rows: Floats, at: int) -> bool:
+def is_up_or_moving(rows: Floats, at: int) -> bool:
     return bool(max(rows[at, EMPTY_S], rows[at, MOVING_S]) > _MOST_OF_EPOCH_S)
 
 
-def wake_odds(rows: Floats, at: int, heart_odds: float, uneven_breaths: float) -> float:
-    """The log odds of wake, or NaN. `uneven_breaths` is set against the person's own, or NaN."""
-    odds = heart_odds
-    if math.isnan(heart_odds):
+def wake_log_odds(rows: Floats, at: int, heart_log_odds: float, breath_z: float) -> float:
+    """The log odds of wake, or NaN. `breath_z` is the z-score of breath irregularity, or NaN."""
+    odds = heart_log_odds
+    if math.isnan(heart_log_odds):
         # Stillness alone could be an empty bed or a watch on a table: it takes a sign of life.
-        if not rows[at, SENSED] and math.isnan(rows[at, UNEVEN_BREATHS] + uneven_breaths):
+        if not rows[at, SENSED] and math.isnan(rows[at, BREATH_IRREGULARITY] + breath_z):
             return math.nan
         odds = _WITHOUT_HEART
     moving_s = rows[max(at - _REACH, 0) : at + _REACH + 1, MOVING_S].tolist()
@@ -46,6 +48,6 @@ def wake_odds(rows: Floats, at: int, heart_odds: float, uneven_breaths: float) -
         if empty_s > _MOST_OF_EPOCH_S:
             odds += _JUST_LAIN_DOWN * (1 - back / _SETTLING_EPOCHS)
             break
-    if not math.isnan(uneven_breaths):
-        odds += min(_PER_BREATH_SPREAD * uneven_breaths, _MOST_FROM_UNEVEN)
+    if not math.isnan(breath_z):
+        odds += min(_PER_BREATH_Z * breath_z, _MAX_FROM_BREATHS)
     return odds

@@ -4,11 +4,11 @@ Fitted on PhysioNet's MIT-BIH Polysomnographic database (ODC-By; Ichimaru and Mo
 """
 
 WEIGHTS = (
-    -1.4008,  # slowest beats, against own
-    -1.3543,  # centre of the breathing band, against own
-    -2.0101,  # slow drift over blood-pressure waves, against own
-    4.5813,  # slow drift over blood-pressure waves
-    2.2676,  # blood-pressure waves over the breathing band
-    5.2292,  # sharpness of the strongest line in that band
+    -1.4008,  # slowest beats, z-score
+    -1.3543,  # HF centroid, z-score
+    -2.0101,  # VLF over lower LF, z-score
+    4.5813,  # VLF over lower LF
+    2.2676,  # upper LF over HF
+    5.2292,  # share of HF in its highest bin
 )
 BIAS = -2.6394

@@ -27,31 +27,31 @@ from estimators.sleep import stage_rules as rules
 from estimators.sleep.stage_features import (
     AHEAD,
     BEHIND,
+    DFT_BASIS,
     EPOCH_S,
     MARGIN_S,
-    WAVES,
-    against_own,
-    describe,
+    extract_features,
     measure,
+    z_score,
 )
 from estimators.sleep.stage_weights import BIAS, WEIGHTS
 
 _SETTLED_S = MARGIN_S + detector.MAX_LAG_S  # after an epoch's end, its breaths and AF are known
 MAX_LAG_S = _SETTLED_S + AHEAD * EPOCH_S  # from an epoch's end to its stage
-WAKE_ODDS = -0.5  # wake is the rarer stage, so even odds would miss too much of it
+WAKE_LOG_ODDS = -0.5  # the threshold; wake is the rarer stage, so 0 would miss too much of it
 
-_SHORTEST_RECORDING_S = 600  # less holds nothing to compare with
-_LEAST_RELIABILITY = 0.5
-_LEAST_BREATHS = 4
-_BREATH_REACH = 2  # epochs on each side
-_LEAST_BREATH_SPREAD = 0.2
-_EVENEST_BREATHS = 0.02  # about the error in timing a breath
-_LEAST_READING_S = 5
+_SHORTEST_RECORDING_S = 600  # a shorter one has no baseline to compare an epoch with
+_MIN_RELIABILITY = 0.5
+_MIN_BREATHS = 4  # in an epoch, to measure their irregularity
+_BREATH_REACH = 2  # epochs on each side, over which that is averaged
+_BREATH_SD_FLOOR = 0.2  # for its z-score
+_IRREGULARITY_FLOOR = 0.02  # about the relative error in timing a breath
+_MIN_READING_S = 5  # of an epoch, for its lack of movement to count as stillness
 _WEIGHTS = np.array(WEIGHTS)
 
 
 @dataclass(slots=True)
-class _Tally:
+class _OpenEpoch:
     """An epoch that is still open. Sets count a second once, however many sensors saw it."""
 
     empty_s: int = 0
@@ -61,13 +61,24 @@ class _Tally:
 
 
 class SleepStager:
-    """Gives one SleepStage for every 30 s from 0. HeartRate events are the clock."""
+    """Scores each 30 s epoch as "wake", "sleep" or "unknown".
+
+    A logistic regression on heart rate variability (`stage_features.py`) gives the log odds of
+    wake. Rules on presence, movement and breathing (`stage_rules.py`) then adjust them.
+
+    In: `Beat`, `Breath`, `SensorSecond`, `OngoingAf` and `AfEpisode` events, and `HeartRate` events
+    as the clock.
+
+    Out: one `SleepStage` for every 30 s from 0, `MAX_LAG_S` (580 s) after the epoch ends. Of that,
+    220 s are the wait for its beats and the AF decision, and 360 s are the features' look-ahead.
+    """
 
     def __init__(self) -> None:
         self._t_s, self._log_s = array("d"), array("d")
-        self._open: defaultdict[int, _Tally] = defaultdict(_Tally)
+        self._open: defaultdict[int, _OpenEpoch] = defaultdict(_OpenEpoch)
         self._af: deque[list[float]] = deque()
-        self._notice_movement = {"bed"}  # a wrist may have no accelerometer, so it must show it
+        # A wrist may have no accelerometer, so it is added only once it has reported movement.
+        self._motion_sources = {"bed"}
         self._rows = np.empty((2 * BEHIND, rules.COLUMNS))
         self._first = 0  # the epoch in the first row
         self._closed = self._staged = 0  # counts of epochs
@@ -81,7 +92,7 @@ class SleepStager:
                 self._take_second(event)
             elif type(event) is Beat:
                 interval_ms = event.interval_ms or 0.0
-                if event.reliability >= _LEAST_RELIABILITY and 0 < interval_ms < math.inf:
+                if event.reliability >= _MIN_RELIABILITY and 0 < interval_ms < math.inf:
                     self._t_s.append(event.t_s)
                     self._log_s.append(math.log(interval_ms / 1000))
             elif type(event) is Breath:
@@ -102,10 +113,10 @@ class SleepStager:
 
     def _take_second(self, second: SensorSecond) -> None:
         if second.state is State.READING:
-            if second.source in self._notice_movement:
+            if second.source in self._motion_sources:
                 self._open[second.t_s // EPOCH_S].sensed_s += 1
         elif second.state is State.MOVING:
-            self._notice_movement.add(second.source)
+            self._motion_sources.add(second.source)
             self._open[second.t_s // EPOCH_S].moving.add(second.t_s)
         elif second.state is State.EMPTY:
             self._open[second.t_s // EPOCH_S].empty_s += 1
@@ -133,11 +144,11 @@ class SleepStager:
         row[:] = math.nan
         if not self._af or self._af[0][0] >= to_s:
             end = bisect_left(self._t_s, to_s)
-            measure(np.array(self._t_s[:end]), np.array(self._log_s[:end]), start_s, WAVES, row)
-        tally = self._open.pop(self._closed, None) or _Tally()
-        row[rules.EMPTY_S], row[rules.MOVING_S] = tally.empty_s, len(tally.moving)
-        row[rules.SENSED] = tally.sensed_s >= _LEAST_READING_S
-        row[rules.UNEVEN_BREATHS] = _unevenness(tally.breaths_s)
+            measure(np.array(self._t_s[:end]), np.array(self._log_s[:end]), start_s, DFT_BASIS, row)
+        epoch = self._open.pop(self._closed, None) or _OpenEpoch()
+        row[rules.EMPTY_S], row[rules.MOVING_S] = epoch.empty_s, len(epoch.moving)
+        row[rules.SENSED] = epoch.sensed_s >= _MIN_READING_S
+        row[rules.BREATH_IRREGULARITY] = _breath_irregularity(epoch.breaths_s)
 
     def _stage_next(self) -> SleepStage:
         rows = self._rows[: self._closed - self._first]
@@ -146,23 +157,28 @@ class SleepStager:
         return stage
 
     def _judge(self, rows: Floats, at: int) -> str:
-        if rules.is_plainly_awake(rows, at):
+        if rules.is_up_or_moving(rows, at):
             return "wake"
         if self._now_s < _SHORTEST_RECORDING_S:
             return "unknown"
-        uneven = against_own(rows, rules.UNEVEN_BREATHS, at, _BREATH_REACH, _LEAST_BREATH_SPREAD)
-        odds = rules.wake_odds(rows, at, self._heart_odds(describe(rows, at)), uneven)
+        breath_z = z_score(rows, rules.BREATH_IRREGULARITY, at, _BREATH_REACH, _BREATH_SD_FLOOR)
+        odds = rules.wake_log_odds(
+            rows, at, self._heart_log_odds(extract_features(rows, at)), breath_z
+        )
         if math.isnan(odds):
             return "unknown"
-        return "wake" if odds > WAKE_ODDS else "sleep"
+        return "wake" if odds > WAKE_LOG_ODDS else "sleep"
 
-    def _heart_odds(self, features: Floats) -> float:
+    def _heart_log_odds(self, features: Floats) -> float:
         return float(features @ _WEIGHTS) + BIAS
 
 
-def _unevenness(starts_s: list[float]) -> float:
-    """The log of the usual change in length from one breath to the next; a missed one is lost."""
+def _breath_irregularity(starts_s: list[float]) -> float:
+    """The log of the median relative change in length from one breath to the next.
+
+    It is the median so that a missed breath has little effect.
+    """
     lengths = [math.log(b - a) for a, b in pairwise(starts_s) if b > a]
-    if len(lengths) + 1 < _LEAST_BREATHS:
+    if len(lengths) + 1 < _MIN_BREATHS:
         return math.nan
-    return math.log(median(abs(b - a) for a, b in pairwise(lengths)) + _EVENEST_BREATHS)
+    return math.log(median(abs(b - a) for a, b in pairwise(lengths)) + _IRREGULARITY_FLOOR)

@@ -79,17 +79,17 @@ def test_a_pause_or_a_shallow_run_is_one_event(change):
 
 
 @pytest.mark.parametrize("without", [range(300, 308), range(300, 420), range(300, 600)])
-def test_a_short_or_a_very_long_silence_is_no_event(without):
+def test_a_short_or_a_very_long_gap_is_no_event(without):
     assert not spans(run(stream(600, breaths=breathing(without=without))))
 
 
 @pytest.mark.parametrize("state", [State.MOVING, State.NO_SIGNAL, State.EMPTY, State.UNREADABLE])
-def test_a_silence_of_a_poor_sensor_is_no_event(state):
+def test_a_gap_of_a_poor_sensor_is_no_event(state):
     states = dict.fromkeys(range(304, 316), state)
     assert not spans(run(stream(600, breaths=breathing(without=PAUSE), states=states)))
 
 
-def test_a_silence_after_uneven_breaths_is_no_event():
+def test_a_gap_after_uneven_breaths_is_no_event():
     assert not spans(run(stream(600, breaths=breathing(without={288, *PAUSE}))))
 
 
@@ -100,7 +100,7 @@ def test_a_wrist_cannot_prove_a_pause_but_can_disprove_one():
 
 
 @pytest.mark.parametrize("cycle_s", [40, 55, 70])
-def test_each_swing_of_the_heart_is_one_event(cycle_s):
+def test_each_cycle_of_the_heart_rate_is_one_event(cycle_s):
     assert len(spans(run(stream(1800, heart(1800, cycle_s))))) == pytest.approx(
         1800 / cycle_s, abs=3
     )

@@ -1,4 +1,4 @@
-"""The weights for cyclic swings. Written by scripts/train_apnoea.py; do not edit.
+"""The apnoea network's weights. Written by scripts/train_apnoea.py; do not edit.
 
 Fitted on PhysioNet's Apnea-ECG database (Penzel et al. 2000, ODC-By).
 """

@@ -1,0 +1,161 @@
+"""Cyclic variation of heart rate: the heart slows in each apnoea and speeds up after it.
+
+The features are of log intervals resampled to 1 Hz, so they hold at any heart rate. Besides the
+slow cycle they describe respiratory sinus arrhythmia (RSA), which fades in every pause. The
+network's weights are fitted to these features: after a change to one, run
+`scripts/train_apnoea.py`.
+"""
+
+import math
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from estimators.kernel import Floats
+
+REACH_S = 192  # to each side of a minute's middle: a few of the slowest cycles
+_SIZE = 2 * REACH_S
+_FEATURE_COUNT = 100
+_OFFSETS_S = np.arange(-REACH_S, REACH_S) + 0.5
+
+_MEDIAN_INTERVALS = 5
+_MAX_DEVIATION = 0.2  # an interval further from that running median is premature or misplaced
+_MIN_INTERVALS = 60  # in the whole window
+_MINUTE_S = 60
+_MIN_COVERAGE = 0.6  # of the minute, by usable intervals
+_MIN_WINDOW_COVERAGE = 0.45  # lets the first and last minute of a stream count
+_EDGE_S = 2  # samples further than this outside the usable intervals get no weight
+_NOISE = 0.003  # less variation than this is timing noise
+_MAX_LOG_ODDS = 4  # minutes are averaged, so one alone must not outweigh the rest
+
+_HZ = np.fft.rfftfreq(_SIZE)
+
+
+def _band(centre_hz: float, octaves: float) -> Floats:
+    """The gain of a band-pass that is Gaussian in log frequency, with a sigma of `octaves`."""
+    return np.asarray(np.exp(-0.5 * (np.log2((_HZ + 1e-9) / centre_hz) / octaves) ** 2))
+
+
+_CYCLE_BAND = _band(0.021, 0.8)  # periods of about 25 to 100 s
+_RSA_BAND = _band(0.27, 0.5)
+_CENTRES_HZ = (0.006, 0.011, 0.017, 0.025, 0.036, 0.055, 0.09, 0.15, 0.23, 0.35)  # a filter bank
+_BANDS = np.array([_CYCLE_BAND, _RSA_BAND, *(_band(hz, 0.35) for hz in _CENTRES_HZ)])
+_CYCLE, _RSA, _FIRST_OF_BANK = range(3)  # rows of `_BANDS`
+# These hold the cycle's harmonics, and so the steepness of its edges.
+_HARMONICS = [_FIRST_OF_BANK + _CENTRES_HZ.index(hz) for hz in (0.036, 0.055)]
+_SLOPE_LAG_S = 3
+# For the log envelope of the RSA: at the cycle, slower and faster.
+_ENVELOPE_BANDS = np.array([_CYCLE_BAND, _band(0.008, 0.5), _band(0.06, 0.5)])
+
+# Gaussian weights over the minute itself, its neighbourhood and the whole window. The first two are
+# centred late, because the heart responds late.
+_WINDOW_CENTRES_S, _WINDOW_SIGMAS_S = (12, 10, 0), (22, 55, 120)
+_WINDOWS = np.exp(-0.5 * ((_OFFSETS_S[:, None] - _WINDOW_CENTRES_S) / _WINDOW_SIGMAS_S) ** 2)
+_CROSS_LAGS_S = (4, 9, 16)  # for the cross-correlation of the cycle and the RSA's envelope
+_BREATH_LAGS_S = (2, 3, 4, 5)  # for the RSA's autocorrelation
+_CYCLE_LAGS_S = slice(24, 100)  # the periods that the cycle may have
+_REFRACTORY_PERIODS = 0.55  # two peaks of the rate that are closer belong to one pause
+_MAX_REFRACTORY_S = 35  # a period that seems longer is often two cycles
+
+
+def extract_features(t_s: Floats, log_s: Floats, middle_s: float) -> tuple[Floats, Floats] | None:
+    """A minute's features, and the slow cycle around it for `rate_peaks`; None if unreadable.
+
+    `t_s` and `log_s` hold the end and the log length of each interval within `REACH_S`.
+    """
+    if len(t_s) < _MIN_INTERVALS:
+        return None
+    running_median = median_filter(log_s, _MEDIAN_INTERVALS, mode="mirror")
+    usable = np.abs(log_s - running_median) < _MAX_DEVIATION
+    t_s, log_s = t_s[usable] - middle_s, log_s[usable]
+    lengths_s = np.exp(log_s)
+    first, last = t_s.searchsorted((-_MINUTE_S / 2, _MINUTE_S / 2))
+    if lengths_s[first:last].sum() < _MIN_COVERAGE * _MINUTE_S:
+        return None
+    if lengths_s.sum() < _MIN_WINDOW_COVERAGE * _SIZE:
+        return None
+    log_s = log_s - log_s.mean()
+    spectrum = np.fft.rfft(np.interp(_OFFSETS_S, t_s, log_s, left=0, right=0))
+    bands = np.fft.irfft(spectrum * _BANDS)
+    covered = (t_s[0] - _EDGE_S < _OFFSETS_S) & (t_s[-1] + _EDGE_S > _OFFSETS_S)
+    windows = _WINDOWS * covered[:, None]
+    return _features(bands, windows / windows.sum(axis=0)), bands[_CYCLE]
+
+
+def rate_peaks(cycle: Floats, middle_s: float) -> list[float]:
+    """The times at which the heart rate peaks: one for each cycle, whatever ripples it has."""
+    autocorrelation = np.fft.irfft(np.abs(np.fft.rfft(cycle * _WINDOWS[:, -1])) ** 2)
+    period_s = _CYCLE_LAGS_S.start + int(autocorrelation[_CYCLE_LAGS_S].argmax())
+    reach = int(min(_REFRACTORY_PERIODS * period_s, _MAX_REFRACTORY_S))
+    inner = cycle[1:-1]
+    troughs = np.flatnonzero((inner < cycle[:-2]) & (inner <= cycle[2:]) & (inner < 0)) + 1
+    return [
+        middle_s + float(_OFFSETS_S[trough])
+        for trough in troughs.tolist()
+        if cycle[trough] <= cycle[max(trough - reach, 0) : trough + reach + 1].min()
+    ]
+
+
+def _features(bands: Floats, windows: Floats) -> Floats:
+    """Three groups of features; the first two are taken under each of the three `windows`.
+
+    - The log amplitude of each band, of the RSA's envelope and of the cycle's slope. Those of the
+      RSA and the filter bank are relative to the bank's mean.
+    - Normalised moments: the cross-correlation of cycle and envelope, the RSA's autocorrelation,
+      two skewnesses, and three ratios of mean magnitude to RMS.
+    - The highest and lowest autocorrelation of the cycle and of the envelope.
+    """
+    cycle, rsa = bands[_CYCLE], bands[_RSA]
+    envelopes = np.fft.irfft(np.fft.rfft(np.log(np.abs(rsa) + _NOISE)) * _ENVELOPE_BANDS)
+    slope = bands[_HARMONICS[0]] + bands[_HARMONICS[1]] + cycle
+    slope = slope - _delayed(slope, _SLOPE_LAG_S)
+    waves = np.concatenate((bands, envelopes, slope[None]))
+    power = (waves * waves) @ windows + _NOISE**2 / 10
+    rms, envelope_row = np.sqrt(power), len(bands)
+    moments = np.array(
+        [
+            envelopes[0] * cycle,
+            *(envelopes[0] * _delayed(cycle, lag) for lag in _CROSS_LAGS_S),
+            *(_delayed(envelopes[0], lag) * cycle for lag in _CROSS_LAGS_S),
+            *(rsa * _delayed(rsa, lag) for lag in _BREATH_LAGS_S),
+            cycle * cycle * cycle,
+            slope * slope * slope,
+            np.abs(cycle),
+            np.abs(slope),
+            np.abs(rsa),
+        ]
+    )
+    scales = np.array(
+        [rms[_CYCLE] * rms[envelope_row]] * (1 + 2 * len(_CROSS_LAGS_S))
+        + [power[_RSA]] * len(_BREATH_LAGS_S)
+        + [rms[_CYCLE] ** 3, rms[-1] ** 3, rms[_CYCLE], rms[-1], rms[_RSA]]
+    )
+    logs = np.log(rms)
+    logs[1:envelope_row] -= logs[_FIRST_OF_BANK:envelope_row].mean(axis=0)
+    spectra = np.fft.rfft(waves[[_CYCLE, envelope_row]] * np.sqrt(windows[:, -1]))
+    autocorrelation = np.fft.irfft(spectra.real**2 + spectra.imag**2)
+    autocorrelation = autocorrelation / (autocorrelation[:, :1] + 1e-9)
+    return np.concatenate(
+        (
+            logs.ravel(),
+            np.tanh(moments @ windows / scales).ravel(),
+            autocorrelation[:, _CYCLE_LAGS_S].max(axis=1),
+            autocorrelation[:, : _CYCLE_LAGS_S.stop].min(axis=1),
+        )
+    )
+
+
+def _delayed(wave: Floats, lag_s: int) -> Floats:
+    return np.concatenate((wave[-lag_s:], wave[:-lag_s]))
+
+
+def parse_weights(text: str) -> Floats:
+    """A row for each hidden unit: its input weights, its bias, and its weight in the output."""
+    return np.array(text.split(), dtype=np.float64).reshape(-1, _FEATURE_COUNT + 2)
+
+
+def log_odds(features: Floats, weights: Floats) -> float:
+    """The log odds that the minute is disturbed, from a network with one hidden ReLU layer."""
+    hidden = np.maximum(weights[:, :-2] @ features + weights[:, -2], 0)
+    odds = float(hidden @ weights[:, -1])
+    return _MAX_LOG_ODDS * math.tanh(odds / _MAX_LOG_ODDS)
