@@ -15,11 +15,11 @@ from gateway.service.analysis import Analysis
 from gateway.service.budgets import Budgets
 from gateway.service.clock import Placed
 from gateway.service.config import Config
+from gateway.service.merger import Lane, Timeline
 from gateway.service.raw_keeper import RawKeeper
 from gateway.service.receiver import Receiver
 from gateway.service.recorders import Stretch
 from gateway.service.systemd import notify
-from gateway.service.timeline import Lane, Timeline
 from gateway.service.wall_clock import Dating, WallClock, is_synchronised, is_unset, steady_s
 from gateway.service.writer import Writer
 from gateway.sources.links import FIRST_SAMPLE_S

@@ -12,9 +12,9 @@ from gateway.common.errors import NightbeatError
 from gateway.sources.readers.cells import number_of
 from gateway.sources.readers.channels import name_column, split_unit
 from gateway.sources.readers.delimited import TextTable, cell_of
+from gateway.sources.readers.elapsed_time import LONGEST_SPAN_S, TimeError, Timeline
 from gateway.sources.readers.recording import BLOCK_S, LONGEST_GAP_S, Block, Recording
 from gateway.sources.readers.time_column import UNITS_S, TimeColumn, find_time_column, time_unit_of
-from gateway.sources.readers.timeline import LONGEST_SPAN_S, TimeError, Timeline
 
 _NAME = re.compile(r"(rri?|ibi|nni?|ppi?|(inter)?beat)(intervals?)?|intervals?")
 _USUAL_S = (0.3, 2.5)  # a median interval; no breathing rate per minute lies here

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from gateway.sources.readers.columns import Columns, Floats
+from gateway.sources.readers.elapsed_time import Timeline
 from gateway.sources.readers.even_clock import CONTEXT_S, EvenChannel
 from gateway.sources.readers.recording import BLOCK_S, Block
-from gateway.sources.readers.timeline import Timeline
 
 
 def counted_blocks(columns: Columns, per_g: Mapping[str, float], rate_hz: float) -> Iterator[Block]:

@@ -12,12 +12,12 @@ from gateway.sources.readers.cells import number_of
 from gateway.sources.readers.channels import holds_beats, list_labels, name_column
 from gateway.sources.readers.columns import Columns
 from gateway.sources.readers.delimited import TextTable
+from gateway.sources.readers.elapsed_time import LONGEST_SPAN_S, TimeError, Timeline
 from gateway.sources.readers.even_clock import find_period
 from gateway.sources.readers.recording import Recording
 from gateway.sources.readers.sample_blocks import counted_blocks, timed_blocks
 from gateway.sources.readers.survey import counts_per_g, refuse_grouped, take_survey
 from gateway.sources.readers.time_column import TimeColumn, find_time_column, is_time_label
-from gateway.sources.readers.timeline import LONGEST_SPAN_S, TimeError, Timeline
 from gateway.sources.readers.titles import stated_rate_hz
 
 _RATES_HZ = (MIN_RATE_HZ * 0.95, MAX_RATE_HZ * 1.05)  # a sensor sold at a limit may run past it

@@ -13,7 +13,7 @@ from gateway.sources.readers.cells import number_of
 from gateway.sources.readers.channels import name_column, split_unit
 from gateway.sources.readers.columns import Columns, Floats
 from gateway.sources.readers.delimited import TextTable
-from gateway.sources.readers.timeline import LONGEST_SPAN_S, Timeline
+from gateway.sources.readers.elapsed_time import LONGEST_SPAN_S, Timeline
 
 _RATE_SAMPLES = 60_000  # to measure a rate by; later drift is followed
 _MOST_UNREAD = 0.05  # a serial line garbles far fewer cells

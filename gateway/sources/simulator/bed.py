@@ -3,8 +3,8 @@
 import numpy as np
 
 from gateway.sources.simulator.curves import PulseTrain, bump, ease
+from gateway.sources.simulator.plan import POSTURES
 from gateway.sources.simulator.sleeper import Sleeper
-from gateway.sources.simulator.timeline import POSTURES
 from gateway.sources.simulator.truth import Floats
 
 # The H, I, J, K, L and M waves: seconds after the R peak, width in seconds, and height.

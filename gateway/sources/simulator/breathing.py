@@ -3,8 +3,8 @@
 import numpy as np
 
 from gateway.sources.simulator.curves import ease, wander
+from gateway.sources.simulator.plan import Timeline
 from gateway.sources.simulator.scenario import Scenario
-from gateway.sources.simulator.timeline import Timeline
 from gateway.sources.simulator.truth import Floats
 
 # Inhalation start and end, exhalation start and end, as shares of a breath; a rest fills it up.

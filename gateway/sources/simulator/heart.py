@@ -4,8 +4,8 @@ import numpy as np
 
 from gateway.sources.simulator.breathing import Breathing
 from gateway.sources.simulator.curves import bump, wander
+from gateway.sources.simulator.plan import Timeline
 from gateway.sources.simulator.scenario import Scenario
-from gateway.sources.simulator.timeline import Timeline
 from gateway.sources.simulator.truth import Floats, within
 
 _GRID_HZ = 4.0  # fine enough for the rate to follow each breath

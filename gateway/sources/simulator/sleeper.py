@@ -5,8 +5,8 @@ import numpy as np
 from gateway.sources.simulator.breathing import Breathing
 from gateway.sources.simulator.curves import ease, shake
 from gateway.sources.simulator.heart import Heart
+from gateway.sources.simulator.plan import Timeline
 from gateway.sources.simulator.scenario import Scenario
-from gateway.sources.simulator.timeline import Timeline
 from gateway.sources.simulator.truth import Floats, Truth
 
 

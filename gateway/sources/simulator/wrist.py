@@ -3,8 +3,8 @@
 import numpy as np
 
 from gateway.sources.simulator.curves import PulseTrain, bump, ease
+from gateway.sources.simulator.plan import POSTURES
 from gateway.sources.simulator.sleeper import Sleeper
-from gateway.sources.simulator.timeline import POSTURES
 from gateway.sources.simulator.truth import Floats
 
 _PULSE_LENGTH_S = 2.5

@@ -26,10 +26,10 @@ GIVE_UP_S = 300  # only ends a hang; compiling the kernels can be slow
 # clock's state, no NTP client is seen. Kernels load as they are needed, so the tests are quick.
 HURRIED = f"""
 import os, pathlib, sys, threading, time
-from gateway.service import lifecycle, loop, receiver, timeline, wall_clock, writer
+from gateway.service import lifecycle, loop, merger, receiver, wall_clock, writer
 lifecycle.warm_up = lambda *_: None
 writer.FLUSH_S, receiver._RETRY_S, lifecycle._STATUS_S, loop._TICK_S = 0, 0.1, 0.2, 0.2
-receiver._SILENCE_S = timeline.PATIENCE_S = {GIVE_UP_S}
+receiver._SILENCE_S = merger.PATIENCE_S = {GIVE_UP_S}
 receiver.FIRST_SAMPLE_S = loop.FIRST_SAMPLE_S = {GIVE_UP_S}
 wall_clock._SYNCHRONISED = wall_clock._REAL_TIME_CLOCK = pathlib.Path(os.devnull, "no", "such")
 """

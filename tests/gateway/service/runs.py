@@ -11,8 +11,8 @@ from estimators.options import Options
 from gateway.service.analysis import Analysis
 from gateway.service.budgets import Budgets
 from gateway.service.clock import Placed
+from gateway.service.merger import PATIENCE_S
 from gateway.service.recorders import Recorders
-from gateway.service.timeline import PATIENCE_S
 from gateway.service.wall_clock import Dating
 from gateway.service.writer import FLUSH_S
 from storage.home import Store

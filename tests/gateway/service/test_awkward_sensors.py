@@ -10,8 +10,8 @@ from estimators.events import Beat, SensorSecond, State
 from estimators.options import Options
 from gateway.service.analysis import Analysis
 from gateway.service.budgets import Budgets
+from gateway.service.merger import Timeline
 from gateway.service.receiver import Arrival, Receiver
-from gateway.service.timeline import Timeline
 from gateway.sources.links.packet import Packet
 from tests.estimators.bed.bedroom import HZ, faint_breathing
 

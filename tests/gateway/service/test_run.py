@@ -63,7 +63,7 @@ def test_a_sensor_that_comes_late_is_recorded_although_the_other_never_comes(ins
     service = install("bed", "wrist")
     service.wait_for_log("Trying again")
     service.send("wrist")
-    service.plant("timeline.PATIENCE_S = 2")
+    service.plant("merger.PATIENCE_S = 2")
     wait_until(lambda: service.count("beats") > 70)
     service.stop()
     assert_stored(service, beats_from_arrays("wrist"), SETTLED_S)

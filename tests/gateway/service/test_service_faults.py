@@ -49,7 +49,7 @@ def test_a_babbling_sensor_has_no_effect_on_the_other(install):
     babble = bytes(b for b in random.Random(1).randbytes(50_000) if not chr(b).isdigit())
     service.accept("bed").sendall(babble)
     service.send("wrist")
-    service.plant("receiver._BABBLE_S, timeline.PATIENCE_S = 0, 2")
+    service.plant("receiver._BABBLE_S, merger.PATIENCE_S = 0, 2")
     service.wait_for_log("nothing that it sends is a sample")
     wait_until(lambda: service.count("beats") > 70)
     service.stop()
@@ -149,7 +149,7 @@ def test_an_absurd_interval_neither_hangs_the_service_nor_moves_its_beats(instal
 def test_a_sensor_that_is_dead_from_the_start_is_recorded_as_silent(install):
     service = install("bed")
     service.wait_for_log("Trying again")
-    service.plant("loop.FIRST_SAMPLE_S, timeline.PATIENCE_S = 0, -200")
+    service.plant("loop.FIRST_SAMPLE_S, merger.PATIENCE_S = 0, -200")
     wait_until(lambda: service.count("epochs"))
     service.stop()
     assert service.query("select distinct state from sensor_states") == [("no_signal",)]

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from gateway.service.budgets import Budgets
+from gateway.service.merger import MAX_BACKLOG_S, MAX_LEAD_S, PATIENCE_S, Timeline
 from gateway.service.receiver import Arrival, Receiver
-from gateway.service.timeline import MAX_BACKLOG_S, MAX_LEAD_S, PATIENCE_S, Timeline
 from gateway.sources.links.packet import Packet
 
 
