@@ -15,7 +15,7 @@ from gateway.service.analysis import Analysis
 from gateway.service.budgets import Budgets
 from gateway.service.clock import Placed
 from gateway.service.config import Config
-from gateway.service.merger import Lane, Timeline
+from gateway.service.merger import Lane, SensorMerger
 from gateway.service.raw_keeper import RawKeeper
 from gateway.service.receiver import Receiver
 from gateway.service.recorders import Stretch
@@ -43,7 +43,7 @@ class Loop:
         self._budgets, self._writer, self._raw = budgets, writer, raw
         self._stopping = threading.Event()
         self._receivers = [Receiver(sensor, self._stopping) for sensor in config.sensors]
-        self._timeline = Timeline(self._receivers, 0.0, budgets)
+        self._merger = SensorMerger(self._receivers, 0.0, budgets)
         self._analysis = Analysis(self.rates_hz, config.options, budgets, self._deliver)
         self._wall: WallClock | None = None  # from the first sample, or once that is overdue
         self._began_s = 0.0
@@ -74,34 +74,34 @@ class Loop:
 
     def _step(self, *, draining: bool = False) -> bool:
         """Handle one packet, and say whether there was one to take."""
-        timeline, analysis = self._timeline, self._analysis
+        merger, analysis = self._merger, self._analysis
         if self._wall is None:
             firsts_s = [r.waiting[0].at_s for r in self._receivers if r.waiting]
             if not firsts_s and steady_s() - self._began_s > FIRST_SAMPLE_S:
                 firsts_s = [self._began_s]  # or a restart would hide a dead sensor from the notices
             if not firsts_s:
                 return False
-            timeline.origin_s = min(firsts_s)
+            merger.origin_s = min(firsts_s)
             self._start_wall_clock()
-        if self._writer.is_behind and not draining and all(x.is_replay for x in timeline.lanes):
+        if self._writer.is_behind and not draining and all(x.is_replay for x in merger.lanes):
             return False  # a replay can wait for the disk
         done_s = analysis.done_s
-        blocks = timeline.take(steady_s(), draining=draining)
+        blocks = merger.take(steady_s(), draining=draining)
         self._push(blocks or [])
-        analysis.advance(timeline.closed_s)
+        analysis.advance(merger.closed_s)
         if analysis.done_s > done_s and blocks:
             self._budgets.note("live_rate", LIVE_LAG_S + self._lag_s())
         return blocks is not None
 
     def _push(self, blocks: list[Placed]) -> None:
         for block in blocks:
-            simulated = any(lane.simulated for lane in self._timeline.lanes)
+            simulated = any(lane.simulated for lane in self._merger.lanes)
             self._analysis.push(block, simulated)
-            if self._timeline.backlog_s < _BUSY_S:
+            if self._merger.backlog_s < _BUSY_S:
                 self._raw.put(block, self._analysis.rates_hz, self._dating.origin_unix_s, simulated)
 
     def _deliver(self, stretch: Stretch, events: list[Event]) -> None:
-        self._writer.put(stretch, events, self._dating, -self._timeline.stream_s(0.0))
+        self._writer.put(stretch, events, self._dating, -self._merger.stream_s(0.0))
 
     def _drain(self) -> None:
         give_up_s = steady_s() + _HANG_UP_S
@@ -110,8 +110,8 @@ class Loop:
         self._check_wall_clock()
         while self._step(draining=True):
             pass
-        for lane in self._timeline.lanes:
-            self._push(lane.hang_up(self._timeline.closed_s))
+        for lane in self._merger.lanes:
+            self._push(lane.hang_up(self._merger.closed_s))
         self._analysis.finish()
 
     def _tick(self) -> None:
@@ -147,13 +147,13 @@ class Loop:
             self._dating = dating
 
     def _origin_unix_s(self) -> float:
-        return time.time() - (steady_s() - self._timeline.origin_s)
+        return time.time() - (steady_s() - self._merger.origin_s)
 
     def _lag_s(self) -> float:
-        return self._timeline.stream_s(steady_s()) - self._analysis.done_s
+        return self._merger.stream_s(steady_s()) - self._analysis.done_s
 
     def _describe(self) -> Status:
-        lanes, live = self._timeline.lanes, self._analysis.live()
+        lanes, live = self._merger.lanes, self._analysis.live()
         shown = live if self._lag_s() <= _OLD_S else Live()
         dropped_s = self._analysis.dropped_s + self._writer.dropped_s
         return Status(

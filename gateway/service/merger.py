@@ -104,7 +104,7 @@ def _is_unusable(block: Placed) -> bool:
     return not lowest_hz <= block.rate_hz <= highest_hz
 
 
-class Timeline:
+class SensorMerger:
     def __init__(self, receivers: Sequence[Receiver], origin_s: float, budgets: Budgets) -> None:
         self.lanes = [Lane(receiver) for receiver in receivers]
         self.origin_s = origin_s

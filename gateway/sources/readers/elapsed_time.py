@@ -22,7 +22,7 @@ class TimeError(NightbeatError):
     """The stamps cannot be followed, though the rows could be read at a given rate."""
 
 
-class Timeline:
+class ElapsedTime:
     def __init__(self, column: TimeColumn) -> None:
         self._column = column
         self._before: Floats = np.empty(0)

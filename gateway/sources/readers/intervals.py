@@ -12,7 +12,7 @@ from gateway.common.errors import NightbeatError
 from gateway.sources.readers.cells import number_of
 from gateway.sources.readers.channels import name_column, split_unit
 from gateway.sources.readers.delimited import TextTable, cell_of
-from gateway.sources.readers.elapsed_time import LONGEST_SPAN_S, TimeError, Timeline
+from gateway.sources.readers.elapsed_time import LONGEST_SPAN_S, ElapsedTime, TimeError
 from gateway.sources.readers.recording import BLOCK_S, LONGEST_GAP_S, Block, Recording
 from gateway.sources.readers.time_column import UNITS_S, TimeColumn, find_time_column, time_unit_of
 
@@ -51,7 +51,7 @@ def read_intervals(table: TextTable, column: int, *, name: str, time: int | None
     unit = "ms" if label.lower().endswith("ms") else time_unit_of(label)
     unit = "s" if (unit or interval_unit(table, column)) == "s" else "ms"
     notes = [f"rr: {name_column(table.labels, column)}, beat intervals in {unit}"]
-    warnings, clock, timeline = [], None, None
+    warnings, clock, elapsed = [], None, None
     if len(table.labels) > 1:
         rows = [row for _, row in islice(_filled_rows(table, column), _SAMPLE_ROWS)]
         clock = find_time_column(
@@ -63,20 +63,16 @@ def read_intervals(table: TextTable, column: int, *, name: str, time: int | None
     gaps: dict[int, float] = {}
     if clock:
         try:
-            gaps, timeline = _find_gaps(table, column, unit, clock)
+            gaps, elapsed = _find_gaps(table, column, unit, clock)
             notes.append(f"time: {name_column(table.labels, clock.index)}, {clock.meaning}")
             warnings += [clock.doubt] if clock.doubt else []
         except TimeError:
             warnings.append("Its times are out of order, so the intervals are read end to end.")
     duration_s = sum(ms for ms in _intervals_ms(table, column, unit) if ms > 0) / 1000
     _refuse_other_values(table, column, unit)
-    if (
-        timeline
-        and timeline.end_s > 60
-        and abs(duration_s / timeline.end_s - 1) > _MOST_UNEXPLAINED
-    ):
+    if elapsed and elapsed.end_s > 60 and abs(duration_s / elapsed.end_s - 1) > _MOST_UNEXPLAINED:
         warnings.append(
-            f"Its intervals add up to {duration_s / timeline.end_s:.0%} of the time that its "
+            f"Its intervals add up to {duration_s / elapsed.end_s:.0%} of the time that its "
             "stamps span, so beats are missing or repeated."
         )
     duration_s += sum(gaps.values())
@@ -86,7 +82,7 @@ def read_intervals(table: TextTable, column: int, *, name: str, time: int | None
         name,
         {"rr": None},
         lambda: _blocks(_intervals_ms(table, column, unit), gaps),
-        start=clock.moment(timeline.first_s) if clock and timeline else None,
+        start=clock.moment(elapsed.first_s) if clock and elapsed else None,
         duration_s=duration_s,
         warnings=warnings,
         notes=notes,
@@ -182,12 +178,12 @@ def _refuse_impossible(interval_ms: float, cell: str, line: int) -> None:
 
 def _find_gaps(
     table: TextTable, column: int, unit: str, clock: TimeColumn
-) -> tuple[dict[int, float], Timeline]:
+) -> tuple[dict[int, float], ElapsedTime]:
     """The seconds that the stamps show to be missing, by the interval that follows them."""
-    timeline, gaps, done, total_s, late_s = Timeline(clock), dict[int, float](), 0, 0.0, math.nan
+    elapsed, gaps, done, total_s, late_s = ElapsedTime(clock), dict[int, float](), 0, 0.0, math.nan
     pairs = zip(_filled_rows(table, column), _intervals_ms(table, column, unit), strict=True)
     while held := list(islice(pairs, _MOST_ROWS_PER_BLOCK)):
-        stamps_s = timeline.seconds(clock.read([cell_of(row, clock.index) for (_, row), _ in held]))
+        stamps_s = elapsed.seconds(clock.read([cell_of(row, clock.index) for (_, row), _ in held]))
         for (_, interval_ms), t_s in zip(held, stamps_s.tolist(), strict=True):
             total_s += interval_ms / 1000 if interval_ms > 0 else 0.0
             if t_s - total_s - late_s > _GAP_S:
@@ -195,7 +191,7 @@ def _find_gaps(
             # The latest so far, so that rows which share a stamp make no gap.
             late_s = max(t_s - total_s, late_s)
             done += 1
-    return gaps, timeline
+    return gaps, elapsed
 
 
 def _blocks(intervals_ms: Iterator[float], gaps: dict[int, float]) -> Iterator[Block]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from gateway.sources.readers.columns import Columns, Floats
-from gateway.sources.readers.elapsed_time import Timeline
+from gateway.sources.readers.elapsed_time import ElapsedTime
 from gateway.sources.readers.even_clock import CONTEXT_S, EvenChannel
 from gateway.sources.readers.recording import BLOCK_S, Block
 
@@ -29,7 +29,10 @@ def counted_blocks(columns: Columns, per_g: Mapping[str, float], rate_hz: float)
 
 
 def timed_blocks(
-    columns: Columns, timeline: Timeline, rates_hz: Mapping[str, float], per_g: Mapping[str, float]
+    columns: Columns,
+    elapsed: ElapsedTime,
+    rates_hz: Mapping[str, float],
+    per_g: Mapping[str, float],
 ) -> Iterator[Block]:
     channels = {role: EvenChannel(rate_hz) for role, rate_hz in rates_hz.items()}
     until_s = BLOCK_S
@@ -41,10 +44,10 @@ def timed_blocks(
                 yield Block(role, t_s, samples / per_g[role])
 
     for piece in columns.pieces():
-        stamps_s = timeline.seconds(piece[0])
+        stamps_s = elapsed.seconds(piece[0])
         for channel, values in zip(channels.values(), piece[1:], strict=True):
             channel.add(stamps_s, values)
-        while until_s + CONTEXT_S < timeline.end_s:
+        while until_s + CONTEXT_S < elapsed.end_s:
             yield from blocks(until_s)
             until_s += BLOCK_S
-    yield from blocks(timeline.end_s + 2 * CONTEXT_S, last=True)  # the last packet runs on
+    yield from blocks(elapsed.end_s + 2 * CONTEXT_S, last=True)  # the last packet runs on

@@ -12,7 +12,7 @@ from gateway.sources.readers.cells import number_of
 from gateway.sources.readers.channels import holds_beats, list_labels, name_column
 from gateway.sources.readers.columns import Columns
 from gateway.sources.readers.delimited import TextTable
-from gateway.sources.readers.elapsed_time import LONGEST_SPAN_S, TimeError, Timeline
+from gateway.sources.readers.elapsed_time import LONGEST_SPAN_S, ElapsedTime, TimeError
 from gateway.sources.readers.even_clock import find_period
 from gateway.sources.readers.recording import Recording
 from gateway.sources.readers.sample_blocks import counted_blocks, timed_blocks
@@ -141,10 +141,10 @@ def _read_timed(
     if not _RATES_HZ[0] / 2 <= clock.rate_hz <= _RATES_HZ[1] * 2:
         raise _wrong_rate(source, clock.rate_hz)  # before the whole file is read
     warnings += [clock.doubt] if clock.doubt else []
-    timeline = Timeline(clock)
-    survey = take_survey(_timed_columns(table, positions, clock), positions, timeline, warnings)
-    if timeline.strays:
-        warnings.append(f"Stray time stamps were passed over: {timeline.strays}.")
+    elapsed = ElapsedTime(clock)
+    survey = take_survey(_timed_columns(table, positions, clock), positions, elapsed, warnings)
+    if elapsed.strays:
+        warnings.append(f"Stray time stamps were passed over: {elapsed.strays}.")
     rates_hz = {}
     for role, stamps_s in survey.stamps_s.items():
         rate_hz = _rounded(1 / find_period(stamps_s), hint) if len(stamps_s) else math.nan
@@ -163,9 +163,9 @@ def _read_timed(
     return Recording(
         name,
         dict(rates_hz),
-        lambda: timed_blocks(columns, Timeline(clock), rates_hz, per_g),
-        start=clock.moment(timeline.first_s),
-        duration_s=timeline.end_s + 1 / max(rates_hz.values()),
+        lambda: timed_blocks(columns, ElapsedTime(clock), rates_hz, per_g),
+        start=clock.moment(elapsed.first_s),
+        duration_s=elapsed.end_s + 1 / max(rates_hz.values()),
         warnings=warnings,
         notes=[f"time: {source}", *_notes(table, positions, rates_hz, per_g)],
     )

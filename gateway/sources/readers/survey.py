@@ -13,7 +13,7 @@ from gateway.sources.readers.cells import number_of
 from gateway.sources.readers.channels import name_column, split_unit
 from gateway.sources.readers.columns import Columns, Floats
 from gateway.sources.readers.delimited import TextTable
-from gateway.sources.readers.elapsed_time import LONGEST_SPAN_S, Timeline
+from gateway.sources.readers.elapsed_time import LONGEST_SPAN_S, ElapsedTime
 
 _RATE_SAMPLES = 60_000  # to measure a rate by; later drift is followed
 _MOST_UNREAD = 0.05  # a serial line garbles far fewer cells
@@ -47,7 +47,7 @@ def refuse_grouped(table: TextTable, positions: Mapping[str, int], rows: list[li
 def take_survey(
     columns: Columns,
     positions: Mapping[str, int],
-    timeline: Timeline | None,
+    elapsed: ElapsedTime | None,
     warnings: list[str],
     most_rows: float = math.inf,
 ) -> Survey:
@@ -56,7 +56,7 @@ def take_survey(
         survey.rows += piece.shape[1]
         if survey.rows > most_rows:
             raise NightbeatError(f"It spans over {LONGEST_SPAN_S / 86_400:g} days. Split the file.")
-        stamps_s = timeline.seconds(piece[0]) if timeline else piece[0]
+        stamps_s = elapsed.seconds(piece[0]) if elapsed else piece[0]
         for role, values in zip(positions, piece[-len(positions) :], strict=True):
             if len(survey.values[role]) < _RATE_SAMPLES:
                 filled = ~np.isnan(values)

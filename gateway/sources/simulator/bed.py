@@ -37,17 +37,17 @@ class BedSensor:
         self.rate_hz = rate_hz
         self._train = PulseTrain(self._beat_shapes, length_s=_BEAT_LENGTH_S, rate_hz=rate_hz)
         rng = sleeper.scenario.random("bed coupling")
-        postures = sleeper.timeline.postures
+        postures = sleeper.plan.postures
         spread = 6 * _MOVEMENT_HEIGHT + sleeper.scenario.noise * (_DRIFT + 7 * _NOISE)
         self.full_scale = (_EMPTY_LOAD - spread, _EMPTY_LOAD + 1.2 * _BODY_LOAD + spread)
         self._loads = _BODY_LOAD * rng.uniform(0.9, 1.1, POSTURES)[postures]
         self._breath_heights = _BREATH_HEIGHT * rng.uniform(0.7, 1.3, POSTURES)[postures]
 
     def sample(self, t_s: Floats, rng: np.random.Generator) -> list[Floats]:
-        sleeper, timeline = self._sleeper, self._sleeper.timeline
-        body = timeline.glide(self._loads, t_s) + self._beats(t_s)
-        body += timeline.glide(self._breath_heights, t_s) * sleeper.breathing.volume(t_s)
-        force = _EMPTY_LOAD + timeline.occupancy(t_s) * body
+        sleeper, plan = self._sleeper, self._sleeper.plan
+        body = plan.glide(self._loads, t_s) + self._beats(t_s)
+        body += plan.glide(self._breath_heights, t_s) * sleeper.breathing.volume(t_s)
+        force = _EMPTY_LOAD + plan.occupancy(t_s) * body
         force += _MOVEMENT_HEIGHT * sleeper.bursts("bed", t_s, min(10.0, 0.4 * self.rate_hz))
         drift = _DRIFT * np.sin(t_s / 400)  # the sensor follows the room's temperature
         force += sleeper.scenario.noise * (drift + _NOISE * rng.standard_normal(t_s.size))
@@ -60,7 +60,7 @@ class BedSensor:
         breath = self._sleeper.breathing.volume(beats_s) - 0.5
         deformity = breath + _PREMATURE_DEFORMITY * heart.is_premature[near]
         weights = np.column_stack([1 + 0.3 * breath, deformity]) * heart.strength[near, None]
-        return self._train.render(t_s, beats_s, self._sleeper.timeline.posture_at(beats_s), weights)
+        return self._train.render(t_s, beats_s, self._sleeper.plan.posture_at(beats_s), weights)
 
     def _beat_shapes(self, t_s: Floats) -> Floats:
         """For each posture, the beat and what a full breath adds to its shape."""

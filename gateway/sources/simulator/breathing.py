@@ -3,7 +3,7 @@
 import numpy as np
 
 from gateway.sources.simulator.curves import ease, wander
-from gateway.sources.simulator.plan import Timeline
+from gateway.sources.simulator.plan import NightPlan
 from gateway.sources.simulator.scenario import Scenario
 from gateway.sources.simulator.truth import Floats
 
@@ -13,15 +13,15 @@ _RECOVERY_DEPTH = 0.7  # the first breath after a pause is this much deeper
 
 
 class Breathing:
-    def __init__(self, scenario: Scenario, timeline: Timeline) -> None:
+    def __init__(self, scenario: Scenario, plan: NightPlan) -> None:
         rng = scenario.random("breaths")
         grid_s = np.arange(0.0, scenario.duration_s + 10, 5.0)
-        pace = timeline.by_stage(grid_s, wake=1.1, nrem=1.0, rem=1.1)
+        pace = plan.by_stage(grid_s, wake=1.1, nrem=1.0, rem=1.1)
         periods_s = 60 / (scenario.breaths_per_min * pace * (1 + 0.03 * wander(rng, grid_s, 120)))
-        unevenness = timeline.by_stage(grid_s, wake=0.14, nrem=0.04, rem=0.12)
+        unevenness = plan.by_stage(grid_s, wake=0.14, nrem=0.04, rem=0.12)
 
         rows, depths, pauses = [], [], []
-        planned = timeline.pauses.tolist()[::-1]
+        planned = plan.pauses.tolist()[::-1]
         t_s, recovery = rng.uniform(0.0, 1.0), 0.0
         while t_s < scenario.duration_s:
             at = int(t_s / 5)

@@ -4,7 +4,7 @@ import numpy as np
 
 from gateway.sources.simulator.breathing import Breathing
 from gateway.sources.simulator.curves import bump, wander
-from gateway.sources.simulator.plan import Timeline
+from gateway.sources.simulator.plan import NightPlan
 from gateway.sources.simulator.scenario import Scenario
 from gateway.sources.simulator.truth import Floats, within
 
@@ -19,15 +19,15 @@ _FASTEST_BPM = 240
 class Heart:
     """`strength` is each beat's stroke volume, 1 for an ordinary one."""
 
-    def __init__(self, scenario: Scenario, timeline: Timeline, breathing: Breathing) -> None:
-        beats_s = _sinus_beats(scenario, timeline, breathing)
-        for span in timeline.af:
+    def __init__(self, scenario: Scenario, plan: NightPlan, breathing: Breathing) -> None:
+        beats_s = _sinus_beats(scenario, plan, breathing)
+        for span in plan.af:
             beats_s = _fibrillate(scenario, beats_s, span)
         self.is_premature = np.zeros(beats_s.size, dtype=bool)
         if scenario.premature_beats:
             # Every fifth beat at most, away from AF, so that each stands alone.
             index = np.arange(3, beats_s.size - 2, 5)
-            index = index[~within(timeline.af + np.array([-3.0, 3.0]), beats_s[index])]
+            index = index[~within(plan.af + np.array([-3.0, 3.0]), beats_s[index])]
             rng = scenario.random("premature")
             early = rng.permutation(index)[: max(2, round(_PREMATURE_SHARE * beats_s.size))]
             # The next beat keeps its time, which makes the compensatory pause.
@@ -43,19 +43,19 @@ class Heart:
         self.strength[self.is_premature] *= 0.7
 
 
-def _sinus_beats(scenario: Scenario, timeline: Timeline, breathing: Breathing) -> Floats:
+def _sinus_beats(scenario: Scenario, plan: NightPlan, breathing: Breathing) -> Floats:
     """A beat each time the integral of the rate passes a whole number."""
     rng = scenario.random("heart")
     t_s = np.arange(0.0, scenario.duration_s + 1, 1 / _GRID_HZ)
-    rate = timeline.by_stage(t_s, wake=1.14, nrem=1.0, rem=1.08)
-    rate += 0.12 * (1 - timeline.occupancy(t_s))
+    rate = plan.by_stage(t_s, wake=1.14, nrem=1.0, rem=1.08)
+    rate += 0.12 * (1 - plan.occupancy(t_s))
     rate += 0.015 * wander(rng, t_s, 300.0)
-    rate += timeline.by_stage(t_s, wake=0.035, nrem=0.008, rem=0.04) * wander(rng, t_s, 20.0)
-    rate += timeline.by_stage(t_s, wake=0.025, nrem=0.012, rem=0.025) * wander(rng, t_s, 5.0)
-    rate += timeline.by_stage(t_s, wake=0.05, nrem=0.08, rem=0.04) * (breathing.volume(t_s) - 0.42)
+    rate += plan.by_stage(t_s, wake=0.035, nrem=0.008, rem=0.04) * wander(rng, t_s, 20.0)
+    rate += plan.by_stage(t_s, wake=0.025, nrem=0.012, rem=0.025) * wander(rng, t_s, 5.0)
+    rate += plan.by_stage(t_s, wake=0.05, nrem=0.08, rem=0.04) * (breathing.volume(t_s) - 0.42)
 
     # Moving speeds the heart up; a pause slows it, and it races once breathing is back.
-    swings = [(end_s + 2, 6.0, 0.18) for end_s in timeline.movements[:, 1]]
+    swings = [(end_s + 2, 6.0, 0.18) for end_s in plan.movements[:, 1]]
     swings += [(end_s - 6, 6.0, -0.08) for end_s in breathing.pauses[:, 1]]
     swings += [(end_s + 7, 4.5, 0.2) for end_s in breathing.pauses[:, 1]]
     for centre_s, width_s, height in swings:

@@ -17,7 +17,7 @@ def _spans(rows: list[tuple[float, float]]) -> Floats:
     return np.array(sorted(rows), dtype=float).reshape(-1, 2)
 
 
-class Timeline:
+class NightPlan:
     """AF, the bed exit and the pauses each have their own part of the night, so none overlap."""
 
     def __init__(self, scenario: Scenario) -> None:

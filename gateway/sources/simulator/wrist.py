@@ -29,7 +29,7 @@ class PulseSensor:
         self.rate_hz = rate_hz
         self._train = PulseTrain(self._pulse_shapes, length_s=_PULSE_LENGTH_S, rate_hz=rate_hz)
         rng = sleeper.scenario.random("wrist coupling")
-        postures = sleeper.timeline.postures
+        postures = sleeper.plan.postures
         spread = 10 * _PPG_MOVEMENT + 7 * _PPG_NOISE * sleeper.scenario.noise
         self.full_scale = (_LIGHT_LEVEL - spread, _LIGHT_LEVEL + spread)
         self._levels = _LIGHT_LEVEL + rng.uniform(-2, 2, POSTURES)[postures]
@@ -39,10 +39,10 @@ class PulseSensor:
         sleeper, heart = self._sleeper, self._sleeper.heart
         near = self._train.reaching(heart.beats_s, t_s)
         beats_s = heart.beats_s[near]
-        heights = heart.strength[near] * sleeper.timeline.glide(self._gains, beats_s)
+        heights = heart.strength[near] * sleeper.plan.glide(self._gains, beats_s)
         heights *= 1 - 0.15 * (sleeper.breathing.volume(beats_s) - 0.5)
         light = self._train.render(t_s, beats_s, np.zeros(beats_s.size, np.intp), heights[:, None])
-        light += sleeper.timeline.glide(self._levels, t_s) - 0.25 * sleeper.breathing.volume(t_s)
+        light += sleeper.plan.glide(self._levels, t_s) - 0.25 * sleeper.breathing.volume(t_s)
         # Most of the artefact follows the arm's motion, but not all.
         artefact = sleeper.bursts("acc_x", t_s, 5.0) + 0.5 * sleeper.bursts("strap", t_s, 5.0)
         light += _PPG_MOVEMENT * artefact + 0.8 * _arm_swing(sleeper, t_s, 0.0)
@@ -73,13 +73,13 @@ class Accelerometer:
         self._sleeper = sleeper
         spread_g = 3 + 7 * _ACC_NOISE_G * sleeper.scenario.noise
         self.full_scale = (-spread_g, spread_g)
-        rests = len(sleeper.timeline.postures)
+        rests = len(sleeper.plan.postures)
         down = sleeper.scenario.random("gravity").standard_normal((rests, 3))
         self._down = (down / np.linalg.norm(down, axis=1, keepdims=True)).T
 
     def sample(self, t_s: Floats, rng: np.random.Generator) -> list[Floats]:
         sleeper = self._sleeper
-        gravity = np.array([sleeper.timeline.glide(axis, t_s) for axis in self._down])
+        gravity = np.array([sleeper.plan.glide(axis, t_s) for axis in self._down])
         gravity /= np.linalg.norm(gravity, axis=0)
         noise_g = sleeper.scenario.noise * _ACC_NOISE_G
         return [
@@ -94,13 +94,13 @@ class Accelerometer:
 def _arm_swing(sleeper: Sleeper, t_s: Floats, phase: float) -> Floats:
     """The arm's swing and the steps at twice its rate, just before and after a stay in bed."""
     swing = np.zeros(t_s.size)
-    timeline = sleeper.timeline
-    for edge_s in timeline.in_bed.ravel():
+    plan = sleeper.plan
+    for edge_s in plan.in_bed.ravel():
         if 0 < edge_s < sleeper.scenario.duration_s and (
             t_s[0] - _WALK_S < edge_s < t_s[-1] + _WALK_S
         ):
             swing = np.maximum(swing, ease((_WALK_S - np.abs(t_s - edge_s)) / 2))
     if swing.any():
         angle = 2 * np.pi * _ARM_SWING_HZ * t_s + phase
-        swing *= (1 - timeline.occupancy(t_s)) * (np.sin(angle) + 0.5 * np.sin(2 * angle))
+        swing *= (1 - plan.occupancy(t_s)) * (np.sin(angle) + 0.5 * np.sin(2 * angle))
     return swing

@@ -10,7 +10,7 @@ from estimators.events import Beat, SensorSecond, State
 from estimators.options import Options
 from gateway.service.analysis import Analysis
 from gateway.service.budgets import Budgets
-from gateway.service.merger import Timeline
+from gateway.service.merger import SensorMerger
 from gateway.service.receiver import Arrival, Receiver
 from gateway.sources.links.packet import Packet
 from tests.estimators.bed.bedroom import HZ, faint_breathing
@@ -27,18 +27,18 @@ def serve(rates_hz, *arrivals):
     ]
     due = [list(each) for each in arrivals]
     first_s, events, live = min(each[0][0] for each in due), [], []
-    timeline = Timeline([Receiver(s, threading.Event()) for s in sensors], first_s, Budgets())
+    merger = SensorMerger([Receiver(s, threading.Event()) for s in sensors], first_s, Budgets())
     analysis = Analysis(rates_hz, Options(), Budgets(), lambda _, more: events.extend(more))
     for now_s in np.arange(first_s, END_S + 0.1, 0.25):
-        for lane, waiting in zip(timeline.lanes, due, strict=True):
+        for lane, waiting in zip(merger.lanes, due, strict=True):
             while waiting and waiting[0][0] <= now_s:
                 at_s, samples = waiting.pop(0)
                 packet = None if samples is None else Packet(dict.fromkeys(lane.roles, samples))
                 lane.receiver.waiting.append(Arrival(packet, at_s))
-        while (blocks := timeline.take(now_s)) is not None:
+        while (blocks := merger.take(now_s)) is not None:
             for block in blocks:
                 analysis.push(block, simulated=False)
-        analysis.advance(timeline.closed_s)
+        analysis.advance(merger.closed_s)
         live.append(analysis.live())
     analysis.finish()
     return SimpleNamespace(
@@ -46,7 +46,7 @@ def serve(rates_hz, *arrivals):
         bed={e.state for e in events if type(e) is SensorSecond and e.source == "bed"},
         live=live,
         end_s=first_s + analysis.done_s,
-        lane=timeline.lanes[0],
+        lane=merger.lanes[0],
     )
 
 

@@ -5,55 +5,55 @@ import numpy as np
 import pytest
 
 from gateway.service.budgets import Budgets
-from gateway.service.merger import MAX_BACKLOG_S, MAX_LEAD_S, PATIENCE_S, Timeline
+from gateway.service.merger import MAX_BACKLOG_S, MAX_LEAD_S, PATIENCE_S, SensorMerger
 from gateway.service.receiver import Arrival, Receiver
 from gateway.sources.links.packet import Packet
 
 
-def timeline_of(*kinds):
+def merger_of(*kinds):
     sensors = [
         SimpleNamespace(role=kind, roles={kind: kind}, link=SimpleNamespace(rates_hz={kind: 100}))
         for kind in kinds
     ]
-    return Timeline([Receiver(sensor, threading.Event()) for sensor in sensors], 0.0, Budgets())
+    return SensorMerger([Receiver(sensor, threading.Event()) for sensor in sensors], 0.0, Budgets())
 
 
-def arrive(timeline, number, at_s, count=100):
-    lane = timeline.lanes[number]
+def arrive(merger, number, at_s, count=100):
+    lane = merger.lanes[number]
     lane.receiver.waiting.append(Arrival(Packet(dict.fromkeys(lane.roles, np.zeros(count))), at_s))
 
 
-def take_all(timeline, now_s):
+def take_all(merger, now_s):
     placed = []
-    while (blocks := timeline.take(now_s)) is not None:
+    while (blocks := merger.take(now_s)) is not None:
         placed += blocks
     return placed
 
 
 def test_a_backlog_is_no_gap_until_it_is_too_long_to_catch_up():
     for now_s, dropped_s in ((MAX_BACKLOG_S, 0), (MAX_BACKLOG_S + 20.5, 20)):
-        timeline = timeline_of("bcg")
+        merger = merger_of("bcg")
         for second in range(1, 51):
-            arrive(timeline, 0, second)
-        starts_s = [block.t_s for block in take_all(timeline, now_s)]
+            arrive(merger, 0, second)
+        starts_s = [block.t_s for block in take_all(merger, now_s)]
         assert starts_s == pytest.approx(list(range(dropped_s, 50)), abs=1e-6)
-        assert timeline.lanes[0].dropped_s == dropped_s
+        assert merger.lanes[0].dropped_s == dropped_s
 
 
 @pytest.mark.parametrize("count", [0, 1, 100_000])
 def test_a_silent_trickling_or_flooding_sensor_does_not_disturb_the_other(count):
-    timeline, starts_s = timeline_of("bcg", "ppg"), []
+    merger, starts_s = merger_of("bcg", "ppg"), []
     for second in range(1, 101):
-        arrive(timeline, 0, second)
+        arrive(merger, 0, second)
         if count:
-            arrive(timeline, 1, second, count)
-        starts_s += [b.t_s for b in take_all(timeline, second) if "bcg" in b.samples]
+            arrive(merger, 1, second, count)
+        starts_s += [b.t_s for b in take_all(merger, second) if "bcg" in b.samples]
     assert starts_s == pytest.approx(list(range(100)), abs=1e-6)
-    assert 100 - 2 * PATIENCE_S <= timeline.closed_s <= 100
-    assert timeline.lanes[1].end_s["ppg"] <= 100 + MAX_LEAD_S + count / 100
+    assert 100 - 2 * PATIENCE_S <= merger.closed_s <= 100
+    assert merger.lanes[1].end_s["ppg"] <= 100 + MAX_LEAD_S + count / 100
 
 
 def test_time_goes_on_when_all_sensors_are_silent():
-    timeline = timeline_of("bcg")
-    take_all(timeline, 500)
-    assert timeline.closed_s == 500 - PATIENCE_S
+    merger = merger_of("bcg")
+    take_all(merger, 500)
+    assert merger.closed_s == 500 - PATIENCE_S
