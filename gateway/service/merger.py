@@ -33,7 +33,7 @@ class Lane:
 
     @property
     def simulated(self) -> bool:
-        return bool(getattr(self.receiver.sensor.link, "simulated", False))
+        return self.receiver.sensor.link.simulated
 
     @property
     def is_replay(self) -> bool:
@@ -42,7 +42,7 @@ class Lane:
     @property
     def _is_sure(self) -> bool:
         """Whether the sensor's stated rate is known to be its true one."""
-        return self.simulated or getattr(self.receiver.sensor.link, "is_replay", False)
+        return self.simulated or self.receiver.sensor.link.is_replay
 
     def place(self, arrival: Arrival, arrived_s: float, closed_s: float) -> list[Placed]:
         if (packet := arrival.packet) is None:

@@ -75,7 +75,7 @@ class Receiver(threading.Thread):
     def _receive(self) -> str | None:
         """Read one connection to its end, and say what went wrong, if anything."""
         heard_s, babbling_since_s = steady_s(), math.inf
-        is_replay = getattr(self.sensor.link, "is_replay", False)
+        is_replay = self.sensor.link.is_replay
         with closing(self.sensor.link.read()) as packets:
             for packet in packets:
                 self._active_s = steady_s()

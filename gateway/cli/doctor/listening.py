@@ -88,9 +88,8 @@ def listen_to_all(links: Sequence[Link], seconds: float) -> list[Heard]:
 
 
 def _listen(link: Link, seconds: float, heard: Heard) -> None:
-    is_radio = getattr(link, "is_radio", False)
     began_s = last_s = time.monotonic()
-    end_s = began_s + (max(seconds, FIRST_SAMPLE_S) if is_radio else seconds)
+    end_s = began_s + (max(seconds, FIRST_SAMPLE_S) if link.is_radio else seconds)
     try:
         with closing(link.read()) as packets:
             for packet in packets:

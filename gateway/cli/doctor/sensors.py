@@ -25,9 +25,9 @@ _FORMAT_ADVICE = (
 def check_sensor(sensor: Sensor, heard: Heard, options: Options) -> list[Finding]:
     if not heard.count:
         return [_nothing_came(heard)]
-    is_replay = getattr(sensor.link, "is_replay", False)
+    is_replay = sensor.link.is_replay
     findings = [ok("found", f"Found: {heard.count} samples in {heard.seconds:.0f} s.")]
-    if is_replay or getattr(sensor.link, "simulated", False):
+    if is_replay or sensor.link.simulated:
         what = "a recording played back" if is_replay else "the simulator"
         findings.append(
             note("live", f"This is {what}.", "Configure a real sensor before monitoring anyone.")

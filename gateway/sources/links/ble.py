@@ -5,8 +5,10 @@ import contextlib
 import queue
 import re
 import threading
+from abc import abstractmethod
 from collections.abc import Awaitable, Callable, Coroutine, Generator
 from concurrent.futures import Future
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from bleak import BleakClient
@@ -14,6 +16,7 @@ from bleak.backends.device import BLEDevice
 from bleak.exc import BleakCharacteristicNotFoundError, BleakDeviceNotFoundError, BleakError
 
 from gateway.common.toml_table import Table
+from gateway.sources.links import Link
 from gateway.sources.links.packet import Packet
 
 _ADDRESS = re.compile(r"([0-9A-F]{2}:){5}[0-9A-F]{2}")
@@ -78,44 +81,56 @@ def explain(error: Exception) -> OSError:
     )
 
 
-def stream(address: str, subscribe: Subscribe) -> Generator[Packet | None, None, None]:
-    """Connect once, and yield what the callbacks that `subscribe` installs emit."""
-    inbox: queue.SimpleQueue[Packet | OSError | None] = queue.SimpleQueue()
-    released = threading.Event()
+@dataclass(frozen=True)
+class BleLink(Link):
+    """A link whose sensor sends Bluetooth notifications. A subclass subscribes to them."""
 
-    def emit(item: Packet | OSError) -> None:
-        # A reader this far behind gets what is queued and then a gap, never a silent hole.
-        backlog = inbox.qsize()
-        if backlog < _BACKLOG:
-            inbox.put(item)
-        elif backlog == _BACKLOG:
-            inbox.put(SensorError("Samples came faster than they were read. Check the CPU load."))
+    address: str
+    is_radio = True
 
-    async def session() -> None:
-        try:
-            await _hold(address, subscribe, emit)
-            inbox.put(None)
-        except Exception as error:
-            inbox.put(explain(error))
-        finally:
-            released.set()
+    @abstractmethod
+    async def _subscribe(self, client: BleakClient, emit: Emit) -> None:
+        """Start the sensor, with callbacks that `emit` its packets and errors."""
 
-    running = radio.submit(session())
-    try:
-        while True:
+    def read(self) -> Generator[Packet | None, None, None]:
+        inbox: queue.SimpleQueue[Packet | OSError | None] = queue.SimpleQueue()
+        released = threading.Event()
+
+        def emit(item: Packet | OSError) -> None:
+            # A reader this far behind gets what is queued and then a gap, never a silent hole.
+            backlog = inbox.qsize()
+            if backlog < _BACKLOG:
+                inbox.put(item)
+            elif backlog == _BACKLOG:
+                inbox.put(
+                    SensorError("Samples came faster than they were read. Check the CPU load.")
+                )
+
+        async def session() -> None:
             try:
-                item = inbox.get(timeout=_IDLE_S)
-            except queue.Empty:
-                yield None
-                continue
-            if item is None:
-                return
-            if isinstance(item, OSError):
-                raise item
-            yield item
-    finally:
-        running.cancel()
-        released.wait(_GOODBYE_S)
+                await _hold(self.address, self._subscribe, emit)
+                inbox.put(None)
+            except Exception as error:
+                inbox.put(explain(error))
+            finally:
+                released.set()
+
+        running = radio.submit(session())
+        try:
+            while True:
+                try:
+                    item = inbox.get(timeout=_IDLE_S)
+                except queue.Empty:
+                    yield None
+                    continue
+                if item is None:
+                    return
+                if isinstance(item, OSError):
+                    raise item
+                yield item
+        finally:
+            running.cancel()
+            released.wait(_GOODBYE_S)
 
 
 async def _hold(address: str, subscribe: Subscribe, emit: Emit) -> None:

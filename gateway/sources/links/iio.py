@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from gateway.common.toml_table import Table
+from gateway.sources.links import Link
 from gateway.sources.links.iio_scans import Scans, ScanType, Ticks
 from gateway.sources.links.iio_sysfs import Device
 from gateway.sources.links.packet import Packet
@@ -38,7 +39,7 @@ _CURES = {
 
 
 @dataclass(frozen=True)
-class IioLink:
+class IioLink(Link):
     chip: str
     channels: dict[str, str]  # kind -> the driver's name for the channel
     rate_hz: float

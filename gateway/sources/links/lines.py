@@ -1,6 +1,7 @@
 """Turns a stream of lines into packets, for the tcp, serial and mqtt links."""
 
 import time
+from abc import abstractmethod
 from collections.abc import Generator
 from contextlib import closing
 from dataclasses import dataclass, field
@@ -8,6 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from estimators.roles import ACC_ROLES
+from gateway.sources.links import Link
 from gateway.sources.links.columns import TICK_S, Columns
 from gateway.sources.links.numbers import Row, RowReader
 from gateway.sources.links.packet import Packet
@@ -85,7 +87,7 @@ class LineDecoder:
 
 
 @dataclass
-class LineLink:
+class LineLink(Link):
     """A link whose sensor prints lines. A subclass supplies the bytes."""
 
     columns: Columns
@@ -106,9 +108,9 @@ class LineLink:
                 if not packets:
                     yield None
 
+    @abstractmethod
     def _receive(self) -> Generator[bytes, None, None]:
         """Connect once, and yield what comes; nothing, if nothing came in `IDLE_S`."""
-        raise NotImplementedError
 
 
 def gather(data: bytes) -> None:

@@ -1,7 +1,6 @@
 """Raw PPG, ambient light and acceleration from a Polar Verity Sense or OH1."""
 
 import asyncio
-from collections.abc import Generator
 from dataclasses import dataclass
 
 from bleak import BleakClient
@@ -38,10 +37,8 @@ _ODD_FRAMES = 10  # in a row, before it is the wrong model rather than bad recep
 
 
 @dataclass(frozen=True)
-class PolarLink:
-    address: str
+class PolarLink(ble.BleLink):
     model: str
-    is_radio = True
 
     def __str__(self) -> str:
         return f"polar {self.address}"
@@ -51,10 +48,8 @@ class PolarLink:
         rates_hz = _RATES_HZ[self.model]
         return {kind: rates_hz[stream] for stream, kinds in _KINDS.items() for kind in kinds}
 
-    def read(self) -> Generator[Packet | None, None, None]:
-        return ble.stream(
-            self.address, lambda client, emit: _Session(client, emit, self.model).start()
-        )
+    async def _subscribe(self, client: BleakClient, emit: ble.Emit) -> None:
+        await _Session(client, emit, self.model).start()
 
 
 def from_table(table: Table, role: str) -> PolarLink:

@@ -12,6 +12,7 @@ import numpy as np
 from estimators.roles import MAX_RATE_HZ, MIN_RATE_HZ, kind_of, source_of
 from gateway.common.errors import NightbeatError
 from gateway.common.toml_table import Table
+from gateway.sources.links import Link
 from gateway.sources.links.packet import Packet
 from gateway.sources.readers.channels import parse_channels
 from gateway.sources.readers.files import open_recording
@@ -51,7 +52,7 @@ def _in_keys(error: NightbeatError) -> str:
 
 
 @dataclass
-class ReplayLink:
+class ReplayLink(Link):
     """A packet's `counter` and `device_s` count from the recording's start."""
 
     path: Path

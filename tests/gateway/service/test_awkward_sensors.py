@@ -10,10 +10,12 @@ from estimators.events import Beat, SensorSecond, State
 from estimators.options import Options
 from gateway.service.analysis import Analysis
 from gateway.service.budgets import Budgets
+from gateway.service.config import Sensor
 from gateway.service.merger import SensorMerger
 from gateway.service.receiver import Arrival, Receiver
 from gateway.sources.links.packet import Packet
 from tests.estimators.bed.bedroom import HZ, faint_breathing
+from tests.gateway.sources.links.scripted import ScriptedLink
 
 END_S = 200
 FORCE = faint_breathing()
@@ -21,10 +23,7 @@ FORCE = faint_breathing()
 
 def serve(rates_hz, *arrivals):
     """Each sensor's arrivals are (when, samples); None hangs up. Time passes only on paper."""
-    sensors = [
-        SimpleNamespace(role=kind, roles={kind: kind}, link=SimpleNamespace(rates_hz={kind: hz}))
-        for kind, hz in rates_hz.items()
-    ]
+    sensors = [Sensor(kind, ScriptedLink({kind: hz})) for kind, hz in rates_hz.items()]
     due = [list(each) for each in arrivals]
     first_s, events, live = min(each[0][0] for each in due), [], []
     merger = SensorMerger([Receiver(s, threading.Event()) for s in sensors], first_s, Budgets())

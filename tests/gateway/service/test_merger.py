@@ -1,20 +1,18 @@
 import threading
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from gateway.service.budgets import Budgets
+from gateway.service.config import Sensor
 from gateway.service.merger import MAX_BACKLOG_S, MAX_LEAD_S, PATIENCE_S, SensorMerger
 from gateway.service.receiver import Arrival, Receiver
 from gateway.sources.links.packet import Packet
+from tests.gateway.sources.links.scripted import ScriptedLink
 
 
 def merger_of(*kinds):
-    sensors = [
-        SimpleNamespace(role=kind, roles={kind: kind}, link=SimpleNamespace(rates_hz={kind: 100}))
-        for kind in kinds
-    ]
+    sensors = [Sensor(kind, ScriptedLink({kind: 100})) for kind in kinds]
     return SensorMerger([Receiver(sensor, threading.Event()) for sensor in sensors], 0.0, Budgets())
 
 

@@ -1,13 +1,14 @@
 """How long a link is waited for, on a clock that the link itself winds on."""
 
 import threading
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from gateway.service import receiver
+from gateway.service.config import Sensor
 from gateway.sources.links import Packet
+from tests.gateway.sources.links.scripted import ScriptedLink
 
 SAMPLE, JUNK = Packet({"ppg": np.zeros(55)}), Packet({}, skipped=1)
 
@@ -28,7 +29,7 @@ def first_connection(monkeypatch):
                 stopping.set()
 
         monkeypatch.setattr(receiver, "steady_s", lambda: len(taken))
-        sensor = SimpleNamespace(role="wrist", link=SimpleNamespace(read=read))
+        sensor = Sensor("wrist", ScriptedLink({"ppg": 55}, read()))
         (reader := receiver.Receiver(sensor, stopping)).run()
         return len(taken), reader
 

@@ -15,8 +15,10 @@ from gateway.cli.doctor.disk import check_storage
 from gateway.cli.doctor.listening import Channel, Heard
 from gateway.cli.doctor.pulse import clipped_share, explain_state
 from gateway.cli.doctor.sensors import check_rate, check_sensor
+from gateway.service.config import Sensor
 from gateway.sources.simulator import Scenario, SimulatedNight
 from storage.home import Store
+from tests.gateway.sources.links.scripted import ScriptedLink
 
 NIGHT = SimulatedNight(Scenario.quiet(seed=1, duration_s=20))
 SIGNALS = NIGHT.signals()
@@ -29,7 +31,8 @@ def judge(role, rate_hz, *, keep=lambda index: True, skipped=0, silent_s=0.0, **
     for kind, samples in signals.items():
         for first in filter(lambda first: keep(first // 10), range(0, len(samples), 10)):
             heard.channels[kind].add(samples[first : first + 10], first, (first + 10) / rate_hz)
-    findings = check_sensor(SimpleNamespace(role=role, link=None), heard, Options())
+    link = ScriptedLink(dict.fromkeys(signals, rate_hz))
+    findings = check_sensor(Sensor(role, link), heard, Options())
     assert all(finding.next for finding in findings if finding.level != "ok")
     return {finding.check: finding for finding in findings}
 
@@ -72,7 +75,7 @@ def test_a_strap_shows_a_pulse_and_has_no_rate_to_check():
     heard = Heard({"rr": Channel(None)}, seconds=20.0)
     for beat in range(25):
         heard.channels["rr"].add(np.array([790.0 + 10 * (beat % 3)]), None, 0.8 * beat)
-    findings = check_sensor(SimpleNamespace(role="wrist", link=None), heard, Options())
+    findings = check_sensor(Sensor("wrist", ScriptedLink({"rr": None})), heard, Options())
     assert [finding.text for finding in findings[1:]] == ["Pulse seen: about 75 a minute."]
 
 
