@@ -25,7 +25,7 @@ from estimators.events import Beat, Event
 from estimators.monitor import Monitor
 from estimators.sensor import LIVE_LAG_S
 from gateway.recording.recorder import Recorder
-from gateway.service.writer import FLUSH_S
+from gateway.service.limits import Limits
 from gateway.sources.readers.recording import Block
 from gateway.sources.simulator.night import SimulatedNight
 from gateway.sources.simulator.scenario import Scenario
@@ -84,6 +84,7 @@ class _Stream:
     def by_seconds(self, night: SimulatedNight) -> list[Figure]:
         """Feed the first night as live sensors would."""
         cpu_ms, storing_ms, live_lag_s = np.zeros((3, int(night.scenario.duration_s)))
+        flush_s = Limits().flush_s
         waiting_s: list[float] = []
         lags: list[tuple[float, float]] = []
         written_before = _proc("io", "wchar")
@@ -95,13 +96,13 @@ class _Stream:
             estimated_s = time.thread_time()
             now_s = second + 1
             self.recorder.add(events)
-            if now_s % FLUSH_S == 0:
+            if now_s % flush_s == 0:
                 self.recorder.flush()
             storing_ms[second] = 1000 * (time.thread_time() - estimated_s)
             cpu_ms[second] = 1000 * (estimated_s - began_s)
             live_lag_s[second] = now_s - (self.monitor._second - LIVE_LAG_S)
             waiting_s += [event.t_s for event in events if type(event) is Beat]
-            if now_s % FLUSH_S == 0:
+            if now_s % flush_s == 0:
                 lags += [(t_s, now_s - t_s) for t_s in waiting_s]
                 waiting_s.clear()
         return [

@@ -15,15 +15,16 @@ from gateway.outbound.upstream.sender import Sender
 from gateway.recording.status import Status, write_status
 from gateway.service.budgets import Budgets
 from gateway.service.config import Config
+from gateway.service.limits import Limits
 from gateway.service.loop import Loop
 from gateway.service.raw_keeper import RawKeeper
 from gateway.service.systemd import notify, taking_time
+from gateway.service.wall_clock import TimeSources
 from gateway.service.warm_up import warm_up
 from gateway.service.workers import Worker
 from gateway.service.writer import Writer
 from storage.errors import explained
 
-_STATUS_S = 2.0
 _RAW_S = 10.0
 _WORKER_STOP_S = 10.0
 _NETWORK_STOP_S = 2.0  # a broker that hangs must not hold up the stop; what is unsent is kept
@@ -31,13 +32,21 @@ _NETWORK_STOP_S = 2.0  # a broker that hangs must not hold up the stop; what is 
 _log = logging.getLogger(__name__)
 
 
-def run_service(config: Config, timezone: str, should_stop: Callable[[], bool]) -> None:
+def run_service(
+    config: Config,
+    timezone: str,
+    should_stop: Callable[[], bool],
+    *,
+    limits: Limits | None = None,
+    time_sources: TimeSources | None = None,
+) -> None:
     """Record until told to stop, or until every replay has ended."""
+    limits, time_sources = limits or Limits(), time_sources or TimeSources()
     with _only_instance(config.database):
-        budgets, raw = Budgets(), RawKeeper(config, timezone)
+        budgets, raw = Budgets(), RawKeeper(config, timezone, limits)
         with taking_time("Checking the database and compiling kernels"):
-            writer = Writer(config, timezone, budgets)
-            loop = Loop(config, budgets, writer, raw)
+            writer = Writer(config, timezone, budgets, limits)
+            loop = Loop(config, budgets, writer, raw, limits, time_sources)
             try:
                 warm_up(loop.rates_hz, config.options, should_stop)
             except ValueError as error:
@@ -45,7 +54,7 @@ def run_service(config: Config, timezone: str, should_stop: Callable[[], bool]) 
         gc.collect()
         gc.freeze()  # or each full collection would walk numba's objects, for tens of ms
         stopping = threading.Event()
-        workers = _workers(config, loop, raw, stopping)
+        workers = _workers(config, loop, raw, stopping, limits)
         for thread in (writer, *workers):
             thread.start()
         _log.info("Recording %s to %s.", config.device_id, config.database)
@@ -68,7 +77,7 @@ def run_service(config: Config, timezone: str, should_stop: Callable[[], bool]) 
 
 
 def _workers(
-    config: Config, loop: Loop, raw: RawKeeper, stopping: threading.Event
+    config: Config, loop: Loop, raw: RawKeeper, stopping: threading.Event, limits: Limits
 ) -> list[threading.Thread]:
     """The background work. One that needs the database opens its own `Store`."""
 
@@ -77,7 +86,7 @@ def _workers(
             write_status(config.database, status)
 
     workers: list[threading.Thread] = [
-        Worker("Status", _STATUS_S, share_status, stopping),
+        Worker("Status", limits.status_s, share_status, stopping),
         Worker("Raw signal", _RAW_S, raw.write, stopping),
     ]
     if config.mqtt:

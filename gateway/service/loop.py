@@ -15,35 +15,42 @@ from gateway.service.analysis import Analysis
 from gateway.service.budgets import Budgets
 from gateway.service.clock import Placed
 from gateway.service.config import Config
+from gateway.service.limits import Limits
 from gateway.service.merger import Lane, SensorMerger
 from gateway.service.raw_keeper import RawKeeper
 from gateway.service.receiver import Receiver
 from gateway.service.recorders import Stretch
 from gateway.service.systemd import notify
-from gateway.service.wall_clock import Dating, WallClock, is_synchronised, is_unset, steady_s
+from gateway.service.wall_clock import Dating, TimeSources, WallClock, steady_s
 from gateway.service.writer import Writer
-from gateway.sources.links import FIRST_SAMPLE_S
 
 _IDLE_S = 0.1
-_TICK_S = 1.0
 _HANG_UP_S = 2.0  # a link that is still connecting by then has no samples to hand over
-_BUSY_S = 5.0  # with a longer backlog, optional work is left out
 _OLD_S = 5.0  # readings that lag the sensors by more are not shown as live
 
 _log = logging.getLogger(__name__)
 
 
 class Loop:
-    def __init__(self, config: Config, budgets: Budgets, writer: Writer, raw: RawKeeper) -> None:
+    def __init__(
+        self,
+        config: Config,
+        budgets: Budgets,
+        writer: Writer,
+        raw: RawKeeper,
+        limits: Limits,
+        time_sources: TimeSources,
+    ) -> None:
         self.rates_hz = {
             role: sensor.link.rates_hz[kind]
             for sensor in config.sensors
             for kind, role in sensor.roles.items()
         }
         self._budgets, self._writer, self._raw = budgets, writer, raw
+        self._limits, self._time_sources = limits, time_sources
         self._stopping = threading.Event()
-        self._receivers = [Receiver(sensor, self._stopping) for sensor in config.sensors]
-        self._merger = SensorMerger(self._receivers, 0.0, budgets)
+        self._receivers = [Receiver(sensor, self._stopping, limits) for sensor in config.sensors]
+        self._merger = SensorMerger(self._receivers, 0.0, budgets, limits)
         self._analysis = Analysis(self.rates_hz, config.options, budgets, self._deliver)
         self._wall: WallClock | None = None  # from the first sample, or once that is overdue
         self._began_s = 0.0
@@ -66,7 +73,7 @@ class Loop:
                 if not self._step():
                     time.sleep(_IDLE_S)
                 if steady_s() >= tick_s:
-                    tick_s = steady_s() + _TICK_S
+                    tick_s = steady_s() + self._limits.tick_s
                     self._tick()
         finally:
             self._stopping.set()
@@ -77,7 +84,7 @@ class Loop:
         merger, analysis = self._merger, self._analysis
         if self._wall is None:
             firsts_s = [r.waiting[0].at_s for r in self._receivers if r.waiting]
-            if not firsts_s and steady_s() - self._began_s > FIRST_SAMPLE_S:
+            if not firsts_s and steady_s() - self._began_s > self._limits.first_sample_s:
                 firsts_s = [self._began_s]  # or a restart would hide a dead sensor from the notices
             if not firsts_s:
                 return False
@@ -97,7 +104,7 @@ class Loop:
         for block in blocks:
             simulated = any(lane.simulated for lane in self._merger.lanes)
             self._analysis.push(block, simulated)
-            if self._merger.backlog_s < _BUSY_S:
+            if self._merger.backlog_s < self._limits.busy_s:
                 self._raw.put(block, self._analysis.rates_hz, self._dating.origin_unix_s, simulated)
 
     def _deliver(self, stretch: Stretch, events: list[Event]) -> None:
@@ -126,14 +133,15 @@ class Loop:
             notify("WATCHDOG=1")
 
     def _start_wall_clock(self) -> None:
-        known, trusted = not is_unset(), is_synchronised()  # NTP may answer between the two
+        known = not self._time_sources.is_unset()
+        trusted = self._time_sources.is_synchronised()  # NTP may answer between the two
         self._dating = Dating(self._origin_unix_s(), trusted and known, known=known)
         self._wall = WallClock(self._dating)
         if not known:
             _log.warning("The clock is not set. Results have no date until NTP answers.")
 
     def _check_wall_clock(self) -> None:
-        synchronised, live = is_synchronised(), self._analysis.live()
+        synchronised, live = self._time_sources.is_synchronised(), self._analysis.live()
         idle = not live.in_bed and live.heart_bpm is None
         if self._wall and self._wall.check(self._origin_unix_s(), synchronised, steady_s(), idle):
             dating = self._wall.dating

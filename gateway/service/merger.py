@@ -11,9 +11,9 @@ from estimators.roles import ACC_ROLES, MAX_RATE_HZ, MIN_RATE_HZ
 from gateway.common.journal import Trouble
 from gateway.service.budgets import Budgets
 from gateway.service.clock import IntervalClock, Placed, SampleClock
+from gateway.service.limits import Limits
 from gateway.service.receiver import Arrival, Receiver
 
-PATIENCE_S = 10.0  # Wi-Fi can hold samples back for seconds; any later, and they count as lost
 MAX_LEAD_S = 60.0  # a replayed sensor waits for the others, which bounds the samples held
 MAX_BACKLOG_S = 60.0  # older packets are dropped, or an overloaded gateway would never catch up
 _RATE_MARGIN = 0.04  # a sensor sold at a limit may run a little past it
@@ -105,12 +105,14 @@ def _is_unusable(block: Placed) -> bool:
 
 
 class SensorMerger:
-    def __init__(self, receivers: Sequence[Receiver], origin_s: float, budgets: Budgets) -> None:
+    def __init__(
+        self, receivers: Sequence[Receiver], origin_s: float, budgets: Budgets, limits: Limits
+    ) -> None:
         self.lanes = [Lane(receiver) for receiver in receivers]
         self.origin_s = origin_s
         self.closed_s = 0.0  # no more samples are awaited before this
         self.backlog_s = 0.0
-        self._budgets = budgets
+        self._budgets, self._limits = budgets, limits
         self._lead_s = 0.0  # how far a replay has carried the stream ahead of the clock
 
     def stream_s(self, steady_s: float) -> float:
@@ -124,9 +126,9 @@ class SensorMerger:
         due = {lane: self._due_s(lane, now_s) for lane in self.lanes}
         awaited_s = min(due.values())
         if awaited_s == math.inf:
-            awaited_s = self.stream_s(now_s) - PATIENCE_S
+            awaited_s = self.stream_s(now_s) - self._limits.patience_s
         self.closed_s = max(self.closed_s, awaited_s)
-        if self.closed_s > self.stream_s(now_s) + PATIENCE_S:
+        if self.closed_s > self.stream_s(now_s) + self._limits.patience_s:
             self._lead_s += self.closed_s - self.stream_s(now_s)
         ready = [lane for lane in self.lanes if lane.receiver.waiting]
         lane = min(ready, key=lambda lane: max(lane.end_s.values()), default=None)
@@ -152,10 +154,10 @@ class SensorMerger:
         ends_s = [
             lane.end_s[kind]
             for kind, heard_s in lane.heard_s.items()
-            if read_s - self.origin_s - heard_s <= PATIENCE_S
+            if read_s - self.origin_s - heard_s <= self._limits.patience_s
         ]
         if waiting and not ends_s:
             return self.closed_s
         # A sensor that only trickles must not hold up the others.
-        floor_s = read_s - self.origin_s - 2 * PATIENCE_S
+        floor_s = read_s - self.origin_s - 2 * self._limits.patience_s
         return max(min(ends_s, default=math.inf), floor_s)

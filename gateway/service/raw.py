@@ -20,7 +20,6 @@ _WRITE_EVERY_S = 60  # few writes for the SD card; a crash loses about this much
 _WAIT_S = 130  # for a channel that is behind, before it counts as missing
 _MOST_HELD_S = 300  # written unasked beyond this, so that memory stays bounded
 _RATE_ERROR = 0.05  # how far a sensor's true rate may be from its nominal one
-_LEAVE_FREE_BYTES = 200_000_000  # the database comes first: this is two months of it
 _NAME = re.compile(r"raw-(\d{8})T\d{6}Z(-\d+)?\.edf")
 
 _Floats = NDArray[np.float64]
@@ -75,12 +74,15 @@ class RawArchive:
         keep_days: int,
         simulated: bool = False,
         timezone: str | None = None,
+        *,
+        leave_free_bytes: int,
     ) -> None:
         self._folder = folder
         self._channels = {role: _Channel(hz) for role, hz in rates_hz.items() if hz}
         self._origin_s = math.floor(start_unix_s)
         self._offset_s = start_unix_s - self._origin_s
         self._keep_days = keep_days
+        self._leave_free_bytes = leave_free_bytes
         self._simulated = simulated
         self._zone = ZoneInfo(timezone) if timezone else None
         self._done_s = 0
@@ -133,7 +135,7 @@ class RawArchive:
             if is_heard:
                 part = {role: values[seconds] for role, values in rows.items()}
                 file = self._file_for(unix_s + seconds[0])
-                if shutil.disk_usage(self._folder).free < _LEAVE_FREE_BYTES:
+                if shutil.disk_usage(self._folder).free < self._leave_free_bytes:
                     raise OSError(0, "the disk is nearly full")
                 file.append(unix_s + seconds[0], part)
                 if self._failing:

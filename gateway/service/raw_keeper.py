@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from gateway.service.clock import Placed
 from gateway.service.config import Config
+from gateway.service.limits import Limits
 from gateway.service.raw import RawArchive
 
 _MOST_RAW_SAMPLES = 1_000_000  # 8 MB: over half an hour of bed and wrist
@@ -13,10 +14,11 @@ _MOST_RAW_SAMPLES = 1_000_000  # 8 MB: over half an hour of bed and wrist
 class RawKeeper:
     """The raw signal is optional, so what cannot be held is dropped."""
 
-    def __init__(self, config: Config, timezone: str) -> None:
+    def __init__(self, config: Config, timezone: str, limits: Limits) -> None:
         self._timezone = timezone
         self._folder = config.database.with_name(f"{config.database.stem}-raw")
         self._keep_days = config.keep_raw_days
+        self._leave_free_bytes = limits.leave_free_bytes
         self._waiting: deque[tuple[Placed, tuple[dict[str, float | None], float, bool]]] = deque()
         self._samples_put = self._samples_taken = 0  # each is written by one thread only
         self._archive: RawArchive | None = None
@@ -48,6 +50,7 @@ class RawKeeper:
                     self._keep_days,
                     simulated,
                     self._timezone,
+                    leave_free_bytes=self._leave_free_bytes,
                 )
             for role, samples in block.samples.items():
                 self._archive.add(role, block.t_s - self._zero_s, samples)

@@ -11,13 +11,10 @@ from dataclasses import dataclass
 from gateway.common.errors import NightbeatError
 from gateway.common.journal import Trouble, describe_fault
 from gateway.service.config import Sensor
+from gateway.service.limits import Limits
 from gateway.service.wall_clock import steady_s
-from gateway.sources.links import FIRST_SAMPLE_S, Packet
+from gateway.sources.links import Packet
 
-_RETRY_S = 1.0
-_SILENCE_S = 10.0  # a sensor that loses power never hangs up, so silence has to end a connection
-_BABBLE_S = 10.0  # of lines or frames with no sample among them; longer than any greeting
-_HUNG_S = 120.0  # a link reports every second, even when idle
 _MOST_PACKETS, _MOST_SAMPLES = 8192, 500_000  # minutes of a live sensor, in a few MB
 _FULL_WAIT_S = 0.02
 
@@ -33,7 +30,7 @@ class Arrival:
 class Receiver(threading.Thread):
     """Fills `waiting` until `stopping` is set. Reconnects for ever, but plays a replay once."""
 
-    def __init__(self, sensor: Sensor, stopping: threading.Event) -> None:
+    def __init__(self, sensor: Sensor, stopping: threading.Event, limits: Limits) -> None:
         super().__init__(name=sensor.role, daemon=True)
         self.sensor = sensor
         self.waiting: deque[Arrival] = deque()
@@ -41,13 +38,13 @@ class Receiver(threading.Thread):
         self.skipped = 0
         self.label = f"{sensor.role} sensor at {sensor.link}"
         self.trouble = Trouble(self.label)
-        self._stopping = stopping
+        self._stopping, self._limits = stopping, limits
         self._samples_put = self._samples_taken = 0  # each is written by one thread only
         self._active_s = steady_s()
 
     @property
     def is_hung(self) -> bool:
-        return not self.finished and steady_s() - self._active_s > _HUNG_S
+        return not self.finished and steady_s() - self._active_s > self._limits.hung_s
 
     def take(self) -> Arrival:
         arrival = self.waiting.popleft()
@@ -70,12 +67,12 @@ class Receiver(threading.Thread):
                     _log.warning("%s: lines or frames skipped: %d", self.label, skipped)
             if trouble:
                 self.trouble.report(f"{trouble.rstrip('.')}. Trying again until it sends.")
-                self._stopping.wait(_RETRY_S)
+                self._stopping.wait(self._limits.retry_s)
 
     def _receive(self) -> str | None:
         """Read one connection to its end, and say what went wrong, if anything."""
         heard_s, babbling_since_s = steady_s(), math.inf
-        is_replay = self.sensor.link.is_replay
+        is_replay, limits = self.sensor.link.is_replay, self._limits
         with closing(self.sensor.link.read()) as packets:
             for packet in packets:
                 self._active_s = steady_s()
@@ -90,9 +87,10 @@ class Receiver(threading.Thread):
                 elif not is_replay:
                     if packet and packet.skipped:
                         babbling_since_s = min(babbling_since_s, self._active_s)
-                    if not self.connected and self._active_s - babbling_since_s > _BABBLE_S:
+                    if not self.connected and self._active_s - babbling_since_s > limits.babble_s:
                         return "nothing that it sends is a sample. Check its format and settings"
-                    if steady_s() - heard_s > (_SILENCE_S if self.connected else FIRST_SAMPLE_S):
+                    longest_s = limits.silence_s if self.connected else limits.first_sample_s
+                    if steady_s() - heard_s > longest_s:
                         return "it has fallen silent. Check its power and its connection"
                 if self._stopping.is_set():
                     return None

@@ -6,8 +6,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 _STEADY = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)  # a suspension is not a step
-_SYNCHRONISED = Path("/run/systemd/timesync/synchronized")  # its folder exists while timesyncd runs
-_REAL_TIME_CLOCK = Path("/sys/class/rtc/rtc0/since_epoch")
 _LEAST_STEP_S = 10.0  # a smaller error misdates nothing
 _DOUBT_S = 3600.0  # NTP puts a clock that was set by mistake right within this
 
@@ -16,20 +14,27 @@ def steady_s() -> float:
     return time.clock_gettime(_STEADY)
 
 
-def is_synchronised() -> bool:
-    return _SYNCHRONISED.exists()
+@dataclass(frozen=True, slots=True)
+class TimeSources:
+    """The files in which the system shows whether NTP has answered, and its real-time clock."""
 
+    # Its folder exists while timesyncd runs.
+    synchronised: Path = Path("/run/systemd/timesync/synchronized")
+    real_time_clock: Path = Path("/sys/class/rtc/rtc0/since_epoch")
 
-def is_unset() -> bool:
-    """Whether NTP is awaited, and no real-time clock bears the time out.
+    def is_synchronised(self) -> bool:
+        return self.synchronised.exists()
 
-    A Pi then goes on from when it lost power. A Pi 5's own clock, with no battery, says 1970.
-    """
-    if is_synchronised() or not _SYNCHRONISED.parent.is_dir():
-        return False
-    with suppress(OSError, ValueError):
-        return abs(int(_REAL_TIME_CLOCK.read_text()) - time.time()) >= _LEAST_STEP_S
-    return True
+    def is_unset(self) -> bool:
+        """Whether NTP is awaited, and no real-time clock bears the time out.
+
+        A Pi then goes on from when it lost power. A Pi 5's own clock, with no battery, says 1970.
+        """
+        if self.is_synchronised() or not self.synchronised.parent.is_dir():
+            return False
+        with suppress(OSError, ValueError):
+            return abs(int(self.real_time_clock.read_text()) - time.time()) >= _LEAST_STEP_S
+        return True
 
 
 @dataclass(frozen=True, slots=True)

@@ -12,6 +12,7 @@ from gateway.common.journal import Trouble, describe_fault
 from gateway.recording.upgrade import mend
 from gateway.service.budgets import Budgets
 from gateway.service.config import Config
+from gateway.service.limits import Limits
 from gateway.service.recorders import Recorders, Stretch
 from gateway.service.wall_clock import Dating, steady_s
 from storage import StorageError
@@ -20,9 +21,7 @@ from storage.home.event_rows import STORED_EVENTS
 from storage.home.recovery import is_damage, is_out_of_space, open_or_set_aside
 from storage.home.retention import thin
 
-FLUSH_S = 6.0  # few writes, yet in time: a beat of two sensors takes about 21 s to settle
 _THIN_S = 3600.0
-_MOST_EVENTS = 100_000  # about two nights, in 20 MB
 _EAGER_EVENTS = 5000  # a fast replay makes this many long before the next flush
 _POLL_S = 0.25
 _DETAIL = (Beat, Breath, Epoch, EarlyEpoch, SleepStage)
@@ -41,12 +40,12 @@ class _Batch:
 class Writer(threading.Thread):
     """Holds events while the disk fails. If too many gather, the newest become a gap."""
 
-    def __init__(self, config: Config, timezone: str, budgets: Budgets) -> None:
+    def __init__(self, config: Config, timezone: str, budgets: Budgets, limits: Limits) -> None:
         super().__init__(name="writer", daemon=True)
         self.trouble = Trouble("Storage")
         self.dropped_s = 0.0
         self._overflow = Trouble("Storage")
-        self._config, self._budgets = config, budgets
+        self._config, self._budgets, self._limits = config, budgets, limits
         self._waiting: deque[_Batch] = deque()
         self._uncommitted: list[_Batch] = []
         self._events_put = self._events_taken = 0  # each is written by one thread only
@@ -69,12 +68,12 @@ class Writer(threading.Thread):
 
     def put(self, stretch: Stretch, events: list[Event], dating: Dating, zero_s: float) -> None:
         kept: list[Event] = [event for event in events if type(event) in STORED_EVENTS]
-        held = self._events_put - self._events_taken
-        if held > _MOST_EVENTS:
+        held, most = self._events_put - self._events_taken, self._limits.most_events
+        if held > most:
             self._overflow.report("too many results wait for the disk, so new ones are dropped.")
             self.dropped_s += sum(event.duration_s for event in kept if type(event) is Epoch)
             # Spans are few. Without its episode, a stretch that was judged would pass as regular.
-            kept = [e for e in kept if type(e) not in _DETAIL and held < 2 * _MOST_EVENTS]
+            kept = [e for e in kept if type(e) not in _DETAIL and held < 2 * most]
         else:
             self._overflow.clear()
         if kept:
@@ -90,7 +89,8 @@ class Writer(threading.Thread):
         self._attempt()
         written_s = steady_s()
         while not self._closing.wait(_POLL_S):
-            if steady_s() - written_s >= FLUSH_S or (self.is_behind and not self.trouble.text):
+            due = steady_s() - written_s >= self._limits.flush_s
+            if due or (self.is_behind and not self.trouble.text):
                 written_s = steady_s()
                 self._attempt()
         self._attempt(finishing=True)

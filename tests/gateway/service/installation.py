@@ -24,14 +24,19 @@ GIVE_UP_S = 300  # only ends a hang; compiling the kernels can be slow
 
 # However slow the machine, no sensor is given up on unless a test says so, and whatever its own
 # clock's state, no NTP client is seen. Kernels load as they are needed, so the tests are quick.
+# A test may change `limits`, in its prelude or with `plant`.
 HURRIED = f"""
-import os, pathlib, sys, threading, time
-from gateway.service import lifecycle, loop, merger, receiver, wall_clock, writer
+import functools, os, pathlib, sys, threading, time
+from gateway.service import lifecycle
+from gateway.service.limits import Limits
+from gateway.service.wall_clock import TimeSources
 lifecycle.warm_up = lambda *_: None
-writer.FLUSH_S, receiver._RETRY_S, lifecycle._STATUS_S, loop._TICK_S = 0, 0.1, 0.2, 0.2
-receiver._SILENCE_S = merger.PATIENCE_S = {GIVE_UP_S}
-receiver.FIRST_SAMPLE_S = loop.FIRST_SAMPLE_S = {GIVE_UP_S}
-wall_clock._SYNCHRONISED = wall_clock._REAL_TIME_CLOCK = pathlib.Path(os.devnull, "no", "such")
+limits = Limits(flush_s=0, retry_s=0.1, status_s=0.2, tick_s=0.2)
+limits.silence_s = limits.patience_s = limits.first_sample_s = {GIVE_UP_S}
+nowhere = pathlib.Path(os.devnull, "no", "such")
+lifecycle.run_service = functools.partial(
+    lifecycle.run_service, limits=limits, time_sources=TimeSources(nowhere, nowhere)
+)
 """
 _TAKES_ORDERS = """
 import os, threading

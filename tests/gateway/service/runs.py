@@ -11,10 +11,9 @@ from estimators.options import Options
 from gateway.service.analysis import Analysis
 from gateway.service.budgets import Budgets
 from gateway.service.clock import Placed
-from gateway.service.merger import PATIENCE_S
+from gateway.service.limits import Limits
 from gateway.service.recorders import Recorders
 from gateway.service.wall_clock import Dating
-from gateway.service.writer import FLUSH_S
 from storage.home import Store
 from storage.home.notices import notices_between
 
@@ -66,7 +65,7 @@ def run(path, signals, from_s=0.0, to_s=None, *, killed=False, step_s=60, start_
     """One run of the service. A kill loses what came since the last write, as a real one does."""
     to_s = to_s or signals.duration_s
     config = SimpleNamespace(device_id="bed-01", thresholds=THRESHOLDS)
-    dating = Dating(start_s + from_s, trusted=True)
+    dating, limits = Dating(start_s + from_s, trusted=True), Limits()
     with open_quickly(path) as store:
         recorders = Recorders(store, config, "UTC")
         recorders.summarise_interrupted()
@@ -77,11 +76,11 @@ def run(path, signals, from_s=0.0, to_s=None, *, killed=False, step_s=60, start_
             recorders.current.flush()
 
         analysis = Analysis(signals.rates_hz, Options(), Budgets(), deliver)
-        last_s = to_s - FLUSH_S if killed else to_s
+        last_s = to_s - limits.flush_s if killed else to_s
         for t_s in np.arange(from_s, last_s, step_s):
             for block in signals.blocks(t_s, min(t_s + step_s, last_s), from_s):
                 analysis.push(block, simulated=False)
-            analysis.advance(t_s - from_s - PATIENCE_S)
+            analysis.advance(t_s - from_s - limits.patience_s)
         assert analysis.dropped_s == 0
         if not killed:
             analysis.finish()

@@ -11,6 +11,7 @@ from estimators.options import Options
 from gateway.service.analysis import Analysis
 from gateway.service.budgets import Budgets
 from gateway.service.config import Sensor
+from gateway.service.limits import Limits
 from gateway.service.merger import SensorMerger
 from gateway.service.receiver import Arrival, Receiver
 from gateway.sources.links.packet import Packet
@@ -26,7 +27,8 @@ def serve(rates_hz, *arrivals):
     sensors = [Sensor(kind, ScriptedLink({kind: hz})) for kind, hz in rates_hz.items()]
     due = [list(each) for each in arrivals]
     first_s, events, live = min(each[0][0] for each in due), [], []
-    merger = SensorMerger([Receiver(s, threading.Event()) for s in sensors], first_s, Budgets())
+    receivers = [Receiver(sensor, threading.Event(), Limits()) for sensor in sensors]
+    merger = SensorMerger(receivers, first_s, Budgets(), Limits())
     analysis = Analysis(rates_hz, Options(), Budgets(), lambda _, more: events.extend(more))
     for now_s in np.arange(first_s, END_S + 0.1, 0.25):
         for lane, waiting in zip(merger.lanes, due, strict=True):

@@ -5,15 +5,19 @@ import pytest
 
 from gateway.service.budgets import Budgets
 from gateway.service.config import Sensor
-from gateway.service.merger import MAX_BACKLOG_S, MAX_LEAD_S, PATIENCE_S, SensorMerger
+from gateway.service.limits import Limits
+from gateway.service.merger import MAX_BACKLOG_S, MAX_LEAD_S, SensorMerger
 from gateway.service.receiver import Arrival, Receiver
 from gateway.sources.links.packet import Packet
 from tests.gateway.sources.links.scripted import ScriptedLink
 
+LIMITS = Limits()
+
 
 def merger_of(*kinds):
     sensors = [Sensor(kind, ScriptedLink({kind: 100})) for kind in kinds]
-    return SensorMerger([Receiver(sensor, threading.Event()) for sensor in sensors], 0.0, Budgets())
+    receivers = [Receiver(sensor, threading.Event(), LIMITS) for sensor in sensors]
+    return SensorMerger(receivers, 0.0, Budgets(), LIMITS)
 
 
 def arrive(merger, number, at_s, count=100):
@@ -47,11 +51,11 @@ def test_a_silent_trickling_or_flooding_sensor_does_not_disturb_the_other(count)
             arrive(merger, 1, second, count)
         starts_s += [b.t_s for b in take_all(merger, second) if "bcg" in b.samples]
     assert starts_s == pytest.approx(list(range(100)), abs=1e-6)
-    assert 100 - 2 * PATIENCE_S <= merger.closed_s <= 100
+    assert 100 - 2 * LIMITS.patience_s <= merger.closed_s <= 100
     assert merger.lanes[1].end_s["ppg"] <= 100 + MAX_LEAD_S + count / 100
 
 
 def test_time_goes_on_when_all_sensors_are_silent():
     merger = merger_of("bcg")
     take_all(merger, 500)
-    assert merger.closed_s == 500 - PATIENCE_S
+    assert merger.closed_s == 500 - LIMITS.patience_s

@@ -11,6 +11,7 @@ import pytest
 
 from gateway.cli.analyze.analysis import analyze_recording
 from gateway.service.config.settings import AnalysisSettings
+from gateway.service.limits import Limits
 from gateway.service.raw import RawArchive
 from gateway.sources.readers.files import open_recording
 from gateway.sources.simulator.night import SimulatedNight
@@ -27,7 +28,8 @@ def disk(monkeypatch):
 
 
 def archive(folder, rates=None, days=3):
-    return RawArchive(folder, rates or {"bcg": 50}, START.timestamp(), days, True, "UTC")
+    rates, room = rates or {"bcg": 50}, Limits().leave_free_bytes
+    return RawArchive(folder, rates, START.timestamp(), days, True, "UTC", leave_free_bytes=room)
 
 
 def wave(t_s):
@@ -132,9 +134,9 @@ def test_only_our_own_old_files_go_whatever_the_clock_says(tmp_path):
 
 WRITER = """
 import itertools, pathlib, sys, numpy as np
-from gateway.service import raw
-raw._LEAVE_FREE_BYTES = 0
-archive = raw.RawArchive(pathlib.Path(sys.argv[1]), {"bcg": 50}, 1768395600, 3, True, "UTC")
+from gateway.service.raw import RawArchive
+folder = pathlib.Path(sys.argv[1])
+archive = RawArchive(folder, {"bcg": 50}, 1768395600, 3, True, "UTC", leave_free_bytes=0)
 for t_s in itertools.count(0, 60):
     archive.add("bcg", t_s, t_s + np.arange(3000) / 50)  # a ramp keeps leaving its range
     archive.flush()

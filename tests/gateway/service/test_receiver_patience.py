@@ -7,6 +7,7 @@ import pytest
 
 from gateway.service import receiver
 from gateway.service.config import Sensor
+from gateway.service.limits import Limits
 from gateway.sources.links import Packet
 from tests.gateway.sources.links.scripted import ScriptedLink
 
@@ -30,7 +31,7 @@ def first_connection(monkeypatch):
 
         monkeypatch.setattr(receiver, "steady_s", lambda: len(taken))
         sensor = Sensor("wrist", ScriptedLink({"ppg": 55}, read()))
-        (reader := receiver.Receiver(sensor, stopping)).run()
+        (reader := receiver.Receiver(sensor, stopping, Limits())).run()
         return len(taken), reader
 
     return play

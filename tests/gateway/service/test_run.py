@@ -63,7 +63,7 @@ def test_a_sensor_that_comes_late_is_recorded_although_the_other_never_comes(ins
     service = install("bed", "wrist")
     service.wait_for_log("Trying again")
     service.send("wrist")
-    service.plant("merger.PATIENCE_S = 2")
+    service.plant("limits.patience_s = 2")
     wait_until(lambda: service.count("beats") > 70)
     service.stop()
     assert_stored(service, beats_from_arrays("wrist"), SETTLED_S)
@@ -95,7 +95,7 @@ def test_a_mistake_in_the_file_stops_the_service_before_it_makes_a_database(inst
 
 
 def test_the_status_shows_readings_but_the_log_none(install, tmp_path):
-    any_disk = "from gateway.service import raw\nraw._LEAVE_FREE_BYTES, loop._BUSY_S = 0, 1e9\n"
+    any_disk = "limits.leave_free_bytes, limits.busy_s = 0, 1e9\n"
     service = install("bed", top="keep_raw_days = 1\n", prelude=HURRIED + any_disk)
     service.send("bed")
     status = service.wait_for_status(lambda status: status.heart_bpm and status.breaths_per_min)

@@ -34,9 +34,9 @@ def test_a_sensor_that_is_unplugged_or_silent_is_connected_again_and_leaves_a_ga
     unplugged.close()
     service.accept("bed").sendall(lines("bed"))
     service.wait_for_log("receiving", 2)
-    service.plant("receiver._SILENCE_S = 0")
+    service.plant("limits.silence_s = 0")
     service.wait_for_log("fallen silent")
-    service.plant(f"receiver._SILENCE_S = {GIVE_UP_S}")
+    service.plant(f"limits.silence_s = {GIVE_UP_S}")
     service.send("bed")
     service.stop()
     assert service.count("beats") > 1.8 * len(beats_from_arrays("bed"))
@@ -49,7 +49,7 @@ def test_a_babbling_sensor_has_no_effect_on_the_other(install):
     babble = bytes(b for b in random.Random(1).randbytes(50_000) if not chr(b).isdigit())
     service.accept("bed").sendall(babble)
     service.send("wrist")
-    service.plant("receiver._BABBLE_S, merger.PATIENCE_S = 0, 2")
+    service.plant("limits.babble_s, limits.patience_s = 0, 2")
     service.wait_for_log("nothing that it sends is a sample")
     wait_until(lambda: service.count("beats") > 70)
     service.stop()
@@ -149,7 +149,7 @@ def test_an_absurd_interval_neither_hangs_the_service_nor_moves_its_beats(instal
 def test_a_sensor_that_is_dead_from_the_start_is_recorded_as_silent(install):
     service = install("bed")
     service.wait_for_log("Trying again")
-    service.plant("loop.FIRST_SAMPLE_S, merger.PATIENCE_S = 0, -200")
+    service.plant("limits.first_sample_s, limits.patience_s = 0, -200")
     wait_until(lambda: service.count("epochs"))
     service.stop()
     assert service.query("select distinct state from sensor_states") == [("no_signal",)]
@@ -174,11 +174,11 @@ def test_results_that_a_stuck_disk_leaves_no_room_for_are_a_gap_in_the_summary(i
     wait_until(lambda: service.count("epochs"))
     with service.database.with_name("night.db.lock").open() as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
-        service.plant("writer._MOST_EVENTS = 20")
+        service.plant("limits.most_events = 20")
         service.send("bed")
         service.send("bed")
         service.wait_for_status(lambda status: status.dropped_s >= 60)
-        service.plant("writer._MOST_EVENTS = 10_000")
+        service.plant("limits.most_events = 10_000")
     service.send("bed")
     assert "new ones are dropped" in service.stop()
     [(summary, length_s)] = service.query("select summary, end_unix_s - start_unix_s from nights")
@@ -188,7 +188,7 @@ def test_results_that_a_stuck_disk_leaves_no_room_for_are_a_gap_in_the_summary(i
 
 
 def test_under_overload_the_raw_signal_goes_first(install, tmp_path):
-    service = install("bed", top="keep_raw_days = 1\n", prelude=HURRIED + "loop._BUSY_S = 0\n")
+    service = install("bed", top="keep_raw_days = 1\n", prelude=HURRIED + "limits.busy_s = 0\n")
     service.send("bed")
     service.stop()
     assert_stored(service, beats_from_arrays("bed"))
@@ -263,6 +263,7 @@ def test_a_second_instance_is_refused_but_analyze_and_backup_work_beside_it(inst
 # The hang is announced on the watchdog's own socket, so the order of the messages tells all.
 HANGS = """
 import socket
+from gateway.service import loop
 from gateway.sources.links.tcp import TcpLink
 def tell(message):
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender:
@@ -275,14 +276,14 @@ def hang_once(owner, name, seen):
         while not seen():
             time.sleep(0.05)
         tell(b"HANGING")
-        time.sleep(5 * loop._TICK_S)
+        time.sleep(5 * limits.tick_s)
         tell(b"FREED")
         return original(*arguments, **options)
     setattr(owner, name, hanging)
 reports = []
 report = loop.Trouble.report
 loop.Trouble.report = lambda self, text: (reports.append(text), report(self, text))
-receiver._HUNG_S = 0.5
+limits.hung_s = 0.5
 """
 
 
@@ -307,8 +308,9 @@ def test_the_watchdog_is_fed_for_an_absent_sensor_but_not_during_a_hang(install,
 
 WRONG_CLOCK = """
 true_time = time.time
-wall_clock._SYNCHRONISED = pathlib.Path({flag!r})
-time.time = lambda: true_time() - (0 if wall_clock.is_synchronised() else {step_s})
+sources = TimeSources(pathlib.Path({flag!r}), nowhere)
+lifecycle.run_service = functools.partial(lifecycle.run_service, time_sources=sources)
+time.time = lambda: true_time() - (0 if sources.is_synchronised() else {step_s})
 """
 
 

@@ -2,8 +2,7 @@ import time
 
 import pytest
 
-from gateway.service import wall_clock
-from gateway.service.wall_clock import Dating, WallClock
+from gateway.service.wall_clock import Dating, TimeSources, WallClock
 
 
 def test_a_trusted_date_changes_only_after_an_hour_with_nobody_there_and_corrects_nothing():
@@ -36,10 +35,9 @@ def test_the_date_is_known_once_ntp_answers_or_somebody_sets_the_clock(origin_s,
 def test_a_clock_is_unset_if_ntp_is_awaited_and_no_battery_kept_it(
     tmp_path, monkeypatch, files, unset
 ):
-    monkeypatch.setattr(wall_clock, "_SYNCHRONISED", tmp_path / "timesync/synchronized")
-    monkeypatch.setattr(wall_clock, "_REAL_TIME_CLOCK", tmp_path / "rtc")
+    sources = TimeSources(tmp_path / "timesync/synchronized", tmp_path / "rtc")
     monkeypatch.setattr(time, "time", lambda: 1_768_431_600.0)
     for name, text in files.items():
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).write_text(text)
-    assert wall_clock.is_unset() == unset
+    assert sources.is_unset() == unset

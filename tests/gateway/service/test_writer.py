@@ -7,6 +7,7 @@ from estimators.events import AfEpisode, Beat, Epoch, RhythmJudged, State
 from estimators.monitor import Monitor
 from estimators.night.notice_thresholds import Thresholds
 from gateway.service.budgets import Budgets
+from gateway.service.limits import Limits
 from gateway.service.recorders import Stretch
 from gateway.service.wall_clock import Dating
 from gateway.service.writer import Writer
@@ -25,11 +26,11 @@ def asleep(from_s, to_s):
     return [*(Beat(t_s + 0.5, 1000.0, "bed", 1.0) for t_s in range(from_s, to_s)), *epochs]
 
 
-def run(database, *parts):
+def run(database, *parts, **limits):
     config = SimpleNamespace(
         database=database, device_id="bed-01", thresholds=Thresholds(), keep_detail_days=36500
     )
-    writer = Writer(config, "UTC", Budgets())
+    writer = Writer(config, "UTC", Budgets(), Limits(**limits))
     for dating, events in parts:
         writer.put(Stretch(0, simulated=False), events, dating, 0.0)
     writer.start()
@@ -97,13 +98,10 @@ def test_ntp_dates_its_own_run_and_leaves_that_of_an_earlier_boot_undated(tmp_pa
     assert sum(record.kind == "night" and not record.withdrawn for record in waiting) == 2
 
 
-def test_an_episode_outlasts_an_overflow_so_that_the_gap_does_not_pass_as_regular(
-    tmp_path, monkeypatch
-):
-    monkeypatch.setattr("gateway.service.writer._MOST_EVENTS", 500)
+def test_an_episode_outlasts_an_overflow_so_that_the_gap_does_not_pass_as_regular(tmp_path):
     database, dating = tmp_path / "night.db", Dating(EVENING_S, trusted=True)
     late = [*asleep(600, 900), AfEpisode(300, 700, 0.9), RhythmJudged(0, 900)]
-    run(database, (dating, asleep(0, 600)), (dating, late))
+    run(database, (dating, asleep(0, 600)), (dating, late), most_events=500)
     with Store.open(database) as store:
         [night] = store.nights()
     assert (night.duration_s, len(night.summary.af_episodes)) == (600, 1)
