@@ -47,7 +47,13 @@ def sync(
             outbox.offer_everything_again(store)
     logging.getLogger("gateway").addHandler(logging.NullHandler())  # the outcome is told below
     stopping, done = threading.Event(), threading.Event()
-    sender = Sender(settings.mqtt, settings.device_id, settings.database, stopping, _LONGEST_WAIT_S)
+    sender = Sender(
+        settings.mqtt,
+        settings.device_id,
+        settings.database,
+        stopping,
+        longest_wait_s=_LONGEST_WAIT_S,
+    )
 
     def send() -> None:
         if sender.send_all():

@@ -23,7 +23,6 @@ from gateway.web.settings import Settings, is_loopback
 
 _THREADS = 8  # a browser opens up to six connections, and an unused one holds a thread
 _WAITING_CONNECTIONS = 64
-_SILENT_CLIENT_S = 10
 _LARGEST_HEAD_BYTES = _LARGEST_BODY_BYTES = 65_536
 _STOP_POLL_S = 0.2
 _COLLECT_AFTER = 700  # Python's own default: unlike an analysis, each request leaves cycles behind
@@ -32,11 +31,14 @@ _M_ARENA_MAX = -8  # from malloc.h
 _log = logging.getLogger(__name__)
 
 
-def serve(settings: Settings) -> None:
-    """Print the address, then serve until SIGINT or SIGTERM. Call from the main thread."""
+def serve(settings: Settings, *, silent_client_s: int = 10) -> None:
+    """Print the address, then serve until SIGINT or SIGTERM. Call from the main thread.
+
+    A client that sends nothing for `silent_client_s` is hung up on, as it holds a thread.
+    """
     start_logging()
     _keep_memory_small()
-    server = _listen(settings)
+    server = _listen(settings, silent_client_s)
     signals: list[int] = []
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda number, _: signals.append(number))
@@ -61,7 +63,7 @@ def _keep_memory_small() -> None:
         mallopt(_M_ARENA_MAX, 1)
 
 
-def _listen(settings: Settings) -> "_Server":
+def _listen(settings: Settings, silent_client_s: int) -> "_Server":
     if not is_loopback(settings.host):
         if settings.password_file is None:
             raise NightbeatError(
@@ -77,7 +79,7 @@ def _listen(settings: Settings) -> "_Server":
         numthreads=_THREADS,
         server_name="Nightbeat",
         request_queue_size=_WAITING_CONNECTIONS,
-        timeout=_SILENT_CLIENT_S,
+        timeout=silent_client_s,
         shutdown_timeout=1,
     )
     server.max_request_header_size = _LARGEST_HEAD_BYTES

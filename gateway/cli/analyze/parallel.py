@@ -19,7 +19,6 @@ from multiprocessing.process import BaseProcess
 from typing import Generic, Self, TypeVar
 
 _Result = TypeVar("_Result")
-_TIDY_S = 3.0  # for a stopped worker to remove its unfinished files
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,9 +66,11 @@ class Pool(Generic[_Result]):
         processes: int,
         on_progress: Callable[[float], None],
         on_message: Callable[[str], None],
+        tidy_s: float = 3.0,  # for a stopped worker to remove its unfinished files
     ) -> None:
         self._work, self._count, self._processes = work, count, processes
         self._on_progress, self._on_message = on_progress, on_message
+        self._tidy_s = tidy_s
         self._workers: dict[Connection, _Worker] = {}
         self._results: dict[int, _Result | Died] = {}
         self._said: set[str] = set()
@@ -87,7 +88,7 @@ class Pool(Generic[_Result]):
             else:
                 worker.process.terminate()
         for pipe, worker in self._workers.items():
-            worker.process.join(_TIDY_S)
+            worker.process.join(self._tidy_s)
             worker.process.kill()
             worker.process.join()
             pipe.close()

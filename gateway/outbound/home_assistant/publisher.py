@@ -25,10 +25,8 @@ from gateway.outbound.home_assistant.state import Stored, read_stored, state_of
 from gateway.recording.status import read_status
 from storage.errors import StorageError
 
-_TICK_S = 1.0
-_REPEAT_S = 10.0  # Home Assistant records every change, so the rates are sent no more often
-_AT_ONCE = ("recording", "in_bed", "simulated")  # but an automation may be waiting for these
-_FIRST_RETRY_S, _LONGEST_RETRY_S = 1.0, 30.0
+_AT_ONCE = ("recording", "in_bed", "simulated")  # an automation may be waiting for these
+_LONGEST_RETRY_S = 30.0
 _FAREWELL_S = 2.0
 
 _log = logging.getLogger(__name__)
@@ -38,10 +36,19 @@ class Publisher:
     """States are repeated and never retained, so the broker cannot pass off an old one as new."""
 
     def __init__(
-        self, settings: Settings, device_id: str, database: Path, stopping: threading.Event
+        self,
+        settings: Settings,
+        device_id: str,
+        database: Path,
+        stopping: threading.Event,
+        *,
+        tick_s: float = 1.0,  # between looks at the status
+        repeat_s: float = 10.0,  # Home Assistant records every change, so rates go no more often
+        first_retry_s: float = 1.0,
     ) -> None:
         self._settings, self._device_id = settings, device_id
         self._database, self._stopping = database, stopping
+        self._tick_s, self._repeat_s, self._first_retry_s = tick_s, repeat_s, first_retry_s
         self._availability = availability_topic(device_id)
         self._trouble = Trouble(f"Home Assistant's broker, {settings.broker}")
         self._database_trouble = Trouble("Home Assistant")
@@ -52,7 +59,7 @@ class Publisher:
     def run(self) -> None:
         # With the same id, a new connection ends a half-dead one, whose will would come late.
         client_id = f"nightbeat{hashlib.sha256(self._device_id.encode()).hexdigest()[:14]}"
-        back_off = BackOff(_FIRST_RETRY_S, _LONGEST_RETRY_S)
+        back_off = BackOff(self._first_retry_s, _LONGEST_RETRY_S)
         while not self._stopping.is_set():
             began_s = time.monotonic()
             try:
@@ -74,7 +81,7 @@ class Publisher:
             client.subscribe(f"{self._settings.discovery_prefix}/status")
             while not self._stopping.is_set():
                 self._publish(client)
-                if client.loop(_TICK_S):
+                if client.loop(self._tick_s):
                     raise OSError(
                         "The connection was lost. If this goes on, check that no other gateway "
                         "has the same 'device_id'."
@@ -90,7 +97,7 @@ class Publisher:
             self._sent = {}
 
     def _publish(self, client: Client) -> None:
-        due = not self._sent or time.monotonic() - self._sent_s >= _REPEAT_S
+        due = not self._sent or time.monotonic() - self._sent_s >= self._repeat_s
         if due:
             self._stored = self._read_stored()
         state = state_of(read_status(self._database), self._stored)

@@ -21,9 +21,6 @@ from storage.records.messages import Ack
 from storage.records.record import Version
 
 WINDOW = 20  # records awaiting an answer; also the most that Mosquitto takes at once by default
-_FIRST_WAIT_S = 4.0  # a healthy clinic answers well within half of this
-_LONGEST_WAIT_S = 600.0  # so that ten thousand homes add little to a clinic's outage
-_LOOK_S = 5.0  # how often the outbox is read when nothing happens
 _POLL_S = 0.2
 _PROGRESS_S = 300  # how far the clinic may be behind an episode that lasts
 _SILENCE = (
@@ -48,24 +45,26 @@ class Sender:
         device_id: str,
         database: Path,
         stopping: threading.Event,
-        longest_wait_s: float = _LONGEST_WAIT_S,
         *,
         paced: bool = False,
+        first_wait_s: float = 4.0,  # a healthy clinic answers well within half of this
+        longest_wait_s: float = 600.0,  # so that ten thousand homes add little to a clinic's outage
+        look_s: float = 5.0,  # how often the outbox is read when nothing happens
     ) -> None:
         self.trouble = Trouble("Upstream")
         self.acknowledged = 0  # signs of life are not counted
         self._broker, self._device_id, self._database = broker, device_id, database
         self._stopping = stopping
-        self._reconnect = BackOff(_FIRST_WAIT_S, longest_wait_s)
-        self._resend = BackOff(_FIRST_WAIT_S, longest_wait_s)
+        self._reconnect = BackOff(first_wait_s, longest_wait_s)
+        self._resend = BackOff(first_wait_s, longest_wait_s)
         self._tries: Counter[Version] = Counter()
         self._window = WINDOW
         self._refusals = Trouble("Upstream")
-        self._paced = paced
+        self._paced, self._look_s = paced, look_s
         self._last_episode: tuple[Version, float] | None = None  # acknowledged, and when
 
     def send_forever(self) -> None:
-        while self.send_all() and not self._stopping.wait(_LOOK_S):
+        while self.send_all() and not self._stopping.wait(self._look_s):
             pass
 
     def send_all(self) -> bool:
@@ -138,7 +137,7 @@ class Sender:
                     self._settle(store, answers)
                     if not self._fill(store, link, in_flight):
                         return
-                look_at_s = now_s + _LOOK_S
+                look_at_s = now_s + self._look_s
             try:
                 answers = link.answers(_POLL_S)
             except OSError:

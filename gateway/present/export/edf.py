@@ -10,14 +10,19 @@ import edfio
 from gateway.common.errors import NightbeatError
 from storage.home.detail import NightDetail
 
-# They share one data record, which this keeps under 10 MB. It is about a week of nights.
-_MOST_ANNOTATIONS = 250_000
 _EDF_YEARS = range(1985, 2085)
 
 _Mark = tuple[float, float | None, str]  # Unix seconds of the start and the end, and the text
 
 
-def write_edf(file: BinaryIO, tables: Collection[str], details: Sequence[NightDetail]) -> None:
+def write_edf(
+    file: BinaryIO,
+    tables: Collection[str],
+    details: Sequence[NightDetail],
+    *,
+    most_annotations: int = 250_000,
+) -> None:
+    """All share one data record, which the limit keeps under 10 MB: about a week of nights."""
     origin_s = _origin_s(details)
     marks = (mark for detail in details for mark in _marks(detail, tables))
     annotations = [
@@ -26,11 +31,11 @@ def write_edf(file: BinaryIO, tables: Collection[str], details: Sequence[NightDe
             None if end_s is None else round(end_s - start_s, 3),
             text,
         )
-        for start_s, end_s, text in islice(marks, _MOST_ANNOTATIONS + 1)
+        for start_s, end_s, text in islice(marks, most_annotations + 1)
     ]
-    if len(annotations) > _MOST_ANNOTATIONS:
+    if len(annotations) > most_annotations:
         raise NightbeatError(
-            f"One EDF file takes up to {_MOST_ANNOTATIONS} annotations. "
+            f"One EDF file takes up to {most_annotations} annotations. "
             "Choose fewer with --night DATE or --table episodes."
         )
     night = details[0].night

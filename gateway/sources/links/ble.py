@@ -8,7 +8,7 @@ import threading
 from abc import abstractmethod
 from collections.abc import Awaitable, Callable, Coroutine, Generator
 from concurrent.futures import Future
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, TypeVar
 
 from bleak import BleakClient
@@ -21,9 +21,6 @@ from gateway.sources.links.packet import Packet
 
 _ADDRESS = re.compile(r"([0-9A-F]{2}:){5}[0-9A-F]{2}")
 _CONNECT_S = 10.0  # a sensor that is on advertises about once a second
-_GOODBYE_S = 2.0  # a stop must not wait long for a sensor that is out of range
-_IDLE_S = 0.5
-_BACKLOG = 1000  # packets: two minutes of the busiest sensor
 
 _Result = TypeVar("_Result")
 Emit = Callable[[Packet | OSError], None]
@@ -86,6 +83,10 @@ class BleLink(Link):
     """A link whose sensor sends Bluetooth notifications. A subclass subscribes to them."""
 
     address: str
+    _: KW_ONLY
+    idle_s: float = 0.5  # how long it waits for a packet before it lets its caller have a turn
+    goodbye_s: float = 2.0  # a stop must not wait long for a sensor that is out of range
+    most_packets: int = 1000  # that wait to be read: two minutes of the busiest sensor
     is_radio = True
 
     @abstractmethod
@@ -99,9 +100,9 @@ class BleLink(Link):
         def emit(item: Packet | OSError) -> None:
             # A reader this far behind gets what is queued and then a gap, never a silent hole.
             backlog = inbox.qsize()
-            if backlog < _BACKLOG:
+            if backlog < self.most_packets:
                 inbox.put(item)
-            elif backlog == _BACKLOG:
+            elif backlog == self.most_packets:
                 inbox.put(
                     SensorError("Samples came faster than they were read. Check the CPU load.")
                 )
@@ -119,7 +120,7 @@ class BleLink(Link):
         try:
             while True:
                 try:
-                    item = inbox.get(timeout=_IDLE_S)
+                    item = inbox.get(timeout=self.idle_s)
                 except queue.Empty:
                     yield None
                     continue
@@ -130,7 +131,7 @@ class BleLink(Link):
                 yield item
         finally:
             running.cancel()
-            released.wait(_GOODBYE_S)
+            released.wait(self.goodbye_s)
 
 
 async def _hold(address: str, subscribe: Subscribe, emit: Emit) -> None:

@@ -27,7 +27,6 @@ _ADS_RATES_HZ = (32, 64, 128, 250, 475, 860)
 _ADS_SLOWEST = 0.9  # its clock may be 10% slow, and a faster trigger would repeat samples
 _HX711_ZERO = 1 << 23
 _SLOW_STEPS = 20  # two seconds of an HX711 left at 10 Hz
-_IDLE_S = 0.5
 
 _GRANT = "Give the service access, as docs/hardware.md shows."
 _CURES = {
@@ -45,6 +44,7 @@ class IioLink(Link):
     rate_hz: float
     parent: str | None = None
     root: Path = Path("/")
+    idle_s: float = 0.5  # how long it waits for a scan before it lets its caller have a turn
 
     def __str__(self) -> str:
         return f"iio {self.chip} {self.parent or ''}".strip()
@@ -92,7 +92,7 @@ class IioLink(Link):
         first = next(iter(self.channels))
         ticks = Ticks(first, self.rate_hz)
         while True:
-            select.select([node], [], [], _IDLE_S)
+            select.select([node], [], [], self.idle_s)
             try:  # also after a timeout: only a read tells of a device that was removed
                 data = os.read(node, 1 << 16)
             except BlockingIOError:

@@ -21,7 +21,6 @@ _KINDS = {PPG: ("ppg", "ppg2", "ppg3", "ambient"), ACC: ("acc_x", "acc_y", "acc_
 _GET_SETTINGS, _START, _STOP = 1, 2, 3
 _REPLY, _STOPPED = b"\xf0", b"\x01"
 _ALREADY = 6
-_REPLY_S = 10.0
 _RESTART = "Switch it off and on again, and update its firmware."
 _NOT_OPTICAL = 'it has no such signal. For a chest strap, use link = "ble-hr".'
 _REFUSALS = {
@@ -39,6 +38,7 @@ _ODD_FRAMES = 10  # in a row, before it is the wrong model rather than bad recep
 @dataclass(frozen=True)
 class PolarLink(ble.BleLink):
     model: str
+    reply_s: float = 10.0  # for the sensor to answer a request
 
     def __str__(self) -> str:
         return f"polar {self.address}"
@@ -49,7 +49,7 @@ class PolarLink(ble.BleLink):
         return {kind: rates_hz[stream] for stream, kinds in _KINDS.items() for kind in kinds}
 
     async def _subscribe(self, client: BleakClient, emit: ble.Emit) -> None:
-        await _Session(client, emit, self.model).start()
+        await _Session(client, emit, self.model, self.reply_s).start()
 
 
 def from_table(table: Table, role: str) -> PolarLink:
@@ -92,10 +92,11 @@ class _Stream:
 class _Session:
     """The dialogue of one connection. Hanging up stops the sensor's streams."""
 
-    def __init__(self, client: BleakClient, emit: ble.Emit, model: str) -> None:
+    def __init__(self, client: BleakClient, emit: ble.Emit, model: str, reply_s: float) -> None:
         self._client = client
         self._emit = emit
         self._model = model
+        self._reply_s = reply_s
         self._replies: asyncio.Queue[bytes] = asyncio.Queue(maxsize=32)
         self._streams: dict[int | None, _Stream] = {}
 
@@ -115,7 +116,7 @@ class _Session:
     async def _ask(self, op: int, measurement: int, settings: bytes = b"") -> tuple[int, bytes]:
         request = bytes((op, measurement))
         parameters = b""
-        async with asyncio.timeout(_REPLY_S):
+        async with asyncio.timeout(self._reply_s):
             await self._client.write_gatt_char(_CONTROL, request + settings, response=True)
             while True:
                 reply = await self._replies.get()

@@ -12,14 +12,14 @@ from gateway.sources.simulator.sleeper import Sleeper
 from gateway.sources.simulator.truth import Floats
 from gateway.sources.simulator.wrist import Accelerometer, PulseSensor
 
-_BLOCK_S = 60
-
 
 class SimulatedNight:
     """The truth is worked out at once; samples are made only when they are asked for."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, *, block_s: int = 60) -> None:
+        """Noise is drawn for each block, so another `block_s` gives other noise."""
         self.scenario = scenario
+        self._block_s = block_s
         sleeper = Sleeper(scenario)
         self.truth = sleeper.truth()
         self._sensors: list[BedSensor | PulseSensor | Accelerometer] = []
@@ -52,9 +52,9 @@ class SimulatedNight:
         return {role: np.concatenate(pieces.pop(role)) for role in self.rates_hz}
 
     def _blocks(self) -> Iterator[Block]:
-        duration_s = self.scenario.duration_s
-        for index in range(math.ceil(duration_s / _BLOCK_S)):
-            from_s, to_s = index * _BLOCK_S, min((index + 1) * _BLOCK_S, duration_s)
+        duration_s, block_s = self.scenario.duration_s, self._block_s
+        for index in range(math.ceil(duration_s / block_s)):
+            from_s, to_s = index * block_s, min((index + 1) * block_s, duration_s)
             for sensor in self._sensors:
                 rate_hz = sensor.rate_hz
                 t_s = np.arange(round(from_s * rate_hz), round(to_s * rate_hz)) / rate_hz

@@ -148,8 +148,10 @@ def test_tls_marks_the_cookie_secure_and_a_silent_client_stalls_nobody(tmp_path)
     config = configure(tmp_path, LOCKED + 'certificate_file = "cert.pem"\nkey_file = "key.pem"')
     tls = ssl.create_default_context(cafile=tmp_path / "cert.pem")
     # It never gives up on the silent one, so a stall would last for ever.
-    patient = "from gateway import cli; from gateway.web import server;"
-    patient += "server._SILENT_CLIENT_S = 86_400; cli.main()"
+    patient = (
+        "from functools import partial; from gateway import cli; from gateway.web import server;"
+    )
+    patient += "server.serve = partial(server.serve, silent_client_s=86_400); cli.main()"
     with (
         serving(config, tls, [sys.executable, "-c", patient]) as client,
         socket.create_connection(("127.0.0.1", client.port)),

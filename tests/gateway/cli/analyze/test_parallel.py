@@ -8,8 +8,8 @@ import pytest
 from gateway.cli.analyze.parallel import Died, Pool
 
 
-def pool_of(work, count, on_progress=lambda done: None, on_message=print):
-    return Pool(work, count, processes=2, on_progress=on_progress, on_message=on_message)
+def pool_of(work, count, on_progress=lambda done: None, on_message=print, **options):
+    return Pool(work, count, processes=2, on_progress=on_progress, on_message=on_message, **options)
 
 
 def test_results_and_turns_keep_the_order_given(tmp_path):
@@ -50,9 +50,7 @@ def test_dead_workers_lose_only_their_own_jobs():
         assert list(pool.results()) == [dead, dead, 2, dead, 4]
 
 
-def test_an_interrupt_lets_a_busy_worker_tidy_up(tmp_path, monkeypatch):
-    monkeypatch.setattr("gateway.cli.analyze.parallel._TIDY_S", 120)  # however busy the machine is
-
+def test_an_interrupt_lets_a_busy_worker_tidy_up(tmp_path):
     def work(job):
         try:
             while True:
@@ -63,7 +61,8 @@ def test_an_interrupt_lets_a_busy_worker_tidy_up(tmp_path, monkeypatch):
     def interrupt(done):
         raise KeyboardInterrupt
 
-    with pytest.raises(KeyboardInterrupt), pool_of(work, 1, interrupt) as pool:
+    pool = pool_of(work, 1, interrupt, tidy_s=120)  # however busy the machine is
+    with pytest.raises(KeyboardInterrupt), pool:
         list(pool.results())
     assert (tmp_path / "tidied").exists()
 

@@ -11,7 +11,8 @@ import pytest
 from jinja2 import StrictUndefined, Template
 
 from gateway.common.mqtt import Broker, connect
-from gateway.outbound.home_assistant import Settings, publish_forever, publisher
+from gateway.outbound.home_assistant import Settings
+from gateway.outbound.home_assistant.publisher import Publisher
 from gateway.recording.status import Status, write_status
 from storage.home import Store
 from tests.servers import GIVE_UP_S, tied
@@ -79,9 +80,6 @@ def broker(mosquitto):
 def database(tmp_path, monkeypatch):
     monkeypatch.setenv("RUNTIME_DIRECTORY", str(tmp_path))
     monkeypatch.setattr("gateway.recording.status.STALE_S", 600)
-    monkeypatch.setattr(publisher, "_TICK_S", 0.02)
-    monkeypatch.setattr(publisher, "_FIRST_RETRY_S", 0.05)
-    monkeypatch.setattr(publisher, "_REPEAT_S", 600)  # so that a repeat hides no missed event
     path = tmp_path / "night.db"
     with Store.open(path):
         write_status(path, IN_BED)
@@ -89,10 +87,11 @@ def database(tmp_path, monkeypatch):
 
 
 @contextmanager
-def publishing(broker, database):
+def publishing(broker, database, repeat_s=600):  # so that a repeat hides no missed event
     stopping = threading.Event()
     arguments = (Settings(broker), "bed-01", database, stopping)
-    thread = threading.Thread(target=publish_forever, args=arguments)
+    publisher = Publisher(*arguments, tick_s=0.02, repeat_s=repeat_s, first_retry_s=0.05)
+    thread = threading.Thread(target=publisher.run)
     thread.start()
     try:
         yield
@@ -113,10 +112,9 @@ def test_values_go_unknown_and_unavailable_when_they_are(broker, database):
     dashboard.expect(last_night_asleep="unavailable")
 
 
-def test_values_are_repeated(broker, database, monkeypatch):
-    monkeypatch.setattr(publisher, "_REPEAT_S", 0.1)
+def test_values_are_repeated(broker, database):
     dashboard = Dashboard(broker)
-    with publishing(broker, database):
+    with publishing(broker, database, repeat_s=0.1):
         dashboard.expect(heart_rate="61")
         write_status(database, Status(in_bed=True, heart_bpm=70))
         dashboard.expect(heart_rate="70", breathing_rate="unknown")

@@ -18,12 +18,12 @@ class _Until(threading.Event):
         return self.is_set() or self._stopping.wait(timeout)
 
 
-def sender_until(condition):
-    """Takes the place of `Sender`, and stops once `condition(sender)` holds."""
+def sender_until(condition, **waits):
+    """Takes the place of `Sender`, with other `waits`, and stops once `condition(sender)` holds."""
 
-    def make(broker, device_id, database, stopping, *more):
+    def make(broker, device_id, database, stopping, **options):
         until = _Until(stopping, lambda: condition(sender))
-        sender = Sender(broker, device_id, database, until, *more)
+        sender = Sender(broker, device_id, database, until, **options | waits)
         return sender
 
     return make

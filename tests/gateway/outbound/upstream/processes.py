@@ -24,7 +24,7 @@ SENSOR = '[[sensors]]\nrole = "bed"\nlink = "tcp"\nhost = "127.0.0.1"\nport = {}
 GIVING_UP = """
 from gateway.outbound.upstream import sender
 from tests.gateway.outbound.upstream.giving_up import reports, sender_until
-sender._FIRST_WAIT_S, sender.Sender = 0.5, sender_until(reports({cause!r}))
+sender.Sender = sender_until(reports({cause!r}), first_wait_s=0.5)
 """
 
 

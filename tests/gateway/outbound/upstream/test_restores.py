@@ -56,7 +56,7 @@ def test_af_reaches_the_clinic_while_it_lasts_and_outlasts_a_kill(
 ):
     monkeypatch.setenv("RUNTIME_DIRECTORY", str(tmp_path))
     receiver.start()
-    prelude = HURRIED + "from gateway.outbound.upstream import sender\nsender._LOOK_S = 0.2\n"
+    prelude = HURRIED + "lifecycle.Sender = functools.partial(lifecycle.Sender, look_s=0.2)\n"
     settings = broker.enrol("bed-01")
     service = Installation(tmp_path, _processes, ["wrist"], settings, prelude=prelude, rr=True)
 

@@ -44,11 +44,11 @@ class Home:
                 entry = outbox.Entry("notice", str(id), False, 0, 0, {**NOTICE, "text": text})
                 outbox.put(store, "key", entry)
 
-    def sync(self, until=lambda _: False, timeout_s=GIVE_UP_S):
+    def sync(self, until=lambda _: False, timeout_s=GIVE_UP_S, **waits):
         """The error, or None."""
         given = ["sync", "--config", str(self.config), "--timeout", str(timeout_s)]
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(sender, "Sender", sender_until(until))
+            patch.setattr(sender, "Sender", sender_until(until, **waits))
             error = CliRunner().invoke(app, given).exception
         return error and str(error)
 
@@ -107,11 +107,10 @@ def test_sync_succeeds_once_all_is_acknowledged_and_sends_nothing_twice(home, ne
 
 def test_a_silent_clinic_gets_one_window_and_all_is_kept(home, never_again, monkeypatch):
     sent, polls = [], []
-    monkeypatch.setattr(sender, "_LOOK_S", 0)
     monkeypatch.setattr(ClinicLink, "send", lambda _, record: sent.append(record))
     monkeypatch.setattr(ClinicLink, "answers", lambda _, wait_s: polls.append(wait_s) or [])
     home.queue(range(50))
-    assert "kept: 50 records" in home.sync(until=lambda _: len(polls) >= 3)
+    assert "kept: 50 records" in home.sync(until=lambda _: len(polls) >= 3, look_s=0)
     assert len(sent) == sender.WINDOW
 
 
@@ -121,8 +120,7 @@ def test_sync_gives_up_at_its_time_limit(home, mosquitto):
     assert "Still waiting after 0.1 s, and kept: 1 record." in home.sync(timeout_s=0.1)
 
 
-def test_records_with_no_answer_block_no_others(home, monkeypatch):
-    monkeypatch.setattr(sender, "_FIRST_WAIT_S", 0.3)
+def test_records_with_no_answer_block_no_others(home):
     home.queue(range(2 * sender.WINDOW))
     ids = []
 
@@ -131,7 +129,7 @@ def test_records_with_no_answer_block_no_others(home, monkeypatch):
         return None if record.id in ids[: sender.WINDOW] and len(ids) < 2 * sender.WINDOW else True
 
     with home.clinic(answer):
-        assert home.sync() is None
+        assert home.sync(first_wait_s=0.3) is None
 
 
 def test_refused_and_oversized_records_are_set_aside_with_the_reason(home):
@@ -168,14 +166,14 @@ def test_a_record_over_the_brokers_stated_limit_is_set_aside(home, mosquitto):
     assert "0 waiting for a clinic; 1 refused" in home.status()
 
 
-def test_a_record_that_makes_the_broker_hang_up_blocks_no_others(home, mosquitto, monkeypatch):
-    monkeypatch.setattr(sender, "_FIRST_WAIT_S", 0.3)
+def test_a_record_that_makes_the_broker_hang_up_blocks_no_others(home, mosquitto):
     mosquitto.start("allow_anonymous true\nmessage_size_limit 600")  # not told to clients
     home.queue(["a", "b"])
     home.queue(["large"], "x" * 450)
     home.queue(["y", "z"])
     with home.clinic(lambda _: True):
-        assert "kept: 1 record." in home.sync(until=lambda sender: sender.acknowledged == 4)
+        error = home.sync(until=lambda sender: sender.acknowledged == 4, first_wait_s=0.3)
+    assert "kept: 1 record." in error
 
 
 def test_the_service_sends_a_lasting_episode_every_five_minutes_and_when_it_ends(home, never_again):

@@ -3,6 +3,7 @@ import errno
 import io
 import json
 from datetime import datetime
+from functools import partial
 from zoneinfo import ZoneInfo
 
 import edfio
@@ -11,6 +12,7 @@ import pytest
 from estimators.events import AfEpisode, Beat, Breath, Epoch, RhythmJudged, State
 from gateway.cli.export import export
 from gateway.common.errors import NightbeatError
+from gateway.present.export.edf import write_edf
 from gateway.recording.recorder import Recorder
 from storage.home import Store
 
@@ -126,7 +128,8 @@ def test_an_edf_file_covers_one_recording_and_a_refusal_leaves_no_file(db, run, 
 
 
 def test_too_many_annotations_are_refused(db, run, monkeypatch):
-    monkeypatch.setattr("gateway.present.export.edf._MOST_ANNOTATIONS", 100)
+    limited = partial(write_edf, most_annotations=100)
+    monkeypatch.setattr("gateway.present.export.edf.write_edf", limited)
     record(db)
     with pytest.raises(NightbeatError, match="Choose fewer"):
         run("edf")

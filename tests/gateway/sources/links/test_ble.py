@@ -4,6 +4,7 @@ import asyncio
 import inspect
 import struct
 import threading
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from types import SimpleNamespace
@@ -90,14 +91,13 @@ def device(monkeypatch):
     device = Device()
     monkeypatch.setattr(ble, "BleakClient", device)
     monkeypatch.setattr(ble_scan, "BleakScanner", None)
-    monkeypatch.setattr(ble, "_IDLE_S", 0.05)
-    monkeypatch.setattr(ble, "_GOODBYE_S", GIVE_UP_S)
     return device
 
 
 def link(module=polar, role="wrist", **keys):
     keys = {"address": ADDRESS.lower(), "model": "verity-sense"} | keys
-    return module.from_table(Table(Path("night.toml"), keys), role)
+    configured = module.from_table(Table(Path("night.toml"), keys), role)
+    return replace(configured, idle_s=0.05, goodbye_s=GIVE_UP_S)
 
 
 def packets(link):
@@ -164,11 +164,10 @@ def test_what_a_killed_process_left_running_is_taken_over(device):
         (["F0", "F00201", "0F6E", "F003010000"], "No answer"),
     ],
 )
-def test_a_failed_start_names_its_cure_and_frees_the_sensor(device, monkeypatch, replies, message):
-    monkeypatch.setattr(polar, "_REPLY_S", 0.2)
+def test_a_failed_start_names_its_cure_and_frees_the_sensor(device, replies, message):
     device.replies[START_PPG] = [replies]
     with pytest.raises(OSError, match=message):
-        packets(link())
+        packets(replace(link(), reply_s=0.2))
     assert not device.is_connected
 
 
@@ -216,9 +215,8 @@ def test_an_idle_link_yields_and_closing_it_disconnects(device):
     assert not device.is_connected
 
 
-def test_a_stalled_reader_gets_what_was_queued_and_then_an_error(device, monkeypatch):
-    monkeypatch.setattr(ble, "_BACKLOG", 5)
-    reading = link(ble_hr).read()
+def test_a_stalled_reader_gets_what_was_queued_and_then_an_error(device):
+    reading = replace(link(ble_hr), most_packets=5).read()
     next(reading)
     assert device.played.wait(GIVE_UP_S)
     for _ in range(50):

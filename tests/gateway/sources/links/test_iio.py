@@ -59,12 +59,11 @@ class Tree:
 
     def read(self, role="bed", **keys):
         link = iio.from_table(Table(Path("night.toml"), keys), role)
-        return dataclasses.replace(link, root=self.root).read()
+        return dataclasses.replace(link, root=self.root, idle_s=0.01).read()
 
 
 @pytest.fixture
-def tree(tmp_path, monkeypatch):
-    monkeypatch.setattr(iio, "_IDLE_S", 0.01)
+def tree(tmp_path):
     tree = Tree(tmp_path)
     yield tree
     for writer in tree.writers:

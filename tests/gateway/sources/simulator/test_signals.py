@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from gateway.sources.simulator import Scenario, SimulatedNight
-from gateway.sources.simulator import night as night_module
 from gateway.sources.simulator.truth import within
 
 
@@ -48,11 +47,10 @@ def test_blocks_follow_each_other_without_a_gap_and_are_marked_simulated():
     assert counts["bcg"] == round(150 * 172.13)
 
 
-def test_block_borders_leave_no_mark(monkeypatch):
-    night = SimulatedNight(Scenario(duration_s=300, noise=0))
-    usual = night.signals()
-    monkeypatch.setattr(night_module, "_BLOCK_S", 7)
-    for role, samples in night.signals().items():
+def test_block_borders_leave_no_mark():
+    scenario = Scenario(duration_s=300, noise=0)
+    usual = SimulatedNight(scenario).signals()
+    for role, samples in SimulatedNight(scenario, block_s=7).signals().items():
         np.testing.assert_allclose(samples, usual[role], atol=1e-6)
 
 
