@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from statistics import median
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,7 +33,16 @@ _STAMP_JITTER_S = 0.02
 _SAME_RATE = 0.005  # what stamps rounded to 1 ms can resolve
 _LONGEST_LOSS_S = 60.0  # a longer jump is a counter that was reset or garbled
 
-_Point = tuple[float, float]  # samples so far, and when the last of them arrived
+
+class _Point(NamedTuple):
+    samples: int  # so far
+    arrived_s: float  # when the last of them did
+
+
+class _Held(NamedTuple):
+    packet: Packet
+    missing: int  # samples lost before it
+    point: _Point
 
 
 @dataclass(slots=True)
@@ -64,7 +74,7 @@ class SampleClock:
         self._forget()
 
     def _forget(self) -> None:
-        self._held: list[tuple[Packet, int, _Point]] = []
+        self._held: list[_Held] = []
         self._seconds: set[int] = set()
         self._points: deque[_Point] = deque(maxlen=_POINTS)
         self._stamps: deque[tuple[int, float]] = deque(maxlen=31)  # samples, and their duration
@@ -87,8 +97,9 @@ class SampleClock:
         if self._period_s:
             self._follow(arrived_s)
             return [self._place(packet, missing)]
-        self._held.append((packet, missing, (self._count, arrived_s)))
-        if self._count / self._expected_hz() > _REPLAY_LEAD_S + arrived_s - self._held[0][2][1]:
+        self._held.append(_Held(packet, missing, _Point(self._count, arrived_s)))
+        first_s = self._held[0].point.arrived_s
+        if self._count / self._expected_hz() > _REPLAY_LEAD_S + arrived_s - first_s:
             return placed + self._release(closed_s, self._held_points(), replay=True)
         self._seconds.add(math.floor(arrived_s))
         if len(self._seconds) > _LEARN_S:
@@ -97,11 +108,11 @@ class SampleClock:
 
     def release_overdue(self, now_s: float, closed_s: float, sure: bool) -> list[Placed]:
         """Give samples that come too seldom to be held for a rate. No packet may be waiting."""
-        if not self._held or now_s - self._held[0][2][1] < _LONGEST_HOLD_S:
+        if not self._held or now_s - self._held[0].point.arrived_s < _LONGEST_HOLD_S:
             return []
         points = self._held_points()
         # Only the last packet of a burst is on time.
-        ends = [point for point, later in pairwise(points) if later[1] - point[1] > _ASTRAY_S]
+        ends = [a for a, b in pairwise(points) if b.arrived_s - a.arrived_s > _ASTRAY_S]
         if not ends:
             return self._release_unmeasured(closed_s)
         return self._release_as_measured([*ends, points[-1]], closed_s, sure)
@@ -113,7 +124,7 @@ class SampleClock:
         return placed
 
     def _held_points(self) -> list[_Point]:
-        return [point for *_, point in self._held]
+        return [held.point for held in self._held]
 
     def _release_as_measured(
         self, points: list[_Point], closed_s: float, sure: bool
@@ -124,10 +135,10 @@ class SampleClock:
 
     def _release_unmeasured(self, closed_s: float) -> list[Placed]:
         """They are live, at the expected rate, unless there are more than there was time for."""
-        count, arrived_s = self._held[-1][2]
-        lasted_s = count / self._expected_hz()
+        last = self._held[-1].point
+        lasted_s = last.samples / self._expected_hz()
         first_s = closed_s - _LONGEST_BURST_S if self._end_s is None else self._end_s - _BREAK_S
-        return self._release(closed_s, [(count, arrived_s)], replay=arrived_s - lasted_s < first_s)
+        return self._release(closed_s, [last], replay=last.arrived_s - lasted_s < first_s)
 
     def _missing(self, packet: Packet, count: int, longest_s: float) -> int | None:
         """How many samples were lost before this packet; None if the sensor began anew."""
@@ -161,7 +172,7 @@ class SampleClock:
         """Whether samples were lost uncounted, or the rate has changed."""
         if not self._period_s:
             return False
-        late_s = self._late_s((self._count + count, arrived_s))
+        late_s = self._late_s(_Point(self._count + count, arrived_s))
         if self.is_replay:
             return late_s > _ASTRAY_FOR_S
         if late_s < _ASTRAY_S:
@@ -171,14 +182,14 @@ class SampleClock:
         return arrived_s - self._late_since_s > _ASTRAY_FOR_S
 
     def _late_s(self, point: _Point) -> float:
-        return point[1] - self._zero_s - point[0] * self._period_s
+        return point.arrived_s - self._zero_s - point.samples * self._period_s
 
     def _release(self, closed_s: float, points: list[_Point], *, replay: bool) -> list[Placed]:
         held, self._held = self._held, []
         self.is_replay, self._late_since_s = replay, math.inf
         earliest_s = -math.inf if self._end_s is None else self._end_s + _BREAK_S
         if replay:
-            paced = points[-1][1] - points[0][1] >= _BREAK_S
+            paced = points[-1].arrived_s - points[0].arrived_s >= _BREAK_S
             self.replayed_hz = 1 / _slope_under(points) if paced else None
             self._slewed_hz = self._expected_hz()
             self._period_s = 1 / self._slewed_hz
@@ -192,7 +203,7 @@ class SampleClock:
         return [block.since(earliest_s) for block in placed if block.end_s > earliest_s]
 
     def _follow(self, arrived_s: float) -> None:
-        point = (self._count, arrived_s)
+        point = _Point(self._count, arrived_s)
         if self.is_replay or self._late_s(point) >= _ASTRAY_S:
             return
         if arrived_s >= self._point_s + _POINT_S:
@@ -285,13 +296,14 @@ def _span_s(intervals_ms: Floats) -> float:
 def _slope_under(points: Sequence[_Point]) -> float:
     """The slope of the edge of the points' lower hull that lies under their middle."""
     hull: list[_Point] = []
-    for x, y in points:
+    for point in points:
+        x, y = point
         while len(hull) > 1:
             (x0, y0), (x1, y1) = hull[-2:]
             if (y1 - y0) * (x - x0) < (y - y0) * (x1 - x0):
                 break
             hull.pop()
-        hull.append((x, y))
-    middle = (hull[0][0] + hull[-1][0]) / 2
-    (x0, y0), (x1, y1) = next(edge for edge in pairwise(hull) if edge[1][0] >= middle)
+        hull.append(point)
+    middle = (hull[0].samples + hull[-1].samples) / 2
+    (x0, y0), (x1, y1) = next((a, b) for a, b in pairwise(hull) if b.samples >= middle)
     return max((y1 - y0) / (x1 - x0), 1e-9)

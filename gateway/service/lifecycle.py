@@ -55,7 +55,8 @@ def run_service(
         gc.freeze()  # or each full collection would walk numba's objects, for tens of ms
         stopping = threading.Event()
         workers = _workers(config, loop, raw, stopping, limits)
-        for thread in (writer, *workers):
+        senders = _senders(config, stopping)
+        for thread in (writer, *workers, *senders):
             thread.start()
         _log.info("Recording %s to %s.", config.device_id, config.database)
         notify("READY=1\nSTATUS=Recording")
@@ -67,7 +68,9 @@ def run_service(
             raw.closing = True
             stopping.set()
             for worker in workers:
-                worker.join(_WORKER_STOP_S if isinstance(worker, Worker) else _NETWORK_STOP_S)
+                worker.join(_WORKER_STOP_S)
+            for sender in senders:
+                sender.join(_NETWORK_STOP_S)
             with suppress(OSError):
                 status = Status(running=False, storage_trouble=writer.trouble.text)
                 write_status(config.database, status)
@@ -78,26 +81,31 @@ def run_service(
 
 def _workers(
     config: Config, loop: Loop, raw: RawKeeper, stopping: threading.Event, limits: Limits
-) -> list[threading.Thread]:
-    """The background work. One that needs the database opens its own `Store`."""
+) -> list[Worker]:
+    """The background work on this computer's disk."""
 
     def share_status() -> None:
         if status := loop.take_status():  # none from a loop that hangs, so the file goes stale
             write_status(config.database, status)
 
-    workers: list[threading.Thread] = [
+    return [
         Worker("Status", limits.status_s, share_status, stopping),
         Worker("Raw signal", _RAW_S, raw.write, stopping),
     ]
+
+
+def _senders(config: Config, stopping: threading.Event) -> list[threading.Thread]:
+    """The background work on the network. Each opens its own `Store`."""
+    threads = []
     if config.mqtt:
         sender = Sender(config.mqtt, config.device_id, config.database, stopping, paced=True)
-        workers.append(threading.Thread(target=sender.send_forever, name="Upstream", daemon=True))
+        threads.append(threading.Thread(target=sender.send_forever, name="Upstream", daemon=True))
     if config.home_assistant:
         given = config.home_assistant, config.device_id, config.database, stopping
-        workers.append(
+        threads.append(
             threading.Thread(target=publish_forever, args=given, name="Home Assistant", daemon=True)
         )
-    return workers
+    return threads
 
 
 @contextmanager

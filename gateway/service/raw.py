@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from itertools import groupby
 from pathlib import Path
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -26,12 +27,17 @@ _Floats = NDArray[np.float64]
 _log = logging.getLogger(__name__)
 
 
+class _Block(NamedTuple):
+    times_s: _Floats
+    values: _Floats
+
+
 @dataclass(slots=True)
 class _Channel:
     """Samples at their true times, to be read off at the whole rate that EDF needs."""
 
     rate_hz: float
-    blocks: list[tuple[_Floats, _Floats]] = field(default_factory=list)  # times and values
+    blocks: list[_Block] = field(default_factory=list)
     settled_s: float = -math.inf  # a block's true length is known only when the next one comes
     end_s: float = -math.inf
 
@@ -42,8 +48,8 @@ class _Channel:
             if t_s > times_s[0] and abs(t_s - self.end_s) <= slack_s:
                 times_s[:] = np.linspace(times_s[0], t_s, len(values), endpoint=False)
             elif t_s > self.end_s:
-                self.blocks.append((np.array([self.end_s]), np.array([math.nan])))
-        self.blocks.append((t_s + np.arange(len(samples)) / self.rate_hz, samples))
+                self.blocks.append(_Block(np.array([self.end_s]), np.array([math.nan])))
+        self.blocks.append(_Block(t_s + np.arange(len(samples)) / self.rate_hz, samples))
         self.settled_s, self.end_s = t_s, t_s + len(samples) / self.rate_hz
 
     def take(self, from_s: int, to_s: int) -> _Floats:
@@ -56,7 +62,7 @@ class _Channel:
             onward = np.diff(np.maximum.accumulate(times_s), prepend=-math.inf) > 0
             values = np.interp(grid_s, times_s[onward], known[onward], left=math.nan)
             values[grid_s >= self.end_s] = math.nan
-            self.blocks = [block for block in self.blocks if block[0][-1] >= to_s - 1]
+            self.blocks = [block for block in self.blocks if block.times_s[-1] >= to_s - 1]
         return np.where(np.isfinite(values), values, math.nan).reshape(-1, count)
 
 
@@ -108,7 +114,7 @@ class RawArchive:
         self._write_until(math.floor(max([0, *(c.end_s + 1e-6 for c in self._channels.values())])))
 
     def _write_until(self, until_s: int) -> None:
-        while firsts_s := [c.blocks[0][0][0] for c in self._channels.values() if c.blocks]:
+        while firsts_s := [c.blocks[0].times_s[0] for c in self._channels.values() if c.blocks]:
             from_s = max(self._done_s, math.floor(min(firsts_s)))
             if from_s >= until_s:
                 break

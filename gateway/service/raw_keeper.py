@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from gateway.service.clock import Placed
 from gateway.service.config import Config
@@ -9,6 +10,14 @@ from gateway.service.limits import Limits
 from gateway.service.raw import RawArchive
 
 _MOST_RAW_SAMPLES = 1_000_000  # 8 MB: over half an hour of bed and wrist
+
+
+class _Setting(NamedTuple):
+    """What an archive is made for. A change begins another."""
+
+    rates_hz: dict[str, float | None]
+    origin_s: float
+    simulated: bool
 
 
 class RawKeeper:
@@ -19,10 +28,10 @@ class RawKeeper:
         self._folder = config.database.with_name(f"{config.database.stem}-raw")
         self._keep_days = config.keep_raw_days
         self._leave_free_bytes = limits.leave_free_bytes
-        self._waiting: deque[tuple[Placed, tuple[dict[str, float | None], float, bool]]] = deque()
+        self._waiting: deque[tuple[Placed, _Setting]] = deque()
         self._samples_put = self._samples_taken = 0  # each is written by one thread only
         self._archive: RawArchive | None = None
-        self._made_for: object = None
+        self._made_for: _Setting | None = None
         self._zero_s = 0.0
         self.closing = False
 
@@ -31,7 +40,7 @@ class RawKeeper:
     ) -> None:
         if self._keep_days and self._samples_put - self._samples_taken < _MOST_RAW_SAMPLES:
             self._samples_put += sum(map(len, block.samples.values()))
-            self._waiting.append((block, (dict(rates_hz), origin_s, simulated)))
+            self._waiting.append((block, _Setting(dict(rates_hz), origin_s, simulated)))
 
     def write(self) -> None:
         closing = self.closing
@@ -41,14 +50,14 @@ class RawKeeper:
             if self._archive is None or setting != self._made_for:
                 if self._archive:
                     self._archive.close()
-                rates_hz, origin_s, simulated = self._made_for = setting
+                self._made_for = setting
                 self._zero_s = max(int(block.t_s), 0)
                 self._archive = RawArchive(
                     self._folder,
-                    rates_hz,
-                    origin_s + self._zero_s,
+                    setting.rates_hz,
+                    setting.origin_s + self._zero_s,
                     self._keep_days,
-                    simulated,
+                    setting.simulated,
                     self._timezone,
                     leave_free_bytes=self._leave_free_bytes,
                 )

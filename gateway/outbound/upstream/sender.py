@@ -108,13 +108,17 @@ class Sender:
         waiting = outbox.waiting(store)
         if not (self._paced and self._last_episode and waiting):
             return waiting
-        (kind, id, revision), sent_s = self._last_episode
+        (sent_kind, sent_id, sent_revision), sent_s = self._last_episode
         still_open = notices_between(store, math.inf, math.inf)
         lasts = any(notice.kind == "af" for notice in still_open)
         if not lasts or time.monotonic() - sent_s >= _PROGRESS_S:
             return waiting
         # A live record's revision is its end, in ms.
-        return [v for v in waiting if v[:2] != (kind, id) or v[2] - revision >= 1000 * _PROGRESS_S]
+        return [
+            (kind, id, revision)
+            for kind, id, revision in waiting
+            if (kind, id) != (sent_kind, sent_id) or revision - sent_revision >= 1000 * _PROGRESS_S
+        ]
 
     def _deliver(self, link: ClinicLink) -> None:
         in_flight: set[Version] = set()
@@ -158,9 +162,10 @@ class Sender:
         if answers:
             settled = [(_version(ack), _refusal(ack)) for ack in answers]
             outbox.settle(store, settled, self._device_id)
-        episodes = [_version(ack) for ack in answers if ack.kind == "episode"]
+        episodes = [ack for ack in answers if ack.kind == "episode"]
         if episodes:
-            self._last_episode = max(episodes, key=lambda each: each[2]), time.monotonic()
+            newest = max(episodes, key=lambda ack: ack.revision)
+            self._last_episode = _version(newest), time.monotonic()
         self.acknowledged += len({(a.kind, a.id) for a in answers if a.stored and a.kind != "life"})
         if not all(ack.stored for ack in answers):
             self._refusals.report("A record was refused. `nightbeat status` gives the reason.")

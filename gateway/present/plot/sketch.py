@@ -98,7 +98,7 @@ class Sketch:
         """Start, end and commonest label, for a source's states or for "sleep"."""
         spans: list[tuple[int, int, str]] = []
         for index, totals in sorted(self.bins.items()):
-            if labels := Counter({key[1]: n for key, n in totals.items() if key[0] == row}):
+            if labels := Counter({label: n for (of, label), n in totals.items() if of == row}):
                 start_s, label = index * self.bin_s, labels.most_common(1)[0][0]
                 if spans and spans[-1][1:] == (start_s, label):
                     start_s = spans.pop()[0]

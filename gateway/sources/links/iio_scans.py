@@ -78,7 +78,8 @@ class Ticks:
 
         def close_run() -> None:
             if run and self._last:
-                first, last_s = self._counter - len(run), self._last[0] / 1e9
+                last_ns, _ = self._last
+                first, last_s = self._counter - len(run), last_ns / 1e9
                 packets.append(Packet({self._kind: np.array(run)}, first, last_s, bridged))
 
         for value, t_ns in zip(values.tolist(), times_ns.tolist(), strict=True):

@@ -33,7 +33,8 @@ class RowReader:
         self._torn = mid_line
         self._overlong = False
         self._labels: _Labels | None = ()
-        self._held: tuple[_Labels, Row] | None = None
+        self._held: Row | None = None
+        self._held_labels: _Labels = ()
 
     def read(self, data: bytes) -> list[Row]:
         *lines, rest = _LINE_END.split(self._unfinished + data)
@@ -57,17 +58,23 @@ class RowReader:
             self.simulated = True
         elif not line.strip():
             pass
-        elif self._torn or not (parsed := _parse(line)) or len(parsed[1]) != self._width:
+        elif self._torn or not (parsed := _parse(line)):
             self.skipped += 1
-        elif self._held and self._held[0] == parsed[0]:
-            rows += self._held[1], parsed[1]
-            self._labels, self._held = parsed[0], None
+        else:
+            self._take_row(*parsed, rows)
+
+    def _take_row(self, labels: _Labels, row: Row, rows: list[Row]) -> None:
+        if len(row) != self._width:
+            self.skipped += 1
+        elif self._held is not None and labels == self._held_labels:
+            rows += self._held, row
+            self._labels, self._held = labels, None
         else:
             self._drop_held()
-            if parsed[0] == self._labels:
-                rows.append(parsed[1])
+            if labels == self._labels:
+                rows.append(row)
             else:
-                self._held = parsed
+                self._held, self._held_labels = row, labels
 
     def _distrust(self) -> None:
         self.skipped += 1

@@ -29,7 +29,7 @@ class ElapsedTime:
         self._last_s = math.nan
         self._shift_s = 0.0
         self._rows = 0
-        self._minute = (0.0, 0)  # the time, and the row, when the time last moved on
+        self._moved_s, self._moved_row = 0.0, 0  # when the time last moved on
         self.first_s = math.nan  # on the column's own clock
         self.end_s = 0.0
         self.strays = 0
@@ -102,7 +102,7 @@ class ElapsedTime:
     def _check_limits(self) -> None:
         if self.end_s > LONGEST_SPAN_S:
             raise NightbeatError(f"It spans over {LONGEST_SPAN_S / DAY_S:g} days. Split the file.")
-        if self.end_s > self._minute[0] + 60:
-            self._minute = (self.end_s, self._rows)
-        elif self._rows - self._minute[1] > _MOST_ROWS_IN_A_MINUTE:
-            raise TimeError(f"Its time stands still from about data row {self._minute[1]}. {_CURE}")
+        if self.end_s > self._moved_s + 60:
+            self._moved_s, self._moved_row = self.end_s, self._rows
+        elif self._rows - self._moved_row > _MOST_ROWS_IN_A_MINUTE:
+            raise TimeError(f"Its time stands still from about data row {self._moved_row}. {_CURE}")

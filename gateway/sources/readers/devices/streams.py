@@ -89,19 +89,22 @@ def assemble(
 
 
 def _date_of(t_s: float, clock: tuple[float, datetime] | None) -> datetime | None:
-    if clock is None or not abs(t_s - clock[0]) < LONGEST_GAP_S or not 2000 <= clock[1].year < 2200:
+    if clock is None:
         return None
-    return clock[1] + timedelta(seconds=t_s - clock[0])
+    stamp_s, date = clock
+    if not abs(t_s - stamp_s) < LONGEST_GAP_S or not 2000 <= date.year < 2200:
+        return None
+    return date + timedelta(seconds=t_s - stamp_s)
 
 
 def _without_strays(stream: Stream) -> Iterator[Packet]:
     nothing: Packet = (math.inf, [])
-    stamped = (packet for packet in stream.packets() if math.isfinite(packet[0]))
+    stamped = ((t_s, rows) for t_s, rows in stream.packets() if math.isfinite(t_s))
     before_s = math.inf
-    for packet, following in pairwise(chain(stamped, [nothing])):
-        if abs(packet[0] - before_s) < _STRAY_S or abs(following[0] - packet[0]) < _STRAY_S:
-            before_s = packet[0]
-            yield packet
+    for (t_s, rows), (next_s, _) in pairwise(chain(stamped, [nothing])):
+        if abs(t_s - before_s) < _STRAY_S or abs(next_s - t_s) < _STRAY_S:
+            before_s = t_s
+            yield t_s, rows
 
 
 def _tolerance_s(period_s: float) -> float:
@@ -111,10 +114,11 @@ def _tolerance_s(period_s: float) -> float:
 def _measure(stream: Stream) -> _Timed | None:
     """Reads the stream through, so that a faulty clock is found before anything is stored."""
     start = list(islice(_without_strays(stream), _PACKETS_FOR_PERIOD))
-    periods_s = [(b[0] - a[0]) / len(b[1]) for a, b in pairwise(start)]
+    periods_s = [(t_s - before_s) / len(rows) for (before_s, _), (t_s, rows) in pairwise(start)]
     if not periods_s or (period_s := median(periods_s)) <= 0:
         return None
-    first_stamp_s = last_s = start[0][0]
+    first_stamp_s, first_rows = start[0]
+    last_s = first_stamp_s
     count, steady_s, tolerance_s = 0, 0.0, _tolerance_s(period_s)
     for t_s, rows in islice(_without_strays(stream), 1, None):
         step_s = t_s - last_s
@@ -129,7 +133,7 @@ def _measure(stream: Stream) -> _Timed | None:
     if steady_s <= 0:
         return None
     rate_hz = round(count / steady_s, 4)
-    first_s = first_stamp_s - (len(start[0][1]) - 1) / rate_hz
+    first_s = first_stamp_s - (len(first_rows) - 1) / rate_hz
     return _Timed(stream, rate_hz, first_s, last_s + 1 / rate_hz)
 
 
