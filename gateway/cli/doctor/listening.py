@@ -51,6 +51,7 @@ class Channel:
         t_s, count = points[:: len(points) // _MOST_POINTS + 1].T
         if len(t_s) < 3 or t_s[-1] - t_s[0] < _SHORTEST_SPAN_S:
             return None
+        # Not scipy's theilslopes: it also counts near pairs, and those within a burst are steep.
         apart_s = t_s[:, None] - t_s
         far = apart_s >= (t_s[-1] - t_s[0]) / 3
         return float(np.median((count[:, None] - count)[far] / apart_s[far]))

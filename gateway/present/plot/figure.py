@@ -140,6 +140,7 @@ def _fast_part(samples: Floats, rate_hz: float) -> Floats:
     """Breathing and drift can dwarf the beats."""
     half = round(_SLOW_S * rate_hz / 2)
     window = np.full(2 * half + 1, 1 / (2 * half + 1))
+    # Not scipy's uniform_filter1d, whose running sum stays NaN from the first gap on.
     return samples - np.convolve(np.pad(samples, half, mode="edge"), window, mode="valid")
 
 
