@@ -6,8 +6,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 from estimators.bed.history import History, time_of
-from estimators.bed.learner import Learner
-from estimators.bed.model import LEAD
+from estimators.bed.model import PRE_ONSET_SAMPLES
+from estimators.bed.scheduler import SearchScheduler
 from estimators.bed.whitening import apply_filters
 from estimators.sensor import GRID_HZ, Frame
 from gateway.sources.simulator import Scenario, SimulatedNight
@@ -23,11 +23,11 @@ def main() -> None:
     for second in range(_LEARN_S):
         samples = force[None, second * GRID_HZ : (second + 1) * GRID_HZ].copy()
         history.add(Frame(second + 1, samples, np.zeros_like(samples)))
-    learner = Learner(history)
-    learner.start_if_due(None, GRID_HZ)
-    found = learner.work(to_the_end=True)
+    scheduler = SearchScheduler(history)
+    scheduler.start_if_due(None, GRID_HZ)
+    found = scheduler.work(to_the_end=True)
     assert found is not None
-    white = apply_filters(history.heart(0, _LEARN_S)[0], found.model.filters)
+    white = apply_filters(history.heart_band(0, _LEARN_S)[0], found.model.filters)
     match = found.model.template.match(white)
     t_s = time_of(0) + np.arange(white.shape[1]) / GRID_HZ - 10
     shown = slice(10 * GRID_HZ, (10 + _SHOWN_S) * GRID_HZ)
@@ -45,7 +45,7 @@ def main() -> None:
     axes["d"].plot(starts_s, found.train.amplitudes, "o", color="C3", markersize=5)
     axes["d"].set_xlabel("seconds")
     beat = found.model.waveform[0]
-    axes["b"].plot((np.arange(len(beat)) - LEAD) / GRID_HZ, beat, color="C3")
+    axes["b"].plot((np.arange(len(beat)) - PRE_ONSET_SAMPLES) / GRID_HZ, beat, color="C3")
     axes["b"].set(yticks=[], xlabel="seconds")
     axes["b"].set_title("3. The learned single beat", loc="left", fontsize=10)
     figure.savefig(_PICTURE, dpi=100)

@@ -4,17 +4,17 @@ import numpy as np
 
 from estimators.kernel import Floats, kernel
 
-SHORTEST, LONGEST = 14, 130  # samples at 10 Hz: 40 to 5 breaths a minute, with a margin
-_NEARLY_BEST = 0.88  # a shorter lag that repeats this well is the breath; the longer, two of them
-_REGULAR = 0.45  # uneven breathing repeats this well at a long lag only by rare chance
-_EDGE = 0.68  # a smooth rise starts this many of its 20-to-80% times before its 20% point
+_EDGE_MARGIN = 0.68  # a smooth rise starts this many of its 20-to-80% times before its 20% point
+_MAX_OVERSHOOT_SAMPLES = 2.0  # how far an edge may lie past its turning point
+_SLOPE_SKEW_WEIGHT = 0.3
 
-# The columns of a cycle. It runs from a low through a high to the next low.
-RISE_START, RISE_END, FALL_START, FALL_END, DEPTH, MIDDLE = range(6)
+# The columns of a cycle, which runs from a trough through a peak to the next trough. The first four
+# are in samples. The last is the share of the cycle that is spent at 30 to 70% of its depth.
+RISE_START, RISE_END, FALL_START, FALL_END, DEPTH, MIDDLE_SHARE = range(6)
 
 
 @kernel
-def _averaged(values: Floats, reach: int) -> Floats:
+def _moving_average(values: Floats, reach: int) -> Floats:
     count = len(values)
     out, total, size = np.empty(count), 0.0, 0
     for n in range(-reach, count):
@@ -29,8 +29,8 @@ def _averaged(values: Floats, reach: int) -> Floats:
 
 @kernel
 def smoothed(values: Floats, reach: int) -> Floats:
-    """Averaged twice over `reach` samples to each side; no delay."""
-    return _averaged(_averaged(values, reach), reach)
+    """A zero-phase triangular filter: two moving averages over `reach` samples to each side."""
+    return _moving_average(_moving_average(values, reach), reach)
 
 
 @kernel
@@ -50,7 +50,7 @@ def limited(values: Floats, limit: float) -> Floats:
 
 
 @kernel
-def spread(values: Floats) -> float:
+def peak_to_peak(values: Floats) -> float:
     low, high = np.inf, -np.inf
     for value in values:
         low, high = min(low, value), max(high, value)
@@ -58,42 +58,13 @@ def spread(values: Floats) -> float:
 
 
 @kernel
-def bridged(values: Floats, loudness: Floats, limit: float) -> Floats:
-    """The signal held still through loud seconds, with the step in load taken out."""
-    out, size = np.zeros(len(values)), len(values) // len(loudness)
+def without_movement(values: Floats, ratios: Floats, limit: float) -> Floats:
+    """The signal held through each second whose ratio reaches `limit`, and joined up after it."""
+    out, size = np.zeros(len(values)), len(values) // len(ratios)
     for n in range(1, len(values)):
-        calm = loudness[n // size] < limit
-        out[n] = out[n - 1] + (values[n] - values[n - 1] if calm else 0.0)
+        still = ratios[n // size] < limit
+        out[n] = out[n - 1] + (values[n] - values[n - 1] if still else 0.0)
     return out
-
-
-@kernel
-def dominant_period(wave: Floats) -> tuple[int, float, bool]:
-    """The lag at which the wave repeats, its correlation there, and whether it peaks in between.
-
-    The correlation is 0 if the lag is too short for a breath.
-    """
-    longest = min(LONGEST, len(wave) // 2)
-    repeats = np.zeros(longest + 2)
-    for lag in range(longest + 2):
-        later, total = wave[lag:], 0.0
-        for n in range(len(later)):
-            total += later[n] * wave[n]
-        repeats[lag] = total / max(len(later), 1)
-    best, period, first = 0.0, 0, 0
-    lowest = repeats[0]
-    for lag in range(1, longest + 1):
-        lowest = min(lowest, repeats[lag])
-        height = repeats[lag] - lowest
-        is_peak = repeats[lag - 1] < repeats[lag] >= repeats[lag + 1]
-        if not is_peak or lowest > 0 or height < 0.15 * repeats[0]:  # a ripple on a slower wave
-            continue
-        first = first or lag
-        may_replace = period < SHORTEST or repeats[lag] > _REGULAR * repeats[0]
-        if may_replace and height * _NEARLY_BEST > best and (lag < 2.6 * first or first < SHORTEST):
-            best, period = height, lag
-    regularity = repeats[period] / repeats[0] if period >= SHORTEST else 0.0
-    return period, regularity, 3 * first > period > first
 
 
 @kernel
@@ -114,43 +85,46 @@ def _crossing(wave: Floats, start: int, end: int, share: float) -> float:
 
 
 @kernel
-def cycles(smooth: Floats, sharp: Floats, least_depth: float) -> Floats:
-    """Every whole rise and fall of `smooth` by at least `least_depth`, measured on `sharp`.
+def cycles(smooth: Floats, sharp: Floats, min_depth: float) -> Floats:
+    """Every whole rise and fall of `smooth` by at least `min_depth`, measured on `sharp`.
 
     `sharp` keeps its baseline, because taking that out leaves a hump in every pause.
     """
-    turns, count = np.empty(len(smooth) + 1, np.int64), 0
+    extrema, count = np.empty(len(smooth) + 1, np.int64), 0
     extreme, sign = 0, -1.0
     for n in range(len(smooth)):
         change = sign * (smooth[n] - smooth[extreme])
         if change > 0:
             extreme = n
-        elif change < -least_depth:
-            turns[count], extreme, sign = extreme, n, -sign
+        elif change < -min_depth:
+            extrema[count], extreme, sign = extreme, n, -sign
             count += 1
-    turns[count] = extreme
+    extrema[count] = extreme
     found = np.empty((count // 2, 6))
     for i in range(len(found)):
         for half in range(2):
-            start, end = turns[2 * i + half], turns[2 * i + half + 1]
+            start, end = extrema[2 * i + half], extrema[2 * i + half + 1]
             early, late = _crossing(sharp, start, end, 0.2), _crossing(sharp, start, end, 0.8)
-            margin = _EDGE * (late - early)
-            found[i, 2 * half] = max(early - margin, start - 2.0)
-            found[i, 2 * half + 1] = min(late + margin, end + 2.0)
+            margin = _EDGE_MARGIN * (late - early)
+            found[i, 2 * half] = max(early - margin, start - _MAX_OVERSHOOT_SAMPLES)
+            found[i, 2 * half + 1] = min(late + margin, end + _MAX_OVERSHOOT_SAMPLES)
         if found[i, FALL_START] < found[i, RISE_END]:
-            found[i, RISE_END] = found[i, FALL_START] = turns[2 * i + 1]
-        start, top, end = turns[2 * i], turns[2 * i + 1], turns[2 * i + 2]
+            found[i, RISE_END] = found[i, FALL_START] = extrema[2 * i + 1]
+        start, top, end = extrema[2 * i], extrema[2 * i + 1], extrema[2 * i + 2]
         low = sharp[start] + (sharp[end] - sharp[start]) * (top - start) / (end - start)
         depth, middle = sharp[top] - low, 0
         for n in range(start, end):
             middle += 0.3 * depth < sharp[n] - low < 0.7 * depth
-        found[i, DEPTH], found[i, MIDDLE] = depth, middle / (end - start)
+        found[i, DEPTH], found[i, MIDDLE_SHARE] = depth, middle / (end - start)
     return found
 
 
 @kernel
-def lean(wave: Floats) -> float:
-    """Positive if the wave rests at its low side and leaves it fast, as breathing in does."""
+def polarity_score(wave: Floats) -> float:
+    """Positive if inhaling raises the wave: the skewness of its values, plus some of its slope's.
+
+    Breathing rests at the exhaled side, and leaves that side faster than it returns to it.
+    """
     mean = square = cube = slope_square = slope_cube = 0.0
     count = len(wave)
     for n in range(count):
@@ -161,4 +135,5 @@ def lean(wave: Floats) -> float:
         slope_square, slope_cube = slope_square + slope**2, slope_cube + slope**3
     if slope_square == 0:
         return 0.0
-    return float(np.sqrt(count) * (cube / square**1.5 + 0.3 * slope_cube / slope_square**1.5))
+    slope_term = _SLOPE_SKEW_WEIGHT * slope_cube / slope_square**1.5
+    return float(np.sqrt(count) * (cube / square**1.5 + slope_term))

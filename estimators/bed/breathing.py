@@ -2,98 +2,115 @@
 
 from collections.abc import Sequence
 
-from estimators.bed.breath_cycles import bridged
-from estimators.bed.breath_source import BreathSource
-from estimators.bed.history import BREATH_HZ, KEPT_S, MOVING_RATIO, History, time_of
+from estimators.bed.amplitude import MOVING_RATIO
+from estimators.bed.bands import BREATH_HZ
+from estimators.bed.breath_channel import SECOND_PEAK_PERIODS, BreathChannel
+from estimators.bed.breath_cycles import without_movement
+from estimators.bed.history import KEPT_S, History, time_of
+from estimators.bed.tracker import RecentBeats
 from estimators.events import Breath
 from estimators.kernel import Floats
 
 _HOP_S = 6
 # Beats are settled 14 s late, and a slow breath must be known by then to give them a phase.
-_SLOW_S, _SLOW_HOP_S = 6.5, 2
+_SLOW_PERIOD_S, _SLOW_HOP_S = 6.5, 2
 _WINDOW_S = 42
-_FIRST_S = 18
-_CALM_S = 10  # needed before a level is known against which movement stands out
+_MIN_LEARNING_S = 12
+_STARTUP_S = 18
+_MIN_STILL_S = 10  # needed before a level is known against which movement stands out
 _NEW_POSTURE_S = 24
-_LONGEST_S = 13.0
-_EDGE_S = 1.4  # a fall that ends nearer to the present than this may yet go on
-_STIR_RATIO = 2.5  # of the heart band's amplitude; even a small stir shifts the load
-_LOYALTY = 0.15  # each change of channel shifts the breaths' timing a little
+_LONGEST_BREATH_S = 13.0
+_START_MARGIN_S = 0.2  # a rise that starts nearer to the window's start may have been cut off
+_END_MARGIN_S = 1.4  # a fall that ends nearer to the present than this may yet go on
+_SMALL_MOVEMENT_RATIO = 2.5  # of the heart band's level; even a small movement shifts the load
+_SIGNAL_CHECK_S = 4  # a channel with no signal for this long is given up
+_CHANNEL_HYSTERESIS = 0.15  # in regularity; a change of channel shifts the breaths' timing a little
+_BLOCK_CENTRE_SAMPLES = 4.5  # a sample of the breathing band is the mean of ten of the grid
 
 
 class Breathing:
-    """Appends to `breaths`. `inhale_sign` is +1 if inhaling raises the signal, or None to learn."""
+    """Reads the last 42 s of the breathing band from `history`, and appends to `breaths`.
+
+    While the sleeper lies still, a breath is appended 1.4 to 7.4 s after it ends, and slow ones
+    sooner. None is looked for in the first 18 s, or in the 10 s after a movement. `inhale_sign` is
+    +1 if inhaling raises the signal, −1 if it lowers it, or None to learn that.
+    """
 
     def __init__(self, history: History, inhale_sign: int | None) -> None:
         self.breaths: list[Breath] = []
-        self.is_sure = False
+        self.is_confirmed = False  # this step found breathing regular enough to be a person's
         self._history = history
         self._fixed_sign = inhale_sign
-        self._sources = [BreathSource() for _ in range(history.channels)]
-        self._channel = 0
-        self._next_s = 0.0
-        self._looked_since: int | None = None  # the start of the calm that was last looked at
+        self._channels = [BreathChannel() for _ in range(history.channels)]
+        self._chosen = 0
+        self._next_s = 0.0  # the earliest start of the next breath
+        self._last_still_since: int | None = None  # `still_since` at the last analysis
 
-    def step(self, calm_since: int, beats: tuple[Floats, Floats]) -> None:
-        now, self.is_sure = self._history.now, False
-        if self._looked_since is not None and self._looked_since != calm_since:
-            # The breaths just before a stir belong to the old posture, and would wait too long.
-            self._look(self._looked_since, beats, now - _EDGE_S, learn=False)
-            self._looked_since = None
-        is_slow = self._sources[self._channel].period > _SLOW_S * BREATH_HZ
-        if now % (_SLOW_HOP_S if is_slow else _HOP_S) or now < max(_FIRST_S, calm_since + _CALM_S):
+    def step(self, still_since: int, beats: RecentBeats) -> None:
+        now, self.is_confirmed = self._history.now, False
+        if self._last_still_since is not None and self._last_still_since != still_since:
+            # The breaths just before a movement belong to the old posture, and would wait too long.
+            self._analyse(self._last_still_since, beats, now - _END_MARGIN_S, learn=False)
+            self._last_still_since = None
+        is_slow = self._channels[self._chosen].period > _SLOW_PERIOD_S * BREATH_HZ
+        hop_s = _SLOW_HOP_S if is_slow else _HOP_S
+        if now % hop_s or now < max(_STARTUP_S, still_since + _MIN_STILL_S):
             return
-        # A long movement looks like a calm of its own, unless it is set against the last minute.
-        if now < calm_since + _NEW_POSTURE_S:
-            loudness = self._history.loudness(now - _CALM_S, now, (now - KEPT_S, now))
-            if loudness.mean() > MOVING_RATIO:
+        # A long movement has a steady level of its own, and shows only against the last minute's.
+        if now < still_since + _NEW_POSTURE_S:
+            ratios = self._history.movement_ratios(now - _MIN_STILL_S, now, (now - KEPT_S, now))
+            if ratios.mean() > MOVING_RATIO:
                 return
-        self._looked_since = calm_since
-        self._look(calm_since, beats, now - _EDGE_S, learn=now % _HOP_S == 0)
+        self._last_still_since = still_since
+        self._analyse(still_since, beats, now - _END_MARGIN_S, learn=now % _HOP_S == 0)
 
-    def finish(self, calm_since: int, beats: tuple[Floats, Floats]) -> None:
-        if self._history.now >= _FIRST_S:
-            self._look(calm_since, beats, self._history.now, learn=True)
+    def finish(self, still_since: int, beats: RecentBeats) -> None:
+        if self._history.now >= _STARTUP_S:
+            self._analyse(still_since, beats, self._history.now, learn=True)
 
-    def _look(
-        self, calm_since: int, beats: tuple[Floats, Floats], until_s: float, learn: bool
-    ) -> None:
-        now = self._history.now
+    def _analyse(self, still_since: int, beats: RecentBeats, until_s: float, learn: bool) -> None:
+        history, now = self._history, self._history.now
         first = max(now - _WINDOW_S, 0)
-        usual = (max(min(calm_since, now - _CALM_S), now - _NEW_POSTURE_S), now)
-        loudness = self._history.loudness(first, now, usual)
-        calm = max(min(calm_since, now - 12) - first, 0) * BREATH_HZ
-        fresh = calm_since > now - _NEW_POSTURE_S
-        waves = [bridged(raw, loudness, _STIR_RATIO) for raw in self._history.breath(first, now)]
-        levels = self._history.levels(*usual).tolist()
+        usual = (max(min(still_since, now - _MIN_STILL_S), now - _NEW_POSTURE_S), now)
+        ratios = history.movement_ratios(first, now, usual)
+        raw_waves = history.breath_band(first, now)
+        waves = [without_movement(raw, ratios, _SMALL_MOVEMENT_RATIO) for raw in raw_waves]
         if learn:
-            for source, wave, level in zip(self._sources, waves, levels, strict=True):
-                source.look(wave, calm, fresh, level, beats)
-        working = self._history.levels(now - 4, now).tolist()
-        pairs = zip(self._sources, working, strict=True)
-        merits = [source.regularity if level else -1.0 for source, level in pairs]
-        merits[self._channel] += _LOYALTY
-        self._channel = merits.index(max(merits))
-        source = self._sources[self._channel]
-        self.is_sure = learn and source.is_sure
-        if source.is_readable:
-            moved = [first + i for i, loud in enumerate(loudness.tolist()) if loud >= MOVING_RATIO]
-            self._append(source, waves[self._channel], time_of(first, 4.5), until_s, moved)
+            start = max(min(still_since, now - _MIN_LEARNING_S) - first, 0) * BREATH_HZ
+            new_posture = still_since > now - _NEW_POSTURE_S
+            levels = history.levels(*usual).tolist()
+            for channel, wave, level in zip(self._channels, waves, levels, strict=True):
+                channel.update(wave[start:], new_posture, level, beats)
+        channel = self._choose_channel()
+        self.is_confirmed = learn and channel.is_confirmed
+        if channel.is_readable:
+            moved = [first + i for i, ratio in enumerate(ratios.tolist()) if ratio >= MOVING_RATIO]
+            start_s = time_of(first, _BLOCK_CENTRE_SAMPLES)
+            self._append(channel, waves[self._chosen], start_s, until_s, moved)
+
+    def _choose_channel(self) -> BreathChannel:
+        now = self._history.now
+        levels = self._history.levels(now - _SIGNAL_CHECK_S, now).tolist()
+        pairs = zip(self._channels, levels, strict=True)
+        scores = [channel.regularity if level else -1.0 for channel, level in pairs]
+        scores[self._chosen] += _CHANNEL_HYSTERESIS
+        self._chosen = scores.index(max(scores))
+        return self._channels[self._chosen]
 
     def _append(
-        self, source: BreathSource, wave: Floats, start_s: float, until_s: float, moved: list[int]
+        self, channel: BreathChannel, wave: Floats, start_s: float, until_s: float, moved: list[int]
     ) -> None:
-        period_s = source.period / BREATH_HZ
-        for *places, depth, _ in source.breaths(wave, self._fixed_sign or source.sign):
-            t_s, inhaled_s, exhaling_s, end_s = (start_s + place / BREATH_HZ for place in places)
-            if t_s < max(self._next_s, start_s + 0.2) or end_s > until_s:
+        period_s = channel.period / BREATH_HZ
+        for *edges, depth, _ in channel.breaths(wave, self._fixed_sign or channel.sign):
+            t_s, inhaled_s, exhaling_s, end_s = (start_s + edge / BREATH_HZ for edge in edges)
+            if t_s < max(self._next_s, start_s + _START_MARGIN_S) or end_s > until_s:
                 continue
-            if end_s - t_s > _LONGEST_S or any(t_s - 1 < second < end_s - 1 for second in moved):
+            if end_s - t_s > _LONGEST_BREATH_S or any(t_s - 1 < at < end_s - 1 for at in moved):
                 continue
-            breath = Breath(t_s, inhaled_s, exhaling_s, end_s, "bed", depth / source.depth)
+            breath = Breath(t_s, inhaled_s, exhaling_s, end_s, "bed", depth / channel.depth)
             self.breaths.append(breath)
-            shortest_s = 0.7 * period_s if source.peaks_twice else 0.0
-            self._next_s = max((exhaling_s + end_s) / 2, t_s + shortest_s)
+            refractory_s = SECOND_PEAK_PERIODS * period_s if channel.is_double_peaked else 0.0
+            self._next_s = max((exhaling_s + end_s) / 2, t_s + refractory_s)
 
 
 def phase_at(breaths: Sequence[Breath], t_s: float) -> float | None:

@@ -1,6 +1,6 @@
 """The beat/non-beat classifier of EP 2247233, learned again with every fit of the model.
 
-It is naive Bayes on a candidate's likeness to the beat that this phase of the breath usually
+It is naive Bayes on a candidate's similarity to the beat that this phase of the breath usually
 has. The patent's third feature, the interval, is weighed over whole trains in `train`.
 """
 
@@ -8,15 +8,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from estimators.bed.bands import BREATH_HZ
 from estimators.kernel import Floats, kernel
+from estimators.sensor import GRID_HZ
 
 _MAX_WEIGHT = 21.0  # real artefacts are far commoner than a normal distribution's tails
 _MIN_WEIGHT = 8.0
-_LOWEST_THRESHOLD, _HIGHEST_THRESHOLD = 0.25, 0.5
-_UNSEEN_VARIANCE = 0.02  # the weakest beats were missed, so those found look too alike
-_CHANCE_PEAK = 5.0  # log odds that the highest peak of noise between two beats reaches
-_SUREST = 9.0
-_RIDGE = 6.0  # beats' worth of belief that breathing changes nothing
+_MIN_THRESHOLD, _MAX_THRESHOLD = 0.25, 0.5
+_ADDED_VARIANCE = 0.02  # the weakest beats were missed, so those found vary too little
+_NOISE_PEAK_LOG_ODDS = 5.0  # what the highest peak of noise between two beats reaches
+_MAX_LOG_ODDS = 9.0
+_RIDGE_BEATS = 6.0  # shrinks the effect of breathing as this many beats without any would
+_MIN_EXPECTED, _MAX_EXPECTED = 0.6, 1.5  # amplitude
+_SLOPE_SAMPLES = 4  # of the breathing band, to each side
 
 
 @kernel
@@ -25,7 +29,7 @@ def _phase_terms(breath: Floats) -> Floats:
     count = len(breath)
     terms = np.zeros((2, count))
     for n in range(count):
-        first, last = max(n - 4, 0), min(n + 4, count - 1)
+        first, last = max(n - _SLOPE_SAMPLES, 0), min(n + _SLOPE_SAMPLES, count - 1)
         terms[0, n] = (breath[first] + 2 * breath[n] + breath[last]) / 4 - breath[0]
         terms[1, n] = breath[last] - breath[first]
     for row in terms:
@@ -43,39 +47,45 @@ def _phase_terms(breath: Floats) -> Floats:
 def _expected(breath: Floats, by_level: float, by_slope: float) -> Floats:
     terms, amplitudes = _phase_terms(breath), np.empty(len(breath))
     for n in range(len(breath)):
-        amplitudes[n] = min(max(1 + by_level * terms[0, n] + by_slope * terms[1, n], 0.6), 1.5)
+        amplitude = 1 + by_level * terms[0, n] + by_slope * terms[1, n]
+        amplitudes[n] = min(max(amplitude, _MIN_EXPECTED), _MAX_EXPECTED)
     return amplitudes
 
 
 @dataclass(slots=True, frozen=True)
 class Classifier:
     weight: float = 16.0  # log odds between a usual beat and none
-    threshold: float = 0.4  # the likeness at which the two classes are even
+    threshold: float = 0.4  # the similarity at which the two classes are equally likely
+    # The regression of a beat's amplitude on the breath's level and slope.
     by_level: float = 0.0
     by_slope: float = 0.0
-    stray_variance: float = 0.0  # of the match where there is no beat; 0 until it is learned
+    noise_variance: float = 0.0  # of the matched filter's output; 0 until it is learned
 
     @staticmethod
     def learn(
-        starts: Floats, amplitudes: Floats, likeness: Floats, stray_variance: float, breath: Floats
+        starts: Floats,
+        amplitudes: Floats,
+        similarity: Floats,
+        noise_variance: float,
+        breath: Floats,
     ) -> "Classifier":
         """From the beats of a window, and the variance of the match where there is no beat."""
-        terms = _phase_terms(breath)[:, (starts // 10).astype(np.int64)]
-        by_level, by_slope = terms @ (amplitudes - 1) / (len(starts) + _RIDGE)
-        beat_variance = float(likeness.var()) + _UNSEEN_VARIANCE
-        weight = min(max(2 / (beat_variance + stray_variance), _MIN_WEIGHT), _MAX_WEIGHT)
-        threshold = 1 / (1 + (beat_variance / stray_variance) ** 0.5)
-        threshold = min(max(threshold, _LOWEST_THRESHOLD), _HIGHEST_THRESHOLD)
-        return Classifier(weight, threshold, by_level, by_slope, stray_variance)
+        terms = _phase_terms(breath)[:, (starts // (GRID_HZ // BREATH_HZ)).astype(np.int64)]
+        by_level, by_slope = terms @ (amplitudes - 1) / (len(starts) + _RIDGE_BEATS)
+        beat_variance = float(similarity.var()) + _ADDED_VARIANCE
+        weight = min(max(2 / (beat_variance + noise_variance), _MIN_WEIGHT), _MAX_WEIGHT)
+        threshold = 1 / (1 + (beat_variance / noise_variance) ** 0.5)
+        threshold = min(max(threshold, _MIN_THRESHOLD), _MAX_THRESHOLD)
+        return Classifier(weight, threshold, by_level, by_slope, noise_variance)
 
     def expected(self, breath: Floats) -> Floats:
         """The amplitude of a beat that starts at each sample of the breathing band."""
         return _expected(breath, self.by_level, self.by_slope)
 
-    def log_odds(self, likeness: Floats) -> Floats:
-        return self.weight * (likeness - self.threshold)
+    def log_odds(self, similarity: Floats) -> Floats:
+        return self.weight * (similarity - self.threshold)
 
-    def log_odds_by_size(self, amplitudes: Floats) -> Floats:
+    def log_odds_by_amplitude(self, amplitudes: Floats) -> Floats:
         """For peaks whose neighbours are cancelled: any that stands out of the noise is a beat."""
-        odds: Floats = amplitudes * amplitudes / (2 * self.stray_variance) - _CHANCE_PEAK
-        return odds.clip(max=_SUREST)
+        odds: Floats = amplitudes * amplitudes / (2 * self.noise_variance) - _NOISE_PEAK_LOG_ODDS
+        return odds.clip(max=_MAX_LOG_ODDS)

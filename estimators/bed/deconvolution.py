@@ -7,10 +7,11 @@ from estimators.bed.whitening import apply_filters
 from estimators.kernel import Floats, Ints, kernel
 
 _TAPS = 24
-_ROUNDS = 6
+_ITERATIONS = 6
 _RIDGE = 0.01
-_SHORTEST, _LONGEST = 29, 210  # samples: 200 to 30 bpm, with a margin
-_BURST = np.hanning(14)[None, 1:-1] / np.hanning(14).sum()  # about one wave complex
+_MIN_PERIOD, _MAX_PERIOD = 29, 210  # samples: 200 to 30 bpm, with a margin
+_MIN_PERIOD_GAP = 12  # samples between two periods that are both proposed
+_ENVELOPE_WINDOW = np.hanning(14)[None, 1:-1] / np.hanning(14).sum()  # about one wave complex
 
 
 @kernel
@@ -40,36 +41,37 @@ def deconvolved(signal: Floats) -> Floats:
 
     Wiggins's iteration maximises the kurtosis. The spikes are returned pointing up.
     """
-    lagged = correlate(signal, signal, _TAPS) if len(signal) == 1 else None
-    if lagged is None:
+    autocorr = correlate(signal, signal, _TAPS) if len(signal) == 1 else None
+    if autocorr is None:
         spikes = [deconvolved(channel[None]) for channel in signal]
         return max(spikes, key=kurtosis)
-    lagged[0] *= 1 + _RIDGE
+    autocorr[0] *= 1 + _RIDGE
     out = np.roll(signal, _TAPS // 2, axis=1)
-    for _ in range(_ROUNDS):
-        taps = solve(lagged, correlate(out * out * out, signal, _TAPS))
+    for _ in range(_ITERATIONS):
+        taps = solve(autocorr, correlate(out * out * out, signal, _TAPS))
         out = apply_filters(signal, taps[None] / (np.sqrt(taps @ taps) or 1.0))
     spikes_up: Floats = out[0] * np.sign(out[0] @ (out[0] * out[0]))
     return spikes_up
 
 
 def kurtosis(values: Floats) -> float:
+    """Pearson's, of values whose mean is taken to be 0."""
     squares = values * values
     return float(len(values) * (squares @ squares) / (squares.sum() ** 2 or 1.0))
 
 
 def envelope(signal: Floats) -> Floats:
     """The power over the eighth of a second from each sample."""
-    return correlate((signal * signal).sum(axis=0)[None], _BURST, signal.shape[1])
+    return correlate((signal * signal).sum(axis=0)[None], _ENVELOPE_WINDOW, signal.shape[1])
 
 
 def likely_periods(signal: Floats, count: int) -> list[float]:
-    """The fallback: lags at which the waveform or its envelope repeats, the likeliest first."""
-    loud = np.sqrt(envelope(signal))
-    loud = (loud - loud.mean())[None]
-    repeats = np.zeros(_LONGEST)
-    for view in (signal, loud):
-        lagged = correlate(view, view, _LONGEST)
-        repeats += lagged / (lagged[0] or 1.0)
-    repeats[:_SHORTEST] = repeats[_SHORTEST]
-    return [float(lag) for lag in highest_peaks(repeats, count, 12)]
+    """The highest peaks of the summed autocorrelations of the waveform and of its envelope."""
+    rms = np.sqrt(envelope(signal))
+    rms = (rms - rms.mean())[None]
+    summed = np.zeros(_MAX_PERIOD)
+    for series in (signal, rms):
+        autocorr = correlate(series, series, _MAX_PERIOD)
+        summed += autocorr / (autocorr[0] or 1.0)
+    summed[:_MIN_PERIOD] = summed[_MIN_PERIOD]
+    return [float(lag) for lag in highest_peaks(summed, count, _MIN_PERIOD_GAP)]

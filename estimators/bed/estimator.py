@@ -3,12 +3,14 @@
 from collections import deque
 from collections.abc import Mapping
 
+from estimators.bed import comb
+from estimators.bed.amplitude import MOVING_RATIO
+from estimators.bed.bands import CLIPPED
 from estimators.bed.breathing import Breathing, phase_at
-from estimators.bed.comb import HOP_S, Comb
-from estimators.bed.faults import Faults
-from estimators.bed.history import CLIPPED, MOVING_RATIO, History
+from estimators.bed.faults import CLIPPED_SHARE, Faults
+from estimators.bed.history import History
 from estimators.bed.presence import Presence
-from estimators.bed.tracker import Tracker
+from estimators.bed.tracker import BeatTracker
 from estimators.events import Beat, Breath, SensorSecond, State
 from estimators.sensor import (
     BEAT_DELAYS_S,
@@ -21,66 +23,96 @@ from estimators.sensor import (
 
 _HALF_SPAN_S = RATE_SPAN_S / 2
 _BEATS_AHEAD_S = _HALF_SPAN_S + 1.5  # a second's rate needs the beats up to here
-_HELD_S = 12
-_ALIVE_SHARE = 0.6
+_MAX_BEATS_AHEAD = 20  # about as many as can fit into that time
+_AWAITING_MODEL_S = 12  # a tracker that is further behind than this is waiting for a new model
+_BEATING_COVERAGE = 0.6  # the tracker's coverage from which its beats are evidence of a person
 _COMB_AFTER_S = 30  # a model that fitted this recently is more likely disturbed than wrong
 _COMB_CONFIDENCE = 0.2  # below that of any rate from beats
+_USUAL_BEFORE_S, _USUAL_AFTER_S = 25, 15  # the span against which a second counts as movement
 
 
 class BedEstimator:
-    """`inhale_sign` is +1 if inhaling raises the signal, −1 if it lowers it, or None to learn."""
+    """Finds heart beats, breaths and presence in a ballistocardiogram.
+
+    In: a `Frame` each second, with a row for each force channel in `signals`, in any unit.
+    `inhale_sign` is +1 if inhaling raises the signal, −1 if it lowers it, or None to learn that.
+
+    Out, in `findings`: beats, breaths, a `SensorSecond` for every second, and the live state and
+    rate. The live rate covers the last 8 s and is renewed every 2 s.
+
+    Latency: a second and its beats are usually settled 14 s after its end. That grows to 20 s
+    after a burst of movement, to about 45 s while a beat model is being learned, and to at most
+    56 s while an entry may yet be dated back or the sensor has failed under a sleeper. A breath
+    comes with the second in which it starts, or once it has been seen to end if that is later.
+
+    The beats are found as in EP 2247233: minimum-entropy deconvolution gives the first beat times,
+    an inverse model separates one beat from its neighbours, and a classifier that knows the phase
+    of breathing finds further beats and is trained on them. Departures:
+
+    - The signal is whitened, and the classifier sees only a matched filter's output for a shape.
+    - Several first guesses are refined, and the one that explains most signal is kept (`search`).
+    - The interval is no feature of the classifier. Dynamic programming weighs it over whole trains
+      of beats (`train`), and each interval gets a reliability (`reliability`).
+    - The classifier takes the phase from the breathing band's level and slope. The patent's phase
+      from −1 to 1 is only reported, as `Beat.breath_phase`.
+    - The inverse model has fractional start times, an amplitude for each beat, and a ridge.
+    - Where no model fits, a harmonic comb gives the rate without beats (`comb`).
+
+    Presence, faults and the joint use of several channels are not from the patent.
+    """
 
     def __init__(self, signals: Mapping[str, float], inhale_sign: int | None = None) -> None:
         self.findings = Findings()
         self._history = History(len(signals))
-        self._tracker = Tracker(self._history)
+        self._tracker = BeatTracker(self._history)
         self._breathing = Breathing(self._history, inhale_sign)
         self._presence = Presence(self._history)
         self._faults = Faults(self._history)
-        self._comb = Comb(self._history)
+        self._comb = comb.HarmonicComb(self._history)
         self._comb_bpm: dict[int, float] = {}  # by second, until it is settled
         self._beats_seen_at = -_COMB_AFTER_S
         self._settled_s = 0
-        self._given_beats: list[Beat] = []
-        self._given_breaths: deque[Breath] = deque(maxlen=12)
+        self._settled_beats: list[Beat] = []
+        self._settled_breaths: deque[Breath] = deque(maxlen=12)
         self._was_present: deque[bool] = deque(maxlen=64)
 
     def step(self, frame: Frame) -> None:
         self._history.add(frame)
         tracker, presence, found = self._tracker, self._presence, self.findings
         tracker.step()
-        self._breathing.step(tracker.calm_since, tracker.swell)
-        presence.step(tracker.share >= _ALIVE_SHARE, self._breathing.is_sure, tracker.calm_since)
+        self._breathing.step(tracker.still_since, tracker.recent_beats)
+        beating = tracker.coverage >= _BEATING_COVERAGE
+        presence.step(beating, self._breathing.is_confirmed, tracker.still_since)
         fault = self._faults.step(presence.present)
         found.live_bpm = tracker.live_bpm if presence.present else None
-        found.live_confidence = tracker.share
+        found.live_confidence = tracker.coverage
         if found.live_bpm is not None:
             self._beats_seen_at = frame.second
         elif presence.present and frame.second > self._beats_seen_at + _COMB_AFTER_S:
-            found.live_bpm, found.live_confidence = self._rate_alone(frame.second), _COMB_CONFIDENCE
+            found.live_bpm, found.live_confidence = self._comb_rate(frame.second), _COMB_CONFIDENCE
         if fault:
             found.live_bpm, found.live_state = None, fault
-        elif not presence.present and presence.is_still_looking:
+        elif not presence.present and presence.is_starting_up:
             found.live_state = State.UNDECIDED
         elif found.live_bpm is None:
-            found.live_state = self._why_not(frame.second - 1, presence.present)
+            found.live_state = self._state_without_beats(frame.second - 1, presence.present)
         else:
             found.live_state = State.READING
         decided_s = presence.decided_s
-        if presence.holds_somebody:
+        if presence.has_unread_stay:
             # While a new model is awaited, the beats already found need not wait with it.
-            ahead_s = 0 if tracker.decided_s < frame.second - _HELD_S else _BEATS_AHEAD_S
+            ahead_s = 0 if tracker.decided_s < frame.second - _AWAITING_MODEL_S else _BEATS_AHEAD_S
             decided_s = min(decided_s, int(tracker.decided_s - ahead_s))
         self._settle(decided_s)
 
     def finish(self) -> None:
         self._tracker.finish()
-        self._breathing.finish(self._tracker.calm_since, self._tracker.swell)
+        self._breathing.finish(self._tracker.still_since, self._tracker.recent_beats)
         self._presence.finish()
         self._settle(self._history.now)
 
-    def _rate_alone(self, second: int) -> float | None:
-        if second % HOP_S == 0:
+    def _comb_rate(self, second: int) -> float | None:
+        if second % comb.HOP_S == 0:
             self._comb.step()
         bpm = self._comb.bpm if second <= self._comb.stepped_at + 1 else None
         if bpm is not None:
@@ -88,48 +120,48 @@ class BedEstimator:
         return bpm
 
     def _settle(self, until_s: int) -> None:
-        waiting, given, found = self._tracker.beats, self._given_beats, self.findings
+        waiting, settled, found = self._tracker.beats, self._settled_beats, self.findings
         for second in range(self._settled_s, until_s):
             present = self._presence.at(second)
             self._was_present.append(present)
             self._settled_s = second + 1
-            self._give_breaths()
+            self._settle_breaths()
             while waiting and waiting[0].t_s < second + 1:
                 beat = waiting.pop(0)
                 if present:
-                    beat.breath_phase = phase_at(self._given_breaths, beat.t_s)
+                    beat.breath_phase = phase_at(self._settled_breaths, beat.t_s)
                     found.beats.append(beat)
-                    given.append(beat)
-            while given and given[0].t_s < second - _HALF_SPAN_S:
-                del given[0]
-            near, centre_s = given + waiting[:20], second + BEAT_DELAYS_S["bed"]
-            bpm, share = rate_from_beats(near, centre_s) if present else (None, 0)
+                    settled.append(beat)
+            while settled and settled[0].t_s < second - _HALF_SPAN_S:
+                del settled[0]
+            near, centre_s = settled + waiting[:_MAX_BEATS_AHEAD], second + BEAT_DELAYS_S["bed"]
+            bpm, confidence = rate_from_beats(near, centre_s) if present else (None, 0)
             comb_bpm = self._comb_bpm.pop(second, None)
             if present and bpm is None and comb_bpm is not None:
-                bpm, share = comb_bpm, _COMB_CONFIDENCE
+                bpm, confidence = comb_bpm, _COMB_CONFIDENCE
             state = State.READING
             if fault := self._faults.by_second.pop(second, None):
-                state, bpm, share = fault, None, 0.0
-            elif bpm is None or not (given and given[-1].t_s > second - 1):
-                state = self._why_not(second, present)
+                state, bpm, confidence = fault, None, 0.0
+            elif bpm is None or not (settled and settled[-1].t_s > second - 1):
+                state = self._state_without_beats(second, present)
                 if bpm is not None and state == State.UNREADABLE:
                     state = State.READING
-            found.seconds.append(SensorSecond(second, "bed", state, bpm, share, present))
+            found.seconds.append(SensorSecond(second, "bed", state, bpm, confidence, present))
 
-    def _give_breaths(self) -> None:
+    def _settle_breaths(self) -> None:
         waiting = self._breathing.breaths
         while waiting and waiting[0].t_s < self._settled_s:
             breath = waiting.pop(0)
-            back = self._settled_s - int(breath.t_s)
-            if back <= len(self._was_present) and self._was_present[-back]:
+            age_s = self._settled_s - int(breath.t_s)
+            if age_s <= len(self._was_present) and self._was_present[-age_s]:
                 self.findings.breaths.append(breath)
-                self._given_breaths.append(breath)
+                self._settled_breaths.append(breath)
 
-    def _why_not(self, second: int, present: bool) -> State:
+    def _state_without_beats(self, second: int, present: bool) -> State:
         if not present:
             return State.EMPTY if self._presence.could_have_found(second) else State.UNDECIDED
-        loudness = self._history.loudness(second, second + 1, (second - 25, second + 15))[0]
-        if loudness >= MOVING_RATIO:
+        usual = (second - _USUAL_BEFORE_S, second + _USUAL_AFTER_S)
+        if self._history.movement_ratios(second, second + 1, usual)[0] >= MOVING_RATIO:
             return State.MOVING
-        clipped = self._history.facts(second, second + 1)[CLIPPED, :, 0].tolist()
-        return State.CLIPPED if min(clipped) > 0.15 else State.UNREADABLE
+        clipped = self._history.stats(second, second + 1)[CLIPPED, :, 0].tolist()
+        return State.CLIPPED if min(clipped) > CLIPPED_SHARE else State.UNREADABLE

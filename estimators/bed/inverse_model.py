@@ -13,7 +13,8 @@ _RIDGE = 0.03
 
 
 @kernel
-def _cubic(fraction: float) -> tuple[float, float, float, float]:
+def _cubic_weights(fraction: float) -> tuple[float, float, float, float]:
+    """The weights of cubic convolution, for a point `fraction` past the second of four samples."""
     f, g = fraction, 1 - fraction
     return (
         -0.75 * f * g * g,
@@ -27,49 +28,50 @@ def _cubic(fraction: float) -> tuple[float, float, float, float]:
 def _normal_equations(
     signal: Floats, starts: Floats, amplitudes: Floats, length: int
 ) -> tuple[Floats, Floats]:
-    overlaps, sums = np.zeros(length + 1), np.zeros((len(signal), length))
+    """The first row of their Toeplitz matrix, and their right-hand side for each channel."""
+    first_row, sums = np.zeros(length + 1), np.zeros((len(signal), length))
     for i in range(len(starts)):
         whole = int(np.floor(starts[i]))
         if whole < 1 or whole + length + 2 > signal.shape[1]:
             continue
         a = amplitudes[i]
-        w0, w1, w2, w3 = _cubic(starts[i] - whole)
+        w0, w1, w2, w3 = _cubic_weights(starts[i] - whole)
         for ch in range(len(signal)):
             y, total = signal[ch, whole - 1 :], sums[ch]
             for k in range(length):
                 total[k] += a * (w0 * y[k] + w1 * y[k + 1] + w2 * y[k + 2] + w3 * y[k + 3])
-        overlaps[0] += a * a * (1 + _RIDGE)
+        first_row[0] += a * a * (1 + _RIDGE)
         for j in range(i + 1, len(starts)):
             distance = starts[j] - starts[i]
             if distance >= length or starts[j] + length + 2 > signal.shape[1]:
                 break
             lag = int(distance)
-            overlaps[lag] += a * amplitudes[j] * (lag + 1 - distance)
-            overlaps[lag + 1] += a * amplitudes[j] * (distance - lag)
-    return overlaps, sums
+            first_row[lag] += a * amplitudes[j] * (lag + 1 - distance)
+            first_row[lag + 1] += a * amplitudes[j] * (distance - lag)
+    return first_row, sums
 
 
 @kernel
 def without_beats(signal: Floats, beat: Floats, starts: Floats, amplitudes: Floats) -> Floats:
     """The signal less a scaled copy of `beat` at each start."""
-    rest, length = signal.copy(), beat.shape[1]
+    residual, length = signal.copy(), beat.shape[1]
     for i in range(len(starts)):
         whole = int(np.floor(starts[i]))
-        weights = _cubic(starts[i] - whole)
+        weights = _cubic_weights(starts[i] - whole)
         for tap in range(4):
             first = whole - 1 + tap
             skipped = max(-first, 0)
             for ch in range(len(signal)):
-                target, source = rest[ch, first + skipped :], beat[ch, skipped:]
+                target, source = residual[ch, first + skipped :], beat[ch, skipped:]
                 scale = amplitudes[i] * weights[tap]
                 for k in range(min(length - skipped, len(target))):
                     target[k] -= scale * source[k]
-    return rest
+    return residual
 
 
 def single_beat(signal: Floats, starts: Floats, amplitudes: Floats, length: int) -> Floats:
     """One beat of `length` samples in each channel, free of its neighbours' overlap."""
-    overlaps, sums = _normal_equations(signal, starts, amplitudes, length)
+    first_row, sums = _normal_equations(signal, starts, amplitudes, length)
     for ch in range(len(sums)):
-        sums[ch] = solve(overlaps, sums[ch])
+        sums[ch] = solve(first_row, sums[ch])
     return sums * (1 + _RIDGE)

@@ -1,22 +1,29 @@
-"""Finds a known beat in a whitened signal, and cancels its neighbours' overlap (EP 2247233)."""
+"""Finds a known beat in a whitened signal, and cancels its neighbours' overlap (EP 2247233).
+
+`match` is the matched filter's output, in which a usual beat peaks at 1. `autocorr` is the
+template's normalised autocorrelation, which is what one beat adds to `match` at each lag.
+"""
 
 import numpy as np
 
 from estimators.kernel import Floats, Ints, kernel
 
-_WEAKEST = 0.16  # of the usual amplitude: below this a peak is not worth weighing
-_RIPPLE, _DIP = 4, 0.6  # a slow beat's own waves are more samples apart, or dip further between
-_SLOW = 0.5  # a beat is slow if it still matches itself this well `_RIPPLE` samples later
-_STRONGEST = 1.4  # amplitude past this is no further evidence of a beat
+_MIN_PEAK = 0.16  # a lower peak of `match` is no candidate
+_MAX_AMPLITUDE = 1.4  # amplitude past this is no further evidence of a beat
+_MAX_SHAPE_RATIO = 1.25  # times the amplitude, so that a faint peak cannot pass on shape alone
+# Noise puts ripples on the broad peaks of a low-frequency template. A peak is such a ripple if a
+# higher one is this near, and `match` stays above this share of the peak in between.
+_RIPPLE_SAMPLES, _RIPPLE_DIP = 4, 0.6
+_BROAD_AUTOCORRELATION = 0.5  # at a lag of `_RIPPLE_SAMPLES`: above this, the peaks are broad
+_MAX_LOG_CHANGE = 0.25  # so that one missed beat does not make the rhythm irregular
 
 
 @kernel
 def _is_ripple(match: Floats, n: int) -> bool:
-    """Whether the peak at `n` only rides on a higher one, as noise does on a slow wave."""
     for step in (-1, 1):
-        for distance in range(1, _RIPPLE + 1):
+        for distance in range(1, _RIPPLE_SAMPLES + 1):
             at = n + step * distance
-            if not 0 <= at < len(match) or match[at] < _DIP * match[n]:
+            if not 0 <= at < len(match) or match[at] < _RIPPLE_DIP * match[n]:
                 break
             if match[at] > match[n]:
                 return True
@@ -25,116 +32,122 @@ def _is_ripple(match: Floats, n: int) -> bool:
 
 @kernel
 def candidates(
-    signal: Floats, match: Floats, expected: Floats, echo: Floats, energy: float, noise: float
+    signal: Floats, match: Floats, expected: Floats, autocorr: Floats, energy: float, noise: float
 ) -> tuple[Ints, Floats]:
-    """The peaks of `match`, and how like a beat each is in size and shape: 1 is a usual beat.
+    """The peaks of `match`, and the similarity of each to a beat, which is 1 for a usual beat.
 
-    `match` is in beat amplitudes, `expected` is the amplitude that the breath's phase predicts
-    for each tenth of a second, and `noise` is the energy that lies under a usual beat.
+    The similarity is the geometric mean of the peak's amplitude and its normalised correlation
+    with the template, each over what is expected. `expected` is the amplitude that the breath's
+    phase predicts for each tenth of a second. `energy` is the template's, and `noise` is the
+    energy of the noise over the template's length.
     """
-    length, slow = len(echo) - 1, echo[_RIPPLE] > _SLOW
-    places, likeness, found = np.empty(len(match), np.int64), np.empty(len(match)), 0
+    length, broad = len(autocorr) - 1, autocorr[_RIPPLE_SAMPLES] > _BROAD_AUTOCORRELATION
+    peaks, similarity, found = np.empty(len(match), np.int64), np.empty(len(match)), 0
     for n in range(1, len(match) - 1):
-        if match[n] > _WEAKEST and match[n - 1] < match[n] >= match[n + 1]:
-            if slow and _is_ripple(match, n):
+        if match[n] > _MIN_PEAK and match[n - 1] < match[n] >= match[n + 1]:
+            if broad and _is_ripple(match, n):
                 continue
-            slope, bend = match[n + 1] - match[n - 1], 2 * match[n] - match[n - 1] - match[n + 1]
+            # The peak's height is interpolated by a parabola.
+            slope, curve = match[n + 1] - match[n - 1], 2 * match[n] - match[n - 1] - match[n + 1]
             usual = expected[min(n // 10, len(expected) - 1)]
-            size = (match[n] + slope * slope / (8 * bend)) / usual
-            local = 0.0
+            amplitude = (match[n] + slope * slope / (8 * curve)) / usual
+            local_energy = 0.0
             for ch in range(len(signal)):
-                under = signal[ch, n : n + length]
-                for k in range(len(under)):
-                    local += under[k] * under[k]
-            shape = size * np.sqrt((usual * usual * energy + noise) / local)
-            places[found] = n
-            likeness[found] = np.sqrt(min(size, _STRONGEST) * min(shape, 1.25 * size))
+                segment = signal[ch, n : n + length]
+                for k in range(len(segment)):
+                    local_energy += segment[k] * segment[k]
+            shape = amplitude * np.sqrt((usual * usual * energy + noise) / local_energy)
+            peaks[found] = n
+            similarity[found] = np.sqrt(
+                min(amplitude, _MAX_AMPLITUDE) * min(shape, _MAX_SHAPE_RATIO * amplitude)
+            )
             found += 1
-    return places[:found], likeness[:found]
+    return peaks[:found], similarity[:found]
 
 
 @kernel
-def unmixed(match: Floats, places: Ints, echo: Floats) -> tuple[Floats, Floats]:
-    """Each beat's start, finer than a sample, and amplitude once its neighbours are taken out.
-
-    `echo` is the beat's own match at each lag, which is what it adds to a neighbour's.
-    """
-    starts, amplitudes = np.empty(len(places)), np.empty(len(places))
-    for i in range(len(places)):
-        starts[i], amplitudes[i] = places[i], match[places[i]]
+def cancel_overlap(match: Floats, peaks: Ints, autocorr: Floats) -> tuple[Floats, Floats]:
+    """Each beat's start, finer than a sample, and amplitude once its neighbours are subtracted."""
+    starts, amplitudes = np.empty(len(peaks)), np.empty(len(peaks))
+    for i in range(len(peaks)):
+        starts[i], amplitudes[i] = peaks[i], match[peaks[i]]
     near = np.empty(3)
-    for _ in range(2):
-        for i in range(len(places)):
+    for _ in range(2):  # the second pass subtracts the neighbours as the first corrected them
+        for i in range(len(peaks)):
             for k in range(3):
-                n = places[i] + k - 1
+                n = peaks[i] + k - 1
                 near[k] = match[n]
-                for j in range(max(i - 2, 0), min(i + 3, len(places))):
+                for j in range(max(i - 2, 0), min(i + 3, len(peaks))):
                     lag = abs(n - starts[j])
                     whole = int(lag)
-                    if j != i and whole + 1 < len(echo):
-                        share = echo[whole] + (lag - whole) * (echo[whole + 1] - echo[whole])
-                        near[k] -= amplitudes[j] * share
-            slope, bend = near[2] - near[0], 2 * near[1] - near[0] - near[2]
-            shift = min(max(slope / (2 * bend), -1.0), 1.0) if bend > 0 else 0.0
-            starts[i], amplitudes[i] = places[i] + shift, max(near[1] + slope * shift / 4, 0.0)
+                    if j != i and whole + 1 < len(autocorr):
+                        step = autocorr[whole + 1] - autocorr[whole]
+                        near[k] -= amplitudes[j] * (autocorr[whole] + (lag - whole) * step)
+            slope, curve = near[2] - near[0], 2 * near[1] - near[0] - near[2]
+            shift = min(max(slope / (2 * curve), -1.0), 1.0) if curve > 0 else 0.0
+            starts[i], amplitudes[i] = peaks[i] + shift, max(near[1] + slope * shift / 4, 0.0)
     return starts, amplitudes
 
 
 @kernel
 def signal_to_noise(
-    rest: Floats, starts: Floats, amplitudes: Floats, length: int, usual: float, floor: float
+    residual: Floats, starts: Floats, amplitudes: Floats, length: int, usual: float, floor: float
 ) -> tuple[Floats, Floats]:
-    """Each beat's power over what the model leaves under it, and `usual` over that just before."""
-    under, between = np.zeros(len(starts)), np.zeros(len(starts))
-    for ch in range(len(rest)):
+    """Two SNRs for each beat, where `usual` is the power of a beat with an amplitude of 1.
+
+    The first is the beat's own power over the residual's during the beat. The second is `usual`
+    over the residual's power since the start of the beat before.
+    """
+    during, between = np.zeros(len(starts)), np.zeros(len(starts))
+    for ch in range(len(residual)):
         for i in range(len(starts)):
             start = max(int(starts[i] + 0.5), 0)
-            part, power = rest[ch, start : start + length], 0.0
+            part, power = residual[ch, start : start + length], 0.0
             for k in range(len(part)):
                 power += part[k] * part[k]
-            under[i] += power / max(len(part), 1)
-            part, power = rest[ch, max(int(starts[max(i - 1, 0)] + 0.5), 0) : start], 0.0
+            during[i] += power / max(len(part), 1)
+            part, power = residual[ch, max(int(starts[max(i - 1, 0)] + 0.5), 0) : start], 0.0
             for k in range(len(part)):
                 power += part[k] * part[k]
             between[i] += power / max(len(part), 1)
     for i in range(len(starts)):
-        under[i] = usual * amplitudes[i] ** 2 / (under[i] + floor)
+        during[i] = usual * amplitudes[i] ** 2 / (during[i] + floor)
         between[i] = usual / (between[i] + floor)
-    return under, between
+    return during, between
 
 
 @kernel
-def unevenness(starts: Floats) -> float:
-    """The mean change from one log interval to the next; a missed beat counts for little."""
+def irregularity(starts: Floats) -> float:
+    """The mean absolute change from one log interval to the next."""
     total = 0.0
     for i in range(2, len(starts)):
         change = np.log((starts[i] - starts[i - 1]) / (starts[i - 1] - starts[i - 2]))
-        total += min(abs(change), 0.25)
+        total += min(abs(change), _MAX_LOG_CHANGE)
     return total / max(len(starts) - 2, 1)
 
 
 @kernel
 def hidden_candidates(
-    match: Floats, starts: Floats, amplitudes: Floats, echo: Floats
+    match: Floats, starts: Floats, amplitudes: Floats, autocorr: Floats
 ) -> tuple[Ints, Floats]:
     """The known beats and the peaks that remain once they are cancelled, with their amplitudes."""
-    rest, sizes = match.copy(), np.zeros(len(match))
+    residual, heights = match.copy(), np.zeros(len(match))
     for i in range(len(starts)):
-        for n in range(max(int(starts[i]) - len(echo) + 3, 0), len(match)):
+        for n in range(max(int(starts[i]) - len(autocorr) + 3, 0), len(match)):
             lag = abs(n - starts[i])
             whole = int(lag)
-            if whole + 1 >= len(echo):
+            if whole + 1 >= len(autocorr):
                 break
-            share = echo[whole] + (lag - whole) * (echo[whole + 1] - echo[whole])
-            rest[n] -= amplitudes[i] * share
+            step = autocorr[whole + 1] - autocorr[whole]
+            residual[n] -= amplitudes[i] * (autocorr[whole] + (lag - whole) * step)
     for n in range(1, len(match) - 1):
-        if rest[n] > _WEAKEST / 2 and rest[n - 1] < rest[n] >= rest[n + 1]:
-            sizes[n] = rest[n]
+        if residual[n] > _MIN_PEAK / 2 and residual[n - 1] < residual[n] >= residual[n + 1]:
+            heights[n] = residual[n]
     for i in range(len(starts)):
-        sizes[min(max(int(starts[i] + 0.5), 1), len(match) - 2)] = amplitudes[i]
-    places, found = np.empty(len(match), np.int64), 0
+        heights[min(max(int(starts[i] + 0.5), 1), len(match) - 2)] = amplitudes[i]
+    peaks, found = np.empty(len(match), np.int64), 0
     for n in range(len(match)):
-        if sizes[n] > 0:
-            places[found], sizes[found] = n, sizes[n]
+        if heights[n] > 0:
+            peaks[found], heights[found] = n, heights[n]
             found += 1
-    return places[:found], sizes[:found]
+    return peaks[:found], heights[:found]

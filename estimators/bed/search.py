@@ -1,36 +1,80 @@
-"""Learns a beat model from nothing: many starts, and the train that explains most signal wins.
+"""Learns a beat model from nothing, by refining many first guesses at the train of beats.
 
-A sum of match scores would reward two detections a beat. What the inverse model explains does not.
+A guess is refined by estimating the template from its beats and detecting the beats again with
+that template. Guesses are ranked by the share of the signal's power that the inverse model
+explains, because a sum of match scores would favour two detections for each beat.
+
+Periods, lengths and positions are in samples of the 100 Hz grid.
 """
 
 import math
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from estimators.bed.classifier import Classifier
 from estimators.bed.deconvolution import deconvolved, envelope, highest_peaks, likely_periods
 from estimators.bed.inverse_model import single_beat, without_beats
-from estimators.bed.model import LEAD, BeatModel, Template, Train, fit_model, length_for
+from estimators.bed.model import (
+    DEFAULT_PERIOD,
+    MIN_BEATS,
+    PRE_ONSET_SAMPLES,
+    BeatModel,
+    Template,
+    Train,
+    fit_model,
+    template_length,
+)
 from estimators.bed.toeplitz import correlate
-from estimators.bed.train import SHORTEST
+from estimators.bed.train import REFRACTORY_SAMPLES
 from estimators.bed.whitening import apply_filters, whitening_filters
 from estimators.kernel import Floats
 from estimators.sensor import GRID_HZ
 
-_COMMON_PERIODS = (34.0, 50.0, 75.0, 110.0, 160.0)  # samples; each start finds rates within a third
-_HEATS = ((1, 7), (1, 3), (3, 1))  # rounds of improvement, and how many guesses go on after them
-_CHANCE_PER_BEAT = 10.0  # samples' worth of noise that a freely placed beat fits; noise is bursty
-# Two detections a beat show as a leap in rate, or as pairs no further apart than systole lasts.
-_LEAP, _SYSTOLE = 1.45, 46
-_DOUBT = 0.75  # such a train must explain a third more
-_TWIN_ECHO = 0.42  # two exact copies give 0.5
+
+class _Round(NamedTuple):
+    iterations: int  # of refinement, for each guess
+    kept: int  # how many of the best guesses go on
+
+
+_ROUNDS = (_Round(iterations=1, kept=7), _Round(iterations=1, kept=3), _Round(iterations=3, kept=1))
+_FINAL_FITS = 2
+_SAME_PERIOD_SAMPLES, _SAME_EXPLAINED = 1, 0.01  # two guesses this close have found the same train
+
+# The first guesses.
+_AUTOCORRELATION_PERIODS = 3
+_DEFAULT_PERIODS = (34.0, 50.0, 75.0, 110.0, 160.0)  # each converges on rates within a third of it
+_MIN_LOG_PERIOD_GAP = 0.18  # a default period nearer to one from the autocorrelation is left out
+_MIN_PEAK_SPACING = 0.6  # of the period
+_SPIKE_DELAY_SAMPLES = 2.5 * PRE_ONSET_SAMPLES  # from a template's start to its deconvolved spike
+_MAX_SEED_SAMPLES = 50
+_SEED_SCALE = 0.55  # about half of a single beat is its own noise, which no other beat matches
+
+# Refinement.
 _UNTRAINED = Classifier()
+_AMPLITUDE_LIMITS = (0.3, 1.5)
+_MIN_NOISE_POWER = 0.1  # of the whitened signal's
+_MAX_SHIFT_PERIODS, _MAX_SHIFT_SAMPLES = 0.55, GRID_HZ // 2
+_END_WEIGHT = 0.45  # of power at the template's end, where that at the onset has 1
+
+# A fit also absorbs noise: about this many samples' worth for each of its free parameters.
+_OVERFIT_PER_BEAT = 10.0  # a beat's timing absorbs so much because real noise comes in bursts
+_OVERFIT_PER_TEMPLATE_SAMPLE = 1.5
+
+# Signs of a miscount. Two detections for each beat show as a jump in rate, or as pairs that are no
+# further apart than systole lasts. One detection for two beats shows in the template.
+_PENALTY = 0.75  # on the score, so that a guess with such a sign must explain a third more
+_RATE_JUMP = 1.45  # times the sleeper's usual rate
+_SYSTOLE_SAMPLES = 46
+_PAIR_CONTRAST = 1.2  # the intervals on both sides of a pair are at least this many times as long
+_MAX_PAIRED_SHARE = 0.22  # of the intervals
+_TWO_BEATS_AUTOCORRELATION = 0.42  # of the template at half the period; two exact copies give 0.5
 
 
 @dataclass(slots=True)
-class Found:
+class SearchResult:
     model: BeatModel
     train: Train
     period: float
@@ -42,63 +86,73 @@ class _Guess:
     train: Train
     period: float
     explained: float = 0.0
-    holds_two: bool = False  # its template is the same beat twice
+    spans_two_beats: bool = False  # its template is the same beat twice
 
 
 def search(
     signal: Floats, breath: Floats, known: Train | None, usual_period: float | None
-) -> Generator[None, None, Found | None]:
-    """Yields between its stages, so that the caller can spread the work over several blocks."""
+) -> Generator[None, None, SearchResult | None]:
+    """The best model for a window of the heart band. `known` is what the last model finds in it.
+
+    Yields once, after the first round, so that the caller can spread the work over two seconds.
+    """
     white = apply_filters(signal, whitening_filters(signal))
-    power = float((white * white).sum())
-    if power == 0:
+    energy = float((white * white).sum())
+    if energy == 0:
         return None
 
-    def merit(guess: _Guess) -> float:
-        leap = guess.period * _LEAP < (usual_period or 0.0)
-        return guess.explained * _DOUBT ** (leap + is_paired(guess.train) + 2 * guess.holds_two)
+    def score(guess: _Guess) -> float:
+        jumped = guess.period * _RATE_JUMP < (usual_period or 0.0)
+        penalties = jumped + is_paired(guess.train) + 2 * guess.spans_two_beats
+        return guess.explained * _PENALTY**penalties
 
     guesses = list(_first_guesses(white, known))
-    for rounds, kept in _HEATS:
-        guesses = [_improved(white, guess, rounds, power) for guess in guesses]
-        guesses = _distinct(sorted(guesses, key=merit, reverse=True))[:kept]
-        if kept == _HEATS[0][1]:
+    for index, (iterations, kept) in enumerate(_ROUNDS):
+        guesses = [_refined(white, guess, iterations, energy) for guess in guesses]
+        guesses = _distinct(sorted(guesses, key=score, reverse=True))[:kept]
+        if index == 0:
             yield
     [best] = guesses
     train, period = best.train, best.period
-    for _ in range(2):
-        if (model := fit_model(signal, breath, train, length_for(period))) is None:
+    for _ in range(_FINAL_FITS):
+        if (model := fit_model(signal, breath, train, template_length(period))) is None:
             return None
         train = model.find(signal, breath, period)[0]
         period = train.period(period)
     assert model is not None
-    return Found(model, train, period, best.explained)
+    return SearchResult(model, train, period, best.explained)
 
 
 def is_paired(train: Train) -> bool:
-    """Whether the train looks like the opening and the closing of each beat, counted as two."""
+    """Whether the train looks like the start and the end of each systole, counted as two beats."""
     intervals = train.starts[1:] - train.starts[:-1]
-    short = intervals[1:-1]
-    paired = (short < _SYSTOLE) & (1.2 * short < np.minimum(intervals[:-2], intervals[2:]))
-    return bool(paired.sum() > 0.22 * len(intervals))
+    inner, neighbours = intervals[1:-1], np.minimum(intervals[:-2], intervals[2:])
+    paired = (inner < _SYSTOLE_SAMPLES) & (_PAIR_CONTRAST * inner < neighbours)
+    return bool(paired.sum() > _MAX_PAIRED_SHARE * len(intervals))
 
 
 def _first_guesses(white: Floats, known: Train | None) -> Iterator[_Guess]:
-    if known is not None and len(known.starts) > 3:
-        yield _Guess(known, known.period(100.0))
-    periods = likely_periods(white, 3)
-    periods += [p for p in _COMMON_PERIODS if all(abs(math.log(p / q)) > 0.18 for q in periods)]
-    spikes, bursts = deconvolved(white), envelope(white)
+    """Two for each period: the deconvolution's spikes, and the matches of one piece of signal."""
+    if known is not None and len(known.starts) >= MIN_BEATS:
+        yield _Guess(known, known.period(DEFAULT_PERIOD))
+    periods = likely_periods(white, _AUTOCORRELATION_PERIODS)
+    periods += [
+        default
+        for default in _DEFAULT_PERIODS
+        if all(abs(math.log(default / period)) > _MIN_LOG_PERIOD_GAP for period in periods)
+    ]
+    spikes, power = deconvolved(white), envelope(white)
     for period in periods:
-        count, length = round(white.shape[1] / period), length_for(period)
-        peaks = highest_peaks(spikes, count, round(0.6 * period))
-        yield _Guess(_train_at(np.sort(peaks).astype(np.float64) - 2.5 * LEAD), period)
-        # The very strongest burst may be a twitch, so a middling one is the seed.
-        peaks = highest_peaks(bursts[: -2 * length], count // 3, round(0.6 * period))
+        count, length = round(white.shape[1] / period), template_length(period)
+        spacing = round(_MIN_PEAK_SPACING * period)
+        peaks = highest_peaks(spikes, count, spacing)
+        yield _Guess(_train_at(np.sort(peaks).astype(np.float64) - _SPIKE_DELAY_SAMPLES), period)
+        # The very strongest peak may be a twitch, so the seed is the last of the strongest third.
+        peaks = highest_peaks(power[: -2 * length], count // 3, spacing)
         if len(peaks):
-            start = max(peaks[-1] - LEAD, 0)
-            seed = np.ascontiguousarray(white[:, start : start + min(length, 50)])
-            yield _Guess(_refound(white, Template(seed, 0.0), period, seeded=True), period)
+            start = max(peaks[-1] - PRE_ONSET_SAMPLES, 0)
+            seed = _SEED_SCALE * white[:, start : start + min(length, _MAX_SEED_SAMPLES)]
+            yield _Guess(_detect(white, seed, period), period)
 
 
 def _train_at(starts: Floats) -> Train:
@@ -106,53 +160,59 @@ def _train_at(starts: Floats) -> Train:
     return Train(starts, ones, ones, ones, 0.0)
 
 
-def _refound(white: Floats, template: Template, period: float, seeded: bool = False) -> Train:
-    if seeded:  # half of a single beat is its own noise, which no other beat matches
-        template = Template(0.55 * template.beat, 0.0)
-    spare = len(white) - template.energy / period
-    template.noise_power = max(spare, 0.1 * len(white))
+def _detect(white: Floats, beat: Floats, period: float) -> Train:
+    template = Template(beat, 0.0)
+    total_power = len(white)  # whitening leaves each channel with a power of 1
+    noise_power = total_power - template.energy / period
+    template.noise_power = max(noise_power, _MIN_NOISE_POWER * total_power)
     return template.find(white, period, _UNTRAINED)
 
 
-def _improved(white: Floats, guess: _Guess, rounds: int, power: float) -> _Guess:
+def _refined(white: Floats, guess: _Guess, iterations: int, energy: float) -> _Guess:
     train, period = guess.train, guess.period
-    for _ in range(rounds):
-        if len(train.starts) < 4:
+    for _ in range(iterations):
+        if len(train.starts) < MIN_BEATS:
             return _Guess(train, period)
-        amplitudes = train.amplitudes.clip(0.3, 1.5)
+        amplitudes = train.amplitudes.clip(*_AMPLITUDE_LIMITS)
         amplitudes /= amplitudes.mean()
-        starts = train.starts + framing(white, train.starts, amplitudes, period)
-        beat = single_beat(white, starts, amplitudes, length_for(period))
-        train = _refound(white, Template(beat, 0.0), period)
+        starts = train.starts + _shift_to_onset(white, train.starts, amplitudes, period)
+        beat = single_beat(white, starts, amplitudes, template_length(period))
+        train = _detect(white, beat, period)
         period = train.period(period)
-    count = len(train.starts)
-    if count < 4:
+    if len(train.starts) < MIN_BEATS:
         return _Guess(train, period)
-    # Judged with equal amplitudes: free ones would let a weak second wave pass for a beat.
-    even = (1 + train.amplitudes / (train.amplitudes.mean() or 1.0)) / 2
-    beat = single_beat(white, train.starts, even, length_for(period))
-    rest = without_beats(white, beat, train.starts, even)
-    left = float((rest * rest).sum()) / power
-    # Every beat's free timing, and every sample of the template, also fits some noise.
-    chance = (_CHANCE_PER_BEAT * count / len(white) + 1.5 * beat.shape[1]) / white.shape[1]
+    return _scored(white, train, period, energy)
+
+
+def _scored(white: Floats, train: Train, period: float, energy: float) -> _Guess:
+    # The amplitudes are drawn halfway to 1: free ones would let a weak second wave pass for a beat.
+    amplitudes = (1 + train.amplitudes / (train.amplitudes.mean() or 1.0)) / 2
+    beat = single_beat(white, train.starts, amplitudes, template_length(period))
+    residual = without_beats(white, beat, train.starts, amplitudes)
+    unexplained = float((residual * residual).sum()) / energy
+    by_timing = _OVERFIT_PER_BEAT * len(train.starts) / len(white)
+    overfit = (by_timing + _OVERFIT_PER_TEMPLATE_SAMPLE * beat.shape[1]) / white.shape[1]
     half = round(period / 2)
-    echo = Template(beat, 0.0).echo[half - 1 : half + 2].max(initial=0.0)
-    holds_two = half >= SHORTEST and echo > _TWIN_ECHO
-    return _Guess(train, period, 1 - left * (1 + chance), bool(holds_two))
+    at_half = Template(beat, 0.0).autocorrelation[half - 1 : half + 2].max(initial=0.0)
+    spans_two_beats = half >= REFRACTORY_SAMPLES and at_half > _TWO_BEATS_AUTOCORRELATION
+    return _Guess(train, period, 1 - unexplained * (1 + overfit), bool(spans_two_beats))
 
 
-def framing(white: Floats, starts: Floats, amplitudes: Floats, period: float) -> int:
-    """How far to move the starts so that the template opens `LEAD` before the beat's onset."""
-    length = length_for(period)
-    reach = min(round(0.55 * period), GRID_HZ // 2)
+def _shift_to_onset(white: Floats, starts: Floats, amplitudes: Floats, period: float) -> int:
+    """How far to move the starts so that the beat's onset is `PRE_ONSET_SAMPLES` into the template.
+
+    That is the shift at which the ensemble average has most power, weighted towards the onset.
+    """
+    length = template_length(period)
+    reach = min(round(_MAX_SHIFT_PERIODS * period), _MAX_SHIFT_SAMPLES)
     inside = (starts >= reach) & (starts + length + reach + 1 < white.shape[1])
     if not inside.any():
         return 0
     index = (starts[inside] + 0.5).astype(np.int64)[:, None] + np.arange(-reach, length + reach)
-    wide = amplitudes[inside] @ white[:, index]
-    weights = np.interp(np.arange(length), (0, LEAD, length), (0.0, 1.0, 0.45))
-    held = correlate((wide * wide).sum(axis=0)[None], weights[None], 2 * reach + 1)
-    return int(held.argmax()) - reach
+    ensemble = amplitudes[inside] @ white[:, index]
+    weights = np.interp(np.arange(length), (0, PRE_ONSET_SAMPLES, length), (0.0, 1.0, _END_WEIGHT))
+    power = correlate((ensemble * ensemble).sum(axis=0)[None], weights[None], 2 * reach + 1)
+    return int(power.argmax()) - reach
 
 
 def _distinct(guesses: list[_Guess]) -> list[_Guess]:
@@ -160,7 +220,8 @@ def _distinct(guesses: list[_Guess]) -> list[_Guess]:
     kept: list[_Guess] = []
     for guess in guesses:
         if all(
-            abs(guess.period - other.period) > 1 or abs(other.explained - guess.explained) > 0.01
+            abs(guess.period - other.period) > _SAME_PERIOD_SAMPLES
+            or abs(other.explained - guess.explained) > _SAME_EXPLAINED
             for other in kept
         ):
             kept.append(guess)

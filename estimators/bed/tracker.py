@@ -1,15 +1,25 @@
-"""Follows the heart with the current beat model, keeps that model fresh, and commits beats."""
+"""Finds beats with the current beat model, keeps that model up to date, and commits the beats."""
 
 import math
 from bisect import bisect_left
+from typing import NamedTuple
 
 import numpy as np
 
 from estimators.bed.history import History, time_of
-from estimators.bed.learner import THOROUGH_S, Learner
-from estimators.bed.model import LEAD, BeatModel, Train, fit_model, length_for, shift_between
-from estimators.bed.search import Found
-from estimators.bed.trust import TRUSTED, reliabilities, trusted_span
+from estimators.bed.model import (
+    DEFAULT_PERIOD,
+    MAX_PERIOD,
+    PRE_ONSET_SAMPLES,
+    BeatModel,
+    Train,
+    fit_model,
+    shift_between,
+    template_length,
+)
+from estimators.bed.reliability import TRUSTED, reliabilities, trusted_span
+from estimators.bed.scheduler import FULL_SEARCH_S, SearchScheduler
+from estimators.bed.search import SearchResult
 from estimators.events import Beat
 from estimators.kernel import Floats
 from estimators.sensor import GRID_HZ, RATE_SPAN_S
@@ -18,117 +28,140 @@ _HOP_S = 2
 _WINDOW_S = 10
 _LAG_S = 3  # later beats may still change the best train
 _LONGEST_HOLD_S = 44  # beats wait this long for a model that can find them
-_PROOF_LASTS_S = 120  # after this without a fit, what a model still finds is chance
+_MODEL_EXPIRY_S = 120  # after this long without fitting, what a model still finds is chance
 _REFIT_WINDOW_S = 40
 _REFIT_SOON_S, _REFIT_LATE_S = 16, 36  # late while the model misses next to nothing
-_FITS, _FITS_WELL, _FITS_ALL = 0.45, 0.75, 0.95  # share of the time that lies in trusted intervals
-_WORTH_GIVING = 0.2  # reliability; a beat below it on both sides is more guess than finding
+_MIN_COVERAGE, _GOOD_COVERAGE, _FULL_COVERAGE = 0.45, 0.75, 0.95
+# The weights of a new value in three exponential averages.
+_COVERAGE_WEIGHT, _PERIOD_WEIGHT, _USUAL_PERIOD_WEIGHT = 0.15, 0.5, 0.1
+_MIN_RELIABILITY = 0.2  # a beat is dropped if the intervals on both its sides are below this
 _SAME_BEAT_S = 0.2
-_MARK_REACH = 40  # samples from the onset; past this, a chain of alignments has gone astray
+# Each new model is aligned with the last, so errors add up. A fiducial point that has come this
+# far from the onset is reset to it.
+_MAX_FIDUCIAL_SAMPLES = 40
 
 
-class Tracker:
-    """Appends to `beats`; none will follow that lies before `decided_s`."""
+class RecentBeats(NamedTuple):
+    """The beats that the model was last fitted to. Times count from the start of that window."""
+
+    times_s: Floats
+    amplitudes: Floats
+
+
+class _Detection(NamedTuple):
+    first: int  # the second at which the window starts
+    train: Train
+    reliability: Floats
+
+
+class BeatTracker:
+    """Reads the heart band from `history`, appends to `beats`, and gives a live rate every 2 s.
+
+    No beat will follow that lies before `decided_s`. That is 3 to 4 s behind while the model fits,
+    and up to about 45 s while a model is awaited, which takes 22 s of lying still.
+    """
 
     def __init__(self, history: History) -> None:
         self.beats: list[Beat] = []
         self.decided_s = 0.0
         self.live_bpm: float | None = None
-        self.share = 0.0  # of the last 8 s, in trusted intervals
-        self.swell = (np.empty(0), np.empty(0))  # recent beats' times and amplitudes
+        self.coverage = 0.0  # the share of the last 8 s that lies in trusted intervals
+        self.recent_beats = RecentBeats(np.empty(0), np.empty(0))
         self._history = history
-        self._learner = Learner(history)
+        self._scheduler = SearchScheduler(history)
         self._model: BeatModel | None = None
-        self._period = 100.0
-        self._mark = LEAD  # the point in the template that is reported as the beat
-        self._usual_share = 0.0
+        self._period = DEFAULT_PERIOD
+        self._fiducial = PRE_ONSET_SAMPLES  # the point in the template that is the beat's time
+        self._mean_coverage = 0.0
         self._fitted_at = 0
-        self._proven_at = -math.inf  # when the model last fitted after a thorough search
+        self._valid_at = -math.inf  # when the model last fitted the signal, after a full search
         self._last_beat_s = -math.inf
 
     @property
-    def calm_since(self) -> int:
-        return self._learner.calm_since
+    def still_since(self) -> int:
+        return self._scheduler.still_since
 
     def step(self) -> None:
-        now, learner = self._history.now, self._learner
-        if found := learner.work():
+        now, scheduler = self._history.now, self._scheduler
+        if found := scheduler.work():
             self._adopt(found)
         elif now % _HOP_S:
             return
-        learner.watch()
-        latest = self._follow()
-        self._usual_share += (1.0 if found else 0.15) * (self.share - self._usual_share)
-        settled = learner.searched_s >= THOROUGH_S
-        if settled and self._usual_share >= _FITS_WELL:
-            learner.rest()
-        elif self.share < _FITS or now >= learner.calm_since + THOROUGH_S:
-            learner.start_if_due(self._model, self._period)
-        if latest and settled and self.share >= _FITS:
-            self._proven_at = now
+        scheduler.check_for_movement()
+        latest = self._update_live_rate()
+        weight = 1.0 if found else _COVERAGE_WEIGHT
+        self._mean_coverage += weight * (self.coverage - self._mean_coverage)
+        fully_searched = scheduler.searched_s >= FULL_SEARCH_S
+        if fully_searched and self._mean_coverage >= _GOOD_COVERAGE:
+            scheduler.shorten_backoff()
+        elif self.coverage < _MIN_COVERAGE or now >= scheduler.still_since + FULL_SEARCH_S:
+            scheduler.start_if_due(self._model, self._period)
+        if latest and fully_searched and self.coverage >= _MIN_COVERAGE:
+            self._valid_at = now
             self._commit(now - _LAG_S, latest)
-            wait_s = _REFIT_LATE_S if self._usual_share >= _FITS_ALL else _REFIT_SOON_S
-            if now >= self._fitted_at + wait_s and self._usual_share >= _FITS:
+            wait_s = _REFIT_LATE_S if self._mean_coverage >= _FULL_COVERAGE else _REFIT_SOON_S
+            if now >= self._fitted_at + wait_s and self._mean_coverage >= _MIN_COVERAGE:
                 self._refit()
-        elif latest and now - _WINDOW_S < self.decided_s < learner.calm_since:
-            # What came before the upheaval needs no new model.
-            self._commit(min(learner.calm_since, now - _LAG_S), latest)
+        elif latest and now - _WINDOW_S < self.decided_s < scheduler.still_since:
+            # What came before the movement needs no new model.
+            self._commit(min(scheduler.still_since, now - _LAG_S), latest)
         elif self.decided_s < now - _LONGEST_HOLD_S:
             self._commit(self.decided_s + _WINDOW_S, None)
 
     def finish(self) -> None:
-        learner = self._learner
-        if found := learner.work(to_the_end=True):
+        scheduler = self._scheduler
+        if found := scheduler.work(to_the_end=True):
             self._adopt(found)
-        if learner.searched_s < THOROUGH_S:
-            learner.start_if_due(self._model, self._period, at_once=True)
-            if found := learner.work(to_the_end=True):
+        if scheduler.searched_s < FULL_SEARCH_S:
+            scheduler.start_if_due(self._model, self._period, at_once=True)
+            if found := scheduler.work(to_the_end=True):
                 self._adopt(found)
-        if found or self.share >= _FITS:
-            self._proven_at = self._history.now
+        if found or self.coverage >= _MIN_COVERAGE:
+            self._valid_at = self._history.now
         self._commit(self._history.now, None)
 
-    def _find(self, model: BeatModel, first: int, end: int) -> tuple[Train, Floats]:
-        signal, usable = self._history.heart(first, end)
-        breath = self._history.breath(first, end)[self._history.best_channel()]
+    def _detect(self, model: BeatModel, first: int, end: int) -> _Detection:
+        signal, usable = self._history.heart_band(first, end)
+        breath = self._history.breath_band(first, end)[self._history.best_channel()]
         train, snr, snr_between = model.find(signal, breath, self._period)
-        evidence = (train.starts, train.odds, snr, snr_between, usable)
-        return train, reliabilities(*evidence, GRID_HZ, train.period(self._period))
+        evidence = (train.starts, train.log_odds, snr, snr_between, usable)
+        reliability = reliabilities(*evidence, GRID_HZ, train.period(self._period))
+        return _Detection(first, train, reliability)
 
-    def _follow(self) -> tuple[int, Train, Floats] | None:
+    def _update_live_rate(self) -> _Detection | None:
         if self._model is None:
             return None
         now = self._history.now
-        first = max(now - _WINDOW_S, 0)
-        train, reliability = self._find(self._model, first, now)
+        latest = self._detect(self._model, max(now - _WINDOW_S, 0), now)
         span = RATE_SPAN_S * GRID_HZ
-        count, total = trusted_span(train.starts, reliability, (now - first) * GRID_HZ - span)
-        self.share = min(total / (span - self._period), 1.0)
+        span_start = (now - latest.first) * GRID_HZ - span
+        count, total = trusted_span(latest.train.starts, latest.reliability, span_start)
+        self.coverage = min(total / (span - self._period), 1.0)
         self.live_bpm = None
-        if count >= 2 and self.share >= _FITS:
+        if count >= 2 and self.coverage >= _MIN_COVERAGE:
             self.live_bpm = 60 * GRID_HZ * count / total
-            self._period += 0.5 * (min(total / count, 220.0) - self._period)
-        return first, train, reliability
+            self._period += _PERIOD_WEIGHT * (min(total / count, MAX_PERIOD) - self._period)
+        return latest
 
-    def _commit(self, until_s: float, latest: tuple[int, Train, Floats] | None) -> None:
-        if self._model is not None and self._history.now < self._proven_at + _PROOF_LASTS_S:
+    def _commit(self, until_s: float, latest: _Detection | None) -> None:
+        if self._model is not None and self._history.now < self._valid_at + _MODEL_EXPIRY_S:
             first = max(int(self.decided_s) - _LAG_S - 1, 0)
-            if latest is None or latest[0] > first:
+            if latest is None or latest.first > first:
                 end = min(int(until_s) + _LAG_S, self._history.now)
-                latest = (first, *self._find(self._model, first, end))
-            self._append(*latest, until_s)
+                latest = self._detect(self._model, first, end)
+            self._append(latest, until_s)
         self.decided_s = max(until_s, self.decided_s)
 
-    def _append(self, first: int, train: Train, reliability: Floats, until_s: float) -> None:
-        times = (time_of(first, self._mark) + train.starts / GRID_HZ).tolist()
-        before = [*reliability.tolist(), 0.0]
+    def _append(self, found: _Detection, until_s: float) -> None:
+        times_s = (time_of(found.first, self._fiducial) + found.train.starts / GRID_HZ).tolist()
+        before = [*found.reliability.tolist(), 0.0]  # of the interval before each beat
         from_s = max(self.decided_s - _SAME_BEAT_S, 0)
-        for i in range(bisect_left(times, from_s), bisect_left(times, until_s)):
-            t_s, best = times[i], max(before[i], before[i + 1])
-            if t_s < self._last_beat_s + _SAME_BEAT_S or best < _WORTH_GIVING:
+        for i in range(bisect_left(times_s, from_s), bisect_left(times_s, until_s)):
+            t_s, best = times_s[i], max(before[i], before[i + 1])
+            if t_s < self._last_beat_s + _SAME_BEAT_S or best < _MIN_RELIABILITY:
                 continue
-            if before[i] >= TRUSTED and abs(times[i - 1] - self._last_beat_s) < _SAME_BEAT_S:
-                beat = Beat(t_s, 1000 * (t_s - times[i - 1]), "bed", before[i])
+            if before[i] >= TRUSTED and abs(times_s[i - 1] - self._last_beat_s) < _SAME_BEAT_S:
+                beat = Beat(t_s, 1000 * (t_s - times_s[i - 1]), "bed", before[i])
             else:
                 beat = Beat(t_s, None, "bed", best * TRUSTED)
             self.beats.append(beat)
@@ -137,22 +170,23 @@ class Tracker:
     def _refit(self) -> None:
         assert self._model is not None
         now = self._fitted_at = self._history.now
-        first = max(now - _REFIT_WINDOW_S, self._learner.calm_since)
-        signal = self._history.heart(first, now)[0]
-        breath = self._history.breath(first, now)[self._history.best_channel()]
+        first = max(now - _REFIT_WINDOW_S, self._scheduler.still_since)
+        signal = self._history.heart_band(first, now)[0]
+        breath = self._history.breath_band(first, now)[self._history.best_channel()]
         train = self._model.find(signal, breath, self._period)[0]
-        self.swell = (train.starts / GRID_HZ, train.amplitudes)
-        usual = self._learner.usual_period or self._period
-        self._learner.usual_period = usual + 0.1 * (self._period - usual)
-        self._model = fit_model(signal, breath, train, length_for(self._period)) or self._model
+        self.recent_beats = RecentBeats(train.starts / GRID_HZ, train.amplitudes)
+        usual = self._scheduler.usual_period or self._period
+        self._scheduler.usual_period = usual + _USUAL_PERIOD_WEIGHT * (self._period - usual)
+        self._model = fit_model(signal, breath, train, template_length(self._period)) or self._model
 
-    def _adopt(self, found: Found) -> None:
+    def _adopt(self, found: SearchResult) -> None:
+        # A similar template keeps the fiducial point on the same wave. Any other gets its onset.
         shift = shift_between(self._model, found.model) if self._model else None
-        # The same waves keep their mark. A wholly new shape is marked at its onset.
-        kept = shift is not None and abs(self._mark + shift - LEAD) <= _MARK_REACH
-        self._mark = self._mark + (shift or 0) if kept else LEAD
+        moved = PRE_ONSET_SAMPLES if shift is None else self._fiducial + shift
+        in_reach = abs(moved - PRE_ONSET_SAMPLES) <= _MAX_FIDUCIAL_SAMPLES
+        self._fiducial = moved if in_reach else PRE_ONSET_SAMPLES
         self._model, self._period = found.model, found.period
-        self.swell = (found.train.starts / GRID_HZ, found.train.amplitudes)
+        self.recent_beats = RecentBeats(found.train.starts / GRID_HZ, found.train.amplitudes)
         self._fitted_at = self._history.now
-        if self._learner.searched_s >= THOROUGH_S:
-            self._proven_at = self._fitted_at
+        if self._scheduler.searched_s >= FULL_SEARCH_S:
+            self._valid_at = self._fitted_at

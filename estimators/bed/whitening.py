@@ -6,7 +6,8 @@ from estimators.bed.toeplitz import correlate, solve
 from estimators.kernel import Floats, kernel
 
 _ORDER = 12
-_FLOOR = 1e-2  # of the power: bands weaker than this hold rounding, and are not raised further
+# Diagonal loading, as a share of the power. Weaker bands hold only rounding, and are not boosted.
+_LOADING = 1e-2
 _IMPULSE = np.eye(1, _ORDER + 1)[0]
 
 
@@ -29,11 +30,11 @@ def whitening_filters(noise: Floats) -> Floats:
     filters = np.zeros((len(noise), _ORDER + 1))
     for ch in range(len(noise)):
         channel = noise[ch : ch + 1]
-        lagged = correlate(channel, channel, _ORDER + 1) / noise.shape[1]
-        floor = _FLOOR * lagged[0]
-        lagged[0] += floor
-        taps = solve(lagged, _IMPULSE)
-        power = taps[0] - floor * (taps @ taps)
+        autocorr = correlate(channel, channel, _ORDER + 1) / noise.shape[1]
+        loading = _LOADING * autocorr[0]
+        autocorr[0] += loading
+        taps = solve(autocorr, _IMPULSE)
+        power = taps[0] - loading * (taps @ taps)
         if power > 0:
             filters[ch] = taps / np.sqrt(power)
     return filters

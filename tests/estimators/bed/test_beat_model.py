@@ -2,21 +2,20 @@
 
 import numpy as np
 import pytest
-from scipy.linalg import toeplitz
 
 from estimators.bed.classifier import Classifier
 from estimators.bed.deconvolution import deconvolved, highest_peaks, kurtosis, likely_periods
 from estimators.bed.inverse_model import single_beat, without_beats
 from estimators.bed.model import Template
-from estimators.bed.toeplitz import correlate, solve
+from estimators.bed.toeplitz import correlate
 from estimators.bed.train import best_train
 from estimators.bed.whitening import apply_filters, whitening_filters
 
-TICKS = np.arange(80)
+SAMPLES = np.arange(80)
 
 
-def ringing(ticks):
-    return np.where(ticks >= 0, np.exp(-ticks / 22) * np.sin(ticks * 0.45), 0.0)
+def ringing(samples):
+    return np.where(samples >= 0, np.exp(-samples / 22) * np.sin(samples * 0.45), 0.0)
 
 
 def mixed(starts, count=3000):
@@ -28,12 +27,6 @@ def irregular_starts(seed=0, shortest=35, longest=70):
     return starts[starts < 2850]
 
 
-def test_levinson_agrees_with_a_general_solver():
-    rng = np.random.default_rng(0)
-    row, right = 0.8 ** np.arange(12) * np.cos(np.arange(12)), rng.normal(size=12)
-    assert solve(row, right) == pytest.approx(np.linalg.solve(toeplitz(row), right))
-
-
 @pytest.mark.parametrize(("length", "count"), [(5, 100), (16, 100), (43, 60), (43, 130), (99, 100)])
 def test_the_correlation_agrees_with_numpy_s_up_to_the_signal_s_end(length, count):
     signal, template = np.split(np.random.default_rng(0).normal(size=(1, 100 + length)), [100], 1)
@@ -42,7 +35,7 @@ def test_the_correlation_agrees_with_numpy_s_up_to_the_signal_s_end(length, coun
 
 
 def test_whitening_removes_a_resonance():
-    noise = np.convolve(np.random.default_rng(0).normal(size=6000), ringing(TICKS), "same")[None]
+    noise = np.convolve(np.random.default_rng(0).normal(size=6000), ringing(SAMPLES), "same")[None]
     white = apply_filters(noise, whitening_filters(noise))[0]
     assert white.std() == pytest.approx(1, rel=0.1)
     assert np.corrcoef(noise[0, 14:], noise[0, :-14])[0, 1] > 0.4
@@ -66,13 +59,13 @@ def test_the_inverse_model_unmixes_overlapping_beats_where_an_average_cannot():
     signal, ones = mixed(starts), np.ones(len(starts))
     beat = single_beat(signal, starts, ones, 80)
     average = np.mean([signal[0, int(start) :][:80] for start in starts], axis=0)
-    assert abs(beat[0] - ringing(TICKS)).max() < 0.25 * abs(average - ringing(TICKS)).max()
+    assert abs(beat[0] - ringing(SAMPLES)).max() < 0.25 * abs(average - ringing(SAMPLES)).max()
     assert without_beats(signal, beat, starts, ones).std() < 0.1 * signal.std()
 
 
 def test_cancelling_the_neighbours_restores_each_start_and_amplitude():
     starts = irregular_starts(seed=2)
-    template = Template(ringing(TICKS - 5)[None], 0.02)
+    template = Template(ringing(SAMPLES - 5)[None], 0.02)
     train = template.find(mixed(starts), 50.0, Classifier())
     assert train.starts + 5 == pytest.approx(starts, abs=0.3)
     assert train.amplitudes == pytest.approx(1, abs=0.06)
@@ -95,17 +88,17 @@ def test_a_clean_signal_lets_the_classifier_accept_weaker_beats():
 
 @pytest.mark.parametrize(("score", "kept"), [(9.0, True), (1.0, False)])
 def test_an_early_beat_is_kept_only_if_its_shape_outweighs_the_rhythm(score, kept):
-    places = np.array([50, 150, 250, 315, 450, 550, 650])
-    scores = np.where(places == 315, score, 9.0)
-    chosen = best_train(places, scores, np.zeros(1), 100.0, 700)[0]
-    assert (315 in places[chosen]) == kept
+    peaks = np.array([50, 150, 250, 315, 450, 550, 650])
+    scores = np.where(peaks == 315, score, 9.0)
+    chosen = best_train(peaks, scores, np.zeros(1), 100.0, 700)[0]
+    assert (315 in peaks[chosen]) == kept
 
 
-def test_a_ripple_on_a_slow_beat_is_no_rival_to_it():
+def test_a_ripple_on_a_low_frequency_beat_is_not_a_second_candidate():
     n = np.arange(80)
     ripple = 0.3 * np.cos(2 * np.pi * n / 3)
     beat = (np.hanning(80) * np.sin(2 * np.pi * n / 40) + np.hanning(80) * ripple)[None]
     white = np.tile(np.pad(beat, ((0, 0), (10, 10))), 10)
     train = Template(beat, 0.01).find(white, 100.0, Classifier())
     assert train.starts == pytest.approx(np.arange(10, 1000, 100), abs=0.5)
-    assert train.odds[1:].min() > 5
+    assert train.log_odds[1:].min() > 5

@@ -79,7 +79,7 @@ def test_half_a_minute_gives_its_beats():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_turn_does_not_move_the_mark_within_the_beat(seed):
+def test_a_turn_does_not_move_the_fiducial_point_within_the_beat(seed):
     samples, truth = simulate(turns=True, duration_s=1200, seed=seed)
     errors_ms, _, delays_s = compared(analyse(samples), truth)
     assert len(truth.turns)

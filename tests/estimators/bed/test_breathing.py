@@ -12,7 +12,7 @@ from gateway.sources.simulator.bed import BedSensor
 from gateway.sources.simulator.sleeper import Sleeper
 
 HZ = 100
-MARKS = np.array([0.0, 0.34, 0.38, 0.8])
+EDGES = np.array([0.0, 0.34, 0.38, 0.8])
 
 
 def analyse(signal, kind=Breath, **options):
@@ -31,7 +31,7 @@ def night(**changes):
 
 
 def heartbeat(volume, bpm=62):
-    """A bed's signal without the chest's own swing; the beats still swell with `volume`."""
+    """A bed's signal without the chest's own movement; `volume` still modulates the beats."""
     t_s = np.arange(len(volume)) / HZ
     sleeper = Sleeper(Scenario.quiet(duration_s=len(volume) / HZ, resting_bpm=bpm))
     sleeper.breathing.volume = lambda at_s: np.interp(at_s, t_s, volume)
@@ -40,14 +40,14 @@ def heartbeat(volume, bpm=62):
     return sensor.sample(t_s, np.random.default_rng(0))[0]
 
 
-def breathe(*spells):
+def breathe(*segments):
     """The lungs' volume and each breath's times, from (seconds, breaths a minute, depth)."""
     rng, rows, depths, t_s, until_s = np.random.default_rng(1), [], [], 0.5, 0
-    for seconds, rate, depth in spells:
+    for seconds, rate, depth in segments:
         until_s += seconds
         while depth and t_s < until_s:
             period_s = 60 / rate * rng.uniform(0.95, 1.05)
-            rows.append(t_s + period_s * MARKS)
+            rows.append(t_s + period_s * EDGES)
             depths.append(depth)
             t_s += period_s
         t_s = max(t_s, until_s)
@@ -112,11 +112,11 @@ def test_the_direction_holds_through_turns_pauses_and_sleep_stages():
 
 
 @pytest.mark.parametrize(
-    ("inhale", "way_up", "mark"), [("up", 1, 0), ("down", 1, 2), ("up", -1, 2)]
+    ("inhale", "way_up", "edge"), [("up", 1, 0), ("down", 1, 2), ("up", -1, 2)]
 )
-def test_the_configured_direction_overrules_the_signal(inhale, way_up, mark):
+def test_the_configured_direction_overrules_the_signal(inhale, way_up, edge):
     volume, true = breathe((200, 14, 1))
-    assert_found(analyse(way_up * in_bed(volume), inhale=inhale), true[:, mark:])
+    assert_found(analyse(way_up * in_bed(volume), inhale=inhale), true[:, edge:])
 
 
 def test_an_unknown_direction_is_refused():
@@ -137,12 +137,12 @@ def test_a_pause_is_not_filled_and_shallow_breaths_after_it_stay_shallow(pause_s
 
 
 @pytest.mark.parametrize("depth", [0.3, 0.6, 1.8])
-def test_depth_is_relative_to_the_usual_breath_through_a_long_spell(depth):
+def test_depth_is_relative_to_the_usual_breath_through_a_long_run_of_others(depth):
     volume, true = breathe((240, 15, 1), (90, 15, depth), (60, 15, 1))
     breaths = analyse(in_bed(volume))
     assert_found(breaths, true)
-    spell = [b.depth for b in breaths if 241 < b.t_s < 326]
-    assert spell == pytest.approx([depth] * len(spell), rel=0.15)
+    depths = [b.depth for b in breaths if 241 < b.t_s < 326]
+    assert depths == pytest.approx([depth] * len(depths), rel=0.15)
 
 
 @pytest.mark.parametrize("bpm", [40, 50, 60, 80, 100])

@@ -30,7 +30,7 @@ def test_four_channels_find_beats_that_each_misses_alone():
     assert 1 - together < 0.5 * (1 - alone)
 
 
-HARMS = {
+FAULTS = {
     "absent": lambda x: x * np.nan,
     "flat": lambda x: x * 0,
     "faint noise": lambda x: noise(9, 1e-4),
@@ -46,21 +46,21 @@ HARMS = {
 
 
 @pytest.mark.parametrize("bad", [0, 3])
-@pytest.mark.parametrize("harm", HARMS)
-def test_one_bad_channel_does_no_harm(harm, bad):
+@pytest.mark.parametrize("fault", FAULTS)
+def test_one_bad_channel_changes_little(fault, bad):
     channels, truth = cells()
-    channels[bad] = HARMS[harm](channels[bad])
+    channels[bad] = FAULTS[fault](channels[bad])
     seen = watch(*channels)
     assert seen.spans.tolist() == [[0, 400]]
     assert seen.found_share(truth.beats_s, 5, 395) > 0.95
     assert len(seen.breaths) == pytest.approx(len(truth.breaths), rel=0.1)
-    assert seen.estimator._history.best_channel() != bad or harm in ("late", "crackles")
+    assert seen.estimator._history.best_channel() != bad or fault in ("late", "crackles")
 
 
-@pytest.mark.parametrize("harm", HARMS)
-def test_one_bad_channel_of_two_hides_neither_entry_nor_exit(harm):
+@pytest.mark.parametrize("fault", FAULTS)
+def test_one_bad_channel_of_two_hides_neither_entry_nor_exit(fault):
     channels, truth = cells(0.05, duration_s=400, bed_exit=True, empty_edges=True)
-    seen = watch(HARMS[harm](channels[0]), channels[1])
+    seen = watch(FAULTS[fault](channels[0]), channels[1])
     assert seen.spans.ravel().tolist() == pytest.approx(truth.in_bed.ravel().tolist(), abs=5)
 
 

@@ -164,9 +164,9 @@ def test_a_body_that_becomes_unreadable_stays_in_bed(sensor, seed):
 
 
 @seeds
-def test_a_load_that_is_never_readable_is_in_bed_for_as_long_as_it_stirs(seed):
-    stirring = 400 + shaking(seed, 0, 2000, size=0.5, duration_s=2000)
-    force = stirring * ease(80, duration_s=2000) + noise(seed, duration_s=2000)
+def test_a_load_that_is_never_readable_is_in_bed_for_as_long_as_it_vibrates(seed):
+    vibrating = 400 + shaking(seed, 0, 2000, size=0.5, duration_s=2000)
+    force = vibrating * ease(80, duration_s=2000) + noise(seed, duration_s=2000)
     assert watch(force).spans.ravel().tolist() == pytest.approx([80, 2000], abs=4)
 
 
