@@ -7,22 +7,25 @@ from estimators.events import Breath, Event
 from estimators.sensor import Findings
 
 LAG_S = 34  # behind the settled second; a wrist's breaths have all come by then
-_BED_TRUSTED_S = 90  # a bed that showed breathing this lately shows a pause, not a fault
-_OTHER_WRIST_S = 12
+# How long after the last breath a wrist may take over. A working bed sensor that has just
+# shown breathing is more likely showing a pause than missing breaths, so it is waited for longer.
+_SWITCH_AFTER_S, _SWITCH_FROM_BED_AFTER_S = 12, 90
 
 
 class BreathJoiner:
+    """Takes breaths out of each source's findings, and passes on those of one source at a time."""
+
     def __init__(self, findings: Mapping[str, Findings]) -> None:
         self._waiting = [found.breaths for found in findings.values()]
         self._last: Breath | None = None
-        self._bed_blind_s = -math.inf
-        self._split_s = -math.inf
+        self._bed_unavailable_s = -math.inf
+        self._disagreement_s = -math.inf
 
-    def note(self, second: int, bed_is_blind: bool, is_split: bool) -> None:
-        if bed_is_blind:
-            self._bed_blind_s = second
-        if is_split:
-            self._split_s = second
+    def note(self, second: int, bed_unavailable: bool, in_disagreement: bool) -> None:
+        if bed_unavailable:
+            self._bed_unavailable_s = second
+        if in_disagreement:
+            self._disagreement_s = second
 
     def take(self, until_s: float, events: list[Event]) -> None:
         while due := [queue for queue in self._waiting if queue and queue[0].t_s < until_s]:
@@ -33,7 +36,7 @@ class BreathJoiner:
 
     def _is_wanted(self, breath: Breath) -> bool:
         last = self._last
-        if breath.source == "bed" and self._split_s > breath.t_s:
+        if breath.source == "bed" and self._disagreement_s > breath.t_s:
             return False
         if last is None or last.source == breath.source:
             return last is None or breath.t_s > last.t_s
@@ -41,5 +44,6 @@ class BreathJoiner:
             return False
         if breath.source == "bed":
             return True
-        watching = last.source == "bed" and max(self._bed_blind_s, self._split_s) < last.t_s
-        return breath.t_s - last.t_s > (_BED_TRUSTED_S if watching else _OTHER_WRIST_S)
+        bed_works = max(self._bed_unavailable_s, self._disagreement_s) < last.t_s
+        wait_s = _SWITCH_FROM_BED_AFTER_S if last.source == "bed" and bed_works else _SWITCH_AFTER_S
+        return breath.t_s - last.t_s > wait_s

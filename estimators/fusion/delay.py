@@ -4,16 +4,18 @@ import math
 from bisect import bisect_left, bisect_right
 
 _WINDOW_S = 20
-_FEWEST_BEATS = 8
-_REACH_S = 0.6  # from the usual delay; a strap's own latency can be this large
-_SPREAD_S = 0.035  # of the pulse's travel time from beat to beat
-_DOUBT_S = 0.5  # a steady rhythm fits a whole beat later too, so the nearer fit is preferred
-AGREED = 0.6  # two hearts line up for a third of their beats by chance
+_MIN_BEATS = 8
+_MAX_OFFSET_S = 0.6  # from the usual delay; a strap's own latency can be this large
+_JITTER_S = 0.035  # of the pulse's travel time from beat to beat, to each side
+# A steady rhythm also lines up one whole beat later, so a Gaussian prior favours the usual delay.
+_PRIOR_SIGMA_S = 0.5
+MIN_AGREEMENT = 0.6  # two hearts line up for a third of their beats by chance
 
 
-class Delay:
-    """`delay_s` is the second source's time less the first's.
+class DelayEstimator:
+    """Finds the densest cluster of differences between two sources' beat times in the last 20 s.
 
+    The caller appends to `times_s`. `delay_s` is the second source's time less the first's.
     `agreement` is the share of recent beats that line up, or None while there are too few.
     """
 
@@ -27,28 +29,26 @@ class Delay:
         for times_s in self.times_s:
             del times_s[: bisect_left(times_s, now_s - _WINDOW_S)]
         self.agreement = None
-        if min(len(first), len(second)) < _FEWEST_BEATS:
+        if min(len(first), len(second)) < _MIN_BEATS:
             return
         # Only the span that both have seen can show disagreement.
         from_s, to_s = max(first[0], second[0]), min(first[-1], second[-1])
         count = min(bisect_right(t, to_s) - bisect_left(t, from_s) for t in self.times_s)
-        if count < _FEWEST_BEATS:
+        if count < _MIN_BEATS:
             return
-        gaps_s = sorted(
-            later_s - t_s
-            for t_s in first
-            for later_s in second[
-                bisect_left(second, t_s + self._usual_s - _REACH_S) : bisect_left(
-                    second, t_s + self._usual_s + _REACH_S
-                )
-            ]
-        )
+        gaps_s = []
+        for t_s in first:
+            start = bisect_left(second, t_s + self._usual_s - _MAX_OFFSET_S)
+            end = bisect_left(second, t_s + self._usual_s + _MAX_OFFSET_S)
+            gaps_s += [other_s - t_s for other_s in second[start:end]]
+        gaps_s.sort()
         best, cluster = 0.0, gaps_s[:0]
         for start, gap_s in enumerate(gaps_s):
-            end = bisect_right(gaps_s, gap_s + 2 * _SPREAD_S)
-            merit = (end - start) * math.exp(-0.5 * ((gap_s - self._usual_s) / _DOUBT_S) ** 2)
-            if merit > best:
-                best, cluster = merit, gaps_s[start:end]
+            end = bisect_right(gaps_s, gap_s + 2 * _JITTER_S)
+            prior = math.exp(-0.5 * ((gap_s - self._usual_s) / _PRIOR_SIGMA_S) ** 2)
+            score = (end - start) * prior
+            if score > best:
+                best, cluster = score, gaps_s[start:end]
         self.agreement = min(len(cluster) / count, 1.0)
-        if self.agreement >= AGREED:
+        if self.agreement >= MIN_AGREEMENT:
             self.delay_s = cluster[len(cluster) // 2]

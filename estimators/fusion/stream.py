@@ -18,12 +18,28 @@ from estimators.events import (
 from estimators.fusion import breaths, pairing
 from estimators.sensor import BEAT_DELAYS_S, LIVE_LAG_S, RATE_SPAN_S, Findings, rate_from_beats
 
-_FEW_BEATS = 6  # with more than these in the span, no single sensor knows the rate better
-_BLIND = (State.EMPTY, State.FLAT, State.NO_SIGNAL, State.UNDECIDED)
+_FEW_BEATS = 6  # a single sensor's rate is used only where there are fewer joined beats than this
+_BED_UNAVAILABLE = (State.EMPTY, State.FLAT, State.NO_SIGNAL, State.UNDECIDED)
 
 
 class Fusion:
-    """The worn sensors are joined first and the bed last, since it may hold somebody else."""
+    """Joins the findings of the bed, up to two wrists and ready-made intervals.
+
+    In: each source's `Findings`, from whose lists it takes away what it has used.
+
+    Out: every beat and breath once, each source's `SensorSecond`s, a `HeartRate` for each second,
+    and the spans in bed and in disagreement.
+
+    Latency: a single source is passed on without delay. Several wait for the one that settles a
+    second last. Beats then take 2 s more for each source after the first, and the rates and
+    `SensorSecond`s 4 s more than the beats. Breaths are 34 s behind the settled second.
+
+    After WO 2017/178592, claims 10 to 12, which choose the more reliable of two PPG sensors.
+    Departures: the sensors need not be alike, so the delay between them is learned; the choice is
+    made beat by beat; agreement raises the reliability; and two different hearts are told apart.
+    An interval is always measured within one source. The worn sensors are joined first and the
+    bed last, since it may hold somebody else.
+    """
 
     def __init__(self, findings: Mapping[str, Findings]) -> None:
         self._sources = [source for source in BEAT_DELAYS_S if source in findings]
@@ -34,7 +50,7 @@ class Fusion:
         ]
         self._breaths = breaths.BreathJoiner(findings)
         self._live_bpm: deque[float | None] = deque()
-        self._unrated: deque[list[SensorSecond]] = deque()
+        self._awaiting_rate: deque[list[SensorSecond]] = deque()
         self._rate_lag_s = pairing.LAG_S * len(self._pairings) + math.ceil(RATE_SPAN_S / 2)
         self._recent: deque[Beat] = deque()
         self._in_bed_since_s: int | None = None
@@ -47,7 +63,7 @@ class Fusion:
 
     def live_bpm(self) -> float | None:
         best_bpm, best = None, -1.0
-        for found in self._findings[: self._believed()]:
+        for found in self._findings[: self._sources_in_use()]:
             if found.live_bpm is not None and found.live_confidence > best:
                 best_bpm, best = found.live_bpm, found.live_confidence
         return best_bpm
@@ -55,18 +71,18 @@ class Fusion:
     def settle(self, events: list[Event], until_s: float = math.inf) -> None:
         """Append the events of every second before `until_s` that all sensors have settled."""
         if not self._pairings:
-            self._pass_on(self._findings[0], events, until_s)
+            self._pass_through(self._findings[0], events, until_s)
             return
         while self._taken_s < until_s and all(found.seconds for found in self._findings):
             self._taken_s += 1
             seconds = [found.seconds.pop(0) for found in self._findings]
-            self._unrated.append(seconds)
+            self._awaiting_rate.append(seconds)
             self._join_beats(events, self._taken_s)
-            blind = seconds[-1].source == "bed" and seconds[-1].state in _BLIND
-            self._breaths.note(self._taken_s, blind, self._pairings[-1].is_split)
+            unavailable = seconds[-1].source == "bed" and seconds[-1].state in _BED_UNAVAILABLE
+            self._breaths.note(self._taken_s, unavailable, self._pairings[-1].in_disagreement)
             self._breaths.take(self._taken_s - breaths.LAG_S, events)
-            if len(self._unrated) > self._rate_lag_s:
-                self._rate(self._unrated.popleft(), events)
+            if len(self._awaiting_rate) > self._rate_lag_s:
+                self._settle_rate(self._awaiting_rate.popleft(), events)
 
     def finish(self, events: list[Event], end_s: float) -> None:
         self.settle(events, end_s)
@@ -75,22 +91,22 @@ class Fusion:
                 pair.finish()
             self._join_beats(events, math.inf)
             self._breaths.take(self._taken_s, events)
-            while self._unrated:
-                self._rate(self._unrated.popleft(), events)
+            while self._awaiting_rate:
+                self._settle_rate(self._awaiting_rate.popleft(), events)
         self._follow_presence(self._settled_s, False, events)
 
-    def _believed(self) -> int:
-        """How many of the sources show the wearer's heart."""
-        return len(self._sources) - (bool(self._pairings) and self._pairings[-1].is_split)
+    def _sources_in_use(self) -> int:
+        """How many sources show the wearer's heart: all, or all but the last."""
+        return len(self._sources) - (bool(self._pairings) and self._pairings[-1].in_disagreement)
 
-    def _pass_on(self, found: Findings, events: list[Event], until_s: float) -> None:
+    def _pass_through(self, found: Findings, events: list[Event], until_s: float) -> None:
         while found.seconds and self._settled_s < until_s:
             second = found.seconds.pop(0)
             while found.beats and found.beats[0].t_s < second.t_s + 1:
                 events.append(found.beats.pop(0))
             while found.breaths and found.breaths[0].t_s < second.t_s + 1:
                 events.append(found.breaths.pop(0))
-            self._close([second], second.bpm, events)
+            self._emit_second([second], second.bpm, events)
 
     def _join_beats(self, events: list[Event], until_s: float) -> None:
         joined = _take_before(self._findings[0].beats, self._taken_s)
@@ -101,22 +117,25 @@ class Fusion:
             joined = pair.take(self._taken_s, until_s)
             events += pair.disagreements
             pair.disagreements.clear()
-            if self._taken_s % ONGOING_EVERY_S == 0 and (split := pair.split_span):
-                events.append(OngoingDisagreement(*split))
+            if self._taken_s % ONGOING_EVERY_S == 0 and (span := pair.disagreement_span):
+                events.append(OngoingDisagreement(*span))
         self._recent += joined
         events += joined
 
-    def _rate(self, seconds: list[SensorSecond], events: list[Event]) -> None:
+    def _settle_rate(self, seconds: list[SensorSecond], events: list[Event]) -> None:
         centre_s = seconds[0].t_s + self._delay_s
         while self._recent and self._recent[0].t_s < centre_s - RATE_SPAN_S / 2:
             self._recent.popleft()
         bpm = rate_from_beats(self._recent, centre_s)[0]
         if bpm is None and len(self._recent) < _FEW_BEATS:
-            rated = [second for second in seconds[: self._believed()] if second.bpm is not None]
+            used = seconds[: self._sources_in_use()]
+            rated = [second for second in used if second.bpm is not None]
             bpm = max(rated, key=lambda second: second.confidence).bpm if rated else None
-        self._close(seconds, bpm, events)
+        self._emit_second(seconds, bpm, events)
 
-    def _close(self, seconds: list[SensorSecond], bpm: float | None, events: list[Event]) -> None:
+    def _emit_second(
+        self, seconds: list[SensorSecond], bpm: float | None, events: list[Event]
+    ) -> None:
         last = seconds[-1]
         self._settled_s += 1
         if last.source == "bed":

@@ -66,15 +66,15 @@ def test_the_wrist_s_breaths_fill_in_for_the_bed_and_none_counts_twice():
     assert len(set(nearest.argmin(axis=1))) == len(breaths) > 0.85 * len(sleeper.truth.breaths)
 
 
-@pytest.mark.parametrize(("seed", "spared"), [(0, True), (1, False), (2, False)])
-def test_the_wrist_s_breaths_are_spared_only_for_the_person_in_the_bed(monkeypatch, seed, spared):
+@pytest.mark.parametrize(("seed", "skipped"), [(0, True), (1, False), (2, False)])
+def test_the_wrist_s_breaths_are_skipped_only_for_the_person_in_the_bed(monkeypatch, seed, skipped):
     votes, vote = [], RateVote.vote
     monkeypatch.setattr(RateVote, "vote", lambda *given: votes.append(1) or vote(*given))
     ppg = night(seed=0, resting_bpm=60).signals()["ppg"]
     analyse(ppg=ppg)
     alone = len(votes)
     analyse(bcg=night(seed=seed, resting_bpm=60).signals()["bcg"], ppg=ppg)
-    assert (len(votes) - alone < alone) == spared
+    assert (len(votes) - alone < alone) == skipped
 
 
 def test_the_bed_s_movement_reaches_a_wrist_with_no_accelerometer(monkeypatch):
