@@ -195,12 +195,16 @@ Event = (
     | OngoingDisagreement
 )
 ONGOING_EVERY_S = 30
-_SEEN_TO_END_S = 45  # an end this near to that of the data may be no more than a poor reading
+# A span that ends this near to the end of the data may only have been read poorly, and go on.
+_END_MARGIN_S = 45
 
 
 def left_open(events: list[Event], end_s: float) -> list[Event]:
-    """The last events of a stream that stops at `end_s`, although what it showed may go on."""
-    return [_as_ongoing(event, end_s - _SEEN_TO_END_S) for event in events]
+    """The last events of a stream that was cut off at `end_s`, with its late spans left ongoing.
+
+    That applies to AF episodes and disagreements, which may well have outlasted the data.
+    """
+    return [_as_ongoing(event, end_s - _END_MARGIN_S) for event in events]
 
 
 def _as_ongoing(event: Event, from_s: float) -> Event:

@@ -9,20 +9,24 @@ from estimators.kernel import Floats
 from estimators.sensor import LIVE_LAG_S, RATE_SPAN_S, Findings, rate_from_beats
 
 SHORTEST_MS = 250.0  # 240 bpm; anything shorter is a double detection
-LONGEST_MS = 3000.0  # longer ones are holes in the recording far more often than pauses
-_LONGEST_HOLE_MS = 86_400_000.0  # a longer one is a code for "unknown", such as 2³² − 1
+LONGEST_MS = 3000.0  # longer ones are gaps in the recording far more often than pauses
+_LONGEST_GAP_MS = 86_400_000.0  # a longer one is a code for "unknown", such as 2³² − 1
 _MAX_BPM = 230.0
 
 
 class IntervalFeed:
-    """Turns intervals in ms into beats and a rate. NaN marks lost beats."""
+    """Turns intervals in ms into beats and a rate for each second. NaN marks lost beats.
+
+    A beat is given at the next whole second. A second is settled 4 s after its start, when the
+    8 s around it have passed.
+    """
 
     def __init__(self) -> None:
         self.findings = Findings()
         self._waiting: deque[Beat] = deque()
         self._recent: deque[Beat] = deque()
         self._last_s: float | None = None
-        self._broken = False
+        self._lost_beats = False
         self._second = 0
 
     def push(self, role: str, samples: Floats, t_s: float | None, rate_hz: float | None) -> None:
@@ -30,16 +34,16 @@ class IntervalFeed:
         if not len(samples):
             return
         if self._last_s is None or (t_s is not None and t_s > self._last_s + SHORTEST_MS / 1000):
-            self._last_s, self._broken = t_s or 0.0, False
+            self._last_s, self._lost_beats = t_s or 0.0, False
             self._waiting.append(Beat(self._last_s, None, "rr", 1.0))
         for interval_ms in samples.tolist():
-            if not 0 < interval_ms <= _LONGEST_HOLE_MS:
-                self._broken = True
+            if not 0 < interval_ms <= _LONGEST_GAP_MS:
+                self._lost_beats = True
                 continue
             self._last_s += interval_ms / 1000
-            trusted = SHORTEST_MS <= interval_ms <= LONGEST_MS and not self._broken
+            trusted = SHORTEST_MS <= interval_ms <= LONGEST_MS and not self._lost_beats
             self._waiting.append(Beat(self._last_s, interval_ms if trusted else None, "rr", 1.0))
-            self._broken = False
+            self._lost_beats = False
 
     def known_until_s(self) -> list[float]:
         # Just past the last beat, or one that falls on a whole second would be cut off.
@@ -64,9 +68,9 @@ class IntervalFeed:
     def _settle(self, t_s: int) -> SensorSecond:
         while self._recent and self._recent[0].t_s < t_s - RATE_SPAN_S / 2:
             self._recent.popleft()
-        bpm, share = rate_from_beats(self._recent, t_s)
+        bpm, coverage = rate_from_beats(self._recent, t_s)
         if bpm is not None and bpm <= _MAX_BPM:
-            second = SensorSecond(t_s, "rr", State.READING, bpm, share, True)
+            second = SensorSecond(t_s, "rr", State.READING, bpm, coverage, True)
         elif self._recent:
             second = SensorSecond(t_s, "rr", State.UNREADABLE, present=True)
         else:

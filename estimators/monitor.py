@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,21 +11,24 @@ from numpy.typing import ArrayLike
 from estimators.bed_hints import BedHints
 from estimators.events import Event, SensorSecond, State
 from estimators.feeds import Feed, SampleFeed
+from estimators.findings_buffer import FindingsBuffer
 from estimators.fusion import Fusion
 from estimators.intervals import IntervalFeed
 from estimators.night.epochs import EpochBuilder
 from estimators.options import INHALE_SIGNS, Options
-from estimators.relay import Relay
 from estimators.rhythm.detector import AfDetector
 from estimators.roles import ACC_ROLES, MAX_RATE_HZ, MIN_RATE_HZ, kind_of, source_of
 from estimators.sensor import LOOKAHEAD_S
 from estimators.sleep.disturbed import DisturbedBreathing
 from estimators.sleep.stager import SleepStager
 
+if TYPE_CHECKING:
+    from estimators.wrist.estimator import WristEstimator
+
 _BATCH_S = 120  # seconds resampled at once: few calls, yet little memory
 _RATE_TOLERANCE = 0.05  # a sensor sold at a limit may run a little past it
 _OLDEST_BREATH_S = 75  # with two sensors, a breath is settled about 50 s after it began
-_BLIND = (State.NO_SIGNAL, State.FLAT, State.UNDECIDED)
+_PRESENCE_UNKNOWN = (State.NO_SIGNAL, State.FLAT, State.UNDECIDED)
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,7 +44,7 @@ class Live:
     states: Mapping[str, State] = field(default_factory=dict)
 
 
-class Follower(Protocol):
+class PostProcessor(Protocol):
     """A stage that reads settled events and adds its own, whatever batches they come in."""
 
     def add(self, events: list[Event]) -> list[Event]: ...
@@ -52,8 +55,17 @@ class Follower(Protocol):
 class Monitor:
     """Takes blocks of samples and gives events. How the samples are cut up changes nothing.
 
-    `rates_hz` maps each channel's role to its sampling rate; "rr" (intervals in ms) has None.
+    In: `rates_hz` maps each channel's role to its sampling rate; "rr" (intervals in ms) has None.
     Accelerometers are in g; other channels may have any unit, offset and direction.
+
+    Out: `push`, `advance` and `finish` return the events of `estimators.events`, and `live` gives
+    the values of the last whole second.
+
+    Latency: the live heart rate covers the last 8 s. With a bed or a wrist, beats and settled
+    rates usually come about 15 s late, and a wrist's breaths 30 s. With both, rates take about
+    20 s and breaths 50 s. Around an entry, a turn or a fault, the bed can add up to 42 s to these.
+    AF, disturbed breathing and sleep stages come minutes late; their classes say how many.
+
     `on_lap` lets the caller time the stages: it gets None as work begins, and then the name of
     each stage as it ends: a source or "fusion" for each second, and "night" for each batch.
     """
@@ -71,22 +83,25 @@ class Monitor:
             by_source.setdefault(source_of(role), {})[role] = _checked_rate(role, rate_hz)
         if not by_source:
             raise ValueError("There is no channel. Name at least one, such as {'bcg': 200}.")
-        # The bed comes first, so that its movement is known when a wrist takes the same second.
-        feeds = {name: _make_feed(name, by_source[name], options) for name in sorted(by_source)}
+        feeds, wrists = _make_feeds(by_source, options)
         self._feeds = list(feeds.values())
         self._sources = list(feeds)
         self._on_lap = on_lap
         self._epochs = EpochBuilder()
         self._bed_present = False
         self._feed_of = {role: feeds[source_of(role)] for role in rates_hz}
-        self._relays = [Relay(feed.findings) for feed in self._feeds] if len(feeds) > 1 else []
-        for source, relay in zip(feeds, self._relays, strict=False):
-            if "bed" in feeds and source.startswith("wrist"):
-                relay.after_step = BedHints(self._relays[0], feeds[source]).after_step
-        views = [relay.seen for relay in self._relays] or [self._feeds[0].findings]
-        self._fusion = Fusion(dict(zip(feeds, views, strict=True)))
+        findings = {source: feed.findings for source, feed in feeds.items()}
+        self._buffers: list[FindingsBuffer] = []
+        if len(feeds) > 1:
+            buffers = {source: FindingsBuffer(found) for source, found in findings.items()}
+            if "bed" in buffers:
+                for source, wrist in wrists.items():
+                    buffers[source].after_step = BedHints(buffers["bed"], wrist).after_step
+            self._buffers = list(buffers.values())
+            findings = {source: buffer.replayed for source, buffer in buffers.items()}
+        self._fusion = Fusion(findings)
         self._bed = feeds["bed"].findings if "bed" in feeds else None
-        self._followers: list[Follower] = [
+        self._processors: list[PostProcessor] = [
             AfDetector(),
             DisturbedBreathing(),
             SleepStager(),
@@ -106,7 +121,7 @@ class Monitor:
             for source, feed in zip(self._sources, self._feeds, strict=True)
         }
         bed, in_bed = states.get("bed", State.NO_SIGNAL), None
-        if bed not in _BLIND:
+        if bed not in _PRESENCE_UNKNOWN:
             in_bed = self._bed_present if bed is State.CLIPPED else bed is not State.EMPTY
         per_min = None
         if in_bed or State.READING in states.values():
@@ -144,8 +159,8 @@ class Monitor:
         self._run(math.floor(t_s), events)
         if not events:
             return events
-        for follower in self._followers:
-            events += follower.add(events)
+        for processor in self._processors:
+            events += processor.add(events)
         for event in reversed(events) if self._bed else ():
             if type(event) is SensorSecond and event.source == "bed":
                 self._bed_present = event.present
@@ -164,12 +179,12 @@ class Monitor:
         self._run(math.floor(end_s + LOOKAHEAD_S) + 1, events)
         for feed in self._feeds:
             feed.finish()
-        for relay in self._relays:
-            relay.hand_over_the_rest()
+        for buffer in self._buffers:
+            buffer.flush()
         self._fusion.finish(events, end_s)
-        for follower in self._followers:
-            events += follower.add(events)
-            events += follower.finish()
+        for processor in self._processors:
+            events += processor.add(events)
+            events += processor.finish()
         return events
 
     def _run(self, last_second: int, events: list[Event]) -> None:
@@ -177,12 +192,12 @@ class Monitor:
             count = min(last_second - self._second, _BATCH_S)
             steps = [feed.run(self._second + 1, count) for feed in self._feeds]
             if on_lap := self._on_lap:
-                steps = [_lapped(*pair, on_lap) for pair in zip(steps, self._sources, strict=True)]
+                steps = [_timed(*pair, on_lap) for pair in zip(steps, self._sources, strict=True)]
                 on_lap(None)
-            if self._relays:
-                for relay, own_steps in zip(self._relays, steps, strict=True):
-                    relay.record(own_steps)
-                steps = [relay.replay() for relay in self._relays]
+            if self._buffers:
+                for buffer, own_steps in zip(self._buffers, steps, strict=True):
+                    buffer.record(own_steps)
+                steps = [buffer.replay() for buffer in self._buffers]
             for _ in zip(*steps, strict=True):
                 self._second += 1
                 self._fusion.note_live(self._second)
@@ -191,7 +206,7 @@ class Monitor:
                     on_lap("fusion")
 
 
-def _lapped(steps: Iterator[None], stage: str, on_lap: Callable[[str], None]) -> Iterator[None]:
+def _timed(steps: Iterator[None], stage: str, on_lap: Callable[[str], None]) -> Iterator[None]:
     for _ in steps:
         on_lap(stage)
         yield
@@ -209,17 +224,28 @@ def _checked_rate(role: str, rate_hz: float | None) -> float:
     return float(rate_hz)
 
 
-def _make_feed(source: str, rates_hz: dict[str, float], options: Options) -> Feed:
-    # Imported here so that a recording without this sensor does not pay for loading it.
-    if source == "rr":
-        return IntervalFeed()
-    signals = {kind_of(role): hz for role, hz in rates_hz.items() if kind_of(role) not in ACC_ROLES}
-    if source == "bed":
-        from estimators.bed.estimator import BedEstimator
+def _make_feeds(
+    by_source: dict[str, dict[str, float]], options: Options
+) -> tuple[dict[str, Feed], dict[str, "WristEstimator"]]:
+    """Each source's feed, and the estimators behind those of the wrists."""
+    feeds: dict[str, Feed] = {}
+    wrists: dict[str, WristEstimator] = {}
+    # The bed comes first, so that its movement is known when a wrist takes the same second.
+    for source, rates_hz in sorted(by_source.items()):
+        signals = {kind_of(r): hz for r, hz in rates_hz.items() if kind_of(r) not in ACC_ROLES}
+        # The imports are here so that a recording without a sensor does not pay for loading it.
+        if source == "rr":
+            feeds[source] = IntervalFeed()
+        elif source == "bed":
+            from estimators.bed.estimator import BedEstimator
 
-        return SampleFeed(rates_hz, BedEstimator(signals, INHALE_SIGNS[options.inhale]))
-    if not signals.keys() - {"ambient"}:
-        raise ValueError(f"The {source} has no optical channel. Add ppg, red or ir.")
-    from estimators.wrist.estimator import WristEstimator
+            bed = BedEstimator(signals, INHALE_SIGNS[options.inhale])
+            feeds[source] = SampleFeed(rates_hz, bed)
+        else:
+            if not signals.keys() - {"ambient"}:
+                raise ValueError(f"The {source} has no optical channel. Add ppg, red or ir.")
+            from estimators.wrist import estimator
 
-    return SampleFeed(rates_hz, WristEstimator(source, signals, options.wrist_stages))
+            wrists[source] = estimator.WristEstimator(source, signals, options.wrist_stages)
+            feeds[source] = SampleFeed(rates_hz, wrists[source])
+    return feeds, wrists

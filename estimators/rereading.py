@@ -1,7 +1,7 @@
 """Runs the stages that follow fusion over stored beats, breaths and epochs.
 
-Those stages look back for hours, and give their verdicts minutes late. A process that dies takes
-both with it, but what they had read is stored, so a new process can bring them to where they were.
+Those stages look back for hours, and give their verdicts minutes late. A process that dies loses
+that state and the verdicts not yet given. Their input is stored, so a new process can restore both.
 """
 
 import math
@@ -25,14 +25,14 @@ from estimators.events import (
     SleepStage,
     State,
 )
-from estimators.monitor import Follower
+from estimators.monitor import PostProcessor
 from estimators.night.epochs import EPOCH_S
 from estimators.night.spans import LONGEST_RESTART_S
 
 
 @dataclass(slots=True)
 class _Run:
-    """Epochs that follow one another. The followers see them `shift_s` later."""
+    """Epochs without a gap between them. The processors see them `shift_s` later."""
 
     start_s: int
     end_s: int
@@ -40,15 +40,17 @@ class _Run:
 
 
 class Rereader:
-    """Takes and gives events on one clock, whose epochs may have gaps and need not share a grid.
+    """Takes stored beats, breaths and epochs, and gives the events that the processors add.
 
-    The followers get a clock of their own, on which the epochs are 30 s apart and a restart takes
-    no time. An episode may therefore span one, but judged time never does.
+    Both are on the caller's clock, on which the epochs may have gaps and need not share a grid.
+    The processors get a clock of their own, on which the epochs are 30 s apart and a restart takes
+    no time. An episode may therefore span a restart, but judged time never does. Each processor
+    keeps its own latency, in steps of an epoch.
     """
 
-    def __init__(self, followers: Sequence[Follower]) -> None:
+    def __init__(self, processors: Sequence[PostProcessor]) -> None:
         self.end_s = -math.inf  # of the last epoch
-        self._followers = followers
+        self._processors = processors
         self._runs: list[_Run] = []
         self._beats: deque[Beat] = deque()
         self._breaths: deque[Breath] = deque()
@@ -62,21 +64,21 @@ class Rereader:
             elif type(event) is Breath:
                 self._breaths.append(event)
             elif type(event) is Epoch and event.t_s + event.duration_s > self.end_s:
-                found += self._follow(self._unfold(event))
+                found += self._process(self._reconstruct(event))
         return found
 
     def finish(self) -> list[Event]:
-        return self._follow([], finishing=True)
+        return self._process([], finishing=True)
 
-    def _follow(self, events: list[Event], *, finishing: bool = False) -> list[Event]:
+    def _process(self, events: list[Event], *, finishing: bool = False) -> list[Event]:
         given = len(events)
-        for follower in self._followers:
-            events += follower.add(events)
+        for processor in self._processors:
+            events += processor.add(events)
             if finishing:
-                events += follower.finish()
-        return [placed for event in events[given:] if (placed := self._place(event))]
+                events += processor.finish()
+        return [moved for event in events[given:] if (moved := self._to_caller_clock(event))]
 
-    def _unfold(self, epoch: Epoch) -> list[Event]:
+    def _reconstruct(self, epoch: Epoch) -> list[Event]:
         """The events that the epoch was totalled from, as far as they can be told."""
         run = self._run_of(epoch)
         self.end_s = run.end_s = epoch.t_s + epoch.duration_s
@@ -88,6 +90,7 @@ class Rereader:
             if (breath := self._breaths.popleft()).t_s >= run.start_s:
                 events.append(shifted(breath, shift_s))
         first_s, last_s = epoch.t_s + shift_s, run.end_s - 1 + shift_s
+        # The processors tell the time by the heart rates.
         clock = (HeartRate(t_s, None, None) for t_s in (first_s, last_s))
         return [*events, *beats, *_seconds(epoch, first_s, beats), *clock]
 
@@ -102,8 +105,8 @@ class Rereader:
             self._runs.append(_Run(epoch.t_s, epoch.t_s, shift_s))
         return self._runs[-1]
 
-    def _place(self, event: Event) -> Event | None:
-        """A follower's event on the caller's clock; None if it lies between two runs."""
+    def _to_caller_clock(self, event: Event) -> Event | None:
+        """A processor's event on the caller's clock; None if it lies between two runs."""
         starts_s = [run.start_s + run.shift_s for run in self._runs]
         if type(event) is SleepStage:
             run = self._runs[bisect_right(starts_s, event.t_s) - 1]
@@ -131,7 +134,10 @@ def shifted(breath: Breath, by_s: float) -> Breath:
 
 
 def _seconds(epoch: Epoch, first_s: int, beats: list[Beat]) -> Iterator[SensorSecond]:
-    """An epoch says how long each state lasted, but not when. Readings go where the beats are."""
+    """An epoch says how long each state lasted, but not when, so the seconds are made up.
+
+    `State.READING` goes first to the seconds that have a trusted beat.
+    """
     read = {math.floor(beat.t_s) for beat in beats if beat.interval_ms}
     seconds = sorted(range(first_s, first_s + epoch.duration_s), key=read.__contains__)
     by_source: dict[str, list[State]] = {}

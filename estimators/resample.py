@@ -5,22 +5,26 @@ import numpy as np
 from estimators.kernel import Floats, kernel
 from estimators.sensor import LOOKAHEAD_S
 
-_PASSBAND = 0.38  # of the grid's rate: keeps 35 Hz and stops mains hum on the 100 Hz grid
+_CUTOFF = 0.38  # of the grid's rate: keeps 35 Hz and stops mains hum on the 100 Hz grid
 _REACH_SAMPLES = 7  # of the slower of the two rates, to each side
-_TABLE_STEPS = 1024
-_TICKS_PER_S = 10_000_000
+_TABLE_STEPS = 1024  # in the table of one half of the impulse response
+_TICKS_PER_S = 10_000_000  # offsets are rounded to ticks, so that equal ones can share their taps
+_GAP_PERIODS = 1.25  # a grid point with no sample this near lies in a gap
+_MIN_TAP_SUM = 0.25  # with less, beside a gap, the nearest sample is taken as it is
 _SAME_TIME_S = 1e-6  # a block this near to where the last one ended simply continues it
 _MAX_MAGNITUDE = 1e30  # beyond this, squares and sums overflow; no sensor reads so high
 
 
 @kernel
-def _weighted(values: Floats, low: int, near: int, taps: Floats, size: int, total: float) -> float:
-    """`total` is the sum of the taps."""
+def _weighted_mean(
+    values: Floats, low: int, near: int, taps: Floats, size: int, total: float
+) -> float:
+    """The weighted mean of `size` values from `low` on. `total` is the sum of the taps."""
     # Summing differences keeps a large offset out of the rounding, and a flat line flat.
     base, offset, start = float(values[near]), 0.0, np.uint64(low)
-    for k in range(np.uint64(size)):  # unsigned needs no wrap-around test
+    for k in range(np.uint64(size)):  # unsigned indices spare numba its test for negative ones
         offset += taps[k] * (values[start + k] - base)
-    return base + offset / total if total > 0.25 else base
+    return base + offset / total if total > _MIN_TAP_SUM else base
 
 
 @kernel
@@ -36,26 +40,32 @@ def _interpolate(
     samples: Floats,
     held_s: Floats,
 ) -> None:
+    """Fill `samples` and `held_s` for the grid points from `first_point` on.
+
+    `changed` is when each value last changed. At each point, the samples from `low` up to `high`
+    are within the filter's reach, and `near` is the nearest.
+    """
     count = len(times)
     steps_per_s = (len(weights) - 2) / reach_s
     low = high = after = 0
-    taps, weight_sum, kept_size, kept_offset = np.empty(1), 0.0, -1, 0
+    taps, weight_sum, taps_size, taps_offset = np.empty(1), 0.0, -1, 0
     inner_s = reach_s - 0.5 / _TICKS_PER_S  # a sample at the very edge has no weight
     stride, near = round(1 / (grid_hz * period_s)), 0
     for point in range(len(samples)):
         t = (first_point + point) / grid_hz
-        # At a multiple of the grid's rate, each point's samples are the last one's, moved on.
-        if high - low == kept_size and 0 < stride < count - high:
+        # The fast path: at a multiple of the grid's rate, the last point's taps fit again `stride`
+        # samples later, unless a gap or drift has moved the samples.
+        if high - low == taps_size and 0 < stride < count - high:
             first_s, last_s = times[low + stride], times[high - 1 + stride]
             if (
-                abs((first_s - t) * _TICKS_PER_S - kept_offset) < 0.25
-                and abs(last_s - first_s - (kept_size - 1) * period_s) < 0.25 / _TICKS_PER_S
+                abs((first_s - t) * _TICKS_PER_S - taps_offset) < 0.25
+                and abs(last_s - first_s - (taps_size - 1) * period_s) < 0.25 / _TICKS_PER_S
                 and times[low + stride - 1] <= t - inner_s
                 and times[high + stride] >= t + inner_s
                 and abs(times[near + stride] - t) < 0.49 * period_s
             ):
                 low, high, near = low + stride, high + stride, near + stride
-                samples[point] = _weighted(values, low, near, taps, kept_size, weight_sum)
+                samples[point] = _weighted_mean(values, low, near, taps, taps_size, weight_sum)
                 held_s[point] = times[near] - changed[near]
                 continue
         while low < count and times[low] <= t - inner_s:
@@ -67,13 +77,13 @@ def _interpolate(
         near = after - 1
         if after < high and (near < 0 or times[after] - t < t - times[near]):
             near = after
-        if near < 0 or high == low or abs(times[near] - t) > 1.25 * period_s:
+        if near < 0 or high == low or abs(times[near] - t) > _GAP_PERIODS * period_s:
             samples[point], held_s[point] = np.nan, 0.0
             continue
         size, offset = high - low, round((times[low] - t) * _TICKS_PER_S)
         even = abs(times[high - 1] - times[low] - (size - 1) * period_s) < 1e-3 * period_s
         # Most rates put the samples at the same places around every point, so the taps are kept.
-        if not even or size != kept_size or offset != kept_offset:
+        if not even or size != taps_size or offset != taps_offset:
             if size > len(taps):
                 taps = np.empty(2 * size)
             weight_sum = 0.0
@@ -83,8 +93,8 @@ def _interpolate(
                 step = int(position)
                 taps[i] = weights[step] + (position - step) * (weights[step + 1] - weights[step])
                 weight_sum += taps[i]
-            kept_size, kept_offset = size if even else -1, offset
-        samples[point] = _weighted(values, low, near, taps, size, weight_sum)
+            taps_size, taps_offset = size if even else -1, offset
+        samples[point] = _weighted_mean(values, low, near, taps, size, weight_sum)
         held_s[point] = times[near] - changed[near]
 
 
@@ -108,7 +118,12 @@ def _append(
 
 
 class Resampler:
-    """Windowed-sinc interpolation that gives the same grid however the samples were cut up."""
+    """Hann-windowed sinc interpolation that gives the same grid however the samples were cut up.
+
+    `push` takes one channel's samples, and `take` gives whole seconds at `grid_hz`, with NaN in
+    gaps. The filter is symmetric, so the seconds given end `LOOKAHEAD_S` before the input does.
+    The resamplers of `scipy.signal` need the whole signal, evenly sampled and without gaps.
+    """
 
     def __init__(self, rate_hz: float, grid_hz: int) -> None:
         self._rate_hz = rate_hz
@@ -118,7 +133,7 @@ class Resampler:
         self._kept = np.empty((3, 0))  # rows of time, value, and when the value last changed
         self._first = self._size = 0  # the columns in use
         self._reach_s = min(_REACH_SAMPLES / min(rate_hz, grid_hz), LOOKAHEAD_S)
-        cutoff_hz = min(_PASSBAND * grid_hz, 0.5 * rate_hz)
+        cutoff_hz = min(_CUTOFF * grid_hz, 0.5 * rate_hz)
         position = np.arange(_TABLE_STEPS + 2) / _TABLE_STEPS
         window = np.cos(np.pi / 2 * position.clip(max=1)) ** 2
         self._weights = np.sinc(2 * cutoff_hz * self._reach_s * position) * window

@@ -12,12 +12,15 @@ GRID_HZ = 100
 ACC_GRID_HZ = 25
 LOOKAHEAD_S = 0.2  # how far the resampler reads past a grid point
 RATE_SPAN_S = 8.0
-LIVE_LAG_S = 4
+LIVE_LAG_S = 4  # from the centre of the live rate's span to its end
 # How long after the heart's own beat each source usually marks it, in the order they are joined.
 BEAT_DELAYS_S = {"rr": 0.0, "wrist": 0.28, "wrist2": 0.28, "bed": 0.12}
-_LEAST_SHARE, _LEAST_SHARE_UNEVEN = 0.4, 0.78  # part of an uneven rhythm says less of the whole
-_UNEVEN = 1.4
-_PLAUSIBLE = (0.5, 1.3)  # of the trusted mean: longer may hide a beat, shorter may be half of one
+# The share of a rate's span that must lie in trusted intervals. An irregular rhythm needs more,
+# because a part of it says less about the whole.
+_MIN_COVERAGE, _MIN_COVERAGE_IRREGULAR = 0.4, 0.78
+_IRREGULAR_RATIO = 1.4  # of the longest trusted interval to the shortest
+# An untrusted interval over the trusted mean: longer may hide a beat, shorter may be half of one.
+_PLAUSIBLE_RATIOS = (0.5, 1.3)
 
 
 @dataclass(slots=True)
@@ -98,12 +101,12 @@ def rate_from_intervals(
         return None, 0.0
     mean_s = total_s / count
     whole_s = RATE_SPAN_S - (mean_s if mean_s < 2 else 2.0)  # the ends hold no whole interval
-    share = total_s / whole_s if total_s < whole_s else 1.0
-    if share < _LEAST_SHARE_UNEVEN and (
-        share < _LEAST_SHARE or max(trusted_s) > _UNEVEN * min(trusted_s)
+    coverage = total_s / whole_s if total_s < whole_s else 1.0
+    if coverage < _MIN_COVERAGE_IRREGULAR and (
+        coverage < _MIN_COVERAGE or max(trusted_s) > _IRREGULAR_RATIO * min(trusted_s)
     ):
         return None, 0.0
     for gap_s in untrusted_s:
-        if _PLAUSIBLE[0] < gap_s / mean_s < _PLAUSIBLE[1]:
+        if _PLAUSIBLE_RATIOS[0] < gap_s / mean_s < _PLAUSIBLE_RATIOS[1]:
             count, total_s = count + 1, total_s + gap_s
-    return 60 * count / total_s, share
+    return 60 * count / total_s, coverage
