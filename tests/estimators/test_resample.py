@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.signal import firwin
 
 from estimators.resample import Resampler
 from estimators.sensor import GRID_HZ, LOOKAHEAD_S
@@ -27,6 +28,13 @@ def resampled(samples, rate_hz):
 def test_a_wave_keeps_its_height_and_timing_at_any_rate(rate_hz):
     samples, _ = resampled(sine(3, rate_hz), rate_hz)
     assert samples[SETTLED] == pytest.approx(np.sin(2 * np.pi * 3 * GRID_S[SETTLED]), abs=0.02)
+
+
+def test_the_filter_is_scipy_s_hann_windowed_sinc():
+    signal = np.random.default_rng(0).normal(size=2000)
+    filtered = np.convolve(signal, firwin(29, 38, window="hann", fs=200), "same")
+    expected = filtered[np.rint(200 * GRID_S[SETTLED]).astype(int)]
+    assert resampled(signal, 200)[0][SETTLED] == pytest.approx(expected, abs=1e-4)
 
 
 @pytest.mark.parametrize("hum_hz", [50, 60, 100, 120])
