@@ -44,4 +44,4 @@ class BedHints:
             self._difference += (difference - self._difference) / _TIME_CONSTANT_S
         recent_breath = self._second < self._breathed_at + _BREATH_TIMEOUT_S
         breathing = bed.live_state is State.READING and recent_breath
-        wrist.breathing.is_wanted = not (breathing and self._difference < _SAME_HEART_DIFFERENCE)
+        wrist.breathing.is_enabled = not (breathing and self._difference < _SAME_HEART_DIFFERENCE)

@@ -6,6 +6,8 @@ sensors silent by day. Links and threads are left out. Linux only; exits 1 if a 
 
 import os
 
+from storage.home.recovery import open_or_set_aside
+
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does, before numpy loads
 
 import argparse
@@ -100,7 +102,7 @@ class _Stream:
                 self.recorder.flush()
             storing_ms[second] = 1000 * (time.thread_time() - estimated_s)
             cpu_ms[second] = 1000 * (estimated_s - began_s)
-            live_lag_s[second] = now_s - (self.monitor._second - LIVE_LAG_S)
+            live_lag_s[second] = now_s - (self.monitor.seconds - LIVE_LAG_S)
             waiting_s += [event.t_s for event in events if type(event) is Beat]
             if now_s % flush_s == 0:
                 lags += [(t_s, now_s - t_s) for t_s in waiting_s]
@@ -171,6 +173,7 @@ def measure(nights: int, night_s: int, folder: Path, day_s: int = _DAY_S) -> Ite
     def simulate(seed: int) -> SimulatedNight:
         return SimulatedNight(Scenario(seed=seed, duration_s=night_s))
 
+    open_or_set_aside(folder / "benchmark.db")[0].close()  # made as the service makes it
     with _CountingStore.open(folder / "benchmark.db") as store:
         first = simulate(0)
         stream = _Stream(store, first)

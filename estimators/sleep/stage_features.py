@@ -15,8 +15,8 @@ from estimators.kernel import Floats, kernel
 
 EPOCH_S = 30
 MARGIN_S = 30  # a spectrum takes in this much on both sides of its epoch
-AHEAD = 12  # epochs; looking further adds little but delay
-BEHIND = 480  # four hours hold at least two sleep cycles
+LOOKAHEAD_EPOCHS = 12  # epochs; looking further adds little but delay
+BASELINE_EPOCHS = 480  # four hours hold at least two sleep cycles
 
 MEASURES = 5
 _SLOWEST, _VLF_RATIO, _LF_HF_RATIO, _HF_CENTROID_HZ, _HF_PEAK = range(MEASURES)
@@ -146,7 +146,7 @@ def z_score(rows: Floats, column: int, at: int, reach: int, sd_floor: float) -> 
     """The z-score of `mean_near` against the last four hours; NaN if too little is known."""
     total = squares = 0.0
     count = 0
-    for i in range(max(at - BEHIND, 0), min(at + AHEAD + 1, len(rows))):
+    for i in range(max(at - BASELINE_EPOCHS, 0), min(at + LOOKAHEAD_EPOCHS + 1, len(rows))):
         value = rows[i, column]
         if not math.isnan(value):
             total += value
@@ -165,7 +165,7 @@ def extract_features(rows: Floats, at: int) -> Floats:
     """The FEATURES of one epoch from rows that begin with the measures. NaN means unknown."""
     out = np.empty(_FEATURE_COUNT)
     out[0] = z_score(rows, _SLOWEST, at, _NEAR, _SD_FLOORS[_SLOWEST])
-    out[1] = z_score(rows, _HF_CENTROID_HZ, at, AHEAD, _SD_FLOORS[_HF_CENTROID_HZ])
+    out[1] = z_score(rows, _HF_CENTROID_HZ, at, LOOKAHEAD_EPOCHS, _SD_FLOORS[_HF_CENTROID_HZ])
     out[2] = z_score(rows, _VLF_RATIO, at, _NEAR, _SD_FLOORS[_VLF_RATIO])
     out[3] = mean_near(rows, _VLF_RATIO, at, _NEAR)
     out[4] = mean_near(rows, _LF_HF_RATIO, at, _NEAR)

@@ -25,10 +25,10 @@ from estimators.kernel import Floats
 from estimators.rhythm import detector
 from estimators.sleep import stage_rules as rules
 from estimators.sleep.stage_features import (
-    AHEAD,
-    BEHIND,
+    BASELINE_EPOCHS,
     DFT_BASIS,
     EPOCH_S,
+    LOOKAHEAD_EPOCHS,
     MARGIN_S,
     extract_features,
     measure,
@@ -37,7 +37,7 @@ from estimators.sleep.stage_features import (
 from estimators.sleep.stage_weights import BIAS, WEIGHTS
 
 _SETTLED_S = MARGIN_S + detector.MAX_LAG_S  # after an epoch's end, its breaths and AF are known
-MAX_LAG_S = _SETTLED_S + AHEAD * EPOCH_S  # from an epoch's end to its stage
+MAX_LAG_S = _SETTLED_S + LOOKAHEAD_EPOCHS * EPOCH_S  # from an epoch's end to its stage
 WAKE_LOG_ODDS = -0.5  # the threshold; wake is the rarer stage, so 0 would miss too much of it
 
 _SHORTEST_RECORDING_S = 600  # a shorter one has no baseline to compare an epoch with
@@ -79,7 +79,7 @@ class SleepStager:
         self._af: deque[list[float]] = deque()
         # A wrist may have no accelerometer, so it is added only once it has reported movement.
         self._motion_sources = {"bed"}
-        self._rows = np.empty((2 * BEHIND, rules.COLUMNS))
+        self._rows = np.empty((2 * BASELINE_EPOCHS, rules.COLUMNS))
         self._first = 0  # the epoch in the first row
         self._closed = self._staged = 0  # counts of epochs
         self._now_s = 0
@@ -125,12 +125,12 @@ class SleepStager:
         stages: list[Event] = []
         while self._closed < count:
             if self._closed - self._first == len(self._rows):
-                kept = BEHIND + AHEAD
+                kept = BASELINE_EPOCHS + LOOKAHEAD_EPOCHS
                 self._rows[:kept] = self._rows[-kept:]
                 self._first = self._closed - kept
             self._close_next(self._rows[self._closed - self._first])
             self._closed += 1
-            if self._closed - self._staged > AHEAD:
+            if self._closed - self._staged > LOOKAHEAD_EPOCHS:
                 stages.append(self._stage_next())
         return stages
 

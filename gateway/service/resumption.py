@@ -25,10 +25,10 @@ from estimators.rereading import Rereader, shifted
 from estimators.rhythm.detector import AfDetector
 from estimators.rhythm.episodes import MEMORY_S as RHYTHM_MEMORY_S
 from estimators.sleep import disturbed, stager
-from estimators.sleep.stage_features import BEHIND, EPOCH_S
+from estimators.sleep.stage_features import BASELINE_EPOCHS, EPOCH_S
 from storage.home.recording import StoredRecording
 
-_STAGE_MEMORY_S = BEHIND * EPOCH_S
+_STAGE_MEMORY_S = BASELINE_EPOCHS * EPOCH_S
 _RESTAGED_S = 2 * stager.MAX_LAG_S  # the stages before a stop could not look ahead
 # How near to a gap a span is found that goes on through it.
 _FOUND_WITHIN_S: dict[type[AfEpisode | InBed | Disagreement], int] = {

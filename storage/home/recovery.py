@@ -3,6 +3,8 @@
 import itertools
 import os
 import sqlite3
+import subprocess
+import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -60,7 +62,19 @@ def open_or_set_aside(path: str | Path) -> tuple[Store, Path | None]:
                 # Another process may have set it aside meanwhile.
                 if _is_damaged(path):
                     aside = _set_aside(path)
+        if stored_version(path) < VERSION:
+            _migrate_apart(path)
     return Store.open(path), aside
+
+
+def _migrate_apart(path: Path) -> None:
+    """A migration loads up to 50 MB of libraries, which a service would keep for months.
+
+    If it fails there, `Store.open` tries it again and says why.
+    """
+    code = "import sys; from storage.home import Store; Store.open(sys.argv[1]).close()"
+    with suppress(OSError):
+        subprocess.run([sys.executable, "-P", "-c", code, path], capture_output=True, check=False)
 
 
 def _is_damaged(path: Path) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from estimators.events import Beat, Breath
 from estimators.kernel import Floats
 from estimators.sensor import GRID_HZ, Frame
-from estimators.wrist.breathing.spectra import BIN_PER_MIN, RateVote, tapered_differences
+from estimators.wrist.breathing.spectra import BIN_PER_MIN, BreathRateTracker, tapered_differences
 from estimators.wrist.breathing.traces import (
     AMPLITUDE,
     TRACE_HZ,
@@ -52,7 +52,7 @@ class WristBreathing:
 
     def __init__(self, source: str, signals: Mapping[str, float]) -> None:
         self.breaths: list[Breath] = []
-        self.is_wanted = True  # if not, samples are buffered but not analysed
+        self.is_enabled = True  # if not, samples are buffered but not analysed
         self._source = source
         self._rows = [row for row, kind in enumerate(signals) if kind != "ambient"]
         self._row = self._rows[0]
@@ -61,7 +61,7 @@ class WristBreathing:
         self._start_s = 0.0  # of the buffer, once the pending seconds are in it
         self._times_s: list[float] = []
         self._intervals_s: list[float] = []
-        self._vote, self._wave = RateVote(), BreathWave()
+        self._rate_tracker, self._wave = BreathRateTracker(), BreathWave()
         self._settled_s = self._peak_s = self._end_s = -math.inf
 
     def step(self, frame: Frame, beats: Sequence[Beat]) -> None:
@@ -90,19 +90,19 @@ class WristBreathing:
         start_s = self._start_s + skip_s
         old = bisect_left(self._times_s, start_s)
         del self._times_s[:old], self._intervals_s[:old]
-        if not self.is_wanted:
-            self._vote.forget()
+        if not self.is_enabled:
+            self._rate_tracker.forget()
             return
         times_s, intervals_s = np.array(self._times_s) - start_s, np.array(self._intervals_s)
         period_s = nanmedian(intervals_s)
         if len(times_s) < _MIN_PULSES or math.isnan(period_s):
-            self._vote.forget()
+            self._rate_tracker.forget()
             return
         ppg = self._ppg[:, skip_s * GRID_HZ : (skip_s + _WINDOW_S) * GRID_HZ]
         traces = self._traces(ppg, times_s, intervals_s, period_s)
         spectra = np.fft.rfft(tapered_differences(traces))
-        if peak := self._vote.vote(spectra, 60 / period_s):
-            cycles = self._wave.cycles(spectra, peak, self._vote.weights, traces[AMPLITUDE])
+        if peak := self._rate_tracker.update(spectra, 60 / period_s):
+            cycles = self._wave.cycles(spectra, peak, self._rate_tracker.weights, traces[AMPLITUDE])
             self._report(cycles, start_s, start_s + settle_s, 60 / (peak * BIN_PER_MIN))
 
     def _traces(self, ppg: Floats, times_s: Floats, intervals_s: Floats, period_s: float) -> Floats:

@@ -155,7 +155,7 @@ def _is_aliased(baseline: Complexes, peak: int, heart_bin: int) -> bool:
     return there > _ALIAS_RATIO * here
 
 
-class RateVote:
+class BreathRateTracker:
     """Follows the rate from window to window. `weights` says how well each trace shows it."""
 
     def __init__(self) -> None:
@@ -169,7 +169,7 @@ class RateVote:
         self._windows = self._agreed_bin = self._streak = 0
         self._usual_bin = 0.0
 
-    def vote(self, spectra: Complexes, heart_bpm: float) -> int:
+    def update(self, spectra: Complexes, heart_bpm: float) -> int:
         """The bin of the rate of breathing, or 0 if the traces do not agree on one."""
         self._windows += 1
         _update_averages(spectra, self._windows, self._slopes, self._shares)

@@ -3,7 +3,7 @@ import pytest
 
 from estimators.events import Beat, Breath, Disagreement, HeartRate, SensorSecond, State
 from estimators.monitor import Monitor
-from estimators.wrist.breathing.spectra import RateVote
+from estimators.wrist.breathing.spectra import BreathRateTracker
 from estimators.wrist.estimator import WristEstimator
 from gateway.sources.simulator import Scenario, SimulatedNight
 
@@ -68,13 +68,15 @@ def test_the_wrist_s_breaths_fill_in_for_the_bed_and_none_counts_twice():
 
 @pytest.mark.parametrize(("seed", "skipped"), [(0, True), (1, False), (2, False)])
 def test_the_wrist_s_breaths_are_skipped_only_for_the_person_in_the_bed(monkeypatch, seed, skipped):
-    votes, vote = [], RateVote.vote
-    monkeypatch.setattr(RateVote, "vote", lambda *given: votes.append(1) or vote(*given))
+    updates, update = [], BreathRateTracker.update
+    monkeypatch.setattr(
+        BreathRateTracker, "update", lambda *given: updates.append(1) or update(*given)
+    )
     ppg = night(seed=0, resting_bpm=60).signals()["ppg"]
     analyse(ppg=ppg)
-    alone = len(votes)
+    alone = len(updates)
     analyse(bcg=night(seed=seed, resting_bpm=60).signals()["bcg"], ppg=ppg)
-    assert (len(votes) - alone < alone) == skipped
+    assert (len(updates) - alone < alone) == skipped
 
 
 def test_the_bed_s_movement_reaches_a_wrist_with_no_accelerometer(monkeypatch):

@@ -1,5 +1,7 @@
 import shutil
 import sqlite3
+import subprocess
+import sys
 import threading
 from contextlib import closing
 
@@ -157,3 +159,14 @@ def test_a_damaged_database_does_not_replace_a_good_backup(path):
         back_up(path, copy, overwrite=True)
     assert copy.read_bytes() == good
     assert not list(path.parent.glob(".nightbeat-*"))
+
+
+def test_a_service_that_makes_its_database_keeps_no_library_for_that(tmp_path):
+    code = """
+import sys
+from storage.home.recovery import open_or_set_aside
+with open_or_set_aside(sys.argv[1])[0] as store:
+    assert store.nights() == []
+assert not {"sqlite_utils", "pandas"} & set(sys.modules)
+"""
+    subprocess.run([sys.executable, "-c", code, tmp_path / "new.db"], check=True)
