@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Checks style and types, then runs the tests. Arguments go to pytest; -n 0 keeps it in one process.
+# Checks style and types, then runs the tests. Arguments go to pytest:
+# -m "not slow" answers in about a minute, and -n 0 keeps it in one process.
 set -euo pipefail
 source "$(dirname "${BASH_SOURCE[0]}")/environment.sh"
 
@@ -14,14 +15,12 @@ command -v chromium >/dev/null || need_package chromium "the browser that the pa
 command -v pdftotext >/dev/null || need_package poppler-utils "to read the PDF report back"
 cd "$root"
 export PATH=$venv/bin:$PATH
-ruff check
-ruff format --check
-mypy
 if [ -z "$(find estimators -name '*.nbi' -print -quit)" ]; then
     echo "The first run compiles the numba kernels, which takes about a minute." >&2
 fi
-# Once here, so that no test waits for the compiler.
-python -c 'from estimators.options import Options
-from gateway.service.warm_up import warm_up
-warm_up(["bcg", "ppg", "ppg2", "ambient", "acc_x", "acc_y", "acc_z", "rr"], Options(), lambda: False)'
-exec pytest -n auto "$@"
+compile_kernels & # once here, so that no test waits for the compiler
+ruff check
+ruff format --check
+mypy
+wait $!
+exec pytest -n auto --dist worksteal "$@"

@@ -1,3 +1,4 @@
+import os
 import secrets
 from contextlib import ExitStack
 
@@ -6,6 +7,19 @@ import pytest
 from tests.mosquitto import mosquitto_server
 from tests.postgres import postgres_server
 from tests.servers import reserved_port
+
+# The filters of pyproject.toml do not reach a command that a test starts.
+os.environ.setdefault("PYTHONWARNINGS", "error::RuntimeWarning,error::UserWarning")
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m chooses
+def pytest_collection_modifyitems(items):
+    """A test that needs the broker or PostgreSQL is slow, also if only its parameter says so."""
+    for item in items:
+        given = item.callspec.params.values() if hasattr(item, "callspec") else ()
+        names = {*item.fixturenames, *(value for value in given if isinstance(value, str))}
+        if names & {"mosquitto", "postgres"}:
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture

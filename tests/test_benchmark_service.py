@@ -1,6 +1,10 @@
 import math
 
+import pytest
+
 from scripts.benchmark_service import Figure, measure
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_figure_over_its_limit_or_unknown_is_a_miss():

@@ -11,7 +11,10 @@ import pytest
 
 SOURCE = Path(__file__).parents[1]
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the installer is for Linux")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(sys.platform != "linux", reason="the installer is for Linux"),
+]
 
 STAND_INS = {
     "id": 'echo "${USER_ID:-0}"',

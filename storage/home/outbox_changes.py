@@ -110,7 +110,7 @@ def _compare(store: Store, key: str, start_s: float, end_s: float) -> None:
 
 
 def _repeats(store: Store, key: str, start_s: float, end_s: float) -> list[tuple[int, int]]:
-    """The bounds of this recording's nights, near a span, that another recording speaks for."""
+    """The bounds of this recording's nights, near a span, that only repeat another recording's."""
     repeats = StoredNights(store).repeats_between(start_s - SAME_EDGE_S, end_s + SAME_EDGE_S)
     return [bounds for id, bounds in repeats.items() if id == night_id(key, bounds[0])]
 

@@ -62,7 +62,7 @@ def open_or_set_aside(path: str | Path) -> tuple[Store, Path | None]:
                 # Another process may have set it aside meanwhile.
                 if _is_damaged(path):
                     aside = _set_aside(path)
-        if stored_version(path) < VERSION:
+        if stored_version(path) < VERSION and "sqlite_utils" not in sys.modules:
             _migrate_apart(path)
     return Store.open(path), aside
 

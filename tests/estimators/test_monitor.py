@@ -63,6 +63,7 @@ def by_type(events):
 
 
 @pytest.mark.parametrize("mean_block_s", [0.1, 1.3, 40])
+@pytest.mark.slow
 def test_results_do_not_depend_on_block_size(night, mean_block_s):
     rng = np.random.default_rng(3)
     cuts_s = np.sort(rng.uniform(0, DURATION_S, round(DURATION_S / mean_block_s)))
@@ -72,6 +73,7 @@ def test_results_do_not_depend_on_block_size(night, mean_block_s):
 @pytest.mark.parametrize(
     ("gain", "offset_sd"), [(1e-6, 0), (3e5, 0), (1, 1e4), (1, -1e4), (-1, 0), (-0.037, 250)]
 )
+@pytest.mark.slow
 def test_beats_do_not_depend_on_gain_offset_or_sign(night, gain, offset_sd):
     changed = {
         role: samples if role in ACC_ROLES else gain * (samples + offset_sd * samples.std())
@@ -86,6 +88,7 @@ def test_beats_do_not_depend_on_gain_offset_or_sign(night, gain, offset_sd):
 
 @pytest.mark.parametrize("cut_s", [75, 131, 200])
 @pytest.mark.parametrize("future", ["missing", "noise"])
+@pytest.mark.slow
 def test_live_bpm_uses_no_sample_after_four_seconds_on(night, cut_s, future):
     rng, changed = np.random.default_rng(4), {}
     for role, samples in night.signals.items():

@@ -51,7 +51,8 @@ def draw(sketch: Sketch, title: str, path: Path) -> None:
     for axes in (heart, breathing, bands):
         axes.set_xlim(0, max(sketch.duration_s, 1) / unit_s)
     for letter, axes, close_up in zip("ABC", below, close_ups, strict=False):
-        middle = (close_up.start_s + CLOSE_UP_S / 2) / unit_s
+        end_s = min(close_up.start_s + CLOSE_UP_S, sketch.duration_s)  # it may be cut short
+        middle = (close_up.start_s + end_s) / 2 / unit_s
         heart.axvline(middle, color="grey", linestyle=":")
         heart.annotate(letter, (middle, 1.02), xycoords=("data", "axes fraction"), ha="center")
         axes.set_title(f"Close-up {letter}", loc="left", fontsize="medium")

@@ -47,6 +47,7 @@ FAULTS = {
 
 @pytest.mark.parametrize("bad", [0, 3])
 @pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.slow
 def test_one_bad_channel_changes_little(fault, bad):
     channels, truth = cells()
     channels[bad] = FAULTS[fault](channels[bad])
@@ -58,6 +59,7 @@ def test_one_bad_channel_changes_little(fault, bad):
 
 
 @pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.slow
 def test_one_bad_channel_of_two_hides_neither_entry_nor_exit(fault):
     channels, truth = cells(0.05, duration_s=400, bed_exit=True, empty_edges=True)
     seen = watch(FAULTS[fault](channels[0]), channels[1])

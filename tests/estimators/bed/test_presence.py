@@ -44,6 +44,7 @@ def test_entry_and_exit_show_within_20_s_and_are_dated_back(sensor, seed):
 
 @sensors
 @seeds
+@pytest.mark.slow
 def test_a_restless_night_keeps_its_spans_and_settles_in_time(sensor, seed):
     force, truth = night(seed, 1200, turns=True, bed_exit=True, empty_edges=True, af=True)
     seen = watch(sensor(force))
@@ -105,6 +106,7 @@ def suitcase_and_fan(seed):
     "thing",
     [hum, fan_switched_on, spin_ramps, unbalanced_drum, footsteps, suitcase, suitcase_and_fan],
 )
+@pytest.mark.slow
 def test_things_are_not_a_person(thing, sensor, seed):
     seen = watch(sensor(100 + noise(seed) + thing(seed)))
     assert seen.spans.tolist() == []
@@ -132,6 +134,7 @@ def partner_lying(seed):
 @sensors
 @seeds
 @pytest.mark.parametrize("rest", [quiet_fan, loud_fan, partner_moving])
+@pytest.mark.slow
 def test_in_bed_does_not_stick_after_leaving(rest, sensor, seed):
     seen = watch(sensor(visit(seed) + rest(seed)))
     assert seen.spans.ravel().tolist() == pytest.approx([80, 220], abs=10)
@@ -156,6 +159,7 @@ def test_a_sleeper_who_comes_back_beside_a_partner_is_seen(sensor, seed):
 
 @sensors
 @seeds
+@pytest.mark.slow
 def test_a_body_that_becomes_unreadable_stays_in_bed(sensor, seed):
     seen = watch(sensor(visit(seed, exit_s=500) + noise(seed + 1, 8) * between(160, 400)))
     assert seen.spans.ravel().tolist() == pytest.approx([80, 400], abs=4)
@@ -164,6 +168,7 @@ def test_a_body_that_becomes_unreadable_stays_in_bed(sensor, seed):
 
 
 @seeds
+@pytest.mark.slow
 def test_a_load_that_is_never_readable_is_in_bed_for_as_long_as_it_vibrates(seed):
     vibrating = 400 + shaking(seed, 0, 2000, size=0.5, duration_s=2000)
     force = vibrating * ease(80, duration_s=2000) + noise(seed, duration_s=2000)
@@ -190,6 +195,7 @@ def test_a_turn_to_a_posture_with_a_weak_signal_is_not_an_exit(sensor, seed):
     assert seen.spans.tolist() == [[0, 400]]
 
 
+@pytest.mark.slow
 def test_state_does_not_grow_over_hours():
     def size(duration_s):
         force = night(0, duration_s, turns=True, bed_exit=True, breathing_pauses=True)[0]

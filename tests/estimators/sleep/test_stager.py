@@ -137,6 +137,7 @@ def monitored(blocks):
     return [event.stage for event in events if type(event) is SleepStage]
 
 
+@pytest.mark.slow
 def test_batching_changes_nothing(night):
     intervals_ms = night[1]
     cuts = np.sort(np.random.default_rng(1).integers(len(intervals_ms), size=1500))
@@ -146,6 +147,7 @@ def test_batching_changes_nothing(night):
 
 
 @pytest.mark.parametrize("slowing", [0.7, 1.0, 1.3])
+@pytest.mark.slow
 def test_quiet_sleep_is_found_at_any_resting_rate(slowing):
     scenario = Scenario(seed=4, duration_s=4 * 3600, resting_bpm=58 / slowing, af=False)
     truth = SimulatedNight(scenario).truth

@@ -55,6 +55,7 @@ def stored(database, sql):
 
 
 @pytest.mark.parametrize("key", FIGURE_COLUMNS)
+@pytest.mark.slow
 def test_a_figure_that_a_night_lacks_is_not_measured(sent, tmp_path, key):
     del sent["night"]["body"]["figures"][key]
     receive(tmp_path / "c.db", *sent.values())

@@ -8,6 +8,8 @@ import pytest
 
 import estimators
 
+pytestmark = pytest.mark.slow
+
 PROGRAM = """
 from gateway.common.kernel_cache import prepare_kernels
 prepare_kernels()

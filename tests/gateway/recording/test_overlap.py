@@ -18,6 +18,8 @@ from storage.records.messages import decode_record
 from tests.gateway.web import clinics
 from tests.gateway.web.homes import Sleep, earlier, record
 
+pytestmark = pytest.mark.slow
+
 WHOLE = Sleep(minutes=480, af=((120, 180),), exits=(), unreadable=(), beats=False)  # from 22:40
 TRIMMED = replace(WHOLE, bedtime=time(23, 40), minutes=300, af=((60, 120),))
 SECOND_DEVICE = replace(WHOLE, bedtime=time(22, 30), minutes=470, af=((131, 191),))

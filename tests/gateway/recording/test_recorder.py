@@ -97,6 +97,7 @@ def test_numpy_values_are_stored_as_numbers(store):
     assert row.fetchall() == [("2026-01-10T21:00:01.500Z", 800, 1, -0.5)]
 
 
+@pytest.mark.slow
 def test_ten_hours_take_under_3_mb(tmp_path):
     both = dict.fromkeys(("wrist", "bed"), State.READING)
     with Store.open(tmp_path / "a.db") as store:
@@ -229,6 +230,7 @@ def test_a_short_recording_across_midnight_is_told_by_the_day_it_began():
 
 
 @pytest.mark.parametrize("live", [True, False])
+@pytest.mark.slow
 def test_an_undated_night_is_the_newest_only_if_the_service_recorded_it(tmp_path, live):
     night, later = events_of((3 * HOUR, State.READING)), START + timedelta(days=1)
     with Store.open(tmp_path / "a.db") as store:

@@ -84,6 +84,7 @@ def test_mending_again_changes_nothing(tmp_path, script):
     assert mended(path) == first
 
 
+@pytest.mark.slow
 def test_listing_the_nights_mends_them(tmp_path):
     path = restore(tmp_path / "a.db", KILLED)
     command = [sys.executable, "-m", "gateway", "nights", "--json", "--db", path]

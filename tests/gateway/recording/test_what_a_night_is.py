@@ -134,6 +134,7 @@ CASES = {
 
 @pytest.mark.parametrize("live", [False, True])
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.slow
 def test_what_a_night_is(store, case, live):
     start, parts, expected = CASES[case]
     nights = record(store, f"2026-{start}", *parts, live=live)
@@ -169,6 +170,7 @@ def test_a_restart_before_bedtime_leaves_no_summary_of_the_evening(store):
         "json_set(summary, '$.figures.asleep_s.value', 'a')",
     ],
 )
+@pytest.mark.slow
 def test_a_summary_that_cannot_be_read_stops_no_later_one(store, tmp_path, capsys, live, spoilt):
     record(store, "2026-01-10 23:00", (4, ASLEEP), (11, UP), live=live)
     with closing(sqlite3.connect(tmp_path / "night.db")) as other, other:

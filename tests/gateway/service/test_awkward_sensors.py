@@ -65,6 +65,7 @@ def assert_never_empty(seen):
 
 @pytest.mark.parametrize("packets", [1, 5])
 @pytest.mark.parametrize("every_s", [2, 4, 8, 9.5])
+@pytest.mark.slow
 def test_bursts_lose_no_beat(every_s, packets):
     steady, seen = (serve({"bcg": HZ}, paced(s, packets=packets)) for s in (0.25, every_s))
     assert_never_empty(seen)

@@ -33,6 +33,7 @@ def errors_s(clock, true_hz, duration_s, stamp=None, lost=(), stalls=True):
         (55, 135, None),
     ],
 )
+@pytest.mark.slow
 def test_sensors_stay_on_the_gateways_clock_for_eight_hours_of_bursts(nominal_hz, true_hz, stamp):
     clock = SampleClock(nominal_hz)
     errors = errors_s(clock, true_hz, 8 * 3600, stamp)

@@ -13,6 +13,8 @@ from storage.home import Store
 from tests.estimators.rhythm.test_detector import af, sinus
 from tests.gateway.service.runs import EVENING_S, Cut, Signals, record, run, stored
 
+pytestmark = pytest.mark.slow
+
 HOUR = 3600
 WRIST = ("ppg", "acc_x", "acc_y", "acc_z")
 SENSORS = [("bcg",), ("bcg", *WRIST), WRIST, ("rr",)]

@@ -15,6 +15,8 @@ from tests.gateway.service.installation import (
     wait_until,
 )
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_command_as_it_is_gives_the_beats_that_arrays_give(install, systemd):
     service = install("bed", prelude="")

@@ -24,6 +24,8 @@ from tests.gateway.service.installation import (
     wait_until,
 )
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_sensor_that_is_unplugged_or_silent_is_connected_again_and_leaves_a_gap(install):
     service = install("bed")

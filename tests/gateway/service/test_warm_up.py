@@ -1,6 +1,10 @@
 import subprocess
 import sys
 
+import pytest
+
+pytestmark = pytest.mark.slow
+
 # In a process of its own, where no other test has loaded a kernel.
 SCRIPT = """
 import sys

@@ -15,6 +15,8 @@ from storage.home import Store, outbox
 from tests.estimators.rhythm.test_detector import af
 from tests.gateway.service.runs import EVENING_S, stored
 
+pytestmark = pytest.mark.slow
+
 HOUR_S = 3600
 
 

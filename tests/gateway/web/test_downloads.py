@@ -23,6 +23,7 @@ def client(tmp_path, monkeypatch):
         ("from=2026-02-01&to=2026-02-11", "2026-02-01-to-2026-02-11.html", "text/html", b"<!doc"),
     ],
 )
+@pytest.mark.slow
 def test_a_report_is_saved_under_its_dates(client, query, name, kind, start):
     reply = client.get("/homes/a/report?" + query.format(id=downloads.source().newest().id))
     assert reply.headers["Content-Disposition"] == f'attachment; filename="nightbeat-{name}"'

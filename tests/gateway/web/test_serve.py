@@ -8,6 +8,7 @@ import ssl
 import subprocess
 import sys
 from contextlib import closing, contextmanager
+from functools import partial
 from pathlib import Path
 from urllib.parse import urlencode
 
@@ -76,6 +77,7 @@ def serving(config, tls=None, program=COMMAND):
     assert process.returncode == 0
 
 
+@pytest.mark.slow
 def test_the_page_is_light_read_only_and_answers_only_to_its_own_names(tmp_path):
     with serving(configure(tmp_path, 'allowed_hosts = ["Bed.example"]')) as client:
         page = client.ask("/")
@@ -103,6 +105,7 @@ def test_a_file_that_is_no_database_is_named_at_the_start(tmp_path):
     assert b"letter.txt is not a Nightbeat database" in first_line
 
 
+@pytest.mark.slow
 def test_a_session_opens_the_page_until_the_password_changes(tmp_path):
     config = configure(tmp_path, LOCKED)
     with serving(config) as client:
@@ -137,10 +140,12 @@ def test_every_route_needs_the_password_but_those_that_tell_nothing(tmp_path):
     write_password(tmp_path / "hash", PASSWORD)
     app = create_app(Settings(tmp_path / "night.db", password_file=tmp_path / "hash"))
     paths = {re.sub("<.*?>", "0", rule.rule) for rule in app.url_map.iter_rules()}
-    unlocked = {path for path in paths if app.test_client().get(path).status_code not in (303, 401)}
+    get = partial(app.test_client().get, buffered=True)
+    unlocked = {path for path in paths if get(path).status_code not in (303, 401)}
     assert unlocked == {"/healthz", "/login", "/static/0", "/static/charts.css"}
 
 
+@pytest.mark.slow
 def test_tls_marks_the_cookie_secure_and_a_silent_client_stalls_nobody(tmp_path):
     make = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=bed"
     make += " -addext subjectAltName=IP:127.0.0.1 -keyout key.pem -out cert.pem"
@@ -169,6 +174,7 @@ def test_tls_marks_the_cookie_secure_and_a_silent_client_stalls_nobody(tmp_path)
         ('allowed_hosts = ["http://bed"]', "only a name"),
     ],
 )
+@pytest.mark.slow
 def test_a_bad_setting_is_refused_with_its_cure(tmp_path, web, reason):
     result = run("serve", "--config", configure(tmp_path, web), "--port", "0")
     assert result.returncode == 1 and reason in result.stderr and "Traceback" not in result.stderr

@@ -110,6 +110,7 @@ def test_receivers_that_start_together_and_write_the_same_homes_all_succeed(data
             store.put([("a", night())])
 
 
+@pytest.mark.slow
 def test_processes_that_create_the_same_file_all_succeed_and_form_one_group(tmp_path):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     groups = set()

@@ -58,6 +58,7 @@ def test_a_night_and_its_episode_are_queued_without_a_name_and_dropped_once_ackn
     assert not any(b"Aino" in each.encode() for each in sent.values())
 
 
+@pytest.mark.slow
 def test_analysing_again_sends_only_what_changed(path):
     clinic = {}
     record(path, AF)

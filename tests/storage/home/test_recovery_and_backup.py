@@ -63,6 +63,7 @@ def test_a_damaged_database_is_kept_aside_and_never_overwritten(path, kind):
     assert [aside.read_bytes() for aside in asides] == [damaged, damaged]
 
 
+@pytest.mark.slow
 def test_random_damage_gives_a_usable_store_or_a_clear_refusal(path):
     whole, rng, set_aside = path.read_bytes(), np.random.default_rng(0), 0
     for _ in range(60):
@@ -161,6 +162,7 @@ def test_a_damaged_database_does_not_replace_a_good_backup(path):
     assert not list(path.parent.glob(".nightbeat-*"))
 
 
+@pytest.mark.slow
 def test_a_service_that_makes_its_database_keeps_no_library_for_that(tmp_path):
     code = """
 import sys

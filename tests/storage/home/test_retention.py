@@ -10,6 +10,8 @@ from storage.home import Store
 from storage.home.recording import RecordingInfo, StoredRecording
 from storage.home.retention import thin
 
+pytestmark = pytest.mark.slow
+
 DAY_S = 86_400
 START = datetime(2026, 1, 14, 22, 30, tzinfo=UTC)
 T0 = int(START.timestamp())

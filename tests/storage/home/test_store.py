@@ -100,6 +100,7 @@ def test_a_writer_keeps_other_writers_out_but_not_readers(tmp_path, monkeypatch)
             pass
 
 
+@pytest.mark.slow
 def test_processes_may_create_the_same_database_at_once(tmp_path):
     code = "import sys, storage.home; print(flush=True); input();"
     code += "storage.home.Store.open(sys.argv[1]).close()"

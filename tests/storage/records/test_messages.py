@@ -181,6 +181,7 @@ def has_its_shape(message):
 
 
 @pytest.mark.parametrize("kind", schema.BODIES)
+@pytest.mark.slow
 def test_the_validator_agrees_with_the_schema_and_with_the_first_releases(sent, kind):
     rng, message, verdicts = random.Random(kind), sent[kind], set()
     for place, key in places(message):

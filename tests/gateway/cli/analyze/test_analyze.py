@@ -116,6 +116,7 @@ def test_a_bad_option_names_its_cause(nightbeat, option, cause):
     assert cause in err
 
 
+@pytest.mark.slow
 def test_progress_shows_on_a_terminal_only(nightbeat):
     write_intervals("a.csv")
     assert "%" not in nightbeat("analyze a.csv")[2]
@@ -204,6 +205,7 @@ def test_a_single_file_starts_no_process(nightbeat, monkeypatch):
     assert nightbeat("analyze a.csv")[0] == 0
 
 
+@pytest.mark.slow
 def test_a_plot_is_drawn_beside_the_tables_even_of_nothing(nightbeat):
     write_intervals("$^夜$.csv")
     Edf([EdfSignal(np.zeros(500), 100, label="BCG", physical_range=(-9, 9))]).write("flat.edf")

@@ -74,6 +74,7 @@ def test_what_every_worker_says_is_said_once():
     assert said == ["hello"]
 
 
+@pytest.mark.slow
 def test_a_kernel_is_compiled_by_one_worker_only(tmp_path):
     script = tmp_path / "script.py"
     script.write_text("""

@@ -170,6 +170,7 @@ def test_a_running_service_keeps_its_sensors(site):
         server.accept()
 
 
+@pytest.mark.slow
 def test_the_real_service_is_seen_running_hanging_and_dead(site):
     server = site.sensor("bed", sending("bcg"))
     (config := site.folder / "bed.toml").write_text(site.settings)

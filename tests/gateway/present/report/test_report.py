@@ -51,6 +51,7 @@ def words(db, out, *options):
 
 
 @pytest.mark.parametrize("ending", ["html", "pdf"])
+@pytest.mark.slow
 def test_the_newest_night_shows_its_episode_beside_a_regular_stretch(af_db, tmp_path, ending):
     text = words(af_db, tmp_path / f"a.{ending}")
     assert "Night ending Wednesday 11 February 2026" in text
@@ -76,12 +77,14 @@ def test_a_date_names_the_night_that_ended_on_it_and_not_its_nap(tmp_path):
 
 @pytest.mark.parametrize("home", ["wrist_only", "unreadable", "clock_change", "nap"])
 @pytest.mark.parametrize("options", [(), ("--from", "2025-10-01", "--to", "2026-02-11")])
+@pytest.mark.slow
 def test_every_kind_of_night_has_a_report(tmp_path, home, options):
     text = words(homes.make(home, tmp_path / "n.db"), tmp_path / "a.html", *options)
     assert wording.DISCLAIMER in text
     assert not re.search(r"\b(None|nan)\b", text)
 
 
+@pytest.mark.slow
 def test_every_page_says_simulated_and_the_drawn_episodes_are_bounded(tmp_path):
     af = tuple((m, m + 10 + m // 40) for m in range(20, 420, 40))
     homes.record(tmp_path / "n.db", homes.Sleep(af=af, exits=(), unreadable=(), simulated=True))
@@ -105,6 +108,7 @@ def test_the_html_needs_no_other_file_and_a_name_stays_text(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["祖母の寝室", "غرفة", "Бабушка Łucja 🛏\U0010fffd"])
+@pytest.mark.slow
 def test_a_pdf_admits_to_letters_that_it_cannot_show(name):
     document = Document("Night", name, "", "", "a", [[Paragraph(name)]])
     assert "cannot show" in pdf_pages(formats.render(document, "pdf"))[0]
@@ -118,6 +122,7 @@ def test_a_failed_pdf_is_an_error_with_a_cure(monkeypatch):
         formats.render(Document("Night", "", "", "", "a", []), "pdf")
 
 
+@pytest.mark.slow
 def test_a_pdf_leaves_no_large_library_in_the_asking_process(af_db, tmp_path):
     code = (
         "import sys, pathlib, gateway.web.downloads; from gateway.cli.report import report;"

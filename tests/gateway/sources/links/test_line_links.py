@@ -165,6 +165,7 @@ def test_a_file_that_cannot_be_replayed_is_named(link, tmp_path, keys, role, mes
 
 
 @pytest.mark.parametrize("role", ["bed", "wrist"])
+@pytest.mark.slow
 def test_the_live_simulator_is_read_with_the_settings_it_prints(load, free_port, role):
     command = f"-m gateway simulate --{role}-port {free_port()} --hours 0.02 --speed 500"
     with subprocess.Popen(

@@ -153,6 +153,7 @@ def test_any_other_folder_gives_the_recordings_in_it(tmp_path):
         read(*recordings_in(tmp_path / "empty"))
 
 
+@pytest.mark.slow
 def test_memory_holds_a_piece_rather_than_the_recording(tmp_path):
     recording = read(empatica(tmp_path, seconds=1000))
     tracemalloc.start()

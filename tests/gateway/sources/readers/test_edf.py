@@ -100,6 +100,7 @@ def test_the_key_follows_the_content_not_the_name(tmp_path):
 @pytest.mark.parametrize(
     "text", [b"0", b"-1", b"nan", b"inf", b"1e-320", b"99999999", b"\xff", b""]
 )
+@pytest.mark.slow
 def test_a_damaged_header_is_read_or_refused_but_never_crashes(tmp_path, text):
     path = write(tmp_path, signal("BCG", seconds=3), annotations=[])
     data, rng = path.read_bytes(), np.random.default_rng(list(text))

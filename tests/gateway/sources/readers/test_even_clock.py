@@ -38,6 +38,7 @@ def errors_s(recording, role="ppg"):
 
 @pytest.mark.parametrize("kind", STAMPS_S)
 @pytest.mark.parametrize("gap_s", [0, 3])
+@pytest.mark.slow
 def test_stamps_become_an_even_clock_and_only_a_real_gap_stays(tmp_path, kind, gap_s):
     kept = (TRUE_S[PACKET] < 119) | (TRUE_S[PACKET] >= 119 + gap_s)
     recording = read(tmp_path, "time,ppg", 1.7e9 + STAMPS_S[kind][kept], TRUE_S[kept])

@@ -95,6 +95,7 @@ LAYOUTS = {
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.slow
 def test_samples_read_the_same_in_every_layout(tmp_path, layout):
     recording = read(tmp_path, LAYOUTS[layout])
     assert recording.rates_hz == {"ppg": 50}
@@ -194,6 +195,7 @@ def test_a_pulse_is_preferred_to_the_intervals_that_a_device_found_in_it(tmp_pat
 
 
 @pytest.mark.parametrize("row", ["Red: 1\nIR: {v}\n", "red;1\nir;{v}\n"])
+@pytest.mark.slow
 def test_named_lines_without_times_share_rows_throughout_a_long_file(tmp_path, row):
     recording = read(tmp_path, table("", row) * 60, rate_hz=50)
     np.testing.assert_array_equal(samples(recording, "ir"), np.tile(WAVE, 60))
@@ -290,6 +292,7 @@ def damaged(rng):
 
 
 @pytest.mark.filterwarnings("error")
+@pytest.mark.slow
 def test_a_damaged_table_is_refused_at_once_or_read_to_its_end(tmp_path):
     rng, read_whole = np.random.default_rng(1), 0
     for _ in range(500):

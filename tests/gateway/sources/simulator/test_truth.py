@@ -96,6 +96,7 @@ def any_options(rng):
     )
 
 
+@pytest.mark.slow
 def test_any_scenario_gives_an_orderly_truth_and_samples_in_range():
     rng = np.random.default_rng(0)
     for _ in range(150):

@@ -2,7 +2,10 @@
 
 import re
 
+import pytest
 from playwright.sync_api import expect
+
+pytestmark = pytest.mark.slow
 
 BRIGHTNESS = """() => {
     const colours = [document.body, document.documentElement].map(

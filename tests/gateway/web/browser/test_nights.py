@@ -10,6 +10,8 @@ from playwright.sync_api import expect
 
 from tests.gateway.web.homes import MARKUP, TIMEZONE, Sleep, record
 
+pytestmark = pytest.mark.slow
+
 
 def timeline(visitor):
     return visitor.page.get_by_role("img", name="Timeline")

@@ -12,6 +12,8 @@ from gateway.recording import status
 from gateway.recording.status import SensorStatus, Status, write_status
 from tests.gateway.web import homes
 
+pytestmark = pytest.mark.slow
+
 IN_BED = Status(
     in_bed=True,
     heart_bpm=62.2,

@@ -1,9 +1,12 @@
 import subprocess
 import sys
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.gateway.web import homes
+
+pytestmark = pytest.mark.slow
 
 PASSWORD = "päärynä & seven sheep"
 
