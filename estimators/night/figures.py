@@ -8,7 +8,7 @@ from estimators.events import AfEpisode, BreathingEvent, BreathingJudged, Epoch,
 
 Interval = tuple[float, float, float]  # the closing beat's time, the length in ms, reliability
 
-LEAST_SHARE = 0.1  # a mean over less of the time than this does not speak for the whole
+LEAST_SHARE = 0.1  # a mean over less of the time than this does not represent the whole
 ASLEEP = frozenset({"sleep", "nrem", "rem"})
 
 _GAP_WORDS = {
