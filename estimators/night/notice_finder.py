@@ -6,10 +6,7 @@ from dataclasses import replace
 from datetime import datetime, tzinfo
 from typing import cast
 
-from estimators.events import (
-    Epoch,
-    Event,
-)
+from estimators.events import Epoch, Event
 from estimators.night.notice_catalogue import NOTICES, LastingSpan
 from estimators.night.notice_thresholds import Thresholds
 from estimators.night.notice_watches import LONGEST_UNKNOWN_S, SAME_EVENT_S, Span, TimedEpoch, Watch
@@ -23,6 +20,7 @@ class NoticeFinder:
 
     It finds the kinds of the catalogue. A watch's notice opens with the epoch that confirms it, and
     is dated back to when its condition began; a span's opens with the span's first event.
+
     Kind, subject and start identify a notice. `zone` is None if the time of day is not known.
     """
 
@@ -71,11 +69,8 @@ class NoticeFinder:
             elif watch.persistence.since_s is not None:
                 watch.persistence.confirmed = True
             else:
-                end_s = (
-                    watch.persistence.until_s
-                    if watch.persistence.until_s > notice.start_s
-                    else seen_s
-                )
+                held_s = watch.persistence.until_s
+                end_s = held_s if held_s > notice.start_s else seen_s
                 over += self._note(topic, notice.start_s, end_s)
         return over
 

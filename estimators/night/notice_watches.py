@@ -78,11 +78,8 @@ class Persistence:
 
     def resume(self, since_s: float, timed: TimedEpoch) -> None:
         """It is known to have held from `since_s` up to this epoch."""
-        self.since_s, self.until_s, self._watched_until_s = (
-            since_s,
-            timed.start_s,
-            timed.watched_s,
-        )
+        self.since_s, self.until_s = since_s, timed.start_s
+        self._watched_until_s = timed.watched_s
         self.confirmed, self._balance_s = True, self._clears_s
 
     def expire(self, timed: TimedEpoch) -> Iterator[Span]:
