@@ -9,11 +9,11 @@ from storage.clinic.engine import Row, Unstorable
 from storage.figure_columns import FIGURE_COLUMNS
 from storage.records.received import readable_figures
 from storage.records.record import Record
-from storage.records.schema import Life, Notice
+from storage.records.schema import LifeFields, NoticeFields
 
 TABLES = {"night": "nights", "episode": "af_episodes", "notice": "notices"}
 _LIFE = "UPDATE homes SET sent_unix_s = ?, version = ?, waiting = ? WHERE device_id = ?"
-_KNOWN_FIELDS = {"notice": Notice.__annotations__, "life": Life.__annotations__}
+_KNOWN_FIELDS = {"notice": NoticeFields.__annotations__, "life": LifeFields.__annotations__}
 
 
 def later_fields(record: Record) -> str | None:

@@ -99,7 +99,7 @@ def decode_record(payload: bytes) -> Record:
 
 def decode_ack(payload: bytes) -> Ack | None:
     try:
-        ack = known_part(schema.Ack, _parse(payload) if len(payload) <= MAX_BYTES else None)
+        ack = known_part(schema.AckFields, _parse(payload) if len(payload) <= MAX_BYTES else None)
     except Misfit:
         return None
     held = Held(**ack["held"]) if "held" in ack else None

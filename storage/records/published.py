@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 from pydantic.json_schema import GenerateJsonSchema
 
 from storage.records.record import FORMAT
-from storage.records.schema import BODIES, Ack, Envelope
+from storage.records.schema import BODIES, AckFields, Envelope
 
 _Schema = dict[str, Any]
 
@@ -32,7 +32,7 @@ def published() -> dict[str, _Schema]:
                 "then": {"properties": {"body": {"$ref": f"#/$defs/{kind}"}}},
             }
         )
-    ack = _schema_of(Ack, "A clinic's answer to a Nightbeat record")
+    ack = _schema_of(AckFields, "A clinic's answer to a Nightbeat record")
     return {f"record-{FORMAT}.json": record, f"ack-{FORMAT}.json": ack}
 
 

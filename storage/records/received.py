@@ -20,6 +20,6 @@ def readable_figures(figures: dict[str, Any]) -> dict[str, dict[str, Any]]:
     readable = {}
     for key, figure in figures.items():
         with suppress(Misfit):
-            check_figure(known_part(schema.Word, key), known_part(schema.Figure, figure))
+            check_figure(known_part(schema.Word, key), known_part(schema.FigureFields, figure))
             readable[key] = figure
     return readable

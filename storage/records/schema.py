@@ -32,47 +32,47 @@ _Sentence = Annotated[str, Text(1, 500)]
 _Utc = Annotated[str, Text(20, 20, "0-9TZ:-")]
 
 
-class Span(TypedDict):
+class SpanFields(TypedDict):
     start_utc: _Utc | None
     end_utc: _Utc | None
     start_s: _Offset
     end_s: _Offset
 
 
-class EpisodeSpan(Span):
+class EpisodeSpan(SpanFields):
     likelihood: _Likelihood
 
 
-class NoticeSpan(Span):
+class NoticeSpan(SpanFields):
     kind: Word
     subject: _Subject
     text: _Sentence
 
 
-class Figure(TypedDict):
+class FigureFields(TypedDict):
     value: _Value | None
     basis_s: _Seconds
     reason: _Sentence | None
 
 
 # None is required, since an older gateway lacks those that were added since.
-Figures = TypedDict("Figures", dict.fromkeys(FIGURES, Figure), total=False)  # type: ignore[misc]
+Figures = TypedDict("Figures", dict.fromkeys(FIGURES, FigureFields), total=False)  # type: ignore[misc]
 
 
-class Usual(TypedDict):
+class UsualFields(TypedDict):
     median: _Value
     low: _Value
     high: _Value
     nights: _Count
 
 
-class Change(TypedDict):
+class ChangeFields(TypedDict):
     figure: Word
     value: _Value
-    usual: Usual
+    usual: UsualFields
 
 
-class Timeline(TypedDict):
+class TimelineFields(TypedDict):
     start_unix_s: Annotated[int, within(_FIRST_UNIX_S, _LAST_UNIX_S), WHOLE]
     heart_bpm: Annotated[list[Annotated[float, within(0, 400)] | None], _MINUTES]
     breaths_per_min: Annotated[list[Annotated[float, within(0, 200)] | None], _MINUTES]
@@ -84,7 +84,7 @@ class Timeline(TypedDict):
     breathing_events: Annotated[list[Annotated[int, within(0, 60), WHOLE] | None], _MINUTES]
 
 
-class Night(Span):
+class NightFields(SpanFields):
     simulated: bool
     kind: Word
     reason: _Sentence | None
@@ -92,33 +92,33 @@ class Night(Span):
     timezone: Annotated[str, Text(1, 64, "A-Za-z0-9_/+-")]
     figures: Figures
     af_episodes: Annotated[list[EpisodeSpan], _SPANS]
-    disagreements: Annotated[list[Span], _SPANS]
+    disagreements: Annotated[list[SpanFields], _SPANS]
     notices: Annotated[list[NoticeSpan], _SPANS]
-    changes: Annotated[list[Change], at_most(100)]
+    changes: Annotated[list[ChangeFields], at_most(100)]
     sensor_s: Annotated[
         dict[Word, Annotated[dict[Word, _Seconds], Field(max_length=32)]], Field(max_length=16)
     ]
     recording_start_unix_s: _Time
-    timeline: Timeline
+    timeline: TimelineFields
 
 
-class Stretch(TypedDict):
+class StretchFields(TypedDict):
     start_unix_s: _Time
     t_s: Annotated[list[Annotated[float, within(-1, 3600)]], _BEATS]
     intervals_ms: Annotated[list[Annotated[float, within(0, 60_000)] | None], _BEATS]
     sources: Annotated[dict[Word, _Count], Field(max_length=16)]
 
 
-class Episode(TypedDict):
+class EpisodeFields(TypedDict):
     night_id: _Id | None
     start_unix_s: _Time
     end_unix_s: _Time
     likelihood: _Likelihood
-    irregular: Stretch | None
-    regular: Stretch | None
+    irregular: StretchFields | None
+    regular: StretchFields | None
 
 
-class Notice(TypedDict):
+class NoticeFields(TypedDict):
     kind: Word
     subject: _Subject
     start_unix_s: _Time
@@ -126,7 +126,7 @@ class Notice(TypedDict):
     text: _Sentence
 
 
-class Life(TypedDict):
+class LifeFields(TypedDict):
     sent_unix_s: _Time
     version: Annotated[str, Text(1, 64)]
     waiting: _Count
@@ -148,17 +148,17 @@ class Envelope(Address):
     body: dict[str, Any]
 
 
-class Held(TypedDict):
+class HeldFields(TypedDict):
     revision: _Revision
     age_s: _Offset | None
     end_unix_s: _Time | None
 
 
-class Ack(Address):
+class AckFields(Address):
     format: _Format
     result: Literal["stored", "refused"]
     reason: _Sentence | None
-    held: NotRequired[Held]
+    held: NotRequired[HeldFields]
     weeks: NotRequired[
         Annotated[
             dict[_Week, Annotated[list[Address], at_most(MOST_LISTED)]],
@@ -167,4 +167,9 @@ class Ack(Address):
     ]
 
 
-BODIES: dict[str, type] = {"night": Night, "episode": Episode, "notice": Notice, "life": Life}
+BODIES: dict[str, type] = {
+    "night": NightFields,
+    "episode": EpisodeFields,
+    "notice": NoticeFields,
+    "life": LifeFields,
+}
