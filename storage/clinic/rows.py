@@ -7,7 +7,7 @@ from pydantic_core import PydanticSerializationError, to_json
 
 from storage.clinic.engine import Row, Unstorable
 from storage.figure_columns import FIGURE_COLUMNS
-from storage.records.received import readable_figures
+from storage.records.received import later_figures
 from storage.records.record import Record
 from storage.records.schema import LifeFields, NoticeFields
 
@@ -62,17 +62,15 @@ def _columns(record: Record) -> Row:
             "body": text,
         }
     origin_s, figures = body["recording_start_unix_s"], body["figures"]
-    columns = {key: _real(figures.get(key, {}).get("value")) for key in FIGURE_COLUMNS}
-    later = readable_figures({key: each for key, each in figures.items() if key not in columns})
+    later = {key: figure["value"] for key, figure in later_figures(figures).items()}
     return {
         **{key: body[key] for key in ("date", "kind", "timezone")},
         "start_unix_s": _real(round(origin_s + body["start_s"])),
         "end_unix_s": _real(round(origin_s + body["end_s"])),
         "needs_attention": int(bool(body["af_episodes"] or body["notices"])),
         "changed": int(bool(body["changes"])),
-        **columns,
-        # So that a list of nights need not read their bodies.
-        "later_figures": _json({key: each["value"] for key, each in later.items()}),
+        **{key: _real(figures.get(key, {}).get("value")) for key in FIGURE_COLUMNS},
+        "later_figures": _json(later),  # so that a list of nights need not read their bodies
         "body": text,
     }
 

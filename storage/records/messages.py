@@ -81,7 +81,7 @@ def decode_record(payload: bytes) -> Record:
         raise _refusal(reason, _head(payload))
     if (message := _parse(payload)) is None:
         raise _refusal("the message is not a JSON object in UTF-8", _head(payload))
-    if type(later := message.get("format")) is int and later > FORMAT:
+    if type(sent_format := message.get("format")) is int and sent_format > FORMAT:
         raise _refusal(f"the clinic reads only format {FORMAT}; update its Nightbeat", message)
     try:
         known = known_part(schema.Envelope, message)

@@ -4,6 +4,7 @@ from contextlib import suppress
 from typing import Any
 
 from estimators.night.night import Night
+from storage.figure_columns import FIGURE_COLUMNS
 from storage.records import schema
 from storage.records.consistency import check_figure
 from storage.records.values import Misfit, known_part
@@ -11,15 +12,21 @@ from storage.records.values import Misfit, known_part
 
 def night_of(body: dict[str, Any], name: str = "") -> Night:
     """`body` has passed the checks of this release, or of an earlier one."""
-    shown = {**body, "name": name, "figures": readable_figures(body["figures"])}
+    sent = body["figures"]
+    figures = {key: sent[key] for key in FIGURE_COLUMNS if key in sent} | later_figures(sent)
+    shown = {**body, "name": name, "figures": figures}
     return Night.from_dict(shown, body["recording_start_unix_s"])
 
 
-def readable_figures(figures: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    """A figure that the receiver did not know was stored unchecked, and may be anything."""
+def later_figures(figures: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """Those added since the first release, less any that cannot be read.
+
+    A receiver that did not know one stored it unchecked, so it may be anything.
+    """
     readable = {}
     for key, figure in figures.items():
-        with suppress(Misfit):
-            check_figure(known_part(schema.Word, key), known_part(schema.FigureFields, figure))
-            readable[key] = figure
+        if key not in FIGURE_COLUMNS:
+            with suppress(Misfit):
+                check_figure(known_part(schema.Word, key), known_part(schema.FigureFields, figure))
+                readable[key] = figure
     return readable

@@ -43,13 +43,13 @@ def entities() -> list[Entity]:
 def _of_last_night() -> Iterator[Entity]:
     for figure, entry in FIGURES.items():
         if named := entry.home_assistant:
-            key, name, unit = (
+            yield Entity(
                 f"last_night_{named.key}",
                 f"Last night {named.name}",
+                _STORED,
                 entry.unit.symbol,
-            )
-            yield Entity(
-                key, name, _STORED, unit, "duration" if unit == "min" else None, figure=figure
+                device_class="duration" if entry.unit.symbol == "min" else None,
+                figure=figure,
             )
 
 
