@@ -89,10 +89,20 @@ class AfEpisode:
 
 @dataclass(slots=True)
 class Disagreement:
-    """A span in which the bed and a wrist showed different hearts; the wrist's was kept."""
+    """A span in which two sensors showed different hearts."""
 
     start_s: float
     end_s: float
+    sources: tuple[str, ...] = ()  # the one that was kept, then the other; empty if not known
+
+
+@dataclass(slots=True)
+class HeartPause:
+    """A long wait from one beat to the next. Unless `sure`, the sensor may have missed beats."""
+
+    start_s: float
+    end_s: float
+    sure: bool
 
 
 @dataclass(slots=True)
@@ -174,6 +184,7 @@ class OngoingInBed:
 class OngoingDisagreement:
     start_s: float
     end_s: float
+    sources: tuple[str, ...] = ()
 
 
 Event = (
@@ -184,6 +195,7 @@ Event = (
     | InBed
     | AfEpisode
     | Disagreement
+    | HeartPause
     | BreathingJudged
     | RhythmJudged
     | BreathingEvent
@@ -211,5 +223,5 @@ def _as_ongoing(event: Event, from_s: float) -> Event:
     if type(event) is AfEpisode and event.end_s >= from_s:
         return OngoingAf(event.start_s, event.end_s, event.likelihood)
     if type(event) is Disagreement and event.end_s >= from_s:
-        return OngoingDisagreement(event.start_s, event.end_s)
+        return OngoingDisagreement(event.start_s, event.end_s, event.sources)
     return event

@@ -43,6 +43,7 @@ class FigureEntry:
     _: KW_ONLY
     # The least difference from the usual that counts as a change. None: it has no usual range.
     notable: float | None = None
+    worse: Literal["higher", "lower", "either"] = "either"  # a change the other way is no notice
     listed: bool = True  # among the figures of the terminal, the page and the report
     listed_after: str | None = None  # the figure that it follows there, if not the one before it
     medical_name: str = ""  # added to the label for a doctor

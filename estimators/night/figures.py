@@ -4,7 +4,15 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from estimators.events import AfEpisode, BreathingEvent, BreathingJudged, Epoch, RhythmJudged, State
+from estimators.events import (
+    AfEpisode,
+    BreathingEvent,
+    BreathingJudged,
+    Epoch,
+    HeartPause,
+    RhythmJudged,
+    State,
+)
 
 Interval = tuple[float, float, float]  # the closing beat's time, the length in ms, reliability
 
@@ -47,6 +55,7 @@ class Evidence:
     sensor_s: Counter[tuple[str, State]] = field(default_factory=Counter)  # by source and state
     stages: Mapping[int, str] = field(default_factory=dict)  # by the epoch's start
     intervals: Sequence[Interval] = ()
+    heart_pauses: Sequence[HeartPause] = ()  # those that begin in it
     af_episodes: Sequence[AfEpisode] = ()
     rhythm_judged: Sequence[RhythmJudged] = ()
     breathing_events: Sequence[BreathingEvent] = ()

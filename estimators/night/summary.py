@@ -9,6 +9,7 @@ from estimators.events import (
     BreathingJudged,
     Disagreement,
     Epoch,
+    HeartPause,
     RhythmJudged,
     State,
 )
@@ -31,6 +32,7 @@ def summarise(
     around: Sequence[Epoch] = (),
     stages: Mapping[int, str] | None = None,
     intervals: Sequence[Interval] = (),
+    heart_pauses: Iterable[HeartPause] = (),
     breathing_events: Sequence[BreathingEvent] = (),
     breathing_judged: Sequence[BreathingJudged] = (),
     disagreements: Iterable[Disagreement] = (),
@@ -59,6 +61,7 @@ def summarise(
         sensor_s=sensor_s,
         stages=stages,
         intervals=intervals,
+        heart_pauses=[pause for pause in heart_pauses if start_s <= pause.start_s < end_s],
         af_episodes=episodes,
         rhythm_judged=judged,
         breathing_events=breathing_events,

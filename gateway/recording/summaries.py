@@ -2,7 +2,14 @@
 
 from dataclasses import replace
 
-from estimators.events import AfEpisode, BreathingEvent, BreathingJudged, Disagreement, RhythmJudged
+from estimators.events import (
+    AfEpisode,
+    BreathingEvent,
+    BreathingJudged,
+    Disagreement,
+    HeartPause,
+    RhythmJudged,
+)
 from estimators.night.night import Summary
 from estimators.night.summary import summarise
 from estimators.night.usual import HISTORY_S, changes
@@ -25,6 +32,7 @@ def summarise_stay(recording: StoredRecording, start_s: int, end_s: int) -> Summ
         ],
         stages=recording.stages(*stay),
         intervals=recording.intervals(*stay),
+        heart_pauses=recording.spans(HeartPause, *stay),
         breathing_events=recording.spans(BreathingEvent, *stay),
         breathing_judged=recording.spans(BreathingJudged, *stay),
         disagreements=recording.spans(Disagreement, *stay),

@@ -1,10 +1,14 @@
 """Puts the web application together."""
 
+import time
 from importlib.resources import files
 
 from flask import Flask, Response, request, send_file
 
-from gateway.web import access, api, context, downloads, failures, hosts, pages
+from estimators.night.figure_catalogue import FIGURES
+from estimators.night.units import duration
+from gateway.present import charts, figure_text, findings, wording
+from gateway.web import access, api, context, downloads, failures, going_on, hosts, now, pages
 from gateway.web.settings import Settings
 
 _LARGEST_BODY_BYTES = 16_384  # the only form is the password's
@@ -25,12 +29,22 @@ def create_app(settings: Settings) -> Flask:
     app = Flask("gateway.web")
     app.config.update(NIGHTBEAT=settings, MAX_CONTENT_LENGTH=_LARGEST_BODY_BYTES)
     app.jinja_env.trim_blocks = app.jinja_env.lstrip_blocks = True
+    app.jinja_env.globals.update(
+        words=wording,
+        charts=charts,
+        catalogue=FIGURES,
+        duration=duration,
+        figure_text=figure_text,
+        findings=findings,
+        open_notices=going_on.open_notices,
+    )
+    app.context_processor(lambda: {"now_unix_s": time.time()})
     hosts.guard(app, settings)
     if settings.password_file is not None:
         access.guard(app, settings.password_file)
     failures.explain(app)
     if settings.clinic is None:
-        for module in (pages, api, downloads):
+        for module in (pages, now, api, downloads):
             app.register_blueprint(module.blueprint)
     else:
         from gateway.web import homes  # a home need not load the clinic's storage

@@ -8,7 +8,6 @@ from typing import Any
 from flask import Blueprint, Flask, abort, g, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
-from estimators.night.figure_catalogue import FIGURES
 from gateway.present import wording
 from gateway.web import context
 from storage.clinic.pages import Home, list_homes
@@ -48,8 +47,6 @@ def listing() -> ResponseReturnValue:
         return redirect(url_for(".listing", search=search or None))
     return render_template(
         "homes.html",
-        words=wording,
-        catalogue=FIGURES,
         found=found,
         search=search,
         page=page,

@@ -3,19 +3,15 @@
 import re
 import time
 from datetime import date, datetime, timedelta
-from typing import Any
 from zoneinfo import ZoneInfo
 
 from flask import Blueprint, abort, render_template, request
 
-from estimators.night.figure_catalogue import FIGURES, MAIN_FIGURES
-from estimators.night.notices import Notice
-from estimators.night.units import duration
+from estimators.night.figure_catalogue import MAIN_FIGURES
 from estimators.night.usual import compared
 from estimators.night.views import NightRow
-from gateway.present import charts, figure_text, findings, wording
+from gateway.present import charts, wording
 from gateway.web import context, months
-from storage import StorageError
 from storage.listing import CLOCK_SLACK_S, latest_possible_s
 
 blueprint = Blueprint("pages", __name__)
@@ -25,20 +21,6 @@ _MOST_GAPS = 12
 _TITLES = {"night": "Night", "nap": "Nap", "short": "Short recording", "empty": "Short recording"}
 _TREND_DAYS = {"month": 31, "quarter": 91, "year": 365}
 _LEAST_TREND_DAYS = 7
-
-
-@blueprint.context_processor
-def _tools() -> dict[str, Any]:
-    return {
-        "words": wording,
-        "charts": charts,
-        "catalogue": FIGURES,
-        "duration": duration,
-        "figure_text": figure_text,
-        "findings": findings,
-        "starts_at": _starts_at,
-        "now_unix_s": time.time(),
-    }
 
 
 @blueprint.get("/")
@@ -113,30 +95,6 @@ def episode(night_id: str, index: int) -> str:
     )
 
 
-@blueprint.get("/now")
-def now() -> str:
-    """With ?part, only what the page's script replaces."""
-    if context.at_clinic():  # live readings never leave the home
-        abort(404)
-    status = context.status()
-    live = status if status is not None and status.is_live else None
-    return render_template(
-        "live.html" if "part" in request.args else "now.html",
-        section="now",
-        live=live,
-        status=status,
-        notices=_open_notices() if live else [],
-    )
-
-
-def _open_notices() -> list[Notice]:
-    """The live values do not come from the database, and are shown even if that fails."""
-    try:
-        return [notice for notice in context.source().notices() if notice.end_s is None]
-    except StorageError:
-        return []
-
-
 @blueprint.get("/weeks")
 def weeks() -> str:
     source = context.source()
@@ -162,6 +120,7 @@ def weeks() -> str:
     return render_template(
         "weeks.html",
         section="weeks",
+        starts_at=_starts_at,
         simulated=any(row.simulated for row in (*rows, *undated)),
         month=month,
         has_earlier=bool(dates) and dates[0] < month.first.isoformat(),

@@ -14,6 +14,7 @@ from estimators.events import (
     EarlyEpoch,
     Epoch,
     Event,
+    HeartPause,
     InBed,
     OngoingAf,
     OngoingDisagreement,
@@ -29,6 +30,7 @@ SPAN_TABLES: dict[type, str] = {
     BreathingEvent: "breathing_events",
     BreathingJudged: "breathing_judged",
     Disagreement: "disagreements",
+    HeartPause: "heart_pauses",
 }
 # Spans that may last for hours. Each is one row, which grows.
 GROWING_TABLES: dict[type, str] = {
@@ -36,7 +38,9 @@ GROWING_TABLES: dict[type, str] = {
     **dict.fromkeys((InBed, OngoingInBed), "in_bed"),
     **dict.fromkeys((Disagreement, OngoingDisagreement), "disagreements"),
 }
-Span = InBed | RhythmJudged | AfEpisode | BreathingEvent | BreathingJudged | Disagreement
+Span = (
+    InBed | RhythmJudged | AfEpisode | BreathingEvent | BreathingJudged | Disagreement | HeartPause
+)
 Ongoing = OngoingAf | OngoingInBed | OngoingDisagreement
 PROVISIONAL_EVENTS = frozenset({EarlyEpoch, OngoingAf, OngoingInBed, OngoingDisagreement})
 STORED_EVENTS = frozenset(
@@ -86,4 +90,6 @@ def rows_of(event: Event, origin_s: float) -> Iterator[tuple[str, tuple[Any, ...
             row.append(_real(event.likelihood, 3))
         elif isinstance(event, BreathingJudged):
             row.append(event.basis)
+        elif isinstance(event, HeartPause):
+            row.append(bool(event.sure))
         yield GROWING_TABLES.get(type(event)) or SPAN_TABLES[type(event)], tuple(row)

@@ -191,6 +191,7 @@ def _version_2() -> list[str]:
             THEN OLD.end_unix_s ELSE min(OLD.start_unix_s, NEW.start_unix_s) END"""
         )
         + " END",
+        _spans("heart_pauses", " sure INTEGER NOT NULL,"),
         # Mending takes the estimators, so it is left to the gateway.
         f"CREATE TABLE unmended ({_RECORDING}, PRIMARY KEY (recording_id))",
         "INSERT INTO unmended SELECT id FROM recordings",
