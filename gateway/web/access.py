@@ -14,7 +14,7 @@ from itsdangerous import TimestampSigner
 from werkzeug.datastructures import WWWAuthenticate
 from werkzeug.exceptions import TooManyRequests, Unauthorized
 
-from gateway.web.attempts import Attempts
+from gateway.web.attempts import Attempts, TooManyAttemptsError
 from gateway.web.failures import is_api
 from gateway.web.password import matches, read_hash
 
@@ -97,19 +97,24 @@ class _Door:
 
     def _is_right(self, password: str) -> bool:
         address = request.remote_addr or ""
-        if wait_s := self._attempts.begin(address):
-            minutes = math.ceil(wait_s / 60)
+        try:
+            right = self._attempts.judge(address, lambda: self._matches(password))
+        except TooManyAttemptsError as error:
+            minutes = math.ceil(error.wait_s / 60)
             raise TooManyRequests(
                 f"Too many wrong passwords. Try again in {minutes} minute{'s' * (minutes > 1)}.",
-                retry_after=math.ceil(wait_s),
-            )
+                retry_after=math.ceil(error.wait_s),
+            ) from None
+        if not right:
+            _log.warning("A wrong password came from %s.", address)
+        return right
+
+    def _matches(self, password: str) -> bool:
         stored = read_hash(self._file)
         mark = hmac.digest(self._key, (stored + password).encode(), "sha256")
         if not (hmac.compare_digest(mark, self._last_right) or matches(stored, password)):
-            _log.warning("A wrong password came from %s.", address)
             return False
         self._last_right = mark
-        self._attempts.succeeded(address)
         return True
 
 

@@ -9,28 +9,30 @@ PER_ADDRESS = 5  # room for a few slips of the thumb
 OVERALL = 30  # for a guesser with many addresses; it also bounds the memory
 
 
+class TooManyAttemptsError(Exception):
+    def __init__(self, wait_s: float) -> None:
+        super().__init__(wait_s)
+        self.wait_s = wait_s
+
+
 class Attempts:
-    """An attempt counts as wrong from its start, so that many at once gain nothing."""
+    """Judges one attempt at a time, so that many at once fare just as they would in a row."""
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self._clock = clock
         self._lock = threading.Lock()
-        self._recent: list[tuple[float, str]] = []
+        self._wrong: list[tuple[float, str]] = []
 
-    def begin(self, address: str) -> float:
-        """Count an attempt and return 0, or return the seconds until one is allowed."""
+    def judge(self, address: str, is_right: Callable[[], bool]) -> bool:
+        """Over a limit, raise `TooManyAttemptsError` and do not call `is_right`."""
         with self._lock:
             now_s = self._clock()
-            self._recent = [one for one in self._recent if now_s - one[0] < WINDOW_S]
-            own = [one for one in self._recent if one[1] == address]
-            for counted, limit in ((own, PER_ADDRESS), (self._recent, OVERALL)):
+            self._wrong = [one for one in self._wrong if now_s - one[0] < WINDOW_S]
+            own = [one for one in self._wrong if one[1] == address]
+            for counted, limit in ((own, PER_ADDRESS), (self._wrong, OVERALL)):
                 if len(counted) >= limit:
-                    return WINDOW_S - (now_s - counted[0][0])
-            self._recent.append((now_s, address))
-            return 0.0
-
-    def succeeded(self, address: str) -> None:
-        """Take back this attempt only: a guesser may share the address."""
-        with self._lock:
-            if own := [one for one in self._recent if one[1] == address]:
-                self._recent.remove(own[-1])
+                    raise TooManyAttemptsError(WINDOW_S - (now_s - counted[0][0]))
+            if is_right():
+                return True  # the wrong ones stay counted: a guesser may share the address
+            self._wrong.append((now_s, address))
+            return False

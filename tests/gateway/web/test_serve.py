@@ -7,6 +7,8 @@ import socket
 import ssl
 import subprocess
 import sys
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from functools import partial
 from pathlib import Path
@@ -15,7 +17,7 @@ from urllib.parse import urlencode
 import pytest
 
 from gateway.web.app import create_app
-from gateway.web.attempts import OVERALL, PER_ADDRESS, WINDOW_S, Attempts
+from gateway.web.attempts import OVERALL, PER_ADDRESS, WINDOW_S, Attempts, TooManyAttemptsError
 from gateway.web.password import write_password
 from gateway.web.settings import Settings
 from tests.servers import GIVE_UP_S
@@ -64,6 +66,9 @@ class Client:
 
     def sign_in(self, password=PASSWORD, wanted="/", **headers):
         return self.ask("/login", {"password": password, "next": wanted}, **headers)
+
+    def peak_kb(self):
+        return int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{self.pid}/status").read_text())[1])
 
 
 @contextmanager
@@ -130,8 +135,7 @@ def test_a_session_opens_the_page_until_the_password_changes(tmp_path):
             assert client.sign_in("not this one").status == 401
         assert client.sign_in("another one").status == 429
         assert client.ask("/api/v1/nights", **basic("another one")).headers["Retry-After"]
-        peak_kb = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{client.pid}/status").read_text())[1]
-        assert int(peak_kb) < 100_000
+        assert client.peak_kb() < 100_000
         (tmp_path / "hash").unlink()
         assert client.ask("/", Cookie=cookie).status == 503
 
@@ -188,12 +192,38 @@ def test_setting_a_password_refuses_a_short_one_and_overwrites_no_other_file(tmp
     assert config.read_text() == before
 
 
+def statuses_at_once(requests):
+    with ThreadPoolExecutor(len(requests)) as pool:
+        return Counter(pool.map(lambda request: request().status, requests))
+
+
+@pytest.mark.slow
+def test_parallel_requests_all_pass_if_right_and_gain_no_guesses_if_wrong(tmp_path):
+    with serving(configure(tmp_path, LOCKED)) as client:
+
+        def ask(password):
+            return partial(client.ask, "/api/v1/nights", **basic(password))
+
+        assert statuses_at_once([ask(PASSWORD), client.sign_in] * 20) == {200: 20, 303: 20}
+        slips = PER_ADDRESS - 1
+        mixed = [ask("a slip")] * slips + [ask(PASSWORD)] * 30
+        assert statuses_at_once(mixed) == {401: slips, 200: 30}
+        assert statuses_at_once([ask(f"guess {n}") for n in range(40)]) == {401: 1, 429: 39}
+        assert ask(PASSWORD)().status == 429  # or guesses could go on, unhashed and uncounted
+        assert client.peak_kb() < 100_000
+
+
 def test_attempts_are_limited_overall_and_allowed_again_later():
     clock = [0.0]
     attempts = Attempts(lambda: clock[0])
-    assert sum(attempts.begin(str(address)) == 0 for address in range(1000)) == OVERALL
+    for address in range(OVERALL):
+        assert not attempts.judge(str(address), lambda: False)
+    clock[0] = WINDOW_S - 1
+    with pytest.raises(TooManyAttemptsError) as refusal:
+        attempts.judge("another", lambda: pytest.fail("The password was looked at."))
+    assert refusal.value.wait_s == 1
     clock[0] = WINDOW_S
-    assert attempts.begin("0") == 0
+    assert attempts.judge("0", lambda: True)
 
 
 def test_reading_the_settings_needs_neither_numpy_nor_the_sensors(tmp_path):
