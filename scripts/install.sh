@@ -19,6 +19,7 @@ settings=$prefix/etc/nightbeat
 config=$settings/nightbeat.toml
 data=$prefix/var/lib/nightbeat
 cache=$prefix/var/cache/nightbeat
+sessions=$prefix/var/lib/nightbeat-web
 units=$prefix/etc/systemd/system
 rules=$prefix/etc/udev/rules.d
 
@@ -209,7 +210,7 @@ uninstall() {
     remove_files "$program/current"
     remove_files "$root" # an installation that was cut short has no current version
     systemctl daemon-reload
-    rm -rf "$launcher" "$program" "$cache" "$prefix/run/nightbeat"
+    rm -rf "$launcher" "$program" "$cache" "$sessions" "$prefix/run/nightbeat"
     if [ "$1" = keep-data ]; then
         echo "Removed Nightbeat. Kept the data in $data and the configuration in $settings."
         return

@@ -177,6 +177,9 @@ def test_a_failed_upgrade_leaves_the_old_version_running(in_use, fault, reason):
 
 
 def test_uninstalling_keeps_the_data_unless_told(in_use):
+    sessions = in_use.root / "var/lib/nightbeat-web/sessions"
+    sessions.mkdir(parents=True)
+    (sessions / "open").touch()
     in_use.succeed("--uninstall")
     assert set(in_use.files()) == {in_use.config, in_use.database}
     assert not (in_use.folder / "running").exists()

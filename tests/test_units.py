@@ -1,5 +1,6 @@
 """Every unit in systemd/ is judged by systemd's own checks."""
 
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -56,3 +57,12 @@ def test_the_monitor_is_watched_capped_and_not_cut_off_from_what_it_needs():
     assert {"Type=notify", "Restart=always", "StartLimitIntervalSec=0"} <= set(lines)
     assert {"WatchdogSec", "MemoryMax", "TimeoutStartSec", "RuntimeDirectory"} <= keys
     assert not keys & {"MemoryDenyWriteExecute", "PrivateDevices", "ProtectKernelTunables"}
+
+
+def test_the_page_can_write_only_to_a_folder_of_its_own():
+    lines = next(u for u in UNITS if u.name == "nightbeat-web.service").read_text().split("\n")
+    assert {"ProtectSystem=strict", "StateDirectoryMode=0700"} <= set(lines)
+    writable = [
+        line for line in lines if re.match(r"\w+Directory=|ReadWritePaths=|BindPaths=", line)
+    ]
+    assert writable == ["StateDirectory=nightbeat-web"]

@@ -17,9 +17,9 @@ from werkzeug.exceptions import TooManyRequests, Unauthorized
 from gateway.web.attempts import Attempts, TooManyAttemptsError
 from gateway.web.failures import is_api
 from gateway.web.password import matches, read_hash
+from gateway.web.sessions import LIFETIME_S, Sessions, sessions_folder
 
 _COOKIE = "nightbeat_session"
-_SESSION_S = 30 * 86400
 _OPEN_ENDPOINTS = ("healthz", "login", "logout")
 # Browsers read //x and /\x as another site, and drop tabs and line ends before they do.
 _OWN_PATH = re.compile(r"/(?!/)[!-\[\]-~]{0,2000}")
@@ -47,6 +47,7 @@ class _Door:
     def __init__(self, password_file: Path) -> None:
         self._file = password_file
         self._attempts = Attempts()
+        self._sessions = Sessions(sessions_folder(password_file))
         self._key = secrets.token_bytes(32)
         self._last_right = b""  # spares a program the slow hash at each request
 
@@ -54,7 +55,8 @@ class _Door:
         if request.endpoint in _OPEN_ENDPOINTS or is_static():
             return None
         cookie = request.cookies.get(_COOKIE, "")
-        g.signed_in = _signer(read_hash(self._file)).validate(cookie, _SESSION_S)
+        is_genuine = _signer(read_hash(self._file)).validate(cookie, LIFETIME_S)
+        g.signed_in = is_genuine and self._sessions.is_open(_session_id())
         if g.signed_in:
             return None
         basic = request.authorization
@@ -75,15 +77,16 @@ class _Door:
         if not _OWN_PATH.fullmatch(wanted):
             wanted = request.script_root + "/"
         if request.method != "POST":
-            return render_template("login.html", wanted=wanted)
+            return render_template("login.html", wanted=wanted, unsaved="unsaved" in request.args)
         signer = _signer(read_hash(self._file))
         if not self._is_right(request.form.get("password", "")):
             return render_template("login.html", wanted=wanted, wrong=True), 401
+        self._sessions.end(_session_id())  # once its cookie is replaced, nobody could sign it out
         response = redirect(wanted, 303)
         response.set_cookie(
             _COOKIE,
-            signer.sign(secrets.token_urlsafe(12)).decode(),
-            max_age=_SESSION_S,
+            signer.sign(self._sessions.begin()).decode(),
+            max_age=LIFETIME_S,
             secure=request.is_secure,
             httponly=True,
             samesite="Lax",
@@ -91,7 +94,8 @@ class _Door:
         return response
 
     def logout(self) -> ResponseReturnValue:
-        response = redirect(url_for("login"), 303)
+        saved = self._sessions.end(_session_id())
+        response = redirect(url_for("login", unsaved=None if saved else 1), 303)
         response.delete_cookie(_COOKIE, secure=request.is_secure, httponly=True, samesite="Lax")
         return response
 
@@ -116,6 +120,11 @@ class _Door:
             return False
         self._last_right = mark
         return True
+
+
+def _session_id() -> str:
+    """Unverified, so that signing out works even while the password's file cannot be read."""
+    return request.cookies.get(_COOKIE, "").partition(".")[0]
 
 
 def _signer(stored_hash: str) -> TimestampSigner:
