@@ -1,5 +1,6 @@
 """`nightbeat serve`: the caregiver's page, or the clinic's."""
 
+import errno
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -9,6 +10,8 @@ import typer
 from gateway.cli.database import expanded
 from gateway.common.errors import NightbeatError
 from gateway.common.terminal import warn
+
+_WRONG_PATH = (errno.EISDIR, errno.ENOTDIR, errno.ELOOP, errno.ENAMETOOLONG)
 
 
 def serve(
@@ -52,7 +55,8 @@ def serve(
 
 
 def _check_database(path: Path) -> None:
-    """Mostly warns, since the page may start before the recorder makes or replaces the file."""
+    """Mostly warns: Now needs no database, and the recorder may yet make or replace the file."""
+    from gateway.common.journal import describe_fault
     from storage import StorageError
     from storage.home.pages import open_source
 
@@ -65,9 +69,12 @@ def _check_database(path: Path) -> None:
     except StorageError as error:
         warn(f"No nights can be shown. {error}")
     except OSError as error:
-        raise NightbeatError(
-            f"Cannot read {path}: {error.strerror}. Name the database's file, and run as its owner."
-        ) from None
+        problem = f"Cannot read {path}: {error.strerror}."
+        if error.errno in _WRONG_PATH:
+            raise NightbeatError(f"{problem} Name the database's file.") from None
+        warn(f"{problem} No nights can be shown. Run as its owner, or check the disk.")
+    except Exception as error:  # damage that SQLite does not notice can raise anything
+        warn(f"No nights can be shown, and {path} may be damaged. {describe_fault(error)}.")
 
 
 def _check_clinic(database: Path | str) -> None:
