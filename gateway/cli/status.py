@@ -65,6 +65,8 @@ def _database(config: Path | None, db: Path | None) -> Path:
 
 
 def _live_report(found: "Status | None") -> _Report:
+    from gateway.recording.status import Status
+
     live = found if found is not None and found.is_live else None
     if found is None:
         state = "unknown"
@@ -75,6 +77,7 @@ def _live_report(found: "Status | None") -> _Report:
         "state": state,
         "age_s": None if found is None else round(found.age_s, 1),
         **{name: getattr(live, name) if live else None for name in values},
+        **(found or Status()).times_of_readings(),
         "sensors": [asdict(sensor) for sensor in live.sensors] if live else [],
         "budgets": [asdict(budget) for budget in live.budgets] if live else [],
     }
@@ -117,12 +120,16 @@ def _not_live(report: _Report) -> list[str]:
 
 def _readings(report: _Report) -> list[str]:
     simulated = " The signals are SIMULATED." if report["simulated"] else ""
+    in_bed = {True: "yes", False: "no", None: "not known"}[report["in_bed"]]
+    if report["in_bed_for_s"] is not None:
+        at_least = "" if report["in_bed_change_seen"] else "at least "
+        in_bed += f", for {at_least}{_age(report['in_bed_for_s'])}"
     rows = [
-        ("In bed", {True: "yes", False: "no", None: "not known"}[report["in_bed"]]),
-        ("Heart", _a_minute(report["heart_bpm"])),
-        ("Breaths", _a_minute(report["breaths_per_min"])),
+        ("In bed", in_bed, _ago(report["in_bed_age_s"])),
+        ("Heart", _a_minute(report["heart_bpm"]), _ago(report["heart_age_s"])),
+        ("Breaths", _a_minute(report["breaths_per_min"]), _ago(report["breaths_age_s"])),
     ]
-    return [f"Running. Values from {_age(report['age_s'])} ago.{simulated}", *_table(rows)]
+    return [f"Running. Last report {_ago(report['age_s'])}.{simulated}", *_table(rows)]
 
 
 def _sensors(report: _Report) -> list[str]:
@@ -163,6 +170,10 @@ def _storage(report: _Report) -> list[str]:
 
 def _a_minute(rate: float | None) -> str:
     return "not known" if rate is None else f"{rate:.0f} a minute"
+
+
+def _ago(age_s: float | None) -> str:
+    return "" if age_s is None else f"{_age(age_s)} ago"
 
 
 def _age(age_s: float) -> str:

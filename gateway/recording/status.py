@@ -6,13 +6,14 @@ import os
 import tempfile
 import time
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from storage.guard import full_path
 
 STALE_S = 15.0  # the file is replaced every 2 s, so by then the service has died or hangs
 _IN_MEMORY = ("/run/nightbeat", "/dev/shm")  # spares the SD card, and works on a full disk
+_GROWING = ("in_bed_age_s", "in_bed_for_s", "heart_age_s", "breaths_age_s")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,15 +40,26 @@ class BudgetStatus:
 
 @dataclass(frozen=True, kw_only=True)
 class Status:
-    """The readings are live only if `is_live`."""
+    """The readings are live only if `is_live`.
+
+    A reading's age counts from the newest signal that it rests on. It is None if there is no
+    reading, and in a file of the first release.
+    """
 
     written_unix_s: float = 0.0
     age_s: float = 0.0  # safe against steps of the wall clock
     running: bool = True  # False after a clean stop
     simulated: bool = False
+    timezone: str | None = None
     in_bed: bool | None = None
+    in_bed_age_s: float | None = None
+    in_bed_for_s: float | None = None  # how long `in_bed` has been seen as it is
+    in_bed_since_unix_s: float | None = None  # None also while the clock is not set
+    in_bed_change_seen: bool = False  # if not, it may have been so for longer
     heart_bpm: float | None = None
+    heart_age_s: float | None = None
     breaths_per_min: float | None = None
+    breaths_age_s: float | None = None
     sensors: tuple[SensorStatus, ...] = ()
     budgets: tuple[BudgetStatus, ...] = ()
     storage_trouble: str | None = None
@@ -56,6 +68,18 @@ class Status:
     @property
     def is_live(self) -> bool:
         return self.running and self.age_s <= STALE_S
+
+    def times_of_readings(self) -> dict[str, float | bool | None]:
+        """For programs. Like the readings, they are withheld unless they are live."""
+        times = {name: getattr(self, name) for name in (*_GROWING, "in_bed_since_unix_s")}
+        told = {name: None if t_s is None else round(t_s, 1) for name, t_s in times.items()}
+        told["in_bed_change_seen"] = None if self.in_bed_for_s is None else self.in_bed_change_seen
+        return told if self.is_live else dict.fromkeys(told)
+
+    def after(self, seconds: float) -> "Status":
+        """With its readings that much older."""
+        known = [name for name in _GROWING if getattr(self, name) is not None]
+        return replace(self, **{name: getattr(self, name) + seconds for name in known})
 
 
 def write_status(database: Path, status: Status) -> None:
@@ -90,7 +114,7 @@ def _parse(text: str) -> Status:
         fields["age_s"] = max(time.time() - fields["written_unix_s"], 2 * STALE_S)
     fields["sensors"] = tuple(SensorStatus(**sensor) for sensor in fields["sensors"])
     fields["budgets"] = tuple(BudgetStatus(**budget) for budget in fields["budgets"])
-    return Status(**fields)
+    return Status(**fields).after(fields["age_s"])
 
 
 def _paths(database: Path) -> list[Path]:

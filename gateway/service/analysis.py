@@ -9,6 +9,7 @@ from estimators.options import Options
 from gateway.common.journal import Trouble, describe_fault
 from gateway.service.budgets import Budgets
 from gateway.service.clock import Placed
+from gateway.service.readings import Readings
 from gateway.service.recorders import Stretch
 
 _REFIT = 0.1  # the resampler's filter suits a rate this near to the one it was made for
@@ -30,6 +31,7 @@ class Analysis:
         self.rates_hz = dict(rates_hz)
         self.stretch = Stretch(0, simulated=False)
         self.dropped_s = 0.0
+        self.readings = Readings()
         self._options, self._budgets, self._deliver = options, budgets, deliver
         self._monitor: Monitor | None = None
         self._end_s = 0.0
@@ -77,6 +79,7 @@ class Analysis:
         return events
 
     def _guarded(self, work: Callable[[Monitor], list[Event]]) -> None:
+        done_s = self.done_s
         try:
             self._monitor = self._monitor or Monitor(
                 self.rates_hz, options=self._options, on_lap=self._budgets.lap
@@ -84,13 +87,17 @@ class Analysis:
             events = work(self._monitor)
         except Exception as error:  # its state is in doubt, so nothing more is taken from it
             self._trouble.report(f"{describe_fault(error)}. Restarting, and leaving a gap.")
-            done_s = self.done_s
+            failed_s = self.done_s
             self._restart(_REST_S)
-            self.dropped_s += self.stretch.start_s - done_s
+            self.dropped_s += self.stretch.start_s - failed_s
         else:
             if events:
+                self.readings.note_events(self.stretch.start_s, events)
                 self._deliver(self.stretch, events)
+            if self.done_s > done_s:
+                self.readings.note_live(self.live(), self.done_s)
 
     def _restart(self, gap_s: int) -> None:
         self._monitor = None
         self.stretch = Stretch(math.ceil(self._end_s) + gap_s, self.stretch.simulated)
+        self.readings.note_live(Live(), self.done_s)

@@ -7,6 +7,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 
 from gateway.common.errors import NightbeatError
@@ -54,7 +55,7 @@ def run_service(
         gc.collect()
         gc.freeze()  # or each full collection would walk numba's objects, for tens of ms
         stopping = threading.Event()
-        workers = _workers(config, loop, raw, stopping, limits)
+        workers = _workers(config, timezone, loop, raw, stopping, limits)
         senders = _senders(config, stopping)
         for thread in (writer, *workers, *senders):
             thread.start()
@@ -80,13 +81,18 @@ def run_service(
 
 
 def _workers(
-    config: Config, loop: Loop, raw: RawKeeper, stopping: threading.Event, limits: Limits
+    config: Config,
+    timezone: str,
+    loop: Loop,
+    raw: RawKeeper,
+    stopping: threading.Event,
+    limits: Limits,
 ) -> list[Worker]:
     """The background work on this computer's disk."""
 
     def share_status() -> None:
         if status := loop.take_status():  # none from a loop that hangs, so the file goes stale
-            write_status(config.database, status)
+            write_status(config.database, replace(status, timezone=timezone))
 
     return [
         Worker("Status", limits.status_s, share_status, stopping),

@@ -3,10 +3,10 @@
 import logging
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 from estimators.events import Event, State
-from estimators.monitor import Live
 from estimators.roles import ACC_ROLES, source_of
 from estimators.sensor import LIVE_LAG_S
 from gateway.common.journal import Trouble
@@ -26,7 +26,7 @@ from gateway.service.writer import Writer
 
 _IDLE_S = 0.1
 _HANG_UP_S = 2.0  # a link that is still connecting by then has no samples to hand over
-_OLD_S = 5.0  # readings that lag the sensors by more are not shown as live
+_OLD_S = 5.0  # readings that lag by this, beyond the wait for a sensor, are not shown as live
 
 _log = logging.getLogger(__name__)
 
@@ -55,13 +55,16 @@ class Loop:
         self._wall: WallClock | None = None  # from the first sample, or once that is overdue
         self._began_s = 0.0
         self._dating = Dating(0.0, trusted=False)
-        self._status: Status | None = None
+        self._status: tuple[Status, float] | None = None  # and when it was made
         self._hang = Trouble("Watchdog")
 
     def take_status(self) -> Status | None:
         """The newest status, once. For any thread."""
-        status, self._status = self._status, None
-        return status
+        newest, self._status = self._status, None
+        if newest is None:
+            return None
+        status, made_s = newest
+        return status.after(steady_s() - made_s)
 
     def run(self, should_stop: Callable[[], bool]) -> None:
         self._began_s = steady_s()
@@ -123,7 +126,7 @@ class Loop:
 
     def _tick(self) -> None:
         self._check_wall_clock()
-        self._status = self._describe()
+        self._status = self._describe(), steady_s()
         hung = [receiver.label for receiver in self._receivers if receiver.is_hung]
         if hung or not self._writer.is_alive():
             part = f"link to the {hung[0]}" if hung else "writer"
@@ -161,26 +164,29 @@ class Loop:
         return self._merger.stream_s(steady_s()) - self._analysis.done_s
 
     def _describe(self) -> Status:
-        lanes, live = self._merger.lanes, self._analysis.live()
-        shown = live if self._lag_s() <= _OLD_S else Live()
+        lanes, states = self._merger.lanes, self._analysis.live().states
+        # While a lost sensor is waited for, the others' readings stand still. Their ages say so.
+        if self._lag_s() <= self._merger.longest_wait_s + _OLD_S:
+            now_unix_s = time.time() if self._dating.known else None
+            readings = self._analysis.readings.status(self._merger.stream_s(steady_s()), now_unix_s)
+        else:
+            readings, states = Status(), dict.fromkeys(states, State.UNDECIDED)
         dropped_s = self._analysis.dropped_s + self._writer.dropped_s
-        return Status(
+        return replace(
+            readings,
             simulated=any(lane.simulated for lane in lanes),
-            in_bed=shown.in_bed,
-            heart_bpm=shown.heart_bpm,
-            breaths_per_min=shown.breaths_per_min,
-            sensors=tuple(_describe_sensor(lane, live) for lane in lanes),
+            sensors=tuple(_describe_sensor(lane, states) for lane in lanes),
             budgets=self._budgets.report(),
             storage_trouble=self._writer.trouble.text,
             dropped_s=round(dropped_s + max(lane.dropped_s for lane in lanes), 1),
         )
 
 
-def _describe_sensor(lane: Lane, live: Live) -> SensorStatus:
+def _describe_sensor(lane: Lane, states: Mapping[str, State]) -> SensorStatus:
     receiver = lane.receiver
     kind = min(lane.roles, key=lambda kind: (kind in ACC_ROLES, kind == "rr"))
     rate_hz = next((clock.rate_hz for kinds, clock in lane.clocks.items() if kind in kinds), None)
-    state = live.states.get(source_of(lane.roles[kind])) if receiver.connected else None
+    state = states.get(source_of(lane.roles[kind])) if receiver.connected else None
     return SensorStatus(
         role=receiver.sensor.role,
         link=str(receiver.sensor.link),

@@ -115,6 +115,11 @@ class SensorMerger:
         self._budgets, self._limits = budgets, limits
         self._lead_s = 0.0  # how far a replay has carried the stream ahead of the clock
 
+    @property
+    def longest_wait_s(self) -> float:
+        """How far one sensor can hold the stream back."""
+        return 2 * self._limits.patience_s
+
     def stream_s(self, steady_s: float) -> float:
         return steady_s - self.origin_s + self._lead_s
 
@@ -159,5 +164,5 @@ class SensorMerger:
         if waiting and not ends_s:
             return self.closed_s
         # A sensor that only trickles must not hold up the others.
-        floor_s = read_s - self.origin_s - 2 * self._limits.patience_s
+        floor_s = read_s - self.origin_s - self.longest_wait_s
         return max(min(ends_s, default=math.inf), floor_s)

@@ -8,6 +8,7 @@ from flask import Blueprint, abort, request
 
 from estimators.night.usual import compared
 from gateway.present import charts
+from gateway.recording.status import Status
 from gateway.web import context
 
 blueprint = Blueprint("api", __name__, url_prefix="/api/v1")
@@ -73,6 +74,7 @@ def now() -> dict[str, Any]:
         "in_bed": live and live.in_bed,
         "heart_bpm": live and live.heart_bpm,
         "breaths_per_min": live and live.breaths_per_min,
+        **(status or Status()).times_of_readings(),
         "sensors": [
             {"role": sensor.role, "state": sensor.state, "connected": sensor.connected}
             for sensor in (live.sensors if live else ())

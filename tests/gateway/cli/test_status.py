@@ -44,6 +44,34 @@ def test_a_running_service_shows_values_age_links_budgets_and_storage(database):
     assert json.loads(ask("--db", database, "--json").stdout)["heart_bpm"] == 61.4
 
 
+def test_each_value_has_its_own_age_which_grows_with_the_files(database, monkeypatch):
+    times = {"in_bed_age_s": 1, "in_bed_for_s": 600, "heart_age_s": 2, "breaths_age_s": 50}
+    monkeypatch.setattr(time, "monotonic", lambda: 1000.0)
+    write_status(database, Status(**LIVE, **times))
+    monkeypatch.setattr(time, "monotonic", lambda: 1004.0)
+    rows = [" ".join(line.split()) for line in ask("--db", database).stdout.splitlines()]
+    assert rows[1:4] == [
+        "In bed yes, for at least 10 min 5 s ago",
+        "Heart 61 a minute 6 s ago",
+        "Breaths 13 a minute 54 s ago",
+    ]
+    report = json.loads(ask("--db", database, "--json").stdout)
+    assert {name: report[name] - 4 for name in times} == times
+
+
+def test_a_status_file_of_the_first_release_is_read(database):
+    write_status(database, Status(**LIVE))
+    [path] = database.parent.glob("nightbeat-*.json")
+    whole = json.loads(path.read_text())
+    released = "written_unix_s age_s running simulated in_bed heart_bpm breaths_per_min sensors"
+    released += " budgets storage_trouble dropped_s"
+    whole["status"] = {name: whole["status"][name] for name in released.split()}
+    path.write_text(json.dumps(whole))
+    assert "61 a minute" in ask("--db", database).stdout
+    report = json.loads(ask("--db", database, "--json").stdout)
+    assert report["heart_age_s"] is report["in_bed_for_s"] is report["in_bed_change_seen"] is None
+
+
 @pytest.mark.parametrize("state", ["stopped", "stale", "unknown"])
 def test_a_service_that_is_not_live_says_so_and_shows_no_values(database, monkeypatch, state):
     if state != "unknown":
