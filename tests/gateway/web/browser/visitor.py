@@ -44,6 +44,14 @@ class Visitor:
     def main(self):
         return self.page.get_by_role("main")
 
+    @property
+    def announcement(self):
+        return self.page.get_by_role("status")
+
+    def come_back(self):
+        """As when the tab is shown again, at which the page asks for itself at once."""
+        self.page.evaluate("document.dispatchEvent(new Event('visibilitychange'))")
+
     def heading(self, name):
         return self.page.get_by_role("heading", name=name, exact=True)
 
