@@ -4,7 +4,7 @@ Events of one type come in time order. This module loads neither numpy nor numba
 """
 
 from dataclasses import dataclass, field
-from enum import StrEnum
+from enum import IntEnum, StrEnum
 
 
 class State(StrEnum):
@@ -22,6 +22,18 @@ class State(StrEnum):
     UNDECIDED = "undecided"  # too little unbroken signal to tell whether anybody is there
 
 
+SHORTEST_PAUSE_S = 2.0
+
+
+class Wait(IntEnum):
+    """What a sensor saw during a long wait for a beat. A higher one says more for a pause."""
+
+    BROKEN = 0  # movement, or a gap in the signal or the log
+    UNKNOWN = 1
+    STATED = 2  # a ready-made interval, however long
+    QUIET = 3  # a clean waveform with no beat in it
+
+
 @dataclass(slots=True)
 class Beat:
     """One heart beat. `interval_ms`, the time since the beat before, is None unless trusted."""
@@ -31,6 +43,7 @@ class Beat:
     source: str  # "bed", "wrist", "wrist2" or "rr"
     reliability: float  # 0 to 1
     breath_phase: float | None = None  # −1 to 0 while inhaling, 0 to 1 while exhaling
+    wait: Wait = Wait.UNKNOWN  # since the beat before, if that may be a pause; it is not stored
 
 
 @dataclass(slots=True)

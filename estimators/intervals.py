@@ -4,12 +4,12 @@ import math
 from collections import deque
 from collections.abc import Iterator
 
-from estimators.events import Beat, SensorSecond, State
+from estimators.events import Beat, SensorSecond, State, Wait
 from estimators.kernel import Floats
 from estimators.sensor import LIVE_LAG_S, RATE_SPAN_S, Findings, rate_from_beats
 
 SHORTEST_MS = 250.0  # 240 bpm; anything shorter is a double detection
-LONGEST_MS = 3000.0  # longer ones are gaps in the recording far more often than pauses
+LONGEST_MS = 3000.0  # a longer one may be a hole in the log, and stays out of rates and rhythm
 _LONGEST_GAP_MS = 86_400_000.0  # a longer one is a code for "unknown", such as 2³² − 1
 _MAX_BPM = 230.0
 
@@ -35,14 +35,19 @@ class IntervalFeed:
             return
         if self._last_s is None or (t_s is not None and t_s > self._last_s + SHORTEST_MS / 1000):
             self._last_s, self._lost_beats = t_s or 0.0, False
-            self._waiting.append(Beat(self._last_s, None, "rr", 1.0))
+            self._waiting.append(Beat(self._last_s, None, "rr", 1.0, wait=Wait.BROKEN))
         for interval_ms in samples.tolist():
             if not 0 < interval_ms <= _LONGEST_GAP_MS:
                 self._lost_beats = True
                 continue
             self._last_s += interval_ms / 1000
             trusted = SHORTEST_MS <= interval_ms <= LONGEST_MS and not self._lost_beats
-            self._waiting.append(Beat(self._last_s, interval_ms if trusted else None, "rr", 1.0))
+            beat = Beat(self._last_s, interval_ms if trusted else None, "rr", 1.0)
+            if self._lost_beats:
+                beat.wait = Wait.BROKEN
+            elif interval_ms > LONGEST_MS:
+                beat.wait = Wait.STATED
+            self._waiting.append(beat)
             self._lost_beats = False
 
     def known_until_s(self) -> list[float]:

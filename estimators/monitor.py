@@ -17,6 +17,7 @@ from estimators.intervals import IntervalFeed
 from estimators.night.epochs import EpochBuilder
 from estimators.options import INHALE_SIGNS, Options
 from estimators.rhythm.detector import AfDetector
+from estimators.rhythm.pauses import PauseFinder
 from estimators.roles import ACC_ROLES, MAX_RATE_HZ, MIN_RATE_HZ, kind_of, source_of
 from estimators.sensor import LOOKAHEAD_S
 from estimators.sleep.disturbed import DisturbedBreathing
@@ -103,6 +104,7 @@ class Monitor:
         self._bed = feeds["bed"].findings if "bed" in feeds else None
         self._processors: list[PostProcessor] = [
             AfDetector(),
+            PauseFinder(),
             DisturbedBreathing(),
             SleepStager(),
             self._epochs,

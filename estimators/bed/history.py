@@ -36,6 +36,11 @@ class History:
         self._breath = np.zeros((channels, _CAPACITY_S * BREATH_HZ))
         self._stats = np.zeros((bands.STAT_COUNT, channels, _CAPACITY_S))
 
+    @property
+    def oldest(self) -> int:
+        """The first second that is still kept."""
+        return max(self.now - KEPT_S, 0)
+
     def add(self, frame: Frame) -> None:
         buffers = (self._heart, self._breath, self._stats)
         if self.now - self._origin == _CAPACITY_S:

@@ -20,7 +20,8 @@ from estimators.bed.model import (
 from estimators.bed.reliability import TRUSTED, reliabilities, trusted_span
 from estimators.bed.scheduler import FULL_SEARCH_S, SearchScheduler
 from estimators.bed.search import SearchResult
-from estimators.events import Beat
+from estimators.bed.waits import wait_between
+from estimators.events import SHORTEST_PAUSE_S, Beat
 from estimators.kernel import Floats
 from estimators.sensor import GRID_HZ, RATE_SPAN_S
 
@@ -149,10 +150,10 @@ class BeatTracker:
             if latest is None or latest.first > first:
                 end = min(int(until_s) + _LAG_S, self._history.now)
                 latest = self._detect(self._model, first, end)
-            self._append(latest, until_s)
+            self._append(self._model, latest, until_s)
         self.decided_s = max(until_s, self.decided_s)
 
-    def _append(self, found: _Detection, until_s: float) -> None:
+    def _append(self, model: BeatModel, found: _Detection, until_s: float) -> None:
         times_s = (time_of(found.first, self._fiducial) + found.train.starts / GRID_HZ).tolist()
         before = [*found.reliability.tolist(), 0.0]  # of the interval before each beat
         from_s = max(self.decided_s - _SAME_BEAT_S, 0)
@@ -164,6 +165,9 @@ class BeatTracker:
                 beat = Beat(t_s, 1000 * (t_s - times_s[i - 1]), "bed", before[i])
             else:
                 beat = Beat(t_s, None, "bed", best * TRUSTED)
+            if SHORTEST_PAUSE_S <= t_s - self._last_beat_s < math.inf:
+                ends_s = (end_s - self._fiducial / GRID_HZ for end_s in (self._last_beat_s, t_s))
+                beat.wait = wait_between(self._history, model, *ends_s)
             self.beats.append(beat)
             self._last_beat_s = t_s
 

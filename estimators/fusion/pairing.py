@@ -6,7 +6,7 @@
 import math
 from dataclasses import replace
 
-from estimators.events import Beat, Disagreement
+from estimators.events import Beat, Disagreement, Wait
 from estimators.fusion.delay import MIN_AGREEMENT, DelayEstimator
 
 LAG_S = 2  # the other source's view of a beat, and its next beat, have come by then
@@ -124,20 +124,22 @@ class Pairing:
             unbroken = self._seen_s == self._last_own_s and gap_s < _MAX_INTERVAL_S
             if unbroken and 1000 * gap_s < _MAX_INTERVAL_RATIO * min(self._mean_interval_ms):
                 interval_ms = 1000 * gap_s
+        wait = max(self._wait(0, first), self._wait(1, other))
         self._seen_s = [first.t_s, other.t_s]
         phase = other.breath_phase if first.breath_phase is None else first.breath_phase
         reliability = 1 - (1 - first.reliability) * (1 - other.reliability)
-        beat = Beat(first.t_s, interval_ms, pair[side].source, reliability, phase)
+        beat = Beat(first.t_s, interval_ms, pair[side].source, reliability, phase, wait)
         return self._accept(beat, [first.t_s, other.t_s])
 
     def _seen_by_one(self, side: int, beat: Beat) -> Beat | None:
+        wait = self._wait(side, beat)
         self._seen_s[side] = beat.t_s
         if self._only_side not in (None, side):
             return None
         t_s = beat.t_s - side * self._delay.delay_s
         if self._only_side is None and self._is_contradicted(side, t_s, beat.reliability):
             return None
-        moved = replace(beat, t_s=t_s, interval_ms=self._interval_ms(side, beat))
+        moved = replace(beat, t_s=t_s, interval_ms=self._interval_ms(side, beat), wait=wait)
         return self._accept(moved, [None, beat.t_s] if side else [beat.t_s, None])
 
     def _is_contradicted(self, side: int, t_s: float, reliability: float) -> bool:
@@ -163,6 +165,11 @@ class Pairing:
             return None
         starts_there = abs(beat.t_s - beat.interval_ms / 1000 - last_s) < _SAME_START_S
         return beat.interval_ms if starts_there else None
+
+    def _wait(self, side: int, beat: Beat) -> Wait:
+        """A side vouches only for a wait that starts at the last joined beat."""
+        starts_there = self._seen_s[side] == self._last_own_s[side]
+        return beat.wait if starts_there else min(beat.wait, Wait.UNKNOWN)
 
     def _accept(self, beat: Beat, own_s: list[float | None]) -> Beat | None:
         if beat.t_s < max(self._last_s + _REFRACTORY_S, 0):

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Set
 
 import numpy as np
 
-from estimators.events import Beat, SensorSecond, State
+from estimators.events import SHORTEST_PAUSE_S, Beat, SensorSecond, State, Wait
 from estimators.sensor import (
     BEAT_DELAYS_S,
     GRID_HZ,
@@ -21,6 +21,7 @@ from estimators.wrist.bands import DarkLevel
 from estimators.wrist.channel import PulseChannel
 from estimators.wrist.motion import Motion, MotionClassifier
 from estimators.wrist.shape import TRUSTED
+from estimators.wrist.waits import wait_between
 
 _BEAT_LAG_S = 8  # the middle of a channel's window, where a pulse has neighbours on both sides
 _SECOND_LAG_S = _BEAT_LAG_S + 5  # a rate needs the intervals up to 4 s ahead to have ended
@@ -69,7 +70,7 @@ class PulseReader:
         self._best = self._channels[0][1]
         self._recent: deque[Beat] = deque()
         self._faults: deque[State | None] = deque()  # one for each second not yet settled
-        self._last_beat_s = -math.inf
+        self._last_beat_s = self._last_fault_s = -math.inf
         self._settled_s = 0
         self._last_rate_s = self._live_last_rate_s = -math.inf
         self._began_s = self._live_began_s = 0  # when samples last began to come
@@ -177,13 +178,23 @@ class PulseReader:
             interval_s = t_s - self._last_beat_s
             trusted = abs(interval_s - channel.intervals_s[k]) < _SAME_INTERVAL_S
             beat = Beat(t_s, 1000 * interval_s if trusted else None, self._source, reliability)
+            if SHORTEST_PAUSE_S <= interval_s < math.inf:
+                beat.wait = self._wait_until(t_s)
             self._last_beat_s = t_s
             self._recent.append(beat)
             self.findings.beats.append(beat)
 
+    def _wait_until(self, t_s: float) -> Wait:
+        start_s = self._last_beat_s
+        if self._last_fault_s > start_s or self._motion.disturbs(int(start_s), math.ceil(t_s)):
+            return Wait.BROKEN
+        return wait_between(self._best.window, start_s, t_s)
+
     def _settle_second(self) -> None:
         t_s, fault = self._settled_s, self._faults.popleft()
         self._settled_s += 1
+        if fault:
+            self._last_fault_s = t_s
         # One older beat stays, as the start of the first gap.
         while len(self._recent) > 1 and self._recent[1].t_s < t_s - _HALF_SPAN_S:
             self._recent.popleft()

@@ -29,6 +29,8 @@ _CLIPPING_MARGIN = 0.01  # of the recent range; a value held this near to either
 # Steps, as when the sensor changes its exposure.
 _JUMP_RATIO = 5.0  # times the steepest recent slope; no pulse grows so fast
 _JUMP_MEMORY_S = 5  # holds a pulse even if one is dropped at 30 bpm
+# It is the pulse coming back after a pause if this many earlier seconds were about as steep.
+_ALIKE_S, _ALIKE_RATIO = 3, 2.5
 _JUMP_BLANKING = 4  # slope samples to each side, in which the filter still responds to the step
 
 # Skewness, which gives the polarity and tells pulses from noise.
@@ -95,6 +97,11 @@ def _blank_jumps(slope: Floats, steepest: Floats) -> None:
             return
         most = max(most, value)
     if steepest[0] <= _JUMP_RATIO * most:
+        return
+    alike = 0
+    for value in steepest[2 + _JUMP_MEMORY_S :]:
+        alike += value / _ALIKE_RATIO < steepest[0] < value * _ALIKE_RATIO
+    if alike >= _ALIKE_S:
         return
     reach = 0
     for i in range(len(slope) - SLOPE_HZ, len(slope)):
