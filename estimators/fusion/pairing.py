@@ -4,7 +4,9 @@
 """
 
 import math
+from collections import deque
 from dataclasses import replace
+from statistics import mode
 
 from estimators.events import Beat, Disagreement, Wait
 from estimators.fusion.delay import MIN_AGREEMENT, DelayEstimator
@@ -30,6 +32,7 @@ _SWITCH_MARGIN = 0.2  # in a mismatch, the second side is used if it is this muc
 _MISMATCH_BACKDATE_S = 10  # to the middle of the window that showed it
 _DISAGREEMENT_AFTER_S = 60  # a mismatch this long is a disagreement: two different hearts
 _MISMATCH_OVER_S = 20
+_NAMING_BEATS = 16  # of each side; about as many as the delay's window compares
 
 
 class Pairing:
@@ -50,6 +53,8 @@ class Pairing:
         self._mean_reliability = [0.0, 0.0]
         self._only_side: int | None = None  # the one that is used while the beats do not line up
         self._mismatch: tuple[int, int] | None = None  # its first and its latest second
+        self._recent_sources = [deque[str](maxlen=_NAMING_BEATS) for _ in range(2)]
+        self._differing: tuple[str, ...] = ()  # named once for each disagreement
 
     @property
     def in_disagreement(self) -> bool:
@@ -58,9 +63,11 @@ class Pairing:
         return span is not None and span[1] - span[0] >= _DISAGREEMENT_AFTER_S
 
     @property
-    def disagreement_span(self) -> tuple[int, int] | None:
+    def disagreement(self) -> Disagreement | None:
         """Since when they have, and when they last did; None unless `in_disagreement`."""
-        return self._mismatch if self.in_disagreement else None
+        if self._mismatch and self.in_disagreement:
+            return Disagreement(*self._mismatch, self._differing)
+        return None
 
     def add(self, side: int, beats: list[Beat]) -> None:
         self._waiting[side].extend(beats)
@@ -69,6 +76,7 @@ class Pairing:
             reliability[side] += _AVERAGING_WEIGHT * (beat.reliability - reliability[side])
             if beat.interval_ms is not None:
                 self._delay.times_s[side].append(beat.t_s)
+                self._recent_sources[side].append(beat.source)
                 interval_ms[side] += _AVERAGING_WEIGHT * (beat.interval_ms - interval_ms[side])
 
     def take(self, second: int, until_s: float) -> list[Beat]:
@@ -93,9 +101,9 @@ class Pairing:
 
     def finish(self) -> None:
         """End the present mismatch, and report it if it lasted long enough."""
-        if span := self.disagreement_span:
-            self.disagreements.append(Disagreement(*span))
-        self._mismatch = None
+        if span := self.disagreement:
+            self.disagreements.append(span)
+        self._mismatch, self._differing = None, ()
 
     def _compare(self, second: int) -> None:
         self._delay.update(second)
@@ -109,6 +117,8 @@ class Pairing:
         self._only_side = None
         if self.in_disagreement:
             self._only_side = 0
+            # The first side may itself be joined from several sources, of which some are silent.
+            self._differing = self._differing or tuple(map(mode, self._recent_sources))
         elif mismatched:
             self._only_side = int(reliability[1] > reliability[0] + _SWITCH_MARGIN)
 

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Mapping
+from itertools import compress
 
 from estimators.events import (
     ONGOING_EVERY_S,
@@ -63,7 +64,7 @@ class Fusion:
 
     def live_bpm(self) -> float | None:
         best_bpm, best = None, -1.0
-        for found in self._findings[: self._sources_in_use()]:
+        for found in compress(self._findings, self._in_use()):
             if found.live_bpm is not None and found.live_confidence > best:
                 best_bpm, best = found.live_bpm, found.live_confidence
         return best_bpm
@@ -95,9 +96,9 @@ class Fusion:
                 self._settle_rate(self._awaiting_rate.popleft(), events)
         self._follow_presence(self._settled_s, False, events)
 
-    def _sources_in_use(self) -> int:
-        """How many sources show the wearer's heart: all, or all but the last."""
-        return len(self._sources) - (bool(self._pairings) and self._pairings[-1].in_disagreement)
+    def _in_use(self) -> list[bool]:
+        """For each source, whether it shows the wearer's heart."""
+        return [True, *[not pair.in_disagreement for pair in self._pairings]]
 
     def _pass_through(self, found: Findings, events: list[Event], until_s: float) -> None:
         while found.seconds and self._settled_s < until_s:
@@ -117,8 +118,8 @@ class Fusion:
             joined = pair.take(self._taken_s, until_s)
             events += pair.disagreements
             pair.disagreements.clear()
-            if self._taken_s % ONGOING_EVERY_S == 0 and (span := pair.disagreement_span):
-                events.append(OngoingDisagreement(*span))
+            if self._taken_s % ONGOING_EVERY_S == 0 and (span := pair.disagreement):
+                events.append(OngoingDisagreement(span.start_s, span.end_s, span.sources))
         self._recent += joined
         events += joined
 
@@ -128,7 +129,7 @@ class Fusion:
             self._recent.popleft()
         bpm = rate_from_beats(self._recent, centre_s)[0]
         if bpm is None and len(self._recent) < _FEW_BEATS:
-            used = seconds[: self._sources_in_use()]
+            used = compress(seconds, self._in_use())
             rated = [second for second in used if second.bpm is not None]
             bpm = max(rated, key=lambda second: second.confidence).bpm if rated else None
         self._emit_second(seconds, bpm, events)

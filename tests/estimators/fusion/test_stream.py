@@ -1,7 +1,15 @@
 import numpy as np
 import pytest
 
-from estimators.events import Beat, Breath, Disagreement, HeartRate, SensorSecond, State
+from estimators.events import (
+    Beat,
+    Breath,
+    Disagreement,
+    HeartRate,
+    OngoingDisagreement,
+    SensorSecond,
+    State,
+)
 from estimators.monitor import Monitor
 from estimators.wrist.breathing.spectra import BreathRateTracker
 from estimators.wrist.estimator import WristEstimator
@@ -48,11 +56,36 @@ def test_someone_else_in_the_bed_is_reported_and_the_wearer_s_rate_and_breaths_a
     partner = night(seed=1, resting_bpm=78, breaths_per_min=19).signals()["bcg"]
     events = analyse(bcg=partner, ppg=night(resting_bpm=56, breaths_per_min=12).signals()["ppg"])
     [span] = of_type(Disagreement, events)
+    assert span.sources == ("wrist", "bed")
     assert span.start_s < 30
     assert span.end_s > 380
     assert all(abs(rate.bpm - 56) < 6 for rate in of_type(HeartRate, events)[30:-10])
     assert all(abs(rate.live_bpm - 56) < 6 for rate in of_type(HeartRate, events)[120:-10])
     assert {breath.source for breath in of_type(Breath, events) if breath.t_s > 90} == {"wrist"}
+
+
+@pytest.mark.parametrize(
+    ("strap_s", "strangers", "named"),
+    [
+        (400, ["ppg"], [("rr", "wrist")]),
+        (400, ["bcg"], [("rr", "bed")]),
+        (400, ["bcg", "ppg"], [("rr", "bed"), ("rr", "wrist")]),
+        (0, ["bcg"], [("wrist", "bed")]),
+        (200, ["bcg"], [("rr", "bed")]),
+    ],
+    ids=["wrist", "bed", "both", "silent strap", "strap taken off"],
+)
+def test_a_disagreement_names_the_sensors_whose_beats_differed(strap_s, strangers, named):
+    wearer, other = night(resting_bpm=56), night(seed=1, resting_bpm=78).signals()
+    beats_s = wearer.truth.beats_s
+    events = analyse(
+        rr=1000 * np.diff(beats_s[beats_s < strap_s], prepend=0),
+        **wearer.signals() | {role: other[role] for role in strangers},
+    )
+    ended, ongoing = of_type(Disagreement, events), of_type(OngoingDisagreement, events)
+    assert sorted(span.sources for span in ended) == named
+    assert {(s.start_s, s.sources) for s in ongoing} == {(s.start_s, s.sources) for s in ended}
+    assert all(abs(rate.live_bpm - 56) < 6 for rate in of_type(HeartRate, events)[120:-10])
 
 
 def test_the_wrist_s_breaths_fill_in_for_the_bed_and_none_counts_twice():
