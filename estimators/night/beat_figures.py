@@ -1,4 +1,4 @@
-"""Variability, premature beats and pauses, from unbroken runs of trusted intervals outside AF."""
+"""Variability and premature beats, from unbroken runs of trusted intervals outside AF."""
 
 import math
 from collections import defaultdict
@@ -13,10 +13,6 @@ _NORMAL_SPREAD = 0.2  # the customary limit of a normal interval around that med
 _EARLY = 0.8  # of the interval before; breathing seldom shortens one so abruptly
 _REBOUND = 1.3  # the interval after a premature beat, over the one before that beat
 _SPLIT = 1.3  # two intervals that sum to less than this many usual ones are one, cut in two
-_PAUSE_MS = 2000
-_PAUSE_RATIO = 1.5  # at 30 bpm, two seconds are no pause
-_MISSED_TOLERANCE = 0.1  # of a usual interval, around its whole multiples
-_GOOD_RELIABILITY = 0.8
 _SEGMENT_S = 300  # SDNN grows with the span, and five minutes is the usual one
 _LEAST_SEGMENT_BEATS = 100
 _LEAST_BASIS_S = 120
@@ -27,9 +23,9 @@ _TOO_FEW = "there were too few clear, regular heartbeats in a row"
 def beat_figures(evidence: Evidence) -> dict[str, Figure]:
     segments: defaultdict[int, list[float]] = defaultdict(list)
     steps_ms: list[float] = []
-    seen_s = good_s = normal_s = 0.0
-    premature = pauses = 0
-    for run in _runs(evidence.intervals, evidence.af_episodes):
+    seen_s = normal_s = 0.0
+    seen = premature = 0
+    for run in unbroken_runs(evidence.intervals, evidence.af_episodes):
         lengths = [ms for _, ms, _ in run]
         after_normal, rebound_at = False, -1
         for i in range(1, len(run) - 1):
@@ -38,10 +34,7 @@ def beat_figures(evidence: Evidence) -> dict[str, Figure]:
                 lengths[max(i - _NEIGHBOURS, 0) : i] + lengths[i + 1 : i + _NEIGHBOURS + 1]
             )
             usual = (near[len(near) // 2] + near[(len(near) - 1) // 2]) / 2
-            seen_s += ms / 1000
-            if min(run[i - 1][2], run[i][2], run[i + 1][2]) >= _GOOD_RELIABILITY:
-                good_s += ms / 1000
-                pauses += _is_pause(ms, usual)
+            seen, seen_s = seen + 1, seen_s + ms / 1000
             if (
                 ms < _EARLY * before
                 and after > _REBOUND * ms
@@ -62,14 +55,10 @@ def beat_figures(evidence: Evidence) -> dict[str, Figure]:
         rmssd_ms = math.sqrt(sum(step * step for step in steps_ms) / len(steps_ms))
         figures["rmssd_ms"] = Figure(round(rmssd_ms, 1), round(normal_s))
         figures["sdnn_ms"] = Figure(round(median(spreads), 1), round(normal_s))
-    for name, count, basis_s in (
-        ("premature_beats", premature, seen_s),
-        ("pauses", pauses, good_s),
-    ):
-        enough = basis_s >= least_s
-        figures[name] = Figure(
-            count if enough else None, round(basis_s), None if enough else _TOO_FEW
-        )
+    if seen_s < least_s:
+        return figures | absent(("premature_beats", "premature_percent"), round(seen_s), _TOO_FEW)
+    figures["premature_beats"] = Figure(premature, round(seen_s))
+    figures["premature_percent"] = Figure(round(100 * premature / seen, 3), round(seen_s))
     return figures
 
 
@@ -78,22 +67,15 @@ def _is_truly_early(before: float, ms: float, after: float, usual: float) -> boo
     return ms < (1 - _NORMAL_SPREAD / 2) * usual and min(before, after) + ms > _SPLIT * usual
 
 
-def _is_pause(ms: float, usual: float) -> bool:
-    """A wait of a whole number of usual intervals cannot be told from missed beats."""
-    ratio = ms / usual
-    return (
-        ms >= _PAUSE_MS
-        and ratio >= _PAUSE_RATIO
-        and abs(ratio - round(ratio)) > _MISSED_TOLERANCE * round(ratio)
-    )
-
-
 def _deviation(values: Sequence[float]) -> float:
     mean = sum(values) / len(values)
     return math.sqrt(sum((value - mean) ** 2 for value in values) / (len(values) - 1))
 
 
-def _runs(intervals: Iterable[Interval], af: Sequence[AfEpisode]) -> Iterator[list[Interval]]:
+def unbroken_runs(
+    intervals: Iterable[Interval], af: Sequence[AfEpisode] = ()
+) -> Iterator[list[Interval]]:
+    """Those outside `af` that are long enough to show a rhythm."""
     run: list[Interval] = []
     ahead = sorted(af, key=lambda episode: -episode.start_s)
     for interval in intervals:

@@ -12,6 +12,8 @@ from estimators.night.beat_figures import beat_figures
 from estimators.night.bed_figures import bed_figures, movement
 from estimators.night.figure_entry import Fhir, FigureEntry, HomeAssistant
 from estimators.night.figures import Figure
+from estimators.night.pause_figures import pause_figures
+from estimators.night.rhythm_rates import rhythm_rates
 from estimators.night.sleep_figures import sleep_figures
 
 _ENTRIES = (
@@ -171,17 +173,17 @@ _ENTRIES = (
     FigureEntry(
         "premature_beats",
         beat_figures,
-        replace(units.COUNT, phrase="{:.0f}; most people have some".format),
-        "Early heartbeats",
-        "Beats that come early. Most people have some.",
+        units.COUNT,
+        "Number of early heartbeats",
+        "Beats that come early, outside an irregular rhythm.",
         "heart",
     ),
     FigureEntry(
         "pauses",
-        beat_figures,
+        pause_figures,
         replace(units.COUNT, words="seen", phrase=lambda n: f"{n:.0f}" if n else "none seen"),
         "Heart pauses of 2 s",
-        "Long waits between beats. Some may go unseen.",
+        "Long waits in which no beat came. Some may go unseen.",
         "heart",
     ),
     FigureEntry(
@@ -206,6 +208,51 @@ _ENTRIES = (
         notable=5,
         worse="higher",
         fhir=Fhir("Disturbed breathing (not an apnoea index)"),
+    ),
+    FigureEntry(
+        "longest_pause_s",
+        pause_figures,
+        units.SECONDS,
+        "Longest pause",
+        "The longest wait in which no beat came.",
+        "heart",
+        listed_after="pauses",
+    ),
+    FigureEntry(
+        "doubtful_pauses",
+        pause_figures,
+        units.COUNT,
+        "Possible pauses",
+        "Long waits in which the sensor may only have missed beats.",
+        "heart",
+        listed_after="longest_pause_s",
+    ),
+    FigureEntry(
+        "premature_percent",
+        beat_figures,
+        units.EARLY_BEATS,
+        "Early heartbeats",
+        "The share of beats that come early, outside an irregular rhythm.",
+        "heart",
+        listed_after="premature_beats",
+    ),
+    FigureEntry(
+        "heart_af_bpm",
+        rhythm_rates,
+        units.BEATS_A_MINUTE,
+        "Rate when irregular",
+        "The average pulse in the rhythm that may be atrial fibrillation.",
+        "af",
+        listed_after="heart_lowest_bpm",
+    ),
+    FigureEntry(
+        "heart_regular_bpm",
+        rhythm_rates,
+        units.BEATS_A_MINUTE,
+        "Rate when regular",
+        "The average pulse in the rest of the time whose rhythm could be judged.",
+        "heart",
+        listed_after="heart_af_bpm",
     ),
 )
 FIGURES = {entry.key: entry for entry in _ENTRIES}
@@ -246,4 +293,19 @@ def listed(figures: Mapping[str, Figure]) -> list[FigureEntry]:
     for entry in entries:
         if entry.listed_after:
             ordered.insert(ordered.index(FIGURES[entry.listed_after]) + 1, entry)
-    return ordered
+    needless = _needless(figures)
+    return [entry for entry in ordered if entry.key not in needless]
+
+
+def _needless(figures: Mapping[str, Figure]) -> set[str]:
+    """Those that would only repeat what another of this night's figures says."""
+    values = {key: figure.value for key, figure in figures.items() if figure.value is not None}
+    count_only = "premature_beats" in values and "premature_percent" not in values  # an older night
+    keys = {"premature_percent" if count_only else "premature_beats"}
+    if "longest_pause_s" not in values:
+        keys |= {"longest_pause_s", "doubtful_pauses"}
+    if not values.get("doubtful_pauses"):
+        keys.add("doubtful_pauses")
+    if "heart_af_bpm" not in values:
+        keys |= {"heart_af_bpm", "heart_regular_bpm"}
+    return keys

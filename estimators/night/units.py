@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+_COMMON_EARLY_PERCENT = 1.0  # most healthy people have fewer
+
 
 def duration(seconds: float) -> str:
     if round(seconds) < 90:
@@ -14,6 +16,13 @@ def duration(seconds: float) -> str:
 
 def percent(value: float) -> str:
     return "under 1%" if 0 < value < 1 else f"{value:.0f}%"
+
+
+def _early_beats(share: float) -> str:
+    if not share:
+        return "none seen"
+    comfort = "; most people have some" if share < _COMMON_EARLY_PERCENT else ""
+    return f"{percent(share)} of beats{comfort}"
 
 
 def _times(count: float) -> str:
@@ -56,6 +65,7 @@ DURATION = Unit(
 )
 PERCENT = Unit(number=percent, highest=100, axis=("%", 1), ucum="%", symbol="%")
 PERCENT_OF_TIME = replace(PERCENT, words="of the time")
+EARLY_BEATS = replace(PERCENT, words="of beats", phrase=_early_beats)
 COUNT = Unit(is_count=True, ucum="{count}")
 TIMES = replace(COUNT, words="times", words_for_one="time", phrase=_times)
 TIMES_AN_HOUR = Unit(
@@ -73,5 +83,6 @@ BREATHS_A_MINUTE = Unit(
     ucum="/min",
     symbol="br/min",
 )
+SECONDS = Unit(number="{:.1f}".format, words="s", axis=(" s", 1), ucum="s", symbol="s")
 MILLISECONDS = Unit(words="ms", ucum="ms", symbol="ms")
 UNKNOWN = Unit(number="{:g}".format, lowest=-math.inf)

@@ -22,11 +22,12 @@ _BEFORE, _AFTER = 16, 8
 _AFTER_WITHIN_S = 30  # no later beat is awaited
 _LEAST_EACH_SIDE = 4
 _WELL_READ_SHARE = 0.75  # of them that are trusted
-_GOOD_RELIABILITY = 0.7  # their mean, for a sure pause
+GOOD_RELIABILITY = 0.7  # their mean, for a sure pause
 _SPLIT_S, _SPLIT_RATIO = 0.4, 0.6  # under both, an interval is probably cut by a false detection
 _MISSED_TOLERANCE = 0.15  # one this near to a whole number of usual ones probably hides a beat
 
 _UNEVEN_CHANGE = 0.12  # a median change between intervals, over their length, as in AF
+_NEW_RATE_RATIO = 1.4  # between the two sides' medians; breathing and waking change a rate less
 # How far the intervals that missed beats hide may be from their usual sum.
 _SPREADS = 3.0  # standard deviations,
 _DRIFT = 0.025  # or this share of it, as even a steady rate wanders;
@@ -153,7 +154,7 @@ def _has_good_beats(before: Sequence[_Gap], after: Sequence[_Gap]) -> bool:
         _is_well_read(before, after)
         and before[-1].is_read
         and after[0].is_read
-        and fmean(gap.beat.reliability for gap in (*before, *after)) >= _GOOD_RELIABILITY
+        and fmean(gap.beat.reliability for gap in (*before, *after)) >= GOOD_RELIABILITY
     )
 
 
@@ -162,9 +163,15 @@ def _is_flawless(before: Sequence[_Gap], after: Sequence[_Gap]) -> bool:
     if not all(gap.is_read and gap.length_s <= _LONGEST_SURE_S for gap in (*before, *after)):
         return False
     sides = [[gap.length_s for gap in side] for side in (before, after)]
-    if min(*sides[0], *sides[1]) < min(_SPLIT_S, _SPLIT_RATIO * median(sides[0])):
+    if max(before[-1].length_s, after[0].length_s) >= _LONG_PAUSE_S:
+        return False  # the one beat between two long waits may itself be noise
+    # In heavy noise the median is short too, but long waits are mixed in.
+    usual_s, lengths_s = median(sides[0]), sides[0] + sides[1]
+    if min(lengths_s) < _SPLIT_S and (
+        min(lengths_s) < _SPLIT_RATIO * usual_s or max(lengths_s) >= SHORTEST_PAUSE_S
+    ):
         return False
-    if _is_uneven(sides):
+    if _is_uneven(*sides):
         return True
     ratios = (length_s / median(side) for side in sides for length_s in side)
     return not any(round(r) > 1 and abs(r - round(r)) < _MISSED_TOLERANCE for r in ratios)
@@ -175,7 +182,7 @@ def _is_no_sum_of_beats(before: Sequence[_Gap], wait: _Gap, after: Sequence[_Gap
     sides = [[gap.length_s for gap in side if gap.beat.interval_ms] for side in (before, after)]
     if min(map(len, sides)) < _LEAST_EACH_SIDE:
         return False
-    if _is_uneven(sides):
+    if _is_uneven(*sides):
         # Any length is some sum of uneven intervals, so it must be more than one missed beat.
         return wait.length_s > max(a + b for side in sides for a, b in pairwise(side))
     usual_s = median(sides[0] + sides[1])
@@ -187,6 +194,11 @@ def _is_no_sum_of_beats(before: Sequence[_Gap], wait: _Gap, after: Sequence[_Gap
     return abs(wait.length_s - count * mean_s) > min(tolerance_s, _MOST_TOLERANCE * mean_s)
 
 
-def _is_uneven(sides: Sequence[Sequence[float]]) -> bool:
-    changes = (abs(a - b) / (a + b) * 2 for side in sides for a, b in pairwise(side))
-    return median(changes) > _UNEVEN_CHANGE
+def _is_uneven(before_s: Sequence[float], after_s: Sequence[float]) -> bool:
+    """Whether no usual interval can be named, as in AF or where a fast rhythm ends."""
+    if not 1 / _NEW_RATE_RATIO < median(after_s) / median(before_s) < _NEW_RATE_RATIO:
+        return True
+    before, after = (
+        [2 * abs(a - b) / (a + b) for a, b in pairwise(s)] for s in (before_s, after_s)
+    )
+    return max(median(before), median(before + after)) > _UNEVEN_CHANGE

@@ -5,16 +5,14 @@ import pytest
 
 from estimators.events import AfEpisode
 from estimators.night.beat_figures import beat_figures
+from estimators.night.figure_catalogue import FIGURES
 from estimators.night.figures import Evidence
 
 CALM = [980, 1020] * 150
 
 
-def values(lengths_ms, reliability=1.0, af=()):
-    rows = [
-        (t / 1000, ms, reliability)
-        for t, ms in zip(accumulate(lengths_ms), lengths_ms, strict=True)
-    ]
+def values(lengths_ms, af=()):
+    rows = [(t / 1000, ms, 1.0) for t, ms in zip(accumulate(lengths_ms), lengths_ms, strict=True)]
     return {
         name: figure.value
         for name, figure in beat_figures(
@@ -24,26 +22,37 @@ def values(lengths_ms, reliability=1.0, af=()):
 
 
 @pytest.mark.parametrize(
-    ("odd", "premature", "pauses"),
+    ("odd", "premature"),
     [
-        ([], 0, 0),
-        ([650, 1350], 1, 0),
-        ([650, 1000], 1, 0),
-        ([2000], 0, 0),
-        ([2950], 0, 0),
-        ([2500], 0, 1),
-        ([400, 600], 0, 0),
+        ([], 0),
+        ([650, 1350], 1),
+        ([650, 1000], 1),
+        ([2000], 0),
+        ([2950], 0),
+        ([2500], 0),
+        ([400, 600], 0),
     ],
     ids=["none", "premature", "atrial", "one missed", "two missed", "pause", "extra detection"],
 )
-def test_an_odd_beat_is_named_and_leaves_the_variability_alone(odd, premature, pauses):
+def test_an_odd_beat_is_named_and_leaves_the_variability_alone(odd, premature):
     found = values(CALM + odd + CALM)
-    assert (found["premature_beats"], found["pauses"]) == (premature, pauses)
+    assert found["premature_beats"] == premature
     assert (found["rmssd_ms"], found["sdnn_ms"]) == pytest.approx((40, 20), abs=0.2)
 
 
-def test_pauses_need_a_good_signal():
-    assert values([*CALM, 2500, *CALM], reliability=0.6)["pauses"] is None
+@pytest.mark.parametrize(
+    ("lengths_ms", "words"),
+    [
+        (CALM, "none seen"),
+        ([*CALM, 650, 1350, *CALM], "under 1% of beats; most people have some"),
+        (([1000] * 8 + [650, 1350]) * 50, "10% of beats"),
+        ([650, 1350] * 200, "50% of beats"),
+    ],
+)
+def test_only_a_low_share_of_premature_beats_is_called_common(lengths_ms, words):
+    share = values(lengths_ms)["premature_percent"]
+    assert FIGURES["premature_percent"].unit.in_a_sentence(share) == words
+    assert not any("most people" in entry.explanation.lower() for entry in FIGURES.values())
 
 
 def test_strong_breathing_linked_variation_is_not_premature():
