@@ -13,6 +13,7 @@ _CONTEXT_S = 20  # before the wait, so that beats and not its silence set the le
 _RINGING_S = 0.8  # a beat's own waves last this long
 _ONSET_S = 0.1  # a beat may begin this long before its template
 _SPAN = 30  # samples: the strong waves of one beat, whatever its shape
+_LIVE_NOISE = 1e-3  # of the usual noise power; a gap that was filled with a straight line has less
 
 # As shares of the weaker of the two beats at the wait's ends.
 _QUIET_MATCH = 0.3
@@ -33,14 +34,18 @@ def wait_between(history: History, model: BeatModel, start_s: float, end_s: floa
         return Wait.UNKNOWN
     between = white[:, start + round(_RINGING_S * GRID_HZ) : end - round(_ONSET_S * GRID_HZ)]
     amplitude = min(match[max(at - 2, 0) : at + 3].max() for at in (start, end))
-    power = min(_highest_power(white[:, at : at + template.length]) for at in (start, end))
+    power = min(_powers(white[:, at : at + template.length]).max() for at in (start, end))
+    powers = _powers(between)
+    if powers.min() < _LIVE_NOISE * template.noise_power:
+        return Wait.BROKEN
     quiet = (
         amplitude > _LEAST_AMPLITUDE
-        and _highest_power(between) < _QUIET_POWER * power
+        and powers.max() < _QUIET_POWER * power
         and template.match(np.ascontiguousarray(between)).max() < _QUIET_MATCH * amplitude
     )
     return Wait.QUIET if quiet else Wait.UNKNOWN
 
 
-def _highest_power(white: Floats) -> float:
-    return float(np.convolve((white * white).sum(axis=0), np.ones(_SPAN)).max())
+def _powers(white: Floats) -> Floats:
+    """The mean power in each stretch of `_SPAN` samples."""
+    return np.convolve((white * white).sum(axis=0), np.full(_SPAN, 1 / _SPAN), "valid")
