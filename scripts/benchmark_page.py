@@ -23,6 +23,7 @@ from sqlite_utils import Database
 from estimators.night.night import Night
 from gateway.cli.demo.nights import plan, simulate
 from storage.home import Store
+from storage.home.nights import put_night
 from storage.home.pages import open_source
 from storage.home.recording import RecordingInfo, StoredRecording
 
@@ -50,7 +51,7 @@ def build(path: Path) -> None:
                 for table in (*_KEPT, *detail):
                     _copy(store, table, recording.id, back_s)
                 shown = Night.from_dict(night.as_dict(), night.recording_start_s - back_s)
-                recording.put_night(replace(shown, recording_start_s=first_s), ended=True)
+                put_night(recording, replace(shown, recording_start_s=first_s))
             store.db.execute("DELETE FROM recordings WHERE id = 1")
 
 
@@ -88,7 +89,7 @@ def measure(path: Path) -> bool:
     with open_source(path) as source:
         rows = source.rows()
     newest = f"/nights/{rows[-1].id}"
-    pages = ["/", f"/nights/{rows[0].id}", f"{newest}/episodes/0", "/now"]
+    pages = ["/", f"/nights/{rows[0].id}", f"{newest}/episodes/0", "/notices", "/now"]
     pages += [f"/weeks?period={period}" for period in ("month", "quarter", "year")]
     pages += [f"/api/v1{newest}", f"/api/v1/nights?from={rows[-365].date}"]
     within = True

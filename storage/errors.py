@@ -42,6 +42,8 @@ def explained(what: object) -> Iterator[None]:
         yield
     except sqlite3.DatabaseError as error:
         code = getattr(error, "sqlite_errorcode", None)
+        if code is None and str(error).startswith("Could not decode"):
+            code = sqlite3.SQLITE_CORRUPT  # the module finds this damage, not SQLite
         if code is None:  # a misuse of the module, not a fault of the file
             raise
         why = _EXPLANATIONS.get(code & 0xFF) or (

@@ -6,7 +6,9 @@ from dataclasses import replace
 from estimators.events import Epoch, State
 from estimators.night.figures import LEAST_SHARE, Evidence, Figure, absent
 
+EDGE_S = 120  # within this of lying down or getting up, an empty bed shows that it was seen
 _SHORTEST_EXIT_S = 20  # less is sitting up or leaning out
+_SHORTEST_LAST_EXIT_S = 60  # less is the rest of the epoch in which the sleeper got up
 _LEAST_MOVEMENT_BASIS_S = 60
 _NAMES = ("to_bed_at_s", "up_at_s", "in_bed_s", "bed_exits", "out_of_bed_s")
 _EMPTY = ("bed", State.EMPTY)
@@ -40,15 +42,15 @@ def bed_figures(evidence: Evidence) -> dict[str, Figure]:
         )
     in_bed_s = sum(epoch.in_bed_s for epoch in in_bed)
     basis_s = in_bed_s + sensor_s[_EMPTY]
-    if basis_s < LEAST_SHARE * (epochs[-1].t_s + epochs[-1].duration_s - epochs[0].t_s):
+    if basis_s < LEAST_SHARE * evidence.duration_s:
         return absent(_NAMES, basis_s, "the bed sensor worked for too little of the time")
     first, last = in_bed[0], in_bed[-1]
     empty_s = [epoch.t_s for epoch in (*evidence.around, *epochs) if _EMPTY in epoch.sensor_s]
     to_bed = Figure(None, 0, "going to bed was not seen")
-    if empty_s and min(empty_s) <= first.t_s:
+    if any(0 <= first.t_s - t_s <= EDGE_S for t_s in empty_s):
         to_bed = Figure(first.t_s + first.duration_s - first.in_bed_s - start_s, basis_s)
     up = Figure(None, 0, "getting up was not seen")
-    if empty_s and max(empty_s) >= last.t_s:
+    if any(0 <= t_s - last.t_s <= EDGE_S for t_s in empty_s):
         up = Figure(last.t_s + last.in_bed_s - start_s, basis_s)
     exits_s = _exits_s(epochs)
     counted = (Figure(value, basis_s) for value in (in_bed_s, len(exits_s), sum(exits_s)))
@@ -56,7 +58,7 @@ def bed_figures(evidence: Evidence) -> dict[str, Figure]:
 
 
 def _exits_s(epochs: Sequence[Epoch]) -> list[int]:
-    """Absences between two epochs spent in bed. A silent sensor is not an empty bed."""
+    """Absences after lying down, also one with no return. A silent sensor is not an empty bed."""
     exits_s, away_s, was_in_bed = [], 0, False
     for epoch in epochs:
         empty_s = epoch.sensor_s.get(_EMPTY, 0)
@@ -66,7 +68,7 @@ def _exits_s(epochs: Sequence[Epoch]) -> list[int]:
             if was_in_bed and away_s >= _SHORTEST_EXIT_S:
                 exits_s.append(away_s)
             away_s, was_in_bed = 0, True
-    return exits_s
+    return [*exits_s, away_s] if away_s >= _SHORTEST_LAST_EXIT_S else exits_s
 
 
 def movement(evidence: Evidence) -> Figure:

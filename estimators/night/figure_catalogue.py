@@ -82,7 +82,7 @@ _ENTRIES = (
         bed_figures,
         units.TIMES,
         "Left the bed",
-        "Getting up and coming back.",
+        "Getting up before the night was over.",
         "bed",
         notable=1,
         worse="higher",
@@ -94,7 +94,7 @@ _ENTRIES = (
         bed_figures,
         units.DURATION,
         "Out of bed",
-        "Time away between getting up and coming back.",
+        "Time away before the night was over.",
         "bed",
         notable=900,
         worse="higher",
@@ -243,6 +243,7 @@ _ENTRIES = (
         "Rate when irregular",
         "The average pulse in the rhythm that may be atrial fibrillation.",
         "af",
+        of_one_rhythm=True,
         listed_after="heart_lowest_bpm",
     ),
     FigureEntry(
@@ -252,6 +253,7 @@ _ENTRIES = (
         "Rate when regular",
         "The average pulse in the rest of the time whose rhythm could be judged.",
         "heart",
+        of_one_rhythm=True,
         listed_after="heart_af_bpm",
     ),
 )

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from estimators.events import Epoch, State
 from estimators.night.bed_figures import without_false_empty_bed
+from estimators.night.coverage import ACCOUNTS, Coverage, account_of
 from estimators.night.rate_figures import LEAST_HEART_S
 from estimators.night.views import Timeline
 
@@ -31,12 +32,8 @@ def by_minute(
     breathing_events: Iterable[Span],
     breathing_judged: Iterable[Span],
 ) -> Timeline:
-    count = math.ceil((end_s - start_s) / _MINUTE_S)
-    minutes: list[list[Epoch]] = [[] for _ in range(count)]
-    for epoch in epochs:
-        if start_s <= epoch.t_s < end_s:
-            minutes[(epoch.t_s - start_s) // _MINUTE_S].append(epoch)
-    _, stages = without_false_empty_bed([epoch for minute in minutes for epoch in minute], stages)
+    minutes, stages = _grouped(start_s, end_s, epochs, stages)
+    count = len(minutes)
     heart = [_heart_bpm(minute) for minute in minutes]
     af_s, rhythm_s, breathing_s = (
         _covered_s(spans, start_s, count) for spans in (af, rhythm_judged, breathing_judged)
@@ -55,7 +52,41 @@ def by_minute(
             events[index] if judged_s >= _LEAST_JUDGED_S or (judged_s and events[index]) else None
             for index, judged_s in enumerate(breathing_s)
         ],
+        [_account(minute) for minute in minutes],
     )
+
+
+def coverage_of(start_s: int, end_s: int, epochs: Sequence[Epoch]) -> Coverage:
+    """The totals of the timeline's accounts."""
+    seconds: Counter[str] = Counter()
+    for index, minute in enumerate(_grouped(start_s, end_s, epochs, {})[0]):
+        seconds[_account(minute)] += min(_MINUTE_S, end_s - start_s - index * _MINUTE_S)
+    seen = [e for e in epochs if e.in_bed_s] or [e for e in epochs if e.present_s or e.heart_s]
+    return Coverage(
+        **{f"{account}_s": seconds[account] for account in ACCOUNTS},
+        first_seen_s=seen[0].t_s - start_s if seen else 0,
+        last_seen_s=seen[-1].t_s + seen[-1].duration_s - start_s if seen else 0,
+    )
+
+
+def _grouped(
+    start_s: int, end_s: int, epochs: Iterable[Epoch], stages: Mapping[int, str]
+) -> tuple[list[list[Epoch]], Mapping[int, str]]:
+    """Each minute's epochs. An empty bed still shows where no other sensor contradicts it."""
+    minutes: list[list[Epoch]] = [[] for _ in range(math.ceil((end_s - start_s) / _MINUTE_S))]
+    within = [epoch for epoch in epochs if start_s <= epoch.t_s < end_s]
+    corrected, stages = without_false_empty_bed(within, stages)
+    for epoch, without_empty in zip(within, corrected, strict=True):
+        minutes[(epoch.t_s - start_s) // _MINUTE_S].append(
+            without_empty if epoch.heart_s else epoch
+        )
+    return minutes, stages
+
+
+def _account(minute: Sequence[Epoch]) -> str:
+    if not minute:
+        return "gateway_off"
+    return account_of(_heart_bpm(minute), _in_bed(minute), _gap(minute))
 
 
 def _heart_bpm(minute: Sequence[Epoch]) -> float | None:

@@ -3,11 +3,13 @@
 A notice is stored and sent with its text, so what shows it need not know its kind.
 """
 
-from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, Literal, NamedTuple
 
-from estimators.events import AfEpisode, Disagreement, OngoingAf, OngoingDisagreement
+from estimators.events import AfEpisode, Disagreement, HeartPause, OngoingAf, OngoingDisagreement
+from estimators.night import night_findings
+from estimators.night.night import Night
 from estimators.night.notice_thresholds import Thresholds
 from estimators.night.notice_watches import (
     SAME_EVENT_S,
@@ -17,6 +19,7 @@ from estimators.night.notice_watches import (
     breathing_watch,
     heart_watch,
 )
+from estimators.night.notices import Finding, Notice
 
 AF_WORDS = "irregular rhythm that may be AF; worth showing to a doctor"
 _SENSORS = {
@@ -26,28 +29,40 @@ _SENSORS = {
     "rr": "heartbeat sensor",
 }
 
-LastingSpan = AfEpisode | OngoingAf | Disagreement | OngoingDisagreement
+_NOTABLE_PAUSE_S = 3  # the customary limit: shorter ones are common in healthy sleep
+
+Action = Literal["check_now", "tell_doctor", "fix_equipment", "none"]
+LastingSpan = AfEpisode | OngoingAf | Disagreement | OngoingDisagreement | HeartPause
+
+
+class Condition(NamedTuple):
+    """Something that holds in the epochs. Both functions also get the subject."""
+
+    watch: Callable[[Thresholds, str], Watch]
+    text: Callable[[Thresholds, str], str]
+    per_sensor: bool = False  # each sensor has its own watch, and is the notice's subject
 
 
 class SpanEvents(NamedTuple):
-    """The events in which the estimators give a span while it lasts, and once it has ended."""
+    """The events in which the estimators give a span once it has ended, and while it lasts."""
 
-    ongoing: type[LastingSpan]
+    finding: Callable[[Any], Finding | None]  # None if the span is not worth a notice
     ended: type[LastingSpan]
+    ongoing: type[LastingSpan] | None = None
 
 
 @dataclass(frozen=True, slots=True)
 class NoticeEntry:
-    """It has either a `watch` or a span that it `follows`. Its functions also get the subject."""
+    """It is found in one of three ways: by a `condition`, a span that it `follows`, or a night."""
 
     kind: str
-    text: Callable[[Thresholds, str], str]
+    label: str
+    action: Action
     _: KW_ONLY
-    watch: Callable[[Thresholds, str], Watch] | None = None
+    condition: Condition | None = None
     follows: SpanEvents | None = None
-    per_sensor: bool = False  # each sensor has its own watch, and is the notice's subject
+    of_night: Callable[[Night], Iterable[Finding]] | None = None
     same_event_s: float = SAME_EVENT_S  # what comes back this soon is the same notice
-    told_by_summary: bool = False  # a night lists its spans, and tells of those instead
     about_sensors: bool = False  # rather than about the sleeper
 
 
@@ -70,59 +85,158 @@ def _minutes(count: float) -> str:
     return "a minute" if count == 1 else f"{count:g} minutes"
 
 
+def _pause(pause: HeartPause) -> Finding | None:
+    length_s = round(pause.end_s - pause.start_s, 1)
+    if not pause.sure or length_s < _NOTABLE_PAUSE_S:
+        return None
+    text = f"The heartbeat seemed to pause, for up to {length_s:.1f} seconds"
+    return Finding(f"{text}; worth showing to a doctor.", severity=length_s)
+
+
+def _disagreement(span: Disagreement | OngoingDisagreement) -> Finding:
+    if not span.sources:
+        return Finding(
+            "Two sensors showed different heartbeats. Somebody else may have been there."
+        )
+    kept, other = (_SENSORS.get(source, "sensor") for source in span.sources)
+    cause = (
+        "Somebody else may have been in the bed."
+        if "bed" in span.sources
+        else "Check that one person wears both, and that they fit."
+    )
+    text = f"The {kept} and the {other} showed different heartbeats, so the {kept}’s was used."
+    return Finding(f"{text} {cause}", "_".join(span.sources))
+
+
 _ENTRIES = (
     NoticeEntry(
         "af",
-        lambda *_: f"{AF_WORDS[0].upper()}{AF_WORDS[1:]}.",
-        follows=SpanEvents(OngoingAf, AfEpisode),
-        told_by_summary=True,
+        "Irregular rhythm",
+        "tell_doctor",
+        follows=SpanEvents(
+            lambda _: Finding(f"{AF_WORDS[0].upper()}{AF_WORDS[1:]}."), AfEpisode, OngoingAf
+        ),
+    ),
+    NoticeEntry("pause", "Heart pause", "tell_doctor", follows=SpanEvents(_pause, HeartPause)),
+    NoticeEntry(
+        "disturbed_breathing",
+        "Disturbed breathing",
+        "tell_doctor",
+        of_night=night_findings.often_disturbed,
     ),
     NoticeEntry(
         "heart_high",
-        lambda limits, _: _rate_text("Heart rate above", limits.heart_high_bpm, "beats", limits),
-        watch=lambda limits, _: heart_watch(limits.heart_high_bpm, limits, high=True),
+        "Fast heart rate",
+        "check_now",
+        condition=Condition(
+            lambda limits, _: heart_watch(limits.heart_high_bpm, limits, high=True),
+            lambda limits, _: _rate_text(
+                "Heart rate above", limits.heart_high_bpm, "beats", limits
+            ),
+        ),
     ),
     NoticeEntry(
         "heart_low",
-        lambda limits, _: _rate_text("Heart rate below", limits.heart_low_bpm, "beats", limits),
-        watch=lambda limits, _: heart_watch(limits.heart_low_bpm, limits, high=False),
+        "Slow heart rate",
+        "check_now",
+        condition=Condition(
+            lambda limits, _: heart_watch(limits.heart_low_bpm, limits, high=False),
+            lambda limits, _: _rate_text("Heart rate below", limits.heart_low_bpm, "beats", limits),
+        ),
     ),
     NoticeEntry(
         "breathing_high",
-        lambda limits, _: _rate_text(
-            "Breathing above", limits.breathing_high_per_min, "breaths", limits
+        "Fast breathing",
+        "check_now",
+        condition=Condition(
+            lambda limits, _: breathing_watch(limits.breathing_high_per_min, limits, high=True),
+            lambda limits, _: _rate_text(
+                "Breathing above", limits.breathing_high_per_min, "breaths", limits
+            ),
         ),
-        watch=lambda limits, _: breathing_watch(limits.breathing_high_per_min, limits, high=True),
     ),
     NoticeEntry(
         "breathing_low",
-        lambda limits, _: _rate_text(
-            "Breathing below", limits.breathing_low_per_min, "breaths", limits
+        "Slow breathing",
+        "check_now",
+        condition=Condition(
+            lambda limits, _: breathing_watch(limits.breathing_low_per_min, limits, high=False),
+            lambda limits, _: _rate_text(
+                "Breathing below", limits.breathing_low_per_min, "breaths", limits
+            ),
         ),
-        watch=lambda limits, _: breathing_watch(limits.breathing_low_per_min, limits, high=False),
     ),
     NoticeEntry(
         "out_of_bed",
-        lambda limits, _: f"Out of bed at night for {_minutes(limits.out_of_bed_minutes)} or more.",
-        watch=lambda limits, _: AbsenceWatch(60 * limits.out_of_bed_minutes),
+        "Out of bed",
+        "check_now",
+        condition=Condition(
+            lambda limits, _: AbsenceWatch(60 * limits.out_of_bed_minutes),
+            lambda limits, _: (
+                f"Out of bed at night for {_minutes(limits.out_of_bed_minutes)} or more."
+            ),
+        ),
         same_event_s=300,  # somebody who lay down for longer has got up twice
     ),
     NoticeEntry(
         "sensor_quiet",
-        _quiet_text,
-        watch=lambda limits, sensor: QuietWatch(sensor, 60 * limits.sensor_quiet_minutes),
-        per_sensor=True,
+        "Silent sensor",
+        "fix_equipment",
+        condition=Condition(
+            lambda limits, sensor: QuietWatch(sensor, 60 * limits.sensor_quiet_minutes),
+            _quiet_text,
+            per_sensor=True,
+        ),
         about_sensors=True,
     ),
     NoticeEntry(
+        "not_measured",
+        "Not measured",
+        "fix_equipment",
+        of_night=night_findings.unmeasured,
+        about_sensors=True,
+    ),
+    NoticeEntry("change", "Not as usual", "none", of_night=night_findings.changed),
+    NoticeEntry(
         "sensors_disagree",
-        lambda *_: (
-            "The bed and the wrist showed different heartbeats, so the wrist's was used. "
-            "Somebody else may have been in the bed."
-        ),
-        follows=SpanEvents(OngoingDisagreement, Disagreement),
-        told_by_summary=True,
+        "Sensors disagree",
+        "none",
+        follows=SpanEvents(_disagreement, Disagreement, OngoingDisagreement),
         about_sensors=True,
     ),
 )
 NOTICES = {entry.kind: entry for entry in _ENTRIES}
+
+
+def label_of(kind: str) -> str:
+    """Also of a later release's kind."""
+    return NOTICES[kind].label if kind in NOTICES else kind.replace("_", " ").capitalize()
+
+
+def action_of(kind: str, sent: str | None = None) -> str:
+    """A later release's kind comes with its action."""
+    return NOTICES[kind].action if kind in NOTICES else sent or "none"
+
+
+def night_kinds() -> list[str]:
+    """Those that are found in a night as a whole."""
+    return [kind for kind, entry in NOTICES.items() if entry.of_night]
+
+
+def notices_of(night: Night) -> list[Notice]:
+    """Those of `night_kinds`. They begin no earlier than the night's date, and so have that one."""
+    start_s, end_s, clock = night.summary.start_s, night.summary.end_s, night.clock
+    if night.start_known:
+        start_s = max(start_s, clock.midnight_s(clock.dates(start_s, end_s)[1]))
+    return [
+        Notice(kind, finding.subject, float(start_s), float(end_s), finding.text)
+        for kind, entry in NOTICES.items()
+        if entry.of_night
+        for finding in entry.of_night(night)
+    ]
+
+
+def with_notices_anew(night: Night) -> Night:
+    kinds = night_kinds()
+    others = [notice for notice in night.notices if notice.kind not in kinds]
+    return replace(night, notices=(*others, *notices_of(night)))

@@ -7,10 +7,10 @@ from datetime import datetime, tzinfo
 from typing import cast
 
 from estimators.events import Epoch, Event
-from estimators.night.notice_catalogue import NOTICES, LastingSpan
+from estimators.night.notice_catalogue import NOTICES, LastingSpan, SpanEvents
 from estimators.night.notice_thresholds import Thresholds
 from estimators.night.notice_watches import LONGEST_UNKNOWN_S, SAME_EVENT_S, Span, TimedEpoch, Watch
-from estimators.night.notices import Notice
+from estimators.night.notices import Finding, Notice
 
 _Topic = tuple[str, str]  # kind and subject
 
@@ -18,8 +18,8 @@ _Topic = tuple[str, str]  # kind and subject
 class NoticeFinder:
     """Takes events timed from `origin_s`, and gives each notice whenever it opens or changes.
 
-    It finds the kinds of the catalogue. A watch's notice opens with the epoch that confirms it, and
-    is dated back to when its condition began; a span's opens with the span's first event.
+    It finds the catalogue's conditions and spans. A condition's notice opens with the epoch that
+    confirms it, and is dated back to when it began; a span's opens with the span's first event.
 
     Kind, subject and start identify a notice. `zone` is None if the time of day is not known.
     """
@@ -27,18 +27,24 @@ class NoticeFinder:
     def __init__(self, thresholds: Thresholds, zone: tzinfo | None, origin_s: float = 0.0) -> None:
         self._thresholds, self._zone, self._origin_s = thresholds, zone, origin_s
         self._watches: dict[_Topic, Watch] = {
-            (kind, ""): entry.watch(thresholds, "")
+            (kind, ""): entry.condition.watch(thresholds, "")
             for kind, entry in NOTICES.items()
-            if entry.watch and not entry.per_sensor
+            if entry.condition and not entry.condition.per_sensor
         }
-        self._sensor_kinds = [kind for kind, entry in NOTICES.items() if entry.per_sensor]
-        # By the type of an event: the kind of notice that follows it, and whether it ends it.
-        self._followed: dict[type, tuple[str, bool]] = {
-            event_type: (kind, event_type is entry.follows.ended)
+        self._sensor_kinds = [
+            kind
+            for kind, entry in NOTICES.items()
+            if entry.condition and entry.condition.per_sensor
+        ]
+        # By the type of an event: the kind of notice that follows it.
+        self._followed: dict[type, tuple[str, SpanEvents]] = {
+            event_type: (kind, entry.follows)
             for kind, entry in NOTICES.items()
             if entry.follows
-            for event_type in entry.follows
+            for event_type in (entry.follows.ended, entry.follows.ongoing)
+            if event_type
         }
+        self._severity: dict[_Topic, float] = {}  # of the latest notices, if this run found them
         self._latest: dict[_Topic, Notice] = {}
         self._lasting_until_s: dict[_Topic, float] = {}  # of the spans that have not ended
         self._known_until_s = self._watching_since_s = -math.inf
@@ -75,17 +81,20 @@ class NoticeFinder:
         return over
 
     def add(self, events: Iterable[Event]) -> list[Notice]:
-        found: list[tuple[_Topic, Span]] = []
+        changed: list[Notice] = []
         for event in events:
             if type(event) is Epoch:
                 start_s = round(self._origin_s) + event.t_s
                 if start_s + event.duration_s > self._known_until_s:  # else `resume` has seen it
                     timed = self._timed(start_s, event)
-                    found += [*self._watch(timed), *self._expire_spans(timed)]
+                    for topic, span in [*self._watch(timed), *self._expire_spans(timed)]:
+                        changed += self._note(topic, *span)
             elif type(event) in self._followed:
-                kind, over = self._followed[type(event)]
-                found += self._follow_span((kind, ""), cast(LastingSpan, event), over=over)
-        return [notice for topic, span in found for notice in self._note(topic, *span)]
+                kind, follows = self._followed[type(event)]
+                if finding := follows.finding(event):
+                    over = type(event) is follows.ended
+                    changed += self._follow_span(kind, cast(LastingSpan, event), finding, over=over)
+        return changed
 
     def finish(self) -> list[Notice]:
         """Close what is open, where it was last seen."""
@@ -112,9 +121,9 @@ class NoticeFinder:
         if (
             kind in self._sensor_kinds
             and topic not in self._watches
-            and (make := NOTICES[kind].watch)
+            and (condition := NOTICES[kind].condition)
         ):
-            self._watches[topic] = make(self._thresholds, subject)
+            self._watches[topic] = condition.watch(self._thresholds, subject)
         return self._watches.get(topic)
 
     def _watch(self, timed: TimedEpoch) -> Iterator[tuple[_Topic, Span]]:
@@ -126,16 +135,17 @@ class NoticeFinder:
                 yield topic, span
 
     def _follow_span(
-        self, topic: _Topic, span: LastingSpan, *, over: bool
-    ) -> Iterator[tuple[_Topic, Span]]:
+        self, kind: str, span: LastingSpan, finding: Finding, *, over: bool
+    ) -> Iterator[Notice]:
+        topic = kind, finding.subject
         start_s, end_s = (round(self._origin_s + float(t), 3) for t in (span.start_s, span.end_s))
         if start_s - self._lasting_until_s.get(topic, math.inf) > SAME_EVENT_S:
-            yield self._end_span(topic)
+            yield from self._note(topic, *self._end_span(topic)[1])
         if over:
             self._lasting_until_s.pop(topic, None)
         else:
             self._lasting_until_s[topic] = end_s
-        yield topic, (start_s, end_s if over else None)
+        yield from self._note(topic, start_s, end_s if over else None, finding)
 
     def _expire_spans(self, timed: TimedEpoch) -> Iterator[tuple[_Topic, Span]]:
         """End those that a restart left open, and that the new run has not taken up."""
@@ -148,17 +158,35 @@ class NoticeFinder:
         until_s = self._lasting_until_s.pop(topic)
         return topic, (until_s, until_s)
 
-    def _note(self, topic: _Topic, start_s: float, end_s: float | None) -> list[Notice]:
-        kind, subject = topic
+    def _note(
+        self, topic: _Topic, start_s: float, end_s: float | None, finding: Finding | None = None
+    ) -> list[Notice]:
         last = self._latest.get(topic)
-        # A later release may have left a kind open that is not known here. It is only ever ended.
-        same_s = NOTICES[kind].same_event_s if kind in NOTICES else math.inf
-        if last is None or (last.end_s is not None and start_s - last.end_s > same_s):
-            text = NOTICES[kind].text(self._thresholds, subject)
-            notice = Notice(kind, subject, start_s, end_s, text)
-        elif end_s is None:
-            notice = replace(last, end_s=None)
+        finding = finding or self._condition_found(topic)
+        if last is None or self._is_over(last, start_s, finding):
+            if finding is None:
+                return []
+            notice = Notice(*topic, start_s, end_s, finding.text)
+            self._severity[topic] = finding.severity
         else:
-            notice = replace(last, end_s=max(end_s, last.end_s or last.start_s))
+            notice = replace(
+                last, end_s=end_s if end_s is None else max(end_s, last.end_s or last.start_s)
+            )
+            if finding and finding.severity > self._severity.get(topic, 0):
+                notice, self._severity[topic] = replace(notice, text=finding.text), finding.severity
         self._latest[topic] = notice
         return [] if notice == last else [notice]
+
+    def _condition_found(self, topic: _Topic) -> Finding | None:
+        """None for a span's kind, and for one that a later release left open."""
+        kind, subject = topic
+        condition = NOTICES[kind].condition if kind in NOTICES else None
+        return Finding(condition.text(self._thresholds, subject), subject) if condition else None
+
+    def _is_over(self, last: Notice, now_s: float, finding: Finding | None) -> bool:
+        """Whether a finding is a new event, rather than more of the last."""
+        if finding is None or last.end_s is None:
+            return False
+        # After a restart, it is not known which of the two is the severer.
+        incomparable = finding.severity > 0 and (last.kind, last.subject) not in self._severity
+        return incomparable or now_s - last.end_s > NOTICES[last.kind].same_event_s

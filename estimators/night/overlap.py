@@ -3,14 +3,12 @@
 Of nights that overlap, the one with the most heartbeat read is preferred, whichever came first.
 """
 
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TypeVar
 
-from estimators.events import AfEpisode
 from estimators.night.night import Night
 from estimators.night.notice_catalogue import NOTICES
-from estimators.night.spans import Bounds, outside
+from estimators.night.spans import Bounds, outside, overlapping_groups
 
 _MOST_OWN_SHARE = 0.25  # two sensors find the same night's edges this differently
 SAME_EDGE_S = 120  # and an episode's
@@ -49,26 +47,36 @@ def repeats(nights: Mapping[_Id, Night]) -> set[_Id]:
     return nights.keys() - {id for id, _ in with_preferred(nights)}
 
 
-def own_episodes(night: Night, preferred: list[Night]) -> list[tuple[int, AfEpisode]]:
-    """The parts of its episodes that none of `preferred` has, each after its episode's index."""
-    told = [(e.start_s, e.end_s) for other in preferred for e in other.summary.af_episodes]
-    return [
-        (index, replace(episode, start_s=start_s, end_s=end_s))
-        for index, episode in enumerate(night.summary.af_episodes)
-        for start_s, end_s in outside(told, episode.start_s, episode.end_s)
-        if end_s - start_s >= min(SAME_EDGE_S, episode.end_s - episode.start_s)
-    ]
+def each_once(spans: Sequence[Bounds]) -> list[int]:
+    """The places of those that add to the longer ones, and so tell of more than they do."""
+    kept: list[int] = []
+    for group in overlapping_groups(spans):
+        told: list[Bounds] = []
+        for index in sorted(group, key=lambda index: spans[index][0] - spans[index][1]):
+            if not told or _adds_to(told, *spans[index]):
+                told.append(spans[index])
+                kept.append(index)
+    return sorted(kept)
+
+
+def _adds_to(told: list[Bounds], start_s: float, end_s: float) -> bool:
+    return any(b - a >= min(SAME_EDGE_S, end_s - start_s) for a, b in outside(told, start_s, end_s))
 
 
 def _repeats(night: Night, preferred: list[Night]) -> bool:
+    if night.kind == "empty":
+        return True
     own = outside(map(_bounds, preferred), *_bounds(night))
     if sum(end_s - start_s for start_s, end_s in own) > _MOST_OWN_SHARE * night.duration_s:
         return False
-    # AF is compared by its episodes, and trouble with a sensor is no finding about the sleeper.
-    ignored = {kind for kind, e in NOTICES.items() if e.told_by_summary or e.about_sensors}
+    # AF is compared by its episodes, trouble with a sensor is no finding about the sleeper, and
+    # what a night's figures show is told by the better recording's.
+    ignored = {"af", *(kind for kind, e in NOTICES.items() if e.about_sensors or e.of_night)}
     told = {notice.kind for other in preferred for notice in other.notices}
     untold = {notice.kind for notice in night.notices} - told - ignored
-    return not (untold or own_episodes(night, preferred))
+    told_af = [(e.start_s, e.end_s) for other in preferred for e in other.summary.af_episodes]
+    own_af = any(_adds_to(told_af, e.start_s, e.end_s) for e in night.summary.af_episodes)
+    return not (untold or own_af)
 
 
 def _bounds(night: Night) -> Bounds:

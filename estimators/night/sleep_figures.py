@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from estimators.events import Epoch, State
 from estimators.night.bed_figures import bed_figures
+from estimators.night.coverage import is_measured
 from estimators.night.figures import ASLEEP, Evidence, Figure, absent
 from estimators.night.spans import LONGEST_RESTART_S
 
@@ -34,6 +35,9 @@ def sleep_figures(evidence: Evidence) -> dict[str, Figure]:
     runs = _runs(evidence.epochs, evidence.stages)
     basis_s = sum(run.seen_s for run in runs if run.stage != "unknown")
     if basis_s < max(_LEAST_STAGED_S, _LEAST_STAGED_SHARE * evidence.duration_s):
+        measured_s = sum(epoch.duration_s for epoch in evidence.epochs if is_measured(epoch))
+        if measured_s < _LEAST_STAGED_SHARE * evidence.duration_s:
+            return absent(_NAMES, basis_s, "too little of the night was measured")
         return absent(_NAMES, basis_s, "sleep could too seldom be told from lying awake")
     asleep_s = sum(run.seen_s for run in runs if run.stage == "sleep")
     figures = absent(_NAMES, basis_s, "no lasting sleep was found")

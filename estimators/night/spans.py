@@ -1,6 +1,7 @@
 """Arithmetic on spans of time."""
 
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Iterable, Iterator, Sequence
 
 Bounds = tuple[float, float]
 
@@ -16,3 +17,25 @@ def outside(spans: Iterable[Bounds], start_s: float, end_s: float) -> Iterator[B
         start_s = max(start_s, to_s)
     if start_s < end_s:
         yield start_s, end_s
+
+
+def overlapping_groups(spans: Sequence[Bounds]) -> Iterator[list[int]]:
+    """The places of the spans, in groups that share no time with each other."""
+    group: list[int] = []
+    until_s = -math.inf
+    for index in sorted(range(len(spans)), key=spans.__getitem__):
+        if group and spans[index][0] >= until_s:
+            yield group
+            group = []
+        group.append(index)
+        until_s = max(until_s, spans[index][1])
+    if group:
+        yield group
+
+
+def total_s(spans: Sequence[Bounds]) -> float:
+    """Time that several of them cover counts once."""
+    return sum(
+        max(spans[index][1] for index in group) - spans[group[0]][0]
+        for group in overlapping_groups(spans)
+    )

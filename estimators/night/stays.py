@@ -1,8 +1,7 @@
-"""Finds the stretches of epochs that each get a summary."""
+"""Finds the stays in bed, or asleep, from which `night_plan` makes nights."""
 
 import math
-from collections.abc import Iterable
-from datetime import date, datetime, time, timedelta, tzinfo
+from datetime import datetime, tzinfo
 
 from estimators.events import Epoch, State
 from estimators.night.figures import ASLEEP
@@ -12,9 +11,6 @@ SHORTEST_NAP_S = 600
 _NIGHT_ABSENCE_S = 2 * 3600  # a sleepless hour in the kitchen is still part of the night
 DAY_ABSENCE_S = 45 * 60  # but lying down again after breakfast or supper is not
 _DAY_HOURS = range(5, 22)
-_SMALL_HOURS = (time(1), time(5))
-# Somebody who never gets up gets a summary each noon, but a daytime sleeper is not cut in two.
-_SHORTEST_CUT_S = 12 * 3600
 _DAY_S = 24 * 3600
 _DROPOUT_S = 600  # a bed that was empty so lately is taken to be so while its sensor is silent
 _SHORTEST_REST_S = 600  # somebody who is awake seldom keeps a wrist still for so long
@@ -28,7 +24,7 @@ class StayFinder:
 
     A working bed sensor decides who is there, since a wrist sensor is also worn by day.
     Without one, sleep does. With `trust_empty_bed` off, an empty bed is ignored.
-    `zone` is None if the time of day is not known.
+    `zone` is None if the time of day is not known. A stay then lasts a day at most.
     """
 
     def __init__(self, zone: tzinfo | None, *, trust_empty_bed: bool = True) -> None:
@@ -49,8 +45,9 @@ class StayFinder:
         if (since_s := self._occupied_since_s(epoch, stage)) is not None:
             self._unwatched_s = 0
             if self.open is None:
-                since_s = max(since_s, ended[1]) if ended else since_s  # a rest across noon
-                self.open, self._cut_s = (since_s, since_s), self._latest_end_s(since_s)
+                since_s = max(since_s, ended[1]) if ended else since_s  # a rest that was cut
+                self.open = since_s, since_s
+                self._cut_s = math.inf if self._zone else since_s + _DAY_S
             self.open = (self.open[0], epoch.t_s + epoch.duration_s)
         return ended
 
@@ -74,13 +71,6 @@ class StayFinder:
             return max(epoch.in_bed_s, epoch.present_s, epoch.heart_s) > 0
         # Sleep cannot be told in AF, and such a night must not be lost.
         return stage in ASLEEP or (stage == "unknown" and epoch.heart_s > 0 and not epoch.moving_s)
-
-    def _latest_end_s(self, start_s: int) -> float:
-        if self._zone is None:
-            return start_s + _DAY_S
-        after_s = start_s + _SHORTEST_CUT_S
-        noon = datetime.combine(datetime.fromtimestamp(after_s, self._zone), time(12), self._zone)
-        return (noon if noon.timestamp() >= after_s else noon + timedelta(days=1)).timestamp()
 
 
 class RestFinder(StayFinder):
@@ -122,34 +112,3 @@ class RestFinder(StayFinder):
         before_s = before_s if before_s < _SHORTEST_REST_S else 0  # else it has been counted
         self._still_s += before_s + epoch.duration_s
         return epoch.t_s - before_s
-
-
-def ends_on_a_nights_date(stay: Stay, others: Iterable[Stay], zone: tzinfo) -> bool:
-    return any(
-        other[1] - other[0] >= SHORTEST_NIGHT_S and _date(other, zone) == _date(stay, zone)
-        for other in others
-    )
-
-
-def _date(stay: Stay, zone: tzinfo) -> date:
-    return datetime.fromtimestamp(stay[1] - 1, zone).date()
-
-
-def is_outranked(stay: Stay, others: Iterable[Stay], zone: tzinfo) -> bool:
-    """Whether another stay is the night of this one's date.
-
-    Of those long enough, one that reaches into the small hours wins; then the longest.
-    """
-    day = _date(stay, zone)
-    first_s, last_s = (datetime.combine(day, t, zone).timestamp() for t in _SMALL_HOURS)
-
-    def rank(start_s: int, end_s: int) -> tuple[bool, bool, int, int]:
-        length_s = end_s - start_s
-        return (
-            length_s >= SHORTEST_NIGHT_S,
-            start_s < last_s and end_s > first_s,
-            length_s,
-            -start_s,
-        )
-
-    return any(_date(other, zone) == day and rank(*other) > rank(*stay) for other in others)

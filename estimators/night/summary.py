@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 from estimators.events import (
     AfEpisode,
@@ -14,12 +15,15 @@ from estimators.events import (
     State,
 )
 from estimators.night.bed_figures import without_false_empty_bed
+from estimators.night.coverage import Coverage
 from estimators.night.figure_catalogue import FIGURES
 from estimators.night.figures import Evidence, Figure, Interval, main_gap
+from estimators.night.minutes import coverage_of
 from estimators.night.night import Summary
 from estimators.night.rate_figures import LEAST_HEART_S
 
 SHORTEST_RECORDING_S = 10
+_MOST_PAUSES = 5  # of those that are sure, and of the others
 
 
 def summarise(
@@ -37,15 +41,15 @@ def summarise(
     breathing_judged: Sequence[BreathingJudged] = (),
     disagreements: Iterable[Disagreement] = (),
 ) -> Summary:
-    """Summarise the epochs of one stay. Spans may reach beyond it."""
+    """Summarise the epochs of one night. Spans may reach beyond it."""
     sensor_s: Counter[tuple[str, State]] = Counter()
     for epoch in epochs:
         sensor_s.update(epoch.sensor_s)
-    duration_s = end_s - start_s
+    duration_s, coverage = end_s - start_s, coverage_of(start_s, end_s, epochs)
     in_bed_s = sum(epoch.in_bed_s for epoch in epochs)
     heart_s = sum(epoch.heart_s for epoch in epochs)
     if duration_s < SHORTEST_RECORDING_S or max(in_bed_s, heart_s) < LEAST_HEART_S:
-        return summarise_nothing(start_s, end_s, sensor_s)
+        return replace(summarise_nothing(start_s, end_s, sensor_s), coverage=coverage)
 
     episodes = tuple(
         AfEpisode(max(episode.start_s, start_s), min(episode.end_s, end_s), episode.likelihood)
@@ -73,17 +77,43 @@ def summarise(
         for span in disagreements
         if span.start_s < end_s and span.end_s > start_s
     )
-    return Summary(start_s, end_s, figures, episodes, _by_source(sensor_s, duration_s), None, apart)
+    sources, pauses = _by_source(sensor_s, duration_s), _longest_pauses(evidence)
+    return Summary(start_s, end_s, figures, episodes, sources, None, apart, coverage, pauses)
 
 
 def summarise_nothing(start_s: int, end_s: int, sensor_s: Counter[tuple[str, State]]) -> Summary:
     """The empty result, with its reason."""
     if end_s - start_s < SHORTEST_RECORDING_S:
         reason = f"the recording is shorter than {SHORTEST_RECORDING_S} seconds"
+    elif 2 * _longest_run_s(sensor_s) < end_s - start_s:
+        reason = "Nightbeat was not running"
     else:
         reason = main_gap(sensor_s)
     figures = dict.fromkeys(FIGURES, Figure(None, 0, reason))
-    return Summary(start_s, end_s, figures, (), _by_source(sensor_s, end_s - start_s), reason)
+    return Summary(
+        start_s,
+        end_s,
+        figures,
+        (),
+        _by_source(sensor_s, end_s - start_s),
+        reason,
+        coverage=Coverage(not_measured_s=end_s - start_s),
+    )
+
+
+def _longest_run_s(sensor_s: Counter[tuple[str, State]]) -> int:
+    """How long the gateway ran, going by the sensor that it followed longest."""
+    return max((sum(states.values()) for states in _by_source(sensor_s, 0).values()), default=0)
+
+
+def _longest_pauses(evidence: Evidence) -> tuple[HeartPause, ...]:
+    by_length = sorted(evidence.heart_pauses, key=lambda pause: pause.start_s - pause.end_s)
+    kept = [
+        HeartPause(pause.start_s, min(pause.end_s, evidence.end_s), sure)
+        for sure in (True, False)
+        for pause in [each for each in by_length if each.sure == sure][:_MOST_PAUSES]
+    ]
+    return tuple(sorted(kept, key=lambda pause: pause.start_s))
 
 
 def _figures(evidence: Evidence) -> dict[str, Figure]:

@@ -5,17 +5,20 @@ from dataclasses import replace
 from statistics import quantiles
 
 from estimators.night.figure_catalogue import FIGURES, entry_of
+from estimators.night.hours import HISTORY_S
 from estimators.night.night import Change, Night, Usual
 from estimators.night.overlap import with_preferred
 
-HISTORY_S = 28 * 24 * 3600
 _LEAST_NIGHTS = 7
 _SPREADS = 1.5  # Tukey's fences: about one ordinary night in a hundred lies outside
 
 
 def usual_ranges(night: Night, others: Iterable[Night]) -> dict[str, Usual]:
-    """By figure, from the four weeks before `night`. Naps have none, and count for none."""
-    if night.kind != "night" or not night.start_known:
+    """By figure, from the four weeks before `night`.
+
+    A nap, or a figure from part of a night, has none and counts for none.
+    """
+    if night.kind != "night" or night.partial or not night.start_known:
         return {}
     earlier = [
         other
@@ -26,14 +29,16 @@ def usual_ranges(night: Night, others: Iterable[Night]) -> dict[str, Usual]:
     ]
     counted = [earlier[index] for index, _ in with_preferred(dict(enumerate(earlier)))]
     by_date = {
-        other.date: other.summary.figures
+        other.date: other
         for other in sorted(counted, key=lambda other: other.duration_s)
         if other.date not in (None, night.date)
     }
     ranges = {}
     for name, entry in FIGURES.items():
-        values = [v for f in by_date.values() if (v := f[name].value) is not None]
-        if (notable := entry.notable) is not None and len(values) >= _LEAST_NIGHTS:
+        if (notable := entry.notable) is None:
+            continue
+        values = [v for other in by_date.values() if (v := _whole_value(other, name)) is not None]
+        if len(values) >= _LEAST_NIGHTS:
             lower, middle, upper = quantiles(values, n=4)
             margin = _SPREADS * (upper - lower)
             low = max(min(lower - margin, middle - notable), entry.unit.lowest)
@@ -60,6 +65,9 @@ def _outside(night: Night, ranges: Mapping[str, Usual]) -> tuple[Change, ...]:
     return tuple(
         Change(name, value, usual)
         for name, usual in ranges.items()
-        if (value := night.summary.figures[name].value) is not None
-        and not usual.low <= value <= usual.high
+        if (value := _whole_value(night, name)) is not None and not usual.low <= value <= usual.high
     )
+
+
+def _whole_value(night: Night, name: str) -> float | None:
+    return None if night.is_part(name) else night.summary.figures[name].value

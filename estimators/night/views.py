@@ -1,11 +1,15 @@
 """What the pages show of a night besides its summary, and where they get it. Loads no numpy."""
 
+import math
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any, Protocol, Self
 
+from estimators.night.clock import Clock
+from estimators.night.coverage import account_of
 from estimators.night.known_fields import from_known_fields
 from estimators.night.night import Night, Usual
+from estimators.night.notice_catalogue import action_of
 from estimators.night.notices import Notice
 
 
@@ -32,6 +36,17 @@ class Timeline(_View):
     gap: list[str | None]  # why the minute has no heart rate: a `State`'s value
     af: list[bool | None]
     breathing_events: list[int | None]
+    account: list[str]  # one of `coverage.ACCOUNTS`
+
+    @classmethod
+    def empty(cls) -> Self:
+        return cls(0, [], [], [], [], [], [], [], [], [])
+
+    @classmethod
+    def from_dict(cls, shown: dict[str, Any]) -> Self:
+        """The first release sent no accounts, and did not tell when it was not running."""
+        accounts = map(account_of, shown["heart_bpm"], shown["in_bed"], shown["gap"])
+        return from_known_fields(cls, {"account": list(accounts), **shown})
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,14 +60,24 @@ class Stretch(_View):
 
 
 @dataclass(frozen=True, slots=True)
+class EpisodeRates(_View):
+    """The heart rate in an episode, over half minutes."""
+
+    lowest_bpm: float
+    mean_bpm: float
+    highest_bpm: float
+
+
+@dataclass(frozen=True, slots=True)
 class EpisodeView(_View):
-    """An episode, a stretch from within it, and a regular stretch of the same night."""
+    """An episode, a stretch from within it, and a regular stretch from near it."""
 
     start_unix_s: float
     end_unix_s: float
     likelihood: float
     irregular: Stretch | None
     regular: Stretch | None
+    rates: EpisodeRates | None = None
 
     @classmethod
     def from_dict(cls, shown: dict[str, Any]) -> Self:
@@ -60,9 +85,48 @@ class EpisodeView(_View):
             Stretch.from_dict(shown[name]) if shown[name] else None
             for name in ("irregular", "regular")
         )
-        return cls(
-            shown["start_unix_s"], shown["end_unix_s"], shown["likelihood"], irregular, regular
-        )
+        rates = EpisodeRates.from_dict(shown["rates"]) if shown.get("rates") else None
+        times = shown["start_unix_s"], shown["end_unix_s"]
+        return cls(*times, shown["likelihood"], irregular, regular, rates)
+
+
+@dataclass(frozen=True, slots=True)
+class EpisodeRow:
+    """A whole episode in brief, in bed or not. It has no `id` if only its night tells of it."""
+
+    id: str
+    start_s: float
+    end_s: float
+    rates: EpisodeRates | None
+    clock: Clock
+    simulated: bool
+
+    @property
+    def length_s(self) -> float:
+        return self.end_s - self.start_s
+
+
+@dataclass(frozen=True, slots=True)
+class NoticeRow:
+    """A notice in the list. It has no `id` if only its night tells of it."""
+
+    id: str
+    kind: str
+    subject: str
+    start_s: float
+    end_s: float | None  # None while it lasts
+    text: str
+    action: str
+    clock: Clock
+    simulated: bool
+
+    @classmethod
+    def of(
+        cls, notice: Notice, id: str, clock: Clock, *, simulated: bool, action: str | None = None
+    ) -> Self:
+        """The `action` that was sent counts only for a kind that is not known here."""
+        told = notice.kind, notice.subject, notice.start_s, notice.end_s, notice.text
+        return cls(id, *told, action_of(notice.kind, action), clock, simulated)
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,6 +142,9 @@ class NightRow(_View):
     timezone: str
     figures: dict[str, float | None]
     needs_attention: bool
+    partial: bool = False
+    partial_figures: list[str] = field(default_factory=list)
+    state: str = "ended"
 
 
 class NightSource(Protocol):
@@ -86,9 +153,10 @@ class NightSource(Protocol):
     A night that only repeats another recording's is in no list, but is found by its `id`.
     """
 
-    def newest(self) -> NightRow | None:
-        """The newest night; a nap or a short recording only if there is no night.
+    def newest(self, *, slept: bool = False) -> NightRow | None:
+        """The latest date's night, or else its short recording. A nap only if that is all.
 
+        With `slept`, the latest night that had somebody in it and is not still going on.
         One that a wrong clock dated in the future comes last of all.
         """
 
@@ -100,7 +168,13 @@ class NightSource(Protocol):
 
     def night(self, id: str, /) -> Night | None: ...
 
-    def readable(self, ids: Iterable[str]) -> dict[str, Night]:
+    def current_id(self, id: str, /) -> str:
+        """That of the night which has taken the place of this one; otherwise `id` itself."""
+
+    def current_episode(self, id: str, index: int, /) -> tuple[str, int]:
+        """Likewise for one of that night's episodes, which then has another place in the count."""
+
+    def readable(self, ids: Iterable[str], /) -> dict[str, Night]:
         """The nights by id, less those whose summary another program has spoilt."""
 
     def overlapping(self, id: str, /) -> dict[str, Night]:
@@ -113,5 +187,15 @@ class NightSource(Protocol):
     def episode(self, id: str, index: int, /) -> EpisodeView | None:
         """`index` counts the summary's `af_episodes` from 0."""
 
-    def notices(self) -> list[Notice]:
-        """Those open now, or since the newest night ended; oldest first."""
+    def episodes(self, start_s: float = -math.inf, end_s: float = math.inf) -> list[EpisodeRow]:
+        """Those that reach into a span of Unix seconds, whole and oldest first."""
+
+    def whole_episode(self, id: str, /) -> tuple[EpisodeRow, EpisodeView] | None: ...
+
+    def notices(self, start_s: float = -math.inf, end_s: float = math.inf) -> list[NoticeRow]:
+        """Likewise. One that is open reaches into all that follows its start."""
+
+    def notice(self, id: str, /) -> NoticeRow | None: ...
+
+    def watched_until_s(self) -> float | None:
+        """How far the service's recordings reach. None at a clinic, or if all are of files."""

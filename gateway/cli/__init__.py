@@ -16,6 +16,7 @@ from gateway.cli.doctor import command as doctor_command
 from gateway.cli.export import export
 from gateway.cli.init import init
 from gateway.cli.nights import nights
+from gateway.cli.notices import notices
 from gateway.cli.password import password
 from gateway.cli.report import report
 from gateway.cli.run import run
@@ -46,6 +47,7 @@ for _command in (
     status,
     sync,
     nights,
+    notices,
     report,
     export,
     backup,

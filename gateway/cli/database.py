@@ -14,6 +14,7 @@ from gateway.common.terminal import printable
 
 if TYPE_CHECKING:
     from gateway.service.config import Config
+    from storage.home.pages import StoredNights
 
 DbOption = Annotated[
     Path | None, typer.Option("--db", metavar="FILE", help="The database to read.")
@@ -63,6 +64,26 @@ def existing_database(db: Path | None, config: Path | None) -> Path:
     if not path.is_file():
         raise NightbeatError(printable(f"There is no database at {path}. Check the path."))
     return path
+
+
+@contextmanager
+def mended_source(db: Path | None, config: Path | None) -> Iterator["StoredNights"]:
+    """An earlier release's database is upgraded and mended, unless it may only be read."""
+    from estimators.night.notice_thresholds import Thresholds
+    from gateway.recording.upgrade import mend
+    from storage import StorageError
+    from storage.home import Store
+    from storage.home.pages import StoredNights
+
+    path = expanded(named_database(db, config))
+    read_only = path.is_file() and not all(os.access(p, os.W_OK) for p in (path, path.parent))
+    try:
+        with Store.read_only(path) if read_only else Store.open(path, create=False) as store:
+            if not read_only:
+                mend(store, gateway_config(config).thresholds if config else Thresholds())
+            yield StoredNights(store)
+    except StorageError as error:
+        raise NightbeatError(str(error)) from error
 
 
 @contextmanager

@@ -58,7 +58,7 @@ def export(
 ) -> None:
     """Write nights in a format for other programs. Without dates, all of them."""
     from gateway.present.export import text
-    from gateway.present.export.choice import nights_of, read_dates
+    from gateway.present.export.choice import episodes_outside, nights_of, read_dates
     from storage.home.detail import open_detail
 
     format_name = _one_of(_FORMATS, format_name, "format")
@@ -70,6 +70,7 @@ def export(
         with _output(out, db, force) as file, open_detail(db) as source:
             details = nights_of(source, dates)
             repeats = len(source.rows_with_repeats(*dates)) - len(details)
+            outside = episodes_outside(source, dates, details)
             if format_name == "csv":
                 text.write_csv(file, tables[0], details)
             elif format_name == "json":
@@ -86,6 +87,11 @@ def export(
         ) from error
     if repeats:
         warn(f"Left out {repeats} whose hours another recording has too.")
+    if outside:
+        warn(
+            f"Left out {outside} of the episodes, as they lie outside these nights. "
+            "`nightbeat notices` lists them."
+        )
     thinned = sum(detail.thinned for detail in details)
     if thinned and not {"beats", "breaths"}.isdisjoint(tables):
         warn(f"{thinned} of these nights are too old to have kept all beats and breaths.")

@@ -1,13 +1,11 @@
 """`nightbeat nights`: the stored summaries."""
 
 import json
-import os
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gateway.cli.database import ConfigOption, DbOption, expanded, named_database
-from gateway.common.errors import NightbeatError
+from gateway.cli.database import ConfigOption, DbOption, mended_source
 from gateway.common.terminal import printable, warn
 
 if TYPE_CHECKING:
@@ -36,24 +34,10 @@ def nights(
     ] = False,
 ) -> None:
     """List the stored nights, oldest first."""
-    from gateway.recording.upgrade import mend
-    from storage import StorageError
-    from storage.home import Store
-    from storage.home.pages import StoredNights
-
-    path = expanded(named_database(db, config))
-    # An earlier release's database is upgraded and mended, unless it may only be read.
-    read_only = path.is_file() and not all(os.access(p, os.W_OK) for p in (path, path.parent))
-    try:
-        with Store.read_only(path) if read_only else Store.open(path, create=False) as store:
-            if not read_only:
-                mend(store)
-            source = StoredNights(store)
-            rows = source.rows_with_repeats()
-            ids = [row.id for row in (rows if every else source.rows())]
-            readable = source.readable(ids)
-    except StorageError as error:
-        raise NightbeatError(str(error)) from error
+    with mended_source(db, config) as source:
+        rows = source.rows_with_repeats()
+        ids = [row.id for row in (rows if every else source.rows())]
+        readable = source.readable(ids)
     stored = list(readable.values())
     if repeats := len(rows) - len(ids):
         warn(f"Left out {repeats} whose hours another recording has too. --all lists them.")
@@ -77,9 +61,13 @@ def _table(stored: list["Night"]) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
     lines += ["", "Heart and breaths: a minute. Read: the time with a heart rate. -: not known."]
+    if any(night.partial and not night.summary.reason for night in stored):
+        lines.append("*: only a part of it was measured, and its figures are of that part.")
     if any(night.summary.af_episodes for night in stored):
         lines.append(f"Irregular: time in {AF_WORDS}.")
-    return "\n".join(lines)
+    return "\n".join(
+        [*lines, "`nightbeat notices` lists what was found, also between these times."]
+    )
 
 
 def _cells(night: "Night") -> tuple[str, ...]:
@@ -93,7 +81,7 @@ def _cells(night: "Night") -> tuple[str, ...]:
         irregular = "-" if figures["af_burden_percent"].value is None else "none"
     return (
         night.date or "-",
-        night.kind,
+        night.kind + "*" * (night.partial and not night.summary.reason),
         f"{night.local(night.summary.start_s):%H:%M}" if night.start_known else "-",
         duration(night.duration_s),
         "-" if figures["asleep_s"].value is None else duration(figures["asleep_s"].value),

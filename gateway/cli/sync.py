@@ -41,7 +41,7 @@ def sync(
     if settings.mqtt is None:
         raise NightbeatError(f"{config} names no clinic. Add its broker as [upstream.mqtt].")
     with Store.open(settings.database, create=False) as store:
-        mend(store)
+        mend(store, settings.thresholds)
         outbox.offer_refused_again(store)
         if resend:
             outbox.offer_everything_again(store)

@@ -6,12 +6,10 @@ from dataclasses import dataclass
 
 from estimators.night.figure_catalogue import MAIN_FIGURES, entry_of, listed
 from estimators.night.figure_entry import FigureEntry
-from estimators.night.night import Night, Usual
-from estimators.night.units import percent
+from estimators.night.night import MOSTLY, NEARLY_ALL, Change, Night, Usual
+from estimators.night.night_findings import is_worse
+from estimators.night.units import duration, percent
 from gateway.present.wording import sentence_case
-
-NEARLY_ALL = 0.9  # a figure that rests on less of the night says so
-MOSTLY = 0.5  # and with less than this, that the rest is not known
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,7 +20,7 @@ class FigureText:
     usual: Usual | None
     verdict: str  # against the usual range; empty if there is none
     usual_text: str
-    unusual: bool
+    unusual: bool  # outside that range, and for the worse
     note: str  # why there is no value, or how little it rests on
 
 
@@ -40,20 +38,35 @@ def other_figures(night: Night, usual: Mapping[str, Usual]) -> list[FigureText]:
 
 def _figure(night: Night, entry: FigureEntry, ranges: Mapping[str, Usual]) -> FigureText:
     figure, usual = night.summary.figures[entry.key], ranges.get(entry.key)
-    value, verdict, usual_text, unusual, note = figure.value, "", "", False, ""
+    value, verdict, usual_text, unusual = figure.value, "", "", False
     if value is None:
         note = f"{sentence_case(figure.reason or 'too little was measured')}."
-    elif figure.basis_s < NEARLY_ALL * night.duration_s:
-        share = figure.basis_s / night.duration_s
-        note = f"Measured {percent(100 * share)} of the time."
-        if share < MOSTLY:
-            note = f"Measured only {percent(100 * share)} of the time; the rest is not known."
-    if value is not None and usual is not None:
-        unusual = not usual.low <= value <= usual.high
+    else:
+        note = _basis_note(night, entry.key)
+    if value is not None and usual is not None and not night.is_part(entry.key):
+        differs = not usual.low <= value <= usual.high
         way = "Higher than usual" if value > usual.high else "Lower than usual"
-        verdict, usual_text = way if unusual else "As usual", _range_text(entry, usual)
+        verdict, usual_text = way if differs else "As usual", _range_text(entry, usual)
+        unusual = differs and is_worse(Change(entry.key, value, usual))
     text = "Not measured" if value is None else entry.unit.text(value)
     return FigureText(entry, value, text, usual, verdict, usual_text, unusual, note)
+
+
+def measured_share(night: Night, key: str) -> float:
+    """Of the whole night, also where the recording covers only a part."""
+    whole_s = night.duration_s + night.summary.coverage.unrecorded_s
+    return night.summary.figures[key].basis_s / max(whole_s, 1)
+
+
+def _basis_note(night: Night, key: str) -> str:
+    share = measured_share(night, key)
+    if night.state == "ongoing":
+        return "So far."
+    if entry_of(key).of_one_rhythm:
+        return f"Over {duration(night.summary.figures[key].basis_s)}."
+    if share < MOSTLY or night.is_part(key):
+        return f"Measured only {percent(100 * share)} of the time; the rest is not known."
+    return f"Measured {percent(100 * share)} of the time." if share < NEARLY_ALL else ""
 
 
 def _range_text(entry: FigureEntry, usual: Usual) -> str:

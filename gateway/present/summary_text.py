@@ -1,15 +1,19 @@
 """A night for the terminal, in calm words that a caregiver can read. It never diagnoses."""
 
+from collections.abc import Sequence
+
 from estimators.night import units
-from estimators.night.figure_catalogue import FIGURES, entry_of, listed
-from estimators.night.night import Night
-from estimators.night.notice_catalogue import AF_WORDS
+from estimators.night.clock import Clock
+from estimators.night.figure_catalogue import FIGURES, listed
+from estimators.night.night import NEARLY_ALL, Night
+from estimators.night.notice_catalogue import AF_WORDS, label_of, night_kinds
+from estimators.night.notices import Notice
 from estimators.night.units import duration, percent
 from gateway.common.terminal import printable
 from gateway.present import wording
-from gateway.present.figure_text import NEARLY_ALL
-from gateway.present.findings import often_disturbed, untold_changes, untold_notices
-from gateway.present.wording import moment, sentence_case
+from gateway.present.figure_text import measured_share
+from gateway.present.finding_text import pause_lines
+from gateway.present.wording import moment_in, sentence_case
 
 _MOST_EPISODES_LISTED = 5
 
@@ -20,8 +24,13 @@ def describe(night: Night) -> str:
     if night.simulated:
         lines.append("Simulated: these figures come from no real person.")
     if night.summary.reason:
-        return "\n".join([*lines, f"Nothing to report: {night.summary.reason}."])
+        return "\n".join([*lines, f"Nothing to report: {night.summary.reason}.", *_remarks(night)])
     lines += ["", *_rhythm(night), *_remarks(night), "", *_figures(night), ""]
+    lines += [
+        _row(wording.ACCOUNTS[name], duration(s))
+        for name, s in night.summary.coverage.accounts_s.items()
+        if s
+    ]
     for source, states in night.summary.sensor_s.items():
         by_length = sorted(states.items(), key=lambda item: -item[1])
         parts = (f"{wording.state(state)} {duration(s)}" for state, s in by_length)
@@ -29,14 +38,24 @@ def describe(night: Night) -> str:
     return "\n".join(lines)
 
 
+def describe_outside(notices: Sequence[Notice], clock: Clock) -> str:
+    """What was found before, between and after a recording's nights; empty if nothing was."""
+    lines = [
+        f"  {wording.dated_span(clock, n.start_s, n.end_s or n.start_s)}: {printable(n.text)}"
+        for n in notices
+    ]
+    return "\n".join(["Outside the times above:", *lines]) if lines else ""
+
+
 def _title(night: Night) -> str:
     name, length = printable(night.name), duration(night.duration_s)
     if not night.start_known:
         return f"{name}: {length}, date and time not known"
-    start, end = night.local(night.summary.start_s), night.local(night.summary.end_s)
+    start = night.local(night.summary.start_s)
     what = {"night": "night ending", "nap": "nap on"}.get(night.kind, "recorded on")
     date = night.date if night.kind == "night" else start.date()
-    return f"{name}: {what} {date}, {start:%H:%M} to {end:%H:%M} {night.timezone} ({length})"
+    times = wording.span(night.clock, night.summary.start_s, night.summary.end_s)
+    return f"{name}: {what} {date}, {times} {night.timezone} ({length})"
 
 
 def _rhythm(night: Night) -> list[str]:
@@ -51,37 +70,32 @@ def _rhythm(night: Night) -> list[str]:
     longest = sorted(episodes, key=lambda e: e.start_s - e.end_s)[:_MOST_EPISODES_LISTED]
     for episode in sorted(longest, key=lambda e: e.start_s):
         length = duration(episode.end_s - episode.start_s)
-        lines.append(f"  {moment(night, episode.start_s)}, for {length}")
+        lines.append(f"  {moment_in(night, episode.start_s)}, for {length}")
     if len(episodes) > len(longest):
-        lines.append(f"  and {len(episodes) - len(longest)} shorter")
+        in_all = duration(sum(episode.end_s - episode.start_s for episode in episodes))
+        lines.append(f"  and {len(episodes) - len(longest)} shorter; {in_all} in all")
     if burden.value is not None:
         lines.append(f"That is {percent(burden.value)} of {judged}.")
     return [*lines, "AF is atrial fibrillation. Only a doctor can tell, with an ECG."]
 
 
 def _remarks(night: Night) -> list[str]:
-    lines = [
-        f"{sentence_case(moment(night, n.start_s))}: {printable(n.text)}"
-        for n in untold_notices(night)
-    ]
-    if apart_s := sum(span.end_s - span.start_s for span in night.summary.disagreements):
-        lines.append(
-            f"For {duration(apart_s)} the bed and the wrist showed different heartbeats; "
-            "someone else may have been in the bed."
-        )
-    if often := often_disturbed(night):
-        lines.append(often)
-    for change in untold_changes(night):
-        entry = entry_of(change.figure)
-        now, usually = map(entry.unit.in_a_sentence, (change.value, change.usual.median))
-        lines.append(f"Not as usual. {entry.label}: {now}; usually {usually}.")
+    """The episodes have lines of their own."""
+    lines = []
+    for notice in night.notices:
+        if notice.kind != "af":
+            when = sentence_case(moment_in(night, notice.start_s))
+            lead = f"{label_of(notice.kind)}." if notice.kind in night_kinds() else f"{when}:"
+            lines.append(printable(f"{lead} {notice.text}"))
+    if night.partial and not night.summary.reason:
+        lines.append("The figures are from part of the time only.")
     return lines
 
 
 def _figures(night: Night) -> list[str]:
     figures = night.summary.figures
     told = ", ".join(
-        f"{entry.label.lower()} {moment(night, night.summary.start_s + value)}"
+        f"{entry.label.lower()} {moment_in(night, night.summary.start_s + value)}"
         for key, entry in FIGURES.items()
         if entry.unit is units.MOMENT and (value := figures[key].value) is not None
     )
@@ -95,14 +109,18 @@ def _figures(night: Night) -> list[str]:
         if figure.value is None:
             missing.setdefault(figure.reason, []).append(entry.label.lower())
         else:
-            share = figure.basis_s / night.duration_s
+            share = measured_share(night, entry.key)
             note = f"(measured {percent(100 * share)} of the time)" if share < NEARLY_ALL else ""
+            if entry.of_one_rhythm:
+                note = f"(over {duration(figure.basis_s)})"
             words = entry.unit.in_a_sentence(figure.value)
             lines.append(_row(entry.label, f"{words:<27} {note}").rstrip())
+        if entry.key == "pauses":
+            lines += [_row("", f"{when}: {what}") for when, what in pause_lines(night)]
         if entry.key == "breathing_events_per_hour" and figure.value:
             lines.append(_row("", "(signs of shallow or paused breaths; a rough estimate)"))
     return lines + [f"  Not known, as {why}: {', '.join(what)}." for why, what in missing.items()]
 
 
 def _row(label: str, text: str) -> str:
-    return f"  {label:<20} {text}"
+    return f"  {label:<21} {text}"

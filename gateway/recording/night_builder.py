@@ -1,170 +1,217 @@
 """Finds a recording's nights in its stored epochs, and keeps their summaries up to date.
 
-It is the same for a file and for live sensors. A file is merely finished without being followed.
+It is the same for a file, for live sensors and for an upgrade. Each look plans the last day or two
+afresh from what is stored, so a restart changes nothing, and a later stay can still join a night.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import replace
+from datetime import date
 from zoneinfo import ZoneInfo
 
 from estimators.events import Epoch, State
-from estimators.night.night import Night, Summary
-from estimators.night.stays import (
-    DAY_ABSENCE_S,
-    SHORTEST_NAP_S,
-    SHORTEST_NIGHT_S,
-    RestFinder,
-    Stay,
-    StayFinder,
-    ends_on_a_nights_date,
-    is_outranked,
-)
+from estimators.night.clock import Clock
+from estimators.night.hours import HISTORY_S, Hours, assumed_hours, night_hours, usual_hours
+from estimators.night.night import WHOLE_KINDS, Night, Summary
+from estimators.night.night_plan import NightPlanner, Planned, plan_as_one_night, plan_by_length
+from estimators.night.notice_thresholds import Thresholds
+from estimators.night.stays import DAY_ABSENCE_S, SHORTEST_NAP_S, SHORTEST_NIGHT_S
+from estimators.night.watched import Watched, watch
 from gateway.recording.summaries import compare_again, summarise_stay
+from storage.home.nights import Outline, last_night_end_s, outlines, put_night, remove_night
 from storage.home.notices import notices_between
 from storage.home.recording import StoredRecording
 
 _STAGE_WAIT_S = 900  # longer than a sleep stage can lag
 _ONE_NIGHT_S = 14 * 3600  # a shorter recording was started and stopped around its subject
-_DAY_S = 25 * 3600  # at its longest, when the clocks go back
-_REFRESH_S = 900  # how far a summary made at a restart may fall behind its night
-_LEAD_IN_S = 2 * 3600  # such a summary of the time this near to a stay gives way to it
+_DAY_S = 24 * 3600  # after this, a night's bounds are final
+_LOOK_EVERY_S = 300
+_REFRESH_S = 900  # how far the summary of a night that is going on may fall behind it
+_LEAD_IN_S = 2 * 3600  # a night keeps a stored start that is no more than this too early
 
 
 class NightBuilder:
     """`writing` gives a transaction. After a `StorageError`, each method may be called again."""
 
     def __init__(
-        self, recording: StoredRecording, writing: Callable[[], AbstractContextManager[None]]
+        self,
+        recording: StoredRecording,
+        writing: Callable[[], AbstractContextManager[None]],
+        thresholds: Thresholds,
     ) -> None:
-        self._recording, self._writing = recording, writing
-        self._zone = ZoneInfo(recording.info.timezone) if recording.info.start_known else None
-        self._stays, self._rests = StayFinder(self._zone), RestFinder(self._zone)
-        self._ended: list[Stay] = []  # not yet summarised
+        self._recording, self._writing, self._thresholds = recording, writing, thresholds
+        info = recording.info
+        self._clock = Clock(info.timezone, info.start_known, info.start_unix_s)
         with recording.store.reading():
-            nights = recording.night_bounds(ended=True)
-        self._followed_s = nights[-1][1] if nights else -math.inf
+            self._looked_until_s = max(recording.last_s("nights"), info.start_unix_s)
 
     def follow(self) -> None:
-        """Summarise the stays that have ended, and keep up one that was summarised unfinished."""
-        self._look_for_ends(wait_s=_STAGE_WAIT_S)
-        for stay in filter(None, (self._stays.open, self._rests.lasting)):
-            with self._recording.store.reading():
-                summarised = self._unfinished_in(stay)
-            if summarised and stay[1] - summarised[-1][1] >= _REFRESH_S:
-                with self._writing():
-                    self._put([self._from_its_first_start(stay)], ended=False)
+        """Keep up with a live recording, the night that is going on included."""
+        with self._recording.store.reading():
+            end_s = self._recording.end_s
+        if end_s >= self._looked_until_s + _LOOK_EVERY_S:
+            for until_s in self._steps(end_s):
+                self._look(until_s, "ongoing")
 
     def correct(self, since_s: float) -> None:
-        """Summarise again the nights that end after `since_s`. Call it inside a transaction."""
-        self._put(self._recording.night_bounds(since_s, ended=True))
+        """Summarise again the nights that ended after `since_s`. Call it inside a transaction."""
+        ended = [each for each in outlines(self._recording, since_s) if each.state == "ended"]
+        self._store(ended, removed=[])
 
-    def finish(self) -> None:
-        """Summarise all there is. The last stay of a live recording may yet go on."""
+    def finish(self, *, afresh: bool = False) -> None:
+        """Summarise all there is. `afresh` also replaces each summary whose detail is kept."""
         recording = self._recording
+        if afresh:
+            self._looked_until_s = recording.info.start_unix_s
         with recording.store.reading():
-            whole = recording.thinned_until_s == -math.inf
-            short = whole and recording.end_s - recording.info.start_unix_s <= _ONE_NIGHT_S
-        if not short:
-            self._look_for_ends(wait_s=0)
-        with self._writing():
-            if short:
-                found = self._put_by_presence(trust_empty_bed=True)
-            else:
-                stays = (self._stays.open, self._unless_by_day(self._rests.lasting))
-                last = [self._from_its_first_start(stay) for stay in stays if stay]
-                self._put(last, ended=not recording.info.live)
-                found = recording.last_s("nights") > -math.inf
-            # With no sleep, or a bed that stayed empty, a wrist's readings still get a summary.
-            if whole and not found:
-                self._put_by_presence(trust_empty_bed=False)
+            end_s = recording.end_s
+        for until_s in self._steps(end_s):
+            last_state = "stopped" if recording.info.live else "ended"
+            self._look(until_s, last_state if until_s == end_s else "ongoing", afresh=afresh)
 
     def night_of(self, summary: Summary) -> Night:
         info = self._recording.info
-        return Night(
-            summary, info.name, info.timezone, info.start_unix_s, info.simulated, info.start_known
-        )
+        about = info.name, info.timezone, info.start_unix_s, info.simulated, info.start_known
+        return Night(summary, *about, kind="empty" if summary.reason else "night")
 
-    def _look_for_ends(self, *, wait_s: int) -> None:
-        """Go through the new epochs, as far as the stages that matter have come."""
+    def _steps(self, end_s: float) -> Iterator[float]:
+        """A day at a time, so that each night is planned with the hours of those before it."""
+        while end_s > -math.inf:
+            with self._recording.store.reading():
+                resumed_s = self._recording.next_epoch_s(self._looked_until_s)
+            until_s = min(resumed_s + _DAY_S, end_s)
+            yield until_s
+            self._looked_until_s = until_s
+            if until_s == end_s:
+                return
+
+    def _look(self, until_s: float, open_state: str, *, afresh: bool = False) -> None:
+        """`open_state` is that of a night which is not seen to be over by `until_s`."""
         recording = self._recording
         with recording.store.reading():
-            stages, end_s = recording.stages(self._followed_s), recording.end_s
-            for epoch in recording.epochs(self._followed_s):
-                stage = stages.get(epoch.t_s)
-                bed_decides = epoch.in_bed_s or ("bed", State.EMPTY) in epoch.sensor_s
-                if stage is None and not bed_decides and epoch.t_s > end_s - wait_s:
-                    break
-                self._take(epoch, stage)
-                self._followed_s = epoch.t_s + 1
-        if self._ended:
+            start_s, settled = self._settled(min(until_s, self._looked_until_s) - _DAY_S)
+            watched = self._watch(start_s, round(until_s), is_last=open_state != "ongoing")
+            stored = [each for each in outlines(recording, start_s) if each.start_s < until_s]
+            planned = self._plan(watched, settled, waits=open_state == "ongoing")
+        wanted = list(_outlined(planned, stored, open_state))
+        starts_s = {each.start_s for each in wanted}
+        removed = [each for each in stored if each.start_s not in starts_s]
+        changed = [w for w in wanted if afresh or not any(_stands_for(s, w) for s in stored)]
+        if changed or removed:
             with self._writing():
-                # A stay that has just ended may make a nap of an earlier one of its date.
-                earlier = recording.night_bounds(self._ended[0][1] - _DAY_S, ended=True)
-                self._put([*earlier, *map(self._from_its_first_start, self._ended)])
-            self._ended = []
+                self._store(changed, removed)
 
-    def _take(self, epoch: Epoch, stage: str | None) -> None:
-        if stay := self._stays.add(epoch, stage):
-            self._ended.append(stay)
-        in_a_stay = self._stays.open is not None and self._stays.open[1] > epoch.t_s
-        rest = self._rests.break_off() if in_a_stay else self._rests.add(epoch)
-        if rest := self._unless_by_day(rest):
-            self._ended.append(rest)
+    def _settled(self, before_s: float) -> tuple[int, date | None]:
+        """Up to when all is final, and the date of the last night that is."""
+        recording = self._recording
+        thinned_s = recording.thinned_until_s
+        start_s = round(max(recording.info.start_unix_s, thinned_s))
+        start_s = max(
+            [start_s, *(n.end_s for n in outlines(recording, start_s) if n.start_s < thinned_s)]
+        )
+        night_s = last_night_end_s(recording, max(before_s, start_s))
+        if night_s is None:
+            return start_s, None
+        return max(start_s, night_s), self._clock.dates(night_s - 1, night_s)[1]
 
-    def _unless_by_day(self, rest: Stay | None) -> Stay | None:
-        """After a night in bed, a long rest beside it is an afternoon in an armchair."""
-        if rest is None or self._zone is None:
-            return rest
-        nights = [*self._recording.night_bounds(rest[0] - _DAY_S, ended=True), *self._ended]
-        return None if ends_on_a_nights_date(rest, nights, self._zone) else rest
-
-    def _unfinished_in(self, stay: Stay) -> list[Stay]:
-        return [n for n in self._recording.night_bounds(stay[0], ended=False) if n[0] < stay[1]]
-
-    def _from_its_first_start(self, stay: Stay) -> Stay:
-        """A night that was summarised unfinished keeps its start, and with that its id."""
-        starts_s = [n[0] for n in self._unfinished_in(stay) if n[0] >= stay[0] - _LEAD_IN_S]
-        return min([stay[0], *starts_s]), stay[1]
-
-    def _put_by_presence(self, *, trust_empty_bed: bool) -> bool:
-        """Summarise wherever somebody was there, asleep or not. False if that was nowhere."""
-        recording, finder = self._recording, StayFinder(self._zone, trust_empty_bed=trust_empty_bed)
-        ended = [stay for epoch in recording.epochs() if (stay := finder.add(epoch))]
-        last = [finder.open] if finder.open else []
-        for night in recording.night_bounds(ended=True):
-            if any(night[0] < end_s and start_s < night[1] for start_s, end_s in (*ended, *last)):
-                recording.reopen_night(night[0])
-        found = self._put(ended, rivals=last)
-        return self._put(last, ended=not recording.info.live) or found
-
-    def _put(self, stays: list[Stay], *, ended: bool = True, rivals: Sequence[Stay] = ()) -> bool:
-        """False if none of them had anything to report."""
-        if not stays:
-            return False
-        recording, found = self._recording, False
-        rivals = [*recording.night_bounds(stays[0][0] - _DAY_S, ended=True), *stays, *rivals]
-        for stay in stays:
-            summary = summarise_stay(recording, *stay)
-            if not summary.reason:
-                recording.remove_unfinished_nights(stay[0] - _LEAD_IN_S, stay[1])
-                recording.put_night(self._complete(self.night_of(summary), rivals), ended=ended)
-                found = True
-        compare_again(recording.store, min(stays)[0], max(end_s for _, end_s in stays))
+    def _watch(self, start_s: int, until_s: int, *, is_last: bool) -> Watched:
+        recording = self._recording
+        zone = ZoneInfo(self._clock.timezone) if self._clock.start_known else None
+        stages = recording.stages(start_s, until_s)
+        epochs = list(recording.epochs(start_s, until_s))
+        if not is_last:
+            until_s = _staged_until_s(epochs, stages, until_s)
+            epochs = [epoch for epoch in epochs if epoch.t_s < until_s]
+        span, whole = (start_s, until_s), is_last and start_s <= round(recording.info.start_unix_s)
+        short = whole and until_s - start_s <= _ONE_NIGHT_S
+        found = watch(span, epochs, None if short else stages, zone)
+        # With no sleep, or a bed that stayed empty, a wrist's readings still get a summary.
+        if whole and not (found.stays or found.rests):
+            return watch(span, epochs, None, zone, trust_empty_bed=False)
         return found
 
-    def _complete(self, night: Night, rivals: Sequence[Stay]) -> Night:
-        """Add what depends on more than the stay itself."""
-        recording, start_s, end_s = self._recording, night.summary.start_s, night.summary.end_s
-        if night.duration_s >= SHORTEST_NIGHT_S:
-            nap = self._zone is not None and is_outranked((start_s, end_s), rivals, self._zone)
-        else:
+    def _plan(self, watched: Watched, settled: date | None, *, waits: bool) -> list[Planned]:
+        recording, thresholds = self._recording, self._thresholds
+        recorded_s = watched.end_s - recording.info.start_unix_s
+        if recorded_s < SHORTEST_NIGHT_S - 1:  # the start is rounded to a second
+            return plan_by_length(watched)
+        if not self._clock.start_known:
+            return (plan_as_one_night if recorded_s <= _ONE_NIGHT_S else plan_by_length)(watched)
+        history = recording.store.nights(watched.start_s - HISTORY_S, watched.end_s)
+
+        def expected(day: date) -> Hours:
+            usual = usual_hours(day, history, simulated=recording.info.simulated)
+            return usual or assumed_hours(thresholds)
+
+        planner = NightPlanner(self._clock, night_hours(thresholds), expected)
+        return planner.plan(watched, settled, waits=waits)
+
+    def _store(self, changed: list[Outline], removed: list[Outline]) -> None:
+        recording = self._recording
+        for outline in removed:
+            remove_night(recording, outline.start_s)
+        touched = list(removed)
+        for outline in changed:
+            if night := self._summarised(outline):
+                put_night(recording, night)
+                touched.append(outline)
+        if touched:
+            span = min(each.start_s for each in touched), max(each.end_s for each in touched)
+            compare_again(recording.store, *span, self._thresholds)
+
+    def _summarised(self, outline: Outline) -> Night | None:
+        """None for a stay by day with nothing to report."""
+        recording, (start_s, end_s, kind, state) = self._recording, outline
+        night = self.night_of(summarise_stay(recording, start_s, end_s))
+        if night.summary.reason:
+            if kind not in WHOLE_KINDS:
+                return None
+            kind = "empty"
+        elif kind == "empty":
+            kind = "night"
+        elif kind != "night" and night.duration_s < SHORTEST_NIGHT_S:
             slept = (night.summary.figures["asleep_s"].value or 0) >= SHORTEST_NAP_S
             recorded_s = recording.end_s - recording.info.start_unix_s
-            nap = slept and recorded_s >= night.duration_s + DAY_ABSENCE_S
+            kind = "nap" if slept and recorded_s >= night.duration_s + DAY_ABSENCE_S else "short"
         notices = tuple(
             replace(n, start_s=max(n.start_s, start_s), end_s=min(n.end_s or end_s, end_s))
             for n in notices_between(recording.store, start_s, end_s, recording.id)
         )
-        return replace(night, nap=nap, notices=notices)
+        return replace(night, kind=kind, state=state, notices=notices)
+
+
+def _staged_until_s(epochs: list[Epoch], stages: dict[int, str], until_s: int) -> int:
+    """Without a bed sensor, it takes an epoch's stage to tell whether it is part of a stay."""
+    for epoch in epochs:
+        bed_decides = epoch.in_bed_s or ("bed", State.EMPTY) in epoch.sensor_s
+        if epoch.t_s > until_s - _STAGE_WAIT_S and epoch.t_s not in stages and not bed_decides:
+            return epoch.t_s
+    return until_s
+
+
+def _outlined(planned: list[Planned], stored: list[Outline], open_state: str) -> Iterator[Outline]:
+    """A night keeps the start that it was stored with where it can, and with that its id."""
+    free_from_s = -math.inf
+    for each in planned:
+        same = [old for old in stored if old.start_s < each.end_s and each.start_s < old.end_s]
+        earliest_s = max(each.start_s - _LEAD_IN_S, free_from_s)
+        start_s = min([each.start_s, *(old.start_s for old in same if old.start_s >= earliest_s)])
+        state = "ended" if each.over else open_state
+        if state != "ongoing" or each.kind == "night" or same:  # a nap can wait for its end
+            yield Outline(start_s, each.end_s, each.kind, state)
+        free_from_s = each.end_s
+
+
+def _stands_for(stored: Outline, wanted: Outline) -> bool:
+    """Whether a stored summary need not be made again."""
+    if (
+        stored.start_s != wanted.start_s
+        or stored.state != wanted.state
+        or wanted.state == "stopped"
+    ):
+        return False
+    if (stored.kind in WHOLE_KINDS) != (wanted.kind == "night"):
+        return False
+    return abs(wanted.end_s - stored.end_s) < (_REFRESH_S if wanted.state == "ongoing" else 1)

@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from estimators.events import Epoch, Event, SleepStage, State
 from estimators.night.night import Night
 from estimators.night.notice_thresholds import Thresholds
+from estimators.night.notices import Notice
 from estimators.night.summary import summarise_nothing
 from gateway.common.errors import NightbeatError
 from gateway.recording.night_builder import NightBuilder
@@ -17,6 +18,7 @@ from gateway.recording.notice_keeper import NoticeKeeper
 from gateway.recording.summaries import compare_again
 from storage.home import Store
 from storage.home.event_rows import PROVISIONAL_EVENTS, STORED_EVENTS, Ongoing, Span
+from storage.home.notices import notices_between
 from storage.home.outbox_changes import queue_changes
 from storage.home.recording import RecordingInfo, StoredRecording
 
@@ -63,6 +65,7 @@ class Recorder:
         self._sensor_s: Counter[tuple[str, State]] = Counter()
         self._duration_s = 0
         self._result: list[Night] | None = None
+        self.notices_outside: list[Notice] = []  # of a file, once finished: in none of its nights
         info = RecordingInfo(
             _text(key), _text(name), self._origin_s, timezone, start_known, simulated, live
         )
@@ -90,7 +93,9 @@ class Recorder:
 
     def _recall(self) -> None:
         """Take up the search for nights and notices where the stored ones end."""
-        self._nights = NightBuilder(self.recording, lambda: self._writing(self._working))
+        self._nights = NightBuilder(
+            self.recording, lambda: self._writing(self._working), self._thresholds
+        )
         self._notices = NoticeKeeper(self.recording, self._thresholds, self._origin_s)
 
     def redate(self, since_s: float, step_s: int) -> None:
@@ -116,7 +121,7 @@ class Recorder:
             self.flush()
 
     def flush(self) -> None:
-        """Commit what has come, with the summaries of the nights that have ended."""
+        """Commit what has come, and bring the summaries of a live stream up to date."""
         live = self.recording.info.live
         news = self._notices.has_news
         if self._pending or news:
@@ -145,18 +150,28 @@ class Recorder:
         nights = self._working.nights(since_s, recording_id=self.recording.id)
         nothing = None if nights else self._nothing()
         if self._working is not self._target:
+            self.notices_outside = self._notices_outside(nights)
             if self._target:
-                nights = self._publish(self._target, nothing.summary.reason if nothing else None)
+                reasons = [night.summary.reason for night in ([nothing] if nothing else nights)]
+                nights = self._publish(self._target, reasons[0] if all(reasons) else None)
             self._working.close()
         self._result = [nothing] if nothing else nights
         return self._result
+
+    def _notices_outside(self, nights: list[Night]) -> list[Notice]:
+        bounds = [(night.summary.start_s, night.summary.end_s) for night in nights]
+        return [
+            notice
+            for notice in notices_between(self._working, -math.inf, math.inf)
+            if not any(a < (notice.end_s or math.inf) and notice.start_s < b for a, b in bounds)
+        ]
 
     def _publish(self, target: Store, empty_reason: str | None) -> list[Night]:
         with self._writing(target):
             spans = target.night_spans(self.recording.info.key)
             copy = self.recording.publish(target, empty_reason)
             for span in {*spans, *target.night_spans(copy.info.key)}:
-                compare_again(target, *span)
+                compare_again(target, *span, self._thresholds)
             return target.nights(recording_id=copy.id)
 
     def _changed_since_s(self, notices_changed: bool) -> float:

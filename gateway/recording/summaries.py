@@ -1,6 +1,7 @@
 """Works out a night's summary, and its comparison with the usual, from what is stored."""
 
 from dataclasses import replace
+from datetime import date
 
 from estimators.events import (
     AfEpisode,
@@ -10,13 +11,18 @@ from estimators.events import (
     HeartPause,
     RhythmJudged,
 )
-from estimators.night.night import Summary
+from estimators.night.bed_figures import EDGE_S
+from estimators.night.hours import HISTORY_S, assumed_hours, unrecorded_s, usual_hours
+from estimators.night.night import WHOLE_KINDS, Night, Summary
+from estimators.night.notice_catalogue import night_kinds, notices_of, with_notices_anew
+from estimators.night.notice_thresholds import Thresholds
+from estimators.night.notices import Notice
+from estimators.night.overlap import repeats
 from estimators.night.summary import summarise
-from estimators.night.usual import HISTORY_S, changes
+from estimators.night.usual import changes
 from storage.home import Store
+from storage.home.notices import NoticeKey, keys_of, put_notices
 from storage.home.recording import StoredRecording
-
-_AROUND_S = 120  # within this of a stay, an empty bed shows that its edge was seen
 
 
 def summarise_stay(recording: StoredRecording, start_s: int, end_s: int) -> Summary:
@@ -27,8 +33,8 @@ def summarise_stay(recording: StoredRecording, start_s: int, end_s: int) -> Summ
         recording.spans(AfEpisode, *stay),
         recording.spans(RhythmJudged, *stay),
         around=[
-            *recording.epochs(start_s - _AROUND_S, start_s),
-            *recording.epochs(end_s, end_s + _AROUND_S),
+            *recording.epochs(start_s - EDGE_S, start_s),
+            *recording.epochs(end_s, end_s + EDGE_S),
         ],
         stages=recording.stages(*stay),
         intervals=recording.intervals(*stay),
@@ -39,13 +45,43 @@ def summarise_stay(recording: StoredRecording, start_s: int, end_s: int) -> Summ
     )
 
 
-def compare_again(store: Store, start_s: float, end_s: float) -> None:
+def compare_again(store: Store, start_s: float, end_s: float, thresholds: Thresholds) -> None:
     """Nights in this span have come, changed or gone. Call it inside `Store.writing`.
 
-    That keeps each stored comparison true, in whatever order the nights come.
+    That keeps each stored comparison true, in whatever order the nights come, and with it the
+    notices that a night gives as a whole.
     """
     stored = store.numbered_nights(start_s - HISTORY_S, end_s + HISTORY_S)
     nights = [night for _, night in stored]
-    for recording_id, night in stored:
-        if night.summary.end_s > start_s and (found := changes(night, nights)) != night.changes:
-            store.put_changes(recording_id, replace(night, changes=found))
+    repeated = repeats(dict(enumerate(nights)))
+    notices: dict[NoticeKey, Notice | None] = dict.fromkeys(
+        keys_of(store, night_kinds(), start_s, end_s + HISTORY_S)
+    )
+    for index, (recording_id, before) in enumerate(stored):
+        if before.summary.end_s <= start_s:
+            continue
+        recording = StoredRecording.numbered(store, recording_id)
+        night = _with_unrecorded_time(before, recording, nights, thresholds)
+        nights[index] = night = with_notices_anew(replace(night, changes=changes(night, nights)))
+        if night != before:
+            store.put_comparison(recording_id, night)
+        if index not in repeated:
+            notices |= {(recording_id, n.kind, n.subject, n.start_s): n for n in notices_of(night)}
+    put_notices(store, notices)
+
+
+def _with_unrecorded_time(
+    night: Night, recording: StoredRecording, others: list[Night], thresholds: Thresholds
+) -> Night:
+    """Until the sleeper's hours are known, a file is taken to hold all that was to be recorded."""
+    if night.date is None or night.kind not in WHOLE_KINDS:
+        return night
+    day, missed_s = date.fromisoformat(night.date), 0
+    hours = usual_hours(day, others, simulated=night.simulated)
+    if hours or recording.info.live:
+        expected = (hours or assumed_hours(thresholds)).on(day, night.clock)
+        until_s = recording.end_s if night.state == "ended" else night.summary.end_s
+        recorded = recording.info.start_unix_s, max(until_s, night.summary.end_s)
+        missed_s = unrecorded_s(night, expected, recorded)
+    coverage = replace(night.summary.coverage, unrecorded_s=missed_s)
+    return replace(night, summary=replace(night.summary, coverage=coverage))

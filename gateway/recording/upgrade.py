@@ -2,45 +2,69 @@
 
 That release stored judged time as it passed, but an episode only when it ended. The episode that
 was going on when a run died was lost, and its hours read as free of AF. It also compared a night
-only with those stored before it, and sent both of two recordings of the same night.
+only with those stored before it, and sent both of two recordings of the same night. It cut
+a broken night into naps, and had no entry for a night that it did not measure.
 """
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 from estimators.events import AfEpisode
+from estimators.night.notice_thresholds import Thresholds
 from estimators.night.notice_watches import SAME_EVENT_S
 from estimators.night.spans import Bounds, outside
 from estimators.rhythm.episodes import MEMORY_S
+from estimators.rhythm.pauses import pauses_in
 from gateway.common.kernel_cache import prepare_kernels
+from gateway.recording.night_builder import NightBuilder
 from gateway.recording.summaries import compare_again, summarise_stay
 from storage.home import Store, mending
+from storage.home.nights import put_night, remove_night
 from storage.home.notices import notices_between
 from storage.home.outbox_changes import queue_changes
 from storage.home.recording import StoredRecording
 
 _LAG_S = 240  # when a run dies, its judged time and its epochs end within this of each other
 _AT_END_S = 60
+_USUAL_THRESHOLDS = Thresholds()
 _UNKNOWN_LIKELIHOOD = 0.5  # of an episode whose beats are gone
 # These leave AF out, or count it.
 _RESTING_ON_AF = (
-    *("af_burden_percent", "heart_resting_bpm"),
-    *("rmssd_ms", "sdnn_ms", "premature_beats", "pauses"),
+    *("af_burden_percent", "heart_resting_bpm", "heart_af_bpm", "heart_regular_bpm"),
+    *("rmssd_ms", "sdnn_ms", "premature_beats", "premature_percent"),
 )
 
 
-def mend(store: Store) -> None:
+def mend(store: Store, thresholds: Thresholds = _USUAL_THRESHOLDS) -> None:
     """Does nothing unless the database has just been upgraded. It may be cut off and repeated."""
     for recording in mending.unmended(store):
         with store.reading():
             doubtful = list(_last_verdicts(recording)) if recording.info.live else []
         for span in doubtful:
             _mend_rhythm(recording, span)
-        with store.writing():
+        _find_pauses(recording)
+        NightBuilder(recording, partial(_writing, store), thresholds).finish(afresh=True)
+        with _writing(store):
             if spans := store.night_spans(recording.info.key):
-                compare_again(store, min(spans)[0], max(spans)[1])
+                compare_again(store, min(spans)[0], max(spans)[1], thresholds)
             mending.mark_mended(recording)
-            queue_changes(store)
+
+
+@contextmanager
+def _writing(store: Store) -> Iterator[None]:
+    with store.writing():
+        yield
+        queue_changes(store)
+
+
+def _find_pauses(recording: StoredRecording) -> None:
+    """The first release counted some, and stored none."""
+    with recording.store.reading():
+        pauses = list(pauses_in(recording.beats(recording.thinned_until_s)))
+    with recording.store.writing():
+        recording.add(pauses, 0.0)
 
 
 def _last_verdicts(recording: StoredRecording) -> Iterator[Bounds]:
@@ -74,23 +98,23 @@ def _mend_rhythm(recording: StoredRecording, span: Bounds) -> None:
         unknown = start_s, min(start_s + SAME_EVENT_S, end_s)
         episode = AfEpisode(unknown[1], end_s, _UNKNOWN_LIKELIHOOD) if unknown[1] < end_s else None
     if episode or unknown:
-        with store.writing():
+        with _writing(store):
             recording.add([episode] if episode else [], 0.0)
             if unknown:
                 mending.unjudge(recording, unknown)
             _summarise_rhythm_again(recording, span)
-            queue_changes(store)
 
 
 def _summarise_rhythm_again(recording: StoredRecording, span: Bounds) -> None:
     """The other figures stay, as they may have come from detail that has since been thinned."""
-    for night, ended in mending.nights_in(recording, span):
+    for night in mending.nights_in(recording, span):
         old = night.summary
         fresh = summarise_stay(recording, old.start_s, old.end_s)
         if not fresh.reason:
             figures = {**old.figures, **{name: fresh.figures[name] for name in _RESTING_ON_AF}}
             mended = replace(old, af_episodes=fresh.af_episodes, figures=figures)
-            mending.replace_night(recording, replace(night, summary=mended), ended=ended)
+            remove_night(recording, old.start_s)
+            put_night(recording, replace(night, summary=mended))
 
 
 def _by_beats(recording: StoredRecording, span: Bounds) -> AfEpisode | None:

@@ -109,7 +109,10 @@ class Writer(threading.Thread):
 
     def _catch_up(self) -> None:
         """Put right what an earlier release or run left. A fault in that must not stop this run."""
-        for step in (partial(mend, self._store), self._recorders.summarise_interrupted):
+        for step in (
+            partial(mend, self._store, self._config.thresholds),
+            self._recorders.summarise_interrupted,
+        ):
             try:
                 step()
             except StorageError as error:

@@ -1,7 +1,6 @@
 """The JSON API. docs/api.md is its promise: within a version, fields are only added."""
 
 from dataclasses import asdict
-from datetime import date
 from typing import Any
 
 from flask import Blueprint, abort, request
@@ -9,7 +8,7 @@ from flask import Blueprint, abort, request
 from estimators.night.usual import compared
 from gateway.present import charts
 from gateway.recording.status import Status
-from gateway.web import context
+from gateway.web import asked, context
 
 blueprint = Blueprint("api", __name__, url_prefix="/api/v1")
 
@@ -18,15 +17,14 @@ blueprint = Blueprint("api", __name__, url_prefix="/api/v1")
 def nights() -> dict[str, Any]:
     if request.args.keys() - {"from", "to"}:
         abort(400, "The only parameters are `from` and `to`.")
-    first, last = _date("from"), _date("to")
-    if first and last and first > last:
-        abort(400, "`from` is after `to`. Swap them.")
+    first, last = (day.isoformat() if day else None for day in asked.dates())
     return {"nights": [row.as_dict() for row in context.source().rows(first, last)]}
 
 
 @blueprint.get("/nights/<night_id>")
 def night(night_id: str) -> dict[str, Any]:
     source = context.source()
+    night_id = source.current_id(night_id)
     if not (found := source.night(night_id)):
         abort(404, "There is no such night. Take an `id` from the list of nights.")
     timeline, ranges = source.timeline(night_id), source.usual(night_id)
@@ -40,26 +38,10 @@ def night(night_id: str) -> dict[str, Any]:
 
 @blueprint.get("/nights/<night_id>/episodes/<int:index>")
 def episode(night_id: str, index: int) -> dict[str, Any]:
-    if not (found := context.source().episode(night_id, index)):
+    source = context.source()
+    if not (found := source.episode(*source.current_episode(night_id, index))):
         abort(404, "There is no such episode. Count a night's `af_episodes` from 0.")
     return found.as_dict()
-
-
-@blueprint.get("/notices")
-def notices() -> dict[str, Any]:
-    """Those that no night's summary holds yet."""
-    return {
-        "notices": [
-            {
-                "kind": notice.kind,
-                "subject": notice.subject,
-                "text": notice.text,
-                "start_unix_s": notice.start_s,
-                "end_unix_s": notice.end_s,
-            }
-            for notice in context.source().notices()
-        ]
-    }
 
 
 @blueprint.get("/now")
@@ -80,12 +62,3 @@ def now() -> dict[str, Any]:
             for sensor in (live.sensors if live else ())
         ],
     }
-
-
-def _date(name: str) -> str | None:
-    if (text := request.args.get(name)) is None:
-        return None
-    try:
-        return date.fromisoformat(text).isoformat()
-    except ValueError:
-        abort(400, f"`{name}` is not a date. Write it as YYYY-MM-DD.")

@@ -1,14 +1,26 @@
 """Puts the web application together."""
 
-import time
 from importlib.resources import files
 
 from flask import Flask, Response, request, send_file
 
 from estimators.night.figure_catalogue import FIGURES
 from estimators.night.units import duration
-from gateway.present import charts, figure_text, findings, wording
-from gateway.web import access, api, context, downloads, failures, going_on, hosts, now, pages
+from gateway.present import charts, figure_text, finding_text, wording
+from gateway.web import (
+    access,
+    api,
+    context,
+    downloads,
+    failures,
+    finding_api,
+    finding_pages,
+    going_on,
+    hosts,
+    now,
+    pages,
+    weeks,
+)
 from gateway.web.settings import Settings
 
 _LARGEST_BODY_BYTES = 16_384  # the only form is the password's
@@ -35,21 +47,20 @@ def create_app(settings: Settings) -> Flask:
         catalogue=FIGURES,
         duration=duration,
         figure_text=figure_text,
-        findings=findings,
-        open_notices=going_on.open_notices,
+        finding_text=finding_text,
+        present=going_on.present,
     )
-    app.context_processor(lambda: {"now_unix_s": time.time()})
     hosts.guard(app, settings)
     if settings.password_file is not None:
         access.guard(app, settings.password_file)
     failures.explain(app)
     if settings.clinic is None:
-        for module in (pages, now, api, downloads):
+        for module in (pages, weeks, finding_pages, now, api, finding_api, downloads):
             app.register_blueprint(module.blueprint)
     else:
         from gateway.web import homes  # a home need not load the clinic's storage
 
-        homes.mount(app, (pages.blueprint, downloads.blueprint))
+        homes.mount(app, (m.blueprint for m in (pages, weeks, finding_pages, downloads)))
     app.add_url_rule("/static/charts.css", "charts.static", _charts_css)
     app.add_url_rule("/healthz", "healthz", lambda: Response("ok\n", mimetype="text/plain"))
     app.after_request(_add_headers)

@@ -46,7 +46,8 @@ def close_source(_error: BaseException | None) -> None:
 
 
 def _home_source() -> NightSource:
-    from storage.clinic.pages import HomeNights, find_home, later_kinds
+    from storage.clinic.homes import find_home, later_kinds
+    from storage.clinic.pages import HomeNights
 
     store = clinic()
     g.home = find_home(store, time.time(), g.device_id)

@@ -1,13 +1,54 @@
-"""What every tab says of the present."""
+"""What every tab says of the present: the open notices, and whether anything is being recorded."""
 
-from estimators.night.notices import Notice
+import time
+from dataclasses import dataclass, field
+
+from estimators.night.views import NoticeRow
+from gateway.present import finding_text, wording
 from gateway.web import context
 from storage import StorageError
 
+_SAYS_NOTHING = "This says nothing about the person or the bed."
 
-def open_notices() -> list[Notice]:
+
+@dataclass(frozen=True, slots=True)
+class Present:
+    notices: list[tuple[NoticeRow, str]] = field(default_factory=list)  # each with what it says
+    stopped: str = ""  # since when nothing is being recorded
+    trouble: str = ""  # why notices may be missing although it is
+    unknown: bool = False  # whether any notice is open
+    night: str = ""  # that it is still going on
+
+
+def present() -> Present:
     """The live values do not come from the database, and are shown even if that fails."""
+    status = context.status()
+    live = status if status and status.is_live else None
     try:
-        return [notice for notice in context.source().notices() if notice.end_s is None]
+        source = context.source()
+        still_open = [n for n in source.notices(float("inf")) if n.end_s is None]
+        newest, watched_s = source.newest(), source.watched_until_s()
     except StorageError:
-        return []
+        return Present(
+            trouble="The stored nights cannot be read, so no notice can be shown.", unknown=True
+        )
+    stopped = trouble = night = ""
+    if live is None and (status or watched_s):
+        age_s = status.age_s if status else time.time() - (watched_s or 0)
+        stopped = f"It last reported {wording.age(age_s)} ago. " * (age_s > 0) + _SAYS_NOTHING
+    elif live and live.storage_trouble:
+        trouble = "Nightbeat cannot save what it reads, so new notices cannot be shown."
+    elif live and newest and newest.state == "ongoing":
+        night = "A night is still going on. Its figures are not final."
+    elif live and live.in_bed:
+        night = "Somebody is in bed, so a night or a nap is going on. It has no figures yet."
+    in_bed = bool(live and live.in_bed)
+    ordered = [notice for group in finding_text.by_kind(still_open) for notice in group]
+    return Present([(n, _says(n, in_bed=in_bed)) for n in ordered], stopped, trouble, night=night)
+
+
+def _says(notice: NoticeRow, *, in_bed: bool) -> str:
+    """An absence ends only once the return has lasted, which is minutes after the bed knows."""
+    if notice.kind == "out_of_bed" and in_bed:
+        return "Back in bed after a long time up."
+    return notice.text

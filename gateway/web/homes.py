@@ -10,7 +10,7 @@ from flask.typing import ResponseReturnValue
 
 from gateway.present import wording
 from gateway.web import context
-from storage.clinic.pages import Home, list_homes
+from storage.clinic.homes import Home, list_homes
 
 _HOMES_A_PAGE = 50
 

@@ -1,26 +1,21 @@
-"""The caregiver's pages. They know only a `NightSource` and the live status."""
+"""The first page, and that of each night."""
 
-import re
 import time
-from datetime import date, datetime, timedelta
-from zoneinfo import ZoneInfo
+from dataclasses import replace
 
-from flask import Blueprint, abort, render_template, request
+from flask import Blueprint, abort, render_template
 
-from estimators.night.figure_catalogue import MAIN_FIGURES
+from estimators.night.night import WHOLE_KINDS
 from estimators.night.usual import compared
-from estimators.night.views import NightRow
-from gateway.present import charts, wording
-from gateway.web import context, months
-from storage.listing import CLOCK_SLACK_S, latest_possible_s
+from gateway.present import charts, findings, wording
+from gateway.web import context
+from storage.listing import CLOCK_SLACK_S
 
 blueprint = Blueprint("pages", __name__)
 
 _LAST_NIGHT_S = 24 * 3600  # after this, a later night should have been stored
 _MOST_GAPS = 12
-_TITLES = {"night": "Night", "nap": "Nap", "short": "Short recording", "empty": "Short recording"}
-_TREND_DAYS = {"month": 31, "quarter": 91, "year": 365}
-_LEAST_TREND_DAYS = 7
+_TITLES = {"night": "Night", "nap": "Nap", "short": "Short recording", "empty": "Night"}
 
 
 @blueprint.get("/")
@@ -28,36 +23,44 @@ def last_night() -> str:
     source = context.source()
     row = source.newest()
     if row is None:
-        return _no_nights("night")
-    return _night_page(row.id, newest=True, notices=source.notices())
+        return no_nights("night")
+    return _night_page(row.id, newest=True)
 
 
 @blueprint.get("/nights/<night_id>")
 def night(night_id: str) -> str:
-    return _night_page(night_id, newest=False)
+    return _night_page(context.source().current_id(night_id), newest=False)
 
 
-def _no_nights(section: str) -> str:
+def no_nights(section: str) -> str:
     status = context.status()
     return render_template(
         "no_nights.html",
         section=section,
-        notices=context.source().notices(),
+        found=findings.recent(context.source(), time.time()),
         simulated=status is not None and status.simulated,
     )
 
 
-def _night_page(night_id: str, newest: bool, **more: object) -> str:
+def _night_page(night_id: str, *, newest: bool) -> str:
     source = context.source()
     shown = source.night(night_id) or abort(404)
     timeline, usual = source.timeline(night_id), source.usual(night_id)
+    status = context.status()
+    if shown.state == "ongoing" and not (context.at_clinic() or (status and status.is_live)):
+        shown = replace(shown, state="stopped")  # the service died before it could say so
     shown = compared(shown, usual)
     age_s = time.time() - shown.summary.end_s
     old = newest and shown.start_known and age_s > _LAST_NIGHT_S
     title = _TITLES.get(shown.kind, "Recording")
-    if newest and shown.kind == "night":
+    if shown.state == "ongoing":
+        title = "Night so far"
+    elif newest and shown.kind in WHOLE_KINDS:
         timely = shown.start_known and not old and age_s > -CLOCK_SLACK_S
         title = "Last night" if timely else "Last recorded night"
+    within = findings.in_night(source, night_id, shown)
+    around = findings.around_night(source, night_id, shown) - within
+    others = around | findings.recent(source, time.time()) - within if newest else around
     gaps = charts.gaps(timeline)
     longest = sorted(gaps, key=lambda gap: -gap.length_s)[:_MOST_GAPS]
     return render_template(
@@ -75,73 +78,8 @@ def _night_page(night_id: str, newest: bool, **more: object) -> str:
         gaps_in_all=charts.gaps_in_all(gaps),
         longest_gaps=sorted(longest, key=lambda gap: gap.start_unix_s),
         shorter_gaps=len(gaps) - len(longest),
-        **more,
+        within=within,
+        around=around,
+        others=others,
+        newest=newest,
     )
-
-
-@blueprint.get("/nights/<night_id>/episodes/<int:index>")
-def episode(night_id: str, index: int) -> str:
-    source = context.source()
-    shown = source.night(night_id) or abort(404)
-    view = source.episode(night_id, index) or abort(404)
-    return render_template(
-        "episode.html",
-        section="night",
-        night=shown,
-        night_id=night_id,
-        simulated=shown.simulated,
-        episode=view,
-        scale=charts.interval_scale(view.irregular, view.regular),
-    )
-
-
-@blueprint.get("/weeks")
-def weeks() -> str:
-    source = context.source()
-    newest = source.newest()
-    if newest is None:
-        return _no_nights("weeks")
-    period = request.args.get("period", "month")
-    if period not in _TREND_DAYS:
-        abort(400, "The period must be month, quarter or year.")
-    everything = source.rows()
-    dates = sorted(row.date for row in everything if row.date)
-    latest = date.fromisoformat(dates[-1]) if dates else _starts_at(newest).date()
-    # A night that a wrong clock put in the future is in its month, but does not open the calendar.
-    until_s = max(latest_possible_s(), newest.end_unix_s)
-    past = [date.fromisoformat(r.date) for r in everything if r.date and r.end_unix_s <= until_s]
-    month = months.lay_out(_month_asked(max(past, default=latest)), everything)
-    last = min(month.last, latest) if month.first <= latest else month.last
-    # The time before the first night is no gap, and would leave a new home's charts mostly empty.
-    recorded_days = (last - date.fromisoformat(dates[0])).days + 1 if dates else 0
-    first = last - timedelta(min(_TREND_DAYS[period], max(recorded_days, _LEAST_TREND_DAYS)) - 1)
-    rows = months.between(everything, first, last)
-    undated = [row for row in everything if row.date is None]
-    return render_template(
-        "weeks.html",
-        section="weeks",
-        starts_at=_starts_at,
-        simulated=any(row.simulated for row in (*rows, *undated)),
-        month=month,
-        has_earlier=bool(dates) and dates[0] < month.first.isoformat(),
-        has_later=latest > month.last,
-        period=period,
-        first=first,
-        last=last,
-        trends={name: charts.trend_chart(rows, name, first, last) for name in MAIN_FIGURES},
-        undated=undated,
-        has_nights=bool(rows),
-    )
-
-
-def _month_asked(default: date) -> date:
-    asked = request.args.get("month")
-    if asked is None:
-        return default
-    if not re.fullmatch(r"(19|2[0-9])[0-9]{2}-(0[1-9]|1[0-2])", asked):
-        abort(400, "Give the month as year and number, such as 2026-02.")
-    return date.fromisoformat(f"{asked}-01")
-
-
-def _starts_at(row: NightRow) -> datetime:
-    return datetime.fromtimestamp(row.start_unix_s, ZoneInfo(row.timezone))

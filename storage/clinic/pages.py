@@ -1,117 +1,33 @@
-"""A clinic's database as its pages see it: the list of homes, and each home's `NightSource`."""
+"""One home in a clinic's database, as the pages see it."""
 
 import json
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import replace
 from typing import Any
 
+from estimators.night.clock import Clock
 from estimators.night.figure_catalogue import FIGURES
+from estimators.night.hours import HISTORY_S
 from estimators.night.night import Night, Usual
+from estimators.night.night_findings import unmeasured
 from estimators.night.notices import Notice
-from estimators.night.usual import HISTORY_S, usual_ranges
-from estimators.night.views import EpisodeView, NightRow, Timeline
+from estimators.night.usual import usual_ranges
+from estimators.night.views import (
+    EpisodeRates,
+    EpisodeRow,
+    EpisodeView,
+    NightRow,
+    NoticeRow,
+    Timeline,
+)
 from storage.clinic import ClinicStore
+from storage.clinic.homes import ID
 from storage.figure_columns import FIGURE_COLUMNS
-from storage.listing import CLOCK_SLACK_S, Listing, latest_possible_s
+from storage.ids import of_one_recording
+from storage.listing import Listing, latest_possible_s
 from storage.records.received import night_of
-from storage.records.schema import BODIES
 
-_DAY_S = 86_400
-_NEW_S = 7 * _DAY_S  # a clinic that looks once a week misses nothing
-_SILENT_S = 1.5 * _DAY_S  # the daily sign of life, and half a day's grace
-_NO_NIGHT_S = 3 * _DAY_S  # longer than a weekend away
-_MOST_KINDS = 10
-_ID = re.compile(r"[A-Za-z0-9_.~-]{0,64}")  # other text is in no id, and PostgreSQL refuses some
-_FLAGS = ("new_af", "changed", "silent", "notice", "no_night")  # the most pressing first
-
-# AF is new by when it arrived, since a home may have been offline for weeks.
-# What is simulated counts only while the home is shown as simulated.
-# Each subquery goes by an index that starts with the home, so no table of records is scanned.
-_HOMES = f"""WITH seen AS MATERIALIZED (
-    SELECT h.device_id, h.last_heard_unix_s, n.date, n.asleep_s, n.heart_resting_bpm,
-    COALESCE(n.simulated, 0) AS simulated, COALESCE(n.changed, 0) AS changed,
-    COALESCE((SELECT 1 FROM revisions WHERE device_id = h.device_id AND kind = 'episode'
-        AND withdrawn = 0 AND simulated <= COALESCE(n.simulated, 0)
-        AND received_unix_s > ? LIMIT 1), 0) AS new_af,
-    CASE WHEN h.last_heard_unix_s < ? THEN 1 ELSE 0 END AS silent,
-    COALESCE((SELECT 1 FROM notices WHERE device_id = h.device_id AND start_unix_s > ?
-        AND kind != 'af' AND simulated <= COALESCE(n.simulated, 0)
-        AND (end_unix_s IS NULL OR end_unix_s > ?) LIMIT 1), 0) AS notice,
-    CASE WHEN COALESCE(n.end_unix_s, h.first_heard_unix_s) < ? THEN 1 ELSE 0 END AS no_night
-    FROM homes AS h LEFT JOIN nights AS n ON n.device_id = h.device_id AND n.id = (
-        SELECT id FROM nights WHERE device_id = h.device_id AND end_unix_s < ?
-        AND kind = 'night' AND date IS NOT NULL ORDER BY end_unix_s DESC LIMIT 1)
-    WHERE {{}})
-    SELECT *, COUNT(*) OVER () AS total,
-    SUM(CASE WHEN {" + ".join(_FLAGS)} > 0 THEN 1 ELSE 0 END) OVER () AS flagged
-    FROM seen ORDER BY {" DESC, ".join(_FLAGS)} DESC, device_id LIMIT ? OFFSET ?"""
-
-
-@dataclass(frozen=True, slots=True)
-class Home:
-    """`date`, the figures, `simulated` and `changed` are of its newest dated night."""
-
-    device_id: str
-    last_heard_unix_s: float
-    date: str | None
-    asleep_s: float | None
-    heart_resting_bpm: float | None
-    simulated: bool
-    new_af: bool
-    changed: bool
-    silent: bool
-    notice: bool
-    no_night: bool
-
-
-@dataclass(frozen=True, slots=True)
-class HomePage:
-    """The counts are of all the homes that match, or 0 if the page is past their end."""
-
-    homes: list[Home]
-    total: int
-    needing_attention: int
-
-
-def list_homes(store: ClinicStore, now_s: float, search: str, limit: int, offset: int) -> HomePage:
-    """Those whose id holds `search`, in any case; those that need attention first."""
-    if not _ID.fullmatch(search):
-        return HomePage([], 0, 0)
-    pattern = f"%{search.lower().replace('_', '!_')}%"
-    return _homes(store, now_s, "LOWER(h.device_id) LIKE ? ESCAPE '!'", pattern, limit, offset)
-
-
-def find_home(store: ClinicStore, now_s: float, device_id: str) -> Home | None:
-    if not _ID.fullmatch(device_id):
-        return None
-    return next(iter(_homes(store, now_s, "h.device_id = ?", device_id, 1, 0).homes), None)
-
-
-def later_kinds(store: ClinicStore, device_id: str) -> list[str]:
-    """The kinds of a home's records that are kept, but that this release cannot show."""
-    rows = store.query(
-        f"""SELECT DISTINCT kind FROM revisions WHERE device_id = ? AND withdrawn = 0
-        AND kind NOT IN ({", ".join("?" * len(BODIES))}) ORDER BY kind LIMIT {_MOST_KINDS}""",
-        [device_id, *BODIES],
-    )
-    return [row["kind"] for row in rows]
-
-
-def _homes(
-    store: ClinicStore, now_s: float, condition: str, value: str, limit: int, offset: int
-) -> HomePage:
-    ages_s = (_NEW_S, _SILENT_S, _NEW_S, _DAY_S, _NO_NIGHT_S, -CLOCK_SLACK_S)
-    values = [*(now_s - age_s for age_s in ages_s), value, limit, offset]
-    rows = store.query(_HOMES.format(condition), values)
-    homes = [_home(row) for row in rows]
-    return HomePage(homes, rows[0]["total"], rows[0]["flagged"]) if rows else HomePage([], 0, 0)
-
-
-def _home(row: dict[str, Any]) -> Home:
-    values = {field.name: row[field.name] for field in fields(Home)}
-    values.update((name, bool(row[name])) for name in ("simulated", *_FLAGS))
-    return Home(**values)
+_FAR_S = 1e12  # stands for no limit
 
 
 class HomeNights(Listing):
@@ -120,10 +36,15 @@ class HomeNights(Listing):
     def __init__(self, store: ClinicStore, device_id: str) -> None:
         self._store, self._device_id = store, device_id
         self._bodies: dict[str, dict[str, Any] | None] = {}  # so a page shows one revision
+        self._places: list[dict[str, Any]] | None = None  # of all its nights in time
 
-    def newest(self) -> NightRow | None:
+    def newest(self, *, slept: bool = False) -> NightRow | None:
+        wanted, first = "", "kind IN ('night', 'empty', 'short')"
+        if slept:
+            wanted, first = "AND kind != 'empty'", "kind = 'night'"
         return self._first(
-            "ORDER BY end_unix_s > ?, kind = 'night' DESC, date IS NULL, end_unix_s DESC, id DESC",
+            f"""{wanted} ORDER BY end_unix_s > ?, {first} DESC, date IS NULL, date DESC,
+            kind = 'night' DESC, kind = 'empty' DESC, end_unix_s DESC, id DESC""",
             [latest_possible_s()],
         )
 
@@ -160,7 +81,7 @@ class HomeNights(Listing):
 
     def timeline(self, id: str, /) -> Timeline:
         if not (body := self._body(id)):
-            return Timeline(0, [], [], [], [], [], [], [], [])
+            return Timeline.empty()
         return Timeline.from_dict(body["timeline"])
 
     def episode(self, id: str, index: int, /) -> EpisodeView | None:
@@ -169,28 +90,94 @@ class HomeNights(Listing):
         if not night or not 0 <= index < len(night.summary.af_episodes):
             return None
         episode = night.summary.af_episodes[index]
-        rows = self._select(
-            "body FROM af_episodes",
-            """AND night_id = ? AND end_unix_s > ? AND start_unix_s < ?
-            ORDER BY ABS(start_unix_s - ?) LIMIT 1""",
-            [id, episode.start_s, episode.end_s, episode.start_s],
-        )
-        sent = EpisodeView.from_dict(json.loads(rows[0]["body"])) if rows else None
-        stretches = (sent.irregular, sent.regular) if sent else (None, None)
-        return EpisodeView(episode.start_s, episode.end_s, episode.likelihood, *stretches)
+        cut = EpisodeView(episode.start_s, episode.end_s, episode.likelihood, None, None)
+        near = self._episodes(episode.start_s, episode.end_s)
+        if not (own := [row for row in near if of_one_recording(id, row.id)] or near):
+            return cut
+        whole = self._episode_view(own[0])
+        return replace(cut, irregular=whole.irregular, regular=whole.regular, rates=whole.rates)
 
-    def notices(self) -> list[Notice]:
-        newest = self.newest()
+    def watched_until_s(self) -> None:
+        return None
+
+    def _episodes(self, start_s: float, end_s: float) -> list[EpisodeRow]:
+        later = self._later("timezone", "rates")
         rows = self._select(
-            "kind, subject, start_unix_s, end_unix_s, text FROM notices",
-            "AND (end_unix_s IS NULL OR end_unix_s > ?) ORDER BY start_unix_s, kind, subject",
-            [newest.end_unix_s if newest else 0],
+            f"id, start_unix_s, end_unix_s, simulated{later} FROM af_episodes",
+            "AND end_unix_s > ? AND start_unix_s < ? ORDER BY start_unix_s, id",
+            _finite(start_s, end_s),
         )
-        return [Notice(*row.values()) for row in rows]
+        return [
+            EpisodeRow(
+                row["id"],
+                row["start_unix_s"],
+                row["end_unix_s"],
+                (rates := json.loads(row.get("rates") or "null")) and EpisodeRates.from_dict(rates),
+                self._clock(row),
+                bool(row["simulated"]),
+            )
+            for row in rows
+        ]
+
+    def _episode_view(self, row: EpisodeRow) -> EpisodeView:
+        rows = self._select("body FROM af_episodes", "AND id = ?", [row.id])
+        if not rows:  # it was withdrawn a moment ago
+            return EpisodeView(row.start_s, row.end_s, 0, None, None)
+        return EpisodeView.from_dict(json.loads(rows[0]["body"]))
+
+    def _notices(self, start_s: float, end_s: float) -> list[NoticeRow]:
+        told = ("kind", "subject", "start_unix_s", "end_unix_s", "text")
+        rows = self._select(
+            f"id, simulated, {', '.join(told)}{self._later('timezone', 'action')} FROM notices",
+            """AND (end_unix_s IS NULL OR end_unix_s > ?) AND start_unix_s < ?
+            ORDER BY start_unix_s, kind, subject""",
+            _finite(start_s, end_s),
+        )
+        return [
+            NoticeRow.of(
+                Notice(*(row[name] for name in told)),
+                row["id"],
+                self._clock(row),
+                simulated=bool(row["simulated"]),
+                action=row.get("action"),
+            )
+            for row in rows
+            if row["kind"] != "not_measured" or not self._was_measured(row["start_unix_s"])
+        ]
+
+    def _was_measured(self, t_s: float) -> bool:
+        """A home that was restored from a backup takes the nights that it lost for an outage."""
+        nights = self.readable(id for id, _, _ in self._bounds(t_s, t_s + 1)).values()
+        return any(
+            night.kind == "night" and not any(unmeasured(night)) and not night.partial
+            for night in nights
+        )
+
+    def _clock(self, row: dict[str, Any]) -> Clock:
+        """With no time zone, a record is undated or the first release's: a near night tells."""
+        if row.get("timezone"):
+            return Clock(row["timezone"])
+        if self._places is None:
+            self._places = self._select(
+                "id, date, start_unix_s, end_unix_s, timezone FROM nights", "", []
+            )
+        t_s = row["start_unix_s"]
+        near = min(
+            self._places,
+            key=lambda n: max(n["start_unix_s"] - t_s, t_s - n["end_unix_s"]),
+            default=None,
+        )
+        if near and near["date"] is None and (night := self.night(near["id"])):
+            return night.clock
+        return Clock(near["timezone"] if near else "UTC")
+
+    def _later(self, *columns: str) -> str:
+        """Columns that a database of the first release lacks."""
+        return "".join(f", {column}" for column in columns if self._store.version > 1)
 
     def _body(self, id: str) -> dict[str, Any] | None:
         if id not in self._bodies:
-            rows = self._select("body FROM nights", "AND id = ?", [id]) if _ID.fullmatch(id) else []
+            rows = self._select("body FROM nights", "AND id = ?", [id]) if ID.fullmatch(id) else []
             self._bodies[id] = json.loads(rows[0]["body"]) if rows else None
         return self._bodies[id]
 
@@ -207,8 +194,10 @@ class HomeNights(Listing):
 
     def _rows(self, clauses: str, values: Sequence[Any] = ()) -> list[NightRow]:
         columns = "id, date, kind, simulated, start_unix_s, end_unix_s, timezone, needs_attention"
-        figures = [*FIGURE_COLUMNS, *(["later_figures"] if self._store.version > 1 else [])]
-        rows = self._select(f"{columns}, {', '.join(figures)} FROM nights", clauses, values)
+        later = self._later("later_figures", "partial", "partial_figures", "state")
+        rows = self._select(
+            f"{columns}, {', '.join(FIGURE_COLUMNS)}{later} FROM nights", clauses, values
+        )
         return [
             NightRow(
                 row["id"],
@@ -220,6 +209,9 @@ class HomeNights(Listing):
                 row["timezone"],
                 _figures(row),
                 bool(row["needs_attention"]),
+                bool(row.get("partial")),
+                json.loads(row.get("partial_figures") or "[]"),
+                row.get("state") or "ended",
             )
             for row in rows
         ]
@@ -227,6 +219,10 @@ class HomeNights(Listing):
     def _select(self, what: str, clauses: str, values: Sequence[Any]) -> list[dict[str, Any]]:
         sql = f"SELECT {what} WHERE device_id = ? {clauses}"
         return self._store.query(sql, [self._device_id, *values])
+
+
+def _finite(*times_s: float) -> list[float]:
+    return [float(min(max(t_s, -_FAR_S), _FAR_S)) for t_s in times_s]
 
 
 def _figures(row: dict[str, Any]) -> dict[str, float | None]:

@@ -5,9 +5,10 @@ from typing import Any
 
 from pydantic_core import PydanticSerializationError, to_json
 
+from estimators.night.night_findings import is_worse
 from storage.clinic.engine import Row, Unstorable
 from storage.figure_columns import FIGURE_COLUMNS
-from storage.records.received import later_figures
+from storage.records.received import night_of
 from storage.records.record import Record
 from storage.records.schema import LifeFields, NoticeFields
 
@@ -49,7 +50,7 @@ def _columns(record: Record) -> Row:
     body = record.body
     if record.kind == "notice":
         return {
-            **{key: body[key] for key in ("kind", "subject", "text")},
+            **{key: body.get(key) for key in ("kind", "subject", "text", "action", "timezone")},
             **{key: _real(body[key]) for key in ("start_unix_s", "end_unix_s")},
         }
     text = _json(body)
@@ -59,17 +60,23 @@ def _columns(record: Record) -> Row:
             "start_unix_s": _real(body["start_unix_s"]),
             "end_unix_s": _real(body["end_unix_s"]),
             "likelihood": _real(body["likelihood"]),
+            "timezone": body.get("timezone"),
+            "rates": _json(body.get("rates")),
             "body": text,
         }
-    origin_s, figures = body["recording_start_unix_s"], body["figures"]
-    later = {key: figure["value"] for key, figure in later_figures(figures).items()}
+    night = night_of(body)
+    values = {key: figure.value for key, figure in night.summary.figures.items()}
+    later = {key: value for key, value in values.items() if key not in FIGURE_COLUMNS}
     return {
         **{key: body[key] for key in ("date", "kind", "timezone")},
-        "start_unix_s": _real(round(origin_s + body["start_s"])),
-        "end_unix_s": _real(round(origin_s + body["end_s"])),
+        "start_unix_s": _real(night.summary.start_s),
+        "end_unix_s": _real(night.summary.end_s),
         "needs_attention": int(bool(body["af_episodes"] or body["notices"])),
-        "changed": int(bool(body["changes"])),
-        **{key: _real(figures.get(key, {}).get("value")) for key in FIGURE_COLUMNS},
+        "changed": int(not night.partial and any(map(is_worse, night.changes))),
+        "state": night.state,
+        "partial": int(night.partial),
+        "partial_figures": _json(night.partial_figures),
+        **{key: _real(values[key]) for key in FIGURE_COLUMNS},
         "later_figures": _json(later),  # so that a list of nights need not read their bodies
         "body": text,
     }

@@ -47,8 +47,15 @@ _VERSION_1 = (
     PRIMARY KEY (device_id, id))""",
     "CREATE INDEX notices_by_home ON notices (device_id, start_unix_s)",
 )
-# What a later gateway sends is kept, as JSON.
 _VERSION_2 = (
+    "ALTER TABLE nights ADD COLUMN state TEXT",
+    "ALTER TABLE nights ADD COLUMN partial INTEGER",
+    "ALTER TABLE nights ADD COLUMN partial_figures TEXT",
+    "ALTER TABLE af_episodes ADD COLUMN timezone TEXT",
+    "ALTER TABLE af_episodes ADD COLUMN rates TEXT",
+    "ALTER TABLE notices ADD COLUMN timezone TEXT",
+    "ALTER TABLE notices ADD COLUMN action TEXT",
+    # What a later gateway sends is kept, as JSON.
     "ALTER TABLE nights ADD COLUMN later_figures TEXT",
     "ALTER TABLE revisions ADD COLUMN later_fields TEXT",
 )

@@ -1,5 +1,7 @@
 """The rows that mending a database of the first release reads and changes."""
 
+from dataclasses import replace
+
 from estimators.night.night import Night
 from estimators.night.spans import Bounds, outside
 from storage.home.recording import StoredRecording
@@ -53,17 +55,11 @@ def unjudge(recording: StoredRecording, span: Bounds) -> None:
         )
 
 
-def nights_in(recording: StoredRecording, span: Bounds) -> list[tuple[Night, bool]]:
-    """Those that can be read, each with whether it has ended."""
+def nights_in(recording: StoredRecording, span: Bounds) -> list[Night]:
+    """Those that can be read. The first release kept only in a column whether one had ended."""
     rows = stored_spans(recording.store, "nights", recording.id, span, "summary, ended")
-    origin_s = recording.info.start_unix_s
-    return [(night, ended) for summary, ended in rows if (night := read_night(summary, origin_s))]
-
-
-def replace_night(recording: StoredRecording, night: Night, *, ended: bool) -> None:
-    """Also one that is thinned, which `put_night` alone would leave as it is."""
-    recording.store.db.execute(
-        "DELETE FROM nights WHERE recording_id = ? AND start_unix_s = ?",
-        [recording.id, night.summary.start_s],
-    )
-    recording.put_night(night, ended=ended)
+    return [
+        night if ended else replace(night, state="stopped")
+        for summary, ended in rows
+        if (night := read_night(summary, recording.info.start_unix_s))
+    ]

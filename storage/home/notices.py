@@ -1,6 +1,6 @@
 """The rows of the table `notices`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import astuple
 
 from estimators.night.notices import Notice
@@ -14,18 +14,27 @@ NoticeKey = tuple[int, str, str, float]  # the recording's number, kind, subject
 
 
 def put_notices(store: Store, notices: Mapping[NoticeKey, Notice | None]) -> None:
-    """Call inside `Store.writing`. None removes one; of one that is stored, only the end moves."""
+    """Call inside `Store.writing`. None removes one; a stored one's end and text may change."""
     store.db.executemany(
         f"""INSERT INTO notices (recording_id, {_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?)
         ON CONFLICT (recording_id, kind, subject, start_unix_s)
-        DO UPDATE SET end_unix_s = excluded.end_unix_s
-        WHERE end_unix_s IS NOT excluded.end_unix_s""",
+        DO UPDATE SET end_unix_s = excluded.end_unix_s, text = excluded.text
+        WHERE end_unix_s IS NOT excluded.end_unix_s OR text != excluded.text""",
         [(key[0], *astuple(notice)) for key, notice in notices.items() if notice],
     )
     store.db.executemany(
         f"DELETE FROM notices WHERE {_IS_KEY}",
         [key for key, notice in notices.items() if notice is None],
     )
+
+
+def keys_of(store: Store, kinds: Sequence[str], after_s: float, until_s: float) -> list[NoticeKey]:
+    """Of the notices of these kinds that end in a span."""
+    return store.db.execute(
+        f"""SELECT recording_id, kind, subject, start_unix_s FROM notices
+        WHERE end_unix_s > ? AND end_unix_s <= ? AND kind IN ({", ".join("?" * len(kinds))})""",
+        [after_s, until_s, *kinds],
+    ).fetchall()
 
 
 def stored_notice(store: Store, key: NoticeKey) -> Notice | None:

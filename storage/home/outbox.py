@@ -32,6 +32,7 @@ class Entry:
     end_unix_s: float
     body: dict[str, Any]
     live: bool = False
+    reach_unix_s: float | None = None  # if it says of its last hours only that they are not known
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,6 +52,7 @@ class Backlog:
 def put(store: Store, key: str, entry: Entry) -> None:
     """Call inside `Store.writing`. A record that has not changed keeps its revision."""
     body = json.dumps(entry.body, separators=(",", ":"), allow_nan=False)
+    reach_s = entry.end_unix_s if entry.reach_unix_s is None else entry.reach_unix_s
     values = {
         "kind": entry.kind,
         "id": entry.id,
@@ -59,7 +61,7 @@ def put(store: Store, key: str, entry: Entry) -> None:
         "end": entry.end_unix_s,
         "simulated": entry.simulated,
         "live": entry.live,
-        "revision": max(int(1000 * entry.end_unix_s), 0) if entry.live else _now_ms(),
+        "revision": max(int(1000 * reach_s), 0) if entry.live else _now_ms(),
         "now_s": _now_ms() / 1000,
         "digest": hashlib.sha256(body.encode()).digest()[:16],
         "body": body,
@@ -79,6 +81,12 @@ def put(store: Store, key: str, entry: Entry) -> None:
     store.db.execute(
         "UPDATE outbox SET body = :body WHERE kind = :kind AND id = :id AND body = :unmade", values
     )
+
+
+def holds(store: Store, kind: str, id: str) -> bool:
+    """Whether the clinic has such a record, or is to get it."""
+    query = "SELECT 1 FROM outbox WHERE kind = ? AND id = ? AND NOT withdrawn"
+    return store.db.execute(query, [kind, id]).fetchone() is not None
 
 
 def withdraw(store: Store, kind: str, id: str) -> None:
@@ -135,7 +143,8 @@ def outrank(store: Store, version: Version, held: Held) -> bool:
             """UPDATE outbox SET revision = :held + 1
             WHERE kind = :kind AND id = :id AND revision = :revision AND revision < :held
             AND body IS NOT NULL AND (:age IS NULL OR :now - queued_unix_s < :age)
-            AND (NOT live OR end_unix_s + :rounding >= :end)""",
+            AND (NOT live
+                OR min(end_unix_s, revision / 1e3) + :rounding >= min(:end, :held / 1e3))""",
             dict(zip(("kind", "id", "revision"), version, strict=True))
             | {"held": held.revision, "age": held.age_s, "end": held.end_unix_s}
             | {"now": time.time(), "rounding": _ROUNDING_S},

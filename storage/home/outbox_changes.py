@@ -4,26 +4,25 @@ Triggers note each changed span of time in `outbox_changes`, so no way of writin
 What is stored in such a span is then compared with what the outbox holds for it.
 """
 
-import hashlib
 from collections.abc import Iterable, Iterator
-from itertools import pairwise
-from typing import Any
 
 from estimators.events import AfEpisode
 from estimators.night.notices import Notice
 from estimators.night.overlap import SAME_EDGE_S
 from storage.home import outbox
+from storage.home.nights import STATE
 from storage.home.outbox import Entry
-from storage.home.pages import StoredNights, night_id
+from storage.home.pages import StoredNights
 from storage.home.spans import stored_spans
 from storage.home.store import Store, read_night
-from storage.home.views import episode_in, timeline_of
+from storage.home.views import episode_view, timeline_of
+from storage.ids import episode_id, night_id, notice_id
 from storage.records import bodies
 from storage.records.record import Version
 
-_AROUND_S = 3600  # where a regular stretch is sought for an episode outside any night
 _OF_SPAN = """AS t JOIN recordings AS r ON r.id = recording_id WHERE key = :key
     AND t.start_unix_s <= :end AND coalesce(t.end_unix_s, t.start_unix_s) >= :start"""
+_ZONE = "CASE WHEN start_known THEN r.timezone END"
 
 _Change = tuple[str, float, float]  # a recording's key, and a span of Unix seconds
 
@@ -129,51 +128,44 @@ def _nights(store: Store, key: str, span: dict[str, object]) -> Iterator[Entry]:
         span,
     ).fetchall()
     for recording_id, simulated, live, start_s, end_s, *stored in rows:
-        night = read_night(*stored)
-        body = bodies.night_body(night, timeline_of(store, recording_id, night)) if night else {}
-        yield Entry("night", night_id(key, start_s), bool(simulated), start_s, end_s, body, live)
+        night, id, body = read_night(*stored), night_id(key, start_s), {}
+        if night and _is_sent(store, id, night.state):
+            body = bodies.night_body(night, timeline_of(store, recording_id, night))
+        seen_s = start_s + night.summary.coverage.last_seen_s if night else None
+        yield Entry("night", id, bool(simulated), start_s, end_s, body, live, seen_s)
 
 
-def _episodes(store: Store, key: str, span: dict[str, Any]) -> Iterator[Entry]:
+def _is_sent(store: Store, id: str, state: str) -> bool:
+    """A night that is going on waits for its end, unless a restart has had a part of it sent."""
+    return state != "ongoing" or outbox.holds(store, "night", id)
+
+
+def _episodes(store: Store, key: str, span: dict[str, object]) -> Iterator[Entry]:
     rows = store.db.execute(
-        f"""SELECT r.id, simulated, live, t.start_unix_s, end_unix_s, likelihood
+        f"""SELECT r.id, simulated, live, {_ZONE}, t.start_unix_s, end_unix_s, likelihood
         FROM af_episodes {_OF_SPAN} ORDER BY r.id""",
         span,
     ).fetchall()
-    for recording_id, simulated, live, *episode in rows:
-        for night, part in _parts(store, recording_id, AfEpisode(*episode)):
-            start_s, end_s = part.start_s, part.end_s
-            if start_s <= span["end"] and end_s >= span["start"]:
-                around = night or (start_s - _AROUND_S, end_s + _AROUND_S)
-                view = episode_in(store, recording_id, around, part)
-                body = bodies.episode_body(night_id(key, night[0]) if night else None, view)
-                id = night_id(key, int(round(start_s, 2)))
-                yield Entry("episode", id, bool(simulated), start_s, end_s, body, live)
-
-
-def _parts(
-    store: Store, recording_id: int, episode: AfEpisode
-) -> Iterator[tuple[tuple[int, int] | None, AfEpisode]]:
-    """A record belongs to one night or none, so an episode has one for each night that it touches.
-
-    Together they cover all of it, also what lies before, between or after those nights.
-    """
-    nights = stored_spans(store, "nights", recording_id, (episode.start_s, episode.end_s))
-    edges_s = [episode.start_s, *(start_s for start_s, _ in nights[1:]), episode.end_s]
-    for night, (start_s, end_s) in zip(nights or [None], pairwise(edges_s), strict=True):
-        yield night, AfEpisode(float(start_s), float(end_s), episode.likelihood)
+    for recording_id, simulated, live, zone, start_s, end_s, likelihood in rows:
+        nights = stored_spans(
+            store, "nights", recording_id, (start_s, end_s), f"start_unix_s, {STATE}"
+        )
+        sent = [id for at_s, state in nights if _is_sent(store, id := night_id(key, at_s), state)]
+        view = episode_view(store, recording_id, AfEpisode(start_s, end_s, likelihood))
+        body = bodies.episode_body(sent[0] if sent else None, view, zone)
+        yield Entry(
+            "episode", episode_id(key, start_s), bool(simulated), start_s, end_s, body, live
+        )
 
 
 def _notices(store: Store, key: str, span: dict[str, object]) -> Iterator[Entry]:
     rows = store.db.execute(
-        f"""SELECT simulated, live, kind, subject, t.start_unix_s, end_unix_s, text
+        f"""SELECT simulated, live, {_ZONE}, kind, subject, t.start_unix_s, end_unix_s, text
         FROM notices {_OF_SPAN} ORDER BY r.id""",
         span,
     ).fetchall()
-    for simulated, live, *values in rows:
+    for simulated, live, zone, *values in rows:
         notice = Notice(*values)
-        identity = f"{key}\n{notice.kind}\n{notice.subject}\n{notice.start_s}"
-        id = f"{int(notice.start_s)}-{hashlib.sha256(identity.encode()).hexdigest()[:12]}"
         end_s = notice.start_s if notice.end_s is None else notice.end_s
-        body = bodies.notice_body(notice)
+        id, body = notice_id(key, notice), bodies.notice_body(notice, zone)
         yield Entry("notice", id, bool(simulated), notice.start_s, end_s, body, live)

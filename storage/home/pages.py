@@ -1,29 +1,40 @@
 """The database as the pages see it: a `NightSource` that only reads."""
 
-import hashlib
-import math
-import re
+import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from estimators.events import AfEpisode
+from estimators.night.clock import Clock
 from estimators.night.figure_catalogue import FIGURES
+from estimators.night.hours import HISTORY_S
 from estimators.night.night import Night, Usual
 from estimators.night.notices import Notice
-from estimators.night.usual import HISTORY_S, usual_ranges
-from estimators.night.views import EpisodeView, NightRow, NightSource, Timeline
+from estimators.night.usual import usual_ranges
+from estimators.night.views import (
+    EpisodeRow,
+    EpisodeView,
+    NightRow,
+    NightSource,
+    NoticeRow,
+    Timeline,
+)
 from storage.figure_columns import FIGURE_COLUMNS
-from storage.home.notices import notices_between
+from storage.home.nights import STATE
 from storage.home.store import Store
-from storage.home.views import episode_of, timeline_of
+from storage.home.views import episode_view, rates_in, timeline_of
+from storage.ids import episode_id, night_id, notice_id, start_of
 from storage.listing import Listing, latest_possible_s
 
-_ID = re.compile(r"(-?[0-9]{1,12})-[0-9a-f]{8}")
-_ROWS = """SELECT key, date, kind, n.simulated, n.start_unix_s, end_unix_s, n.timezone,
+_FROM_SUMMARY = "CASE WHEN json_valid(summary) THEN json_extract(summary, '$.{}') END"
+_RECORDING = "key, timezone, start_known, r.start_unix_s, simulated"
+_ROWS = f"""SELECT key, date, kind, n.simulated, n.start_unix_s, end_unix_s, n.timezone,
     CASE WHEN json_valid(summary) THEN coalesce(json_array_length(summary, '$.af_episodes')
         OR json_array_length(summary, '$.notices'), 1) ELSE 1 END,
-    {figures}
+    {_FROM_SUMMARY.format("partial")}, {_FROM_SUMMARY.format("partial_figures")}, {STATE},
+    {{figures}}
     FROM nights AS n JOIN recordings ON recordings.id = recording_id"""
 
 
@@ -35,23 +46,30 @@ def open_source(path: str | Path) -> Iterator[NightSource]:
         yield StoredNights(store)
 
 
-def night_id(key: str, start_unix_s: int) -> str:
-    """Made from the recording's key, as its number changes when it is analysed again."""
-    return f"{start_unix_s}-{hashlib.sha256(key.encode()).hexdigest()[:8]}"
-
-
 class StoredNights(Listing):
     def __init__(self, store: Store) -> None:
         self._store = store
 
-    def newest(self) -> NightRow | None:
+    def newest(self, *, slept: bool = False) -> NightRow | None:
         # A file with no date is filed under the day it was analysed, which says nothing. A clock
         # that was unset after a power cut still runs on from the nights before. A night in the
         # future is believed only while the service goes on from it, as after a fast replay.
+        wanted, first, day = (
+            "1",
+            "kind IN ('night', 'empty', 'short')",
+            "date(end_unix_s, 'unixepoch')",
+        )
+        if slept:
+            wanted, first = (
+                f"kind != 'empty' AND {STATE} != 'ongoing'",
+                "kind = 'night'",
+            )
         return self._first(
-            """WHERE n.rowid = (SELECT nights.rowid FROM nights JOIN recordings ON id = recording_id
+            f"""WHERE n.rowid = (SELECT nights.rowid FROM nights
+            JOIN recordings ON id = recording_id WHERE {wanted}
             ORDER BY end_unix_s > ? AND id IS NOT (SELECT max(id) FROM recordings WHERE live),
-            kind = 'night' DESC, date IS NULL AND NOT live, end_unix_s DESC, 1 DESC
+            {first} DESC, date IS NULL AND NOT live, coalesce(date, {day}) DESC,
+            kind = 'night' DESC, kind = 'empty' DESC, end_unix_s DESC, 1 DESC
             LIMIT 1 OFFSET ?)""",
             [latest_possible_s()],
         )
@@ -94,7 +112,7 @@ class StoredNights(Listing):
 
     def timeline(self, id: str, /) -> Timeline:
         if not (found := self._find(id)):
-            return Timeline(0, [], [], [], [], [], [], [], [])
+            return Timeline.empty()
         with self._store.reading():
             return timeline_of(self._store, *found)
 
@@ -103,17 +121,69 @@ class StoredNights(Listing):
         if not found or not 0 <= index < len(episodes := found[1].summary.af_episodes):
             return None
         with self._store.reading():
-            return episode_of(self._store, *found, episodes[index])
+            return episode_view(self._store, found[0], episodes[index])
 
-    def notices(self) -> list[Notice]:
-        newest = self.newest()
-        return notices_between(self._store, newest.end_unix_s if newest else -math.inf, math.inf)
+    def watched_until_s(self) -> float | None:
+        with self._store.reading():
+            row = self._store.db.execute(
+                """SELECT (SELECT max(unix_s) FROM epochs WHERE recording_id = id)
+                FROM recordings WHERE live ORDER BY id DESC"""
+            ).fetchone()
+        return row[0] if row else None
+
+    def _episodes(self, start_s: float, end_s: float) -> list[EpisodeRow]:
+        return [row for _, row, _ in self._stored_episodes(start_s, end_s)]
+
+    def _episode_view(self, row: EpisodeRow) -> EpisodeView:
+        stored = self._stored_episodes(row.start_s, row.end_s)
+        recording_id, _, episode = next(each for each in stored if each[1] == row)
+        with self._store.reading():
+            return episode_view(self._store, recording_id, episode)
+
+    def _stored_episodes(self, *span: float) -> list[tuple[int, EpisodeRow, AfEpisode]]:
+        found = []
+        with self._store.reading():
+            rows = self._store.db.execute(
+                f"""SELECT id, t.start_unix_s, end_unix_s, likelihood, {_RECORDING}
+                FROM af_episodes AS t JOIN recordings AS r ON id = recording_id
+                WHERE end_unix_s > ? AND t.start_unix_s < ? ORDER BY 2, 1""",
+                span,
+            ).fetchall()
+            for number, start_s, end_s, likelihood, key, zone, known, origin_s, simulated in rows:
+                episode, clock = (
+                    AfEpisode(start_s, end_s, likelihood),
+                    Clock(zone, bool(known), origin_s),
+                )
+                rates = rates_in(self._store, number, episode)
+                row = EpisodeRow(
+                    episode_id(key, start_s), start_s, end_s, rates, clock, bool(simulated)
+                )
+                found.append((number, row, episode))
+        return found
+
+    def _notices(self, start_s: float, end_s: float) -> list[NoticeRow]:
+        with self._store.reading():
+            rows = self._store.db.execute(
+                f"""SELECT kind, subject, t.start_unix_s, end_unix_s, text, {_RECORDING}
+                FROM notices AS t JOIN recordings AS r ON id = recording_id
+                WHERE (end_unix_s IS NULL OR end_unix_s > ?) AND t.start_unix_s < ?
+                ORDER BY 3, 1, 2""",
+                [start_s, end_s],
+            ).fetchall()
+        return [
+            NoticeRow.of(
+                Notice(*notice),
+                notice_id(key, Notice(*notice)),
+                Clock(zone, bool(known), origin_s),
+                simulated=bool(simulated),
+            )
+            for *notice, key, zone, known, origin_s, simulated in rows
+        ]
 
     def _find(self, id: str) -> tuple[int, Night] | None:
         """A night, after the number of its recording."""
-        if not (match := _ID.fullmatch(id)):
+        if (start_s := start_of(id)) is None:
             return None
-        start_s = int(match[1])
         with self._store.reading():
             rows = self._store.db.execute(
                 """SELECT r.id, key, summary, r.start_unix_s
@@ -144,23 +214,26 @@ class StoredNights(Listing):
         with self._store.reading():
             query = _ROWS.format(figures=", ".join(map(_figure_sql, FIGURES)))
             rows = self._store.db.execute(f"{query} {clauses}", list(values)).fetchall()
-        return [
-            NightRow(
-                night_id(key, start_s),
-                date,
-                kind,
-                bool(simulated),
-                start_s,
-                end_s,
-                zone,
-                dict(zip(FIGURES, figures, strict=True)),
-                bool(flagged),
-            )
-            for key, date, kind, simulated, start_s, end_s, zone, flagged, *figures in rows
-        ]
+        return [_row(*row) for row in rows]
+
+
+def _row(key: str, *values: Any) -> NightRow:
+    date, kind, simulated, start_s, end_s, zone, flagged, partial, parts, state, *figures = values
+    return NightRow(
+        night_id(key, start_s),
+        date,
+        kind,
+        bool(simulated),
+        start_s,
+        end_s,
+        zone,
+        dict(zip(FIGURES, figures, strict=True)),
+        bool(flagged),
+        bool(partial),
+        json.loads(parts or "[]"),
+        state,
+    )
 
 
 def _figure_sql(key: str) -> str:
-    if key in FIGURE_COLUMNS:
-        return key
-    return f"CASE WHEN json_valid(summary) THEN json_extract(summary, '$.figures.{key}.value') END"
+    return key if key in FIGURE_COLUMNS else _FROM_SUMMARY.format(f"figures.{key}.value")

@@ -1,6 +1,5 @@
 """The rows of one recording. Writes belong inside `Store.writing`."""
 
-import json
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -15,8 +14,7 @@ from estimators.events import (
     Event,
     State,
 )
-from estimators.night.night import Night
-from storage.figure_columns import FIGURE_COLUMNS
+from estimators.night.notice_catalogue import night_kinds
 from storage.home.event_rows import GROWING_TABLES, SPAN_TABLES, Span, beat_row, rows_of
 from storage.home.spans import grow_span, split_spans, stored_spans
 from storage.home.store import Store
@@ -26,7 +24,6 @@ _TABLES = (
     *("beats", "breaths", "epochs", "sensor_states", "sleep_stages", "notices", "nights"),
     *SPAN_TABLES.values(),
 )
-_REOPENED_S = 3 * 3600  # longer than any absence within a night
 
 
 @dataclass(frozen=True, slots=True)
@@ -109,11 +106,15 @@ class StoredRecording:
         """
         execute = self.store.db.execute
         bounds = {"id": self.id, "since": since_s - 0.5, "step": step_s}  # epochs are rounded
-        execute(
-            """DELETE FROM nights WHERE recording_id = :id AND end_unix_s > :since + 2
-            AND start_unix_s >= (SELECT min(unix_s) FROM epochs WHERE recording_id = :id)""",
-            bounds,
-        )
+        # A clock that leapt ahead also made an outage seem to lie before the wrong dates.
+        bounds["seen"] = recorded_until_s(self.store, self.id, bounds["since"]) or bounds["since"]
+        kinds = ", ".join(f"'{kind}'" for kind in night_kinds())
+        for table in ("nights WHERE", f"notices WHERE kind IN ({kinds}) AND"):
+            execute(
+                f"""DELETE FROM {table} recording_id = :id AND end_unix_s > :seen + 2
+                AND start_unix_s >= :thinned""",
+                bounds | {"thinned": self.thinned_until_s},
+            )
         for table in set(GROWING_TABLES.values()):
             split_spans(self.store, table, self.id, since_s - 0.5)
         execute(
@@ -134,11 +135,6 @@ class StoredRecording:
             bounds,
         )
         target = self.resume(self.store, replace(self.info, start_unix_s=since_s + step_s))
-        # The wrong dates may have made the night before them look over.
-        execute(
-            "UPDATE nights SET ended = 0 WHERE recording_id = ? AND end_unix_s > ?",
-            [target.id, since_s + step_s - _REOPENED_S],
-        )
         for table, columns in tables.items():
             execute(
                 f"""INSERT OR REPLACE INTO {table} (recording_id, {", ".join(columns)})
@@ -204,6 +200,11 @@ class StoredRecording:
     def epochs(self, start_s: float = -math.inf, end_s: float = math.inf) -> Iterator[Epoch]:
         return stored_epochs(self.store, self.id, start_s, end_s)
 
+    def next_epoch_s(self, from_s: float) -> float:
+        """When the first epoch from then on begins; ∞ if there is none."""
+        first = next(self.epochs(from_s), None)
+        return first.t_s if first else math.inf
+
     def stages(self, start_s: float = -math.inf, end_s: float = math.inf) -> dict[int, str]:
         return stored_stages(self.store, self.id, start_s, end_s)
 
@@ -214,42 +215,6 @@ class StoredRecording:
             AND unix_s >= ? AND unix_s < ? AND interval_ms > 0 ORDER BY unix_s""",
             [self.id, start_s, end_s],
         ).fetchall()
-
-    def put_night(self, night: Night, *, ended: bool) -> None:
-        """Store or correct a summary. One that has not `ended` may go on after a restart."""
-        shown = night.as_dict()
-        values = {
-            "recording_id": self.id,
-            "start_unix_s": night.summary.start_s,
-            "end_unix_s": night.summary.end_s,
-            **{name: shown[name] for name in ("date", "timezone", "kind", "simulated")},
-            "ended": ended,
-            **{name: shown["figures"][name]["value"] for name in FIGURE_COLUMNS},
-            "summary": json.dumps(shown, separators=(",", ":"), allow_nan=False),
-        }
-        self.store.db.execute(_insert("nights", list(values), "OR REPLACE"), list(values.values()))
-
-    def night_bounds(self, after_s: float = -math.inf, *, ended: bool) -> list[tuple[int, int]]:
-        """Of the finished, or the unfinished, nights that end after `after_s`; in order."""
-        return self.store.db.execute(
-            """SELECT start_unix_s, end_unix_s FROM nights
-            WHERE recording_id = ? AND ended = ? AND end_unix_s > ? ORDER BY 1""",
-            [self.id, ended, after_s],
-        ).fetchall()
-
-    def remove_unfinished_nights(self, after_s: float, before_s: float) -> None:
-        self.store.db.execute(
-            """DELETE FROM nights
-            WHERE recording_id = ? AND NOT ended AND end_unix_s > ? AND start_unix_s < ?""",
-            [self.id, after_s, before_s],
-        )
-
-    def reopen_night(self, start_s: int) -> None:
-        """Let a summary with other bounds take its place."""
-        self.store.db.execute(
-            "UPDATE nights SET ended = 0 WHERE recording_id = ? AND start_unix_s = ?",
-            [self.id, start_s],
-        )
 
     def publish(self, target: Store, empty_reason: str | None) -> Self:
         """Copy the recording into `target` in place of any of its key."""

@@ -73,14 +73,15 @@ def _next_step(store: Store, cutoff_s: float) -> tuple[int, int, int] | None:
 
 def _thin_span(store: Store, recording_id: int, start_s: int, end_s: int) -> None:
     nights = stored_spans(store, "nights", recording_id, (start_s, end_s))
-    beats = _around_episodes(store, recording_id, (start_s, end_s))
+    episodes = _around_episodes(store, recording_id, (start_s, end_s))
+    beats = list(episodes)
     for night in nights:
         beats += regular_stretch(store, recording_id, night)
     kept: dict[str, list[Bounds]] = {
         "beats": beats,
         "breaths": [],
         "sensor_states": nights,
-        "epochs": nights,
+        "epochs": [*nights, *episodes],  # they hold an episode's rates
         "sleep_stages": nights,
     }
     for table, spans in kept.items():

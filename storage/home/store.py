@@ -5,7 +5,6 @@ import math
 import sqlite3
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from dataclasses import asdict
 from pathlib import Path
 from typing import Self
 
@@ -141,12 +140,11 @@ class Store:
             )
             return [(number, night) for number, *row in rows if (night := read_night(*row))]
 
-    def put_changes(self, recording_id: int, night: Night) -> None:
-        """Replace only how a stored night differs from the usual. Call it inside `writing`."""
+    def put_comparison(self, recording_id: int, night: Night) -> None:
+        """Replace a stored night's summary, but none of its columns. Call it inside `writing`."""
         self.db.execute(
-            """UPDATE nights SET summary = json_set(summary, '$.changes', json(?))
-            WHERE recording_id = ? AND start_unix_s = ?""",
-            [json.dumps(list(map(asdict, night.changes))), recording_id, night.summary.start_s],
+            "UPDATE nights SET summary = ? WHERE recording_id = ? AND start_unix_s = ?",
+            [summary_json(night), recording_id, night.summary.start_s],
         )
 
     def night_spans(self, key: str) -> list[tuple[int, int]]:
@@ -176,6 +174,10 @@ class Store:
         self.db.execute("PRAGMA foreign_keys = ON")
         # Commits are few, and one that has been reported must outlast a power cut.
         self.db.execute("PRAGMA synchronous = FULL")
+
+
+def summary_json(night: Night) -> str:
+    return json.dumps(night.as_dict(), separators=(",", ":"), allow_nan=False)
 
 
 def read_night(summary: str, recording_start_s: float) -> Night | None:

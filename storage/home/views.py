@@ -8,13 +8,17 @@ from collections import Counter
 from estimators.events import AfEpisode
 from estimators.night.minutes import by_minute
 from estimators.night.night import Night
-from estimators.night.views import EpisodeView, Stretch, Timeline
+from estimators.night.rate_figures import LEAST_HEART_S
+from estimators.night.views import EpisodeRates, EpisodeView, Stretch, Timeline
 from storage.home.recording import stored_epochs, stored_stages
 from storage.home.retention import STRETCH_S, regular_stretch
 from storage.home.spans import stored_spans
 from storage.home.store import Store
 
 _SEARCHED_S = 3600
+_AROUND_S = 3600
+_DAY_S = 86_400
+_HALF_EPOCH_S = 15
 
 
 def timeline_of(store: Store, recording_id: int, night: Night) -> Timeline:
@@ -30,22 +34,39 @@ def timeline_of(store: Store, recording_id: int, night: Night) -> Timeline:
     )
 
 
-def episode_of(store: Store, recording_id: int, night: Night, episode: AfEpisode) -> EpisodeView:
-    return episode_in(store, recording_id, (night.summary.start_s, night.summary.end_s), episode)
-
-
-def episode_in(
-    store: Store, recording_id: int, span: tuple[float, float], episode: AfEpisode
-) -> EpisodeView:
-    """Its regular stretch is taken from within `span`."""
+def episode_view(store: Store, recording_id: int, episode: AfEpisode) -> EpisodeView:
+    """Its regular stretch is from the first night that it touches, or from the hours around it."""
+    start_s, end_s = episode.start_s, episode.end_s
+    nights = stored_spans(store, "nights", recording_id, (start_s, end_s))
+    span = nights[0] if nights else (start_s - _AROUND_S, min(end_s, start_s + _DAY_S) + _AROUND_S)
     regular = regular_stretch(store, recording_id, span)
     return EpisodeView(
-        episode.start_s,
-        episode.end_s,
+        start_s,
+        end_s,
         episode.likelihood,
         _stretch(store, recording_id, *_best_read(store, recording_id, episode)),
         _stretch(store, recording_id, *regular[0]) if regular else None,
+        rates_in(store, recording_id, episode),
     )
+
+
+def rates_in(store: Store, recording_id: int, episode: AfEpisode) -> EpisodeRates | None:
+    """From the epochs within it. A brief one may have none, and then takes those it fills most."""
+    for slack_s in (0, _HALF_EPOCH_S):
+        rates = store.db.execute(
+            """SELECT min(heart_bpm), sum(heart_bpm * heart_s) / sum(heart_s), max(heart_bpm)
+            FROM epochs WHERE recording_id = :id AND unix_s >= :start AND unix_s < :end
+            AND unix_s + duration_s <= :end AND heart_s >= :least""",
+            {
+                "id": recording_id,
+                "start": episode.start_s - slack_s,
+                "end": episode.end_s + slack_s,
+                "least": LEAST_HEART_S,
+            },
+        ).fetchone()
+        if rates[0] is not None:
+            return EpisodeRates(*(round(bpm, 1) for bpm in rates))
+    return None
 
 
 def _best_read(store: Store, recording_id: int, episode: AfEpisode) -> tuple[float, float]:

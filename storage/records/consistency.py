@@ -18,6 +18,8 @@ _zones = functools.cache(available_timezones)
 
 def check_consistency(kind: str, body: _Body) -> None:
     """`body` has the shape of its kind, and only its known fields. Raises `Misfit`."""
+    if zone := body.get("timezone"):
+        _require(zone in _zones(), "is not a time zone known here", "timezone")
     if kind == "night":
         _check_night(body)
     elif kind != "life" and body["end_unix_s"] is not None:
@@ -31,7 +33,6 @@ def check_consistency(kind: str, body: _Body) -> None:
 
 def _check_night(night: _Body) -> None:
     origin_s, start_s, end_s = night["recording_start_unix_s"], night["start_s"], night["end_s"]
-    _require(night["timezone"] in _zones(), "is not a time zone known here", "timezone")
     _require(
         0 <= end_s - start_s <= LONGEST_NIGHT_S, "must be within a week after start_s", "end_s"
     )
@@ -51,8 +52,8 @@ def _check_night(night: _Body) -> None:
     if dated:
         _check_date(night["date"], origin_s + end_s)
     _check_utc(night, origin_s, dated)
-    for name in ("af_episodes", "disagreements", "notices"):
-        for span in night[name]:
+    for name in ("af_episodes", "disagreements", "notices", "heart_pauses"):
+        for span in night.get(name, ()):
             inside = start_s - _EPOCH_S <= span["start_s"] <= span["end_s"] <= end_s + _EPOCH_S
             _require(inside, "must lie within the night", name)
             _check_utc(span, origin_s, dated, name)

@@ -13,12 +13,12 @@ from storage.records.values import Misfit, known_part
 def night_of(body: dict[str, Any], name: str = "") -> Night:
     """`body` has passed the checks of this release, or of an earlier one."""
     sent = body["figures"]
-    figures = {key: sent[key] for key in FIGURE_COLUMNS if key in sent} | later_figures(sent)
+    figures = {key: sent[key] for key in FIGURE_COLUMNS if key in sent} | _later_figures(sent)
     shown = {**body, "name": name, "figures": figures}
     return Night.from_dict(shown, body["recording_start_unix_s"])
 
 
-def later_figures(figures: dict[str, Any]) -> dict[str, dict[str, Any]]:
+def _later_figures(figures: dict[str, Any]) -> dict[str, dict[str, Any]]:
     """Those added since the first release, less any that cannot be read.
 
     A receiver that did not know one stored it unchecked, so it may be anything.

@@ -29,6 +29,8 @@ Word = Annotated[str, Text(1, 32, "a-z0-9_")]  # from a list to which later rele
 _Week = Annotated[str, Text(1, 8, "0-9")]
 _Subject = Annotated[str, Text(0, 32, "a-z0-9_")]
 _Sentence = Annotated[str, Text(1, 500)]
+_Zone = Annotated[str, Text(1, 64, "A-Za-z0-9_/+-")]
+_Bpm = Annotated[float, within(0, 400)]
 _Utc = Annotated[str, Text(20, 20, "0-9TZ:-")]
 
 
@@ -47,6 +49,21 @@ class NoticeSpan(SpanFields):
     kind: Word
     subject: _Subject
     text: _Sentence
+
+
+class PauseSpan(SpanFields):
+    sure: bool
+
+
+class CoverageFields(TypedDict):
+    read_s: _Seconds
+    unread_s: _Seconds
+    out_of_bed_s: _Seconds
+    not_measured_s: _Seconds
+    gateway_off_s: _Seconds
+    unrecorded_s: _Seconds
+    first_seen_s: _Seconds
+    last_seen_s: _Seconds
 
 
 class FigureFields(TypedDict):
@@ -74,7 +91,7 @@ class ChangeFields(TypedDict):
 
 class TimelineFields(TypedDict):
     start_unix_s: Annotated[int, within(_FIRST_UNIX_S, _LAST_UNIX_S), WHOLE]
-    heart_bpm: Annotated[list[Annotated[float, within(0, 400)] | None], _MINUTES]
+    heart_bpm: Annotated[list[_Bpm | None], _MINUTES]
     breaths_per_min: Annotated[list[Annotated[float, within(0, 200)] | None], _MINUTES]
     moving_s: Annotated[list[Annotated[int, within(0, 120), WHOLE]], _MINUTES]
     in_bed: Annotated[list[bool | None], _MINUTES]
@@ -82,6 +99,7 @@ class TimelineFields(TypedDict):
     gap: Annotated[list[Word | None], _MINUTES]
     af: Annotated[list[bool | None], _MINUTES]
     breathing_events: Annotated[list[Annotated[int, within(0, 60), WHOLE] | None], _MINUTES]
+    account: NotRequired[Annotated[list[Word], _MINUTES]]
 
 
 class NightFields(SpanFields):
@@ -89,7 +107,7 @@ class NightFields(SpanFields):
     kind: Word
     reason: _Sentence | None
     date: Annotated[str, Text(10, 10, "0-9-")] | None
-    timezone: Annotated[str, Text(1, 64, "A-Za-z0-9_/+-")]
+    timezone: _Zone
     figures: Figures
     af_episodes: Annotated[list[EpisodeSpan], _SPANS]
     disagreements: Annotated[list[SpanFields], _SPANS]
@@ -100,6 +118,11 @@ class NightFields(SpanFields):
     ]
     recording_start_unix_s: _Time
     timeline: TimelineFields
+    state: NotRequired[Word]
+    partial: NotRequired[bool]
+    partial_figures: NotRequired[Annotated[list[Word], at_most(200)]]
+    coverage: NotRequired[CoverageFields]
+    heart_pauses: NotRequired[Annotated[list[PauseSpan], _SPANS]]
 
 
 class StretchFields(TypedDict):
@@ -109,6 +132,12 @@ class StretchFields(TypedDict):
     sources: Annotated[dict[Word, _Count], Field(max_length=16)]
 
 
+class RatesFields(TypedDict):
+    lowest_bpm: _Bpm
+    mean_bpm: _Bpm
+    highest_bpm: _Bpm
+
+
 class EpisodeFields(TypedDict):
     night_id: _Id | None
     start_unix_s: _Time
@@ -116,6 +145,8 @@ class EpisodeFields(TypedDict):
     likelihood: _Likelihood
     irregular: StretchFields | None
     regular: StretchFields | None
+    rates: NotRequired[RatesFields | None]
+    timezone: NotRequired[_Zone | None]
 
 
 class NoticeFields(TypedDict):
@@ -124,6 +155,8 @@ class NoticeFields(TypedDict):
     start_unix_s: _Time
     end_unix_s: _Time | None
     text: _Sentence
+    action: NotRequired[Word]
+    timezone: NotRequired[_Zone | None]
 
 
 class LifeFields(TypedDict):

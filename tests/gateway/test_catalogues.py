@@ -16,7 +16,7 @@ from estimators.night import units
 from estimators.night.figure_catalogue import FIGURES, MAIN_FIGURES
 from estimators.night.figure_entry import Fhir, FigureEntry, HomeAssistant
 from estimators.night.figures import Figure
-from estimators.night.notice_catalogue import NOTICES, NoticeEntry
+from estimators.night.notice_catalogue import NOTICES, Condition, NoticeEntry
 from estimators.night.notice_watches import heart_watch
 from gateway.cli import app
 from gateway.clinic.intake import Intake, Message
@@ -57,8 +57,11 @@ HIGHEST = FigureEntry(
 )
 BRISK = NoticeEntry(
     "heart_brisk",
-    lambda *_: "The heart was brisk.",
-    watch=lambda limits, _: heart_watch(60, limits, high=True),
+    "Brisk heart",
+    "tell_doctor",
+    condition=Condition(
+        lambda limits, _: heart_watch(60, limits, high=True), lambda *_: "The heart was brisk."
+    ),
 )
 
 

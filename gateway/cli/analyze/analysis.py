@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 
 from estimators.events import Event
 from estimators.monitor import Monitor
+from estimators.night.notices import Notice
 from gateway.common.errors import NightbeatError
 from gateway.common.terminal import printable
 from gateway.present import plot
@@ -17,7 +18,8 @@ from gateway.recording.recorder import Night, Recorder
 from gateway.service.config.settings import AnalysisSettings
 from gateway.sources.readers.recording import Recording
 from storage.home import Store
-from storage.home.pages import StoredNights, night_id
+from storage.home.pages import StoredNights
+from storage.ids import night_id
 
 
 def analyze_recording(
@@ -32,8 +34,8 @@ def analyze_recording(
     with_plot: bool = False,
     on_progress: Callable[[float], None] = lambda t_s: None,
     before_storing: Callable[[], None] = lambda: None,
-) -> list[Night]:
-    """The recording's nights, or one empty one that says why there are none.
+) -> tuple[list[Night], list[Notice]]:
+    """The recording's nights, or one empty one that says why there are none; and its other notices.
 
     `assumed_start` only files a recording that has no start; it is marked as not known.
     Nothing in `store` is read or written until `before_storing` has returned.
@@ -73,7 +75,7 @@ def analyze_recording(
 
         title = printable(recording.name) + (" (simulated)" if recording.simulated else "")
         draw(sketch, title, folder / plot.FILE_NAME)
-    return nights
+    return nights, recorder.notices_outside
 
 
 def _overlaps(stored: StoredNights, key: str, nights: list[Night]) -> Iterator[str]:

@@ -11,7 +11,7 @@ from gateway.cli.analyze.analysis import analyze_recording
 from gateway.cli.analyze.parallel import Died, Job, Pool, usable_cores
 from gateway.common.errors import NightbeatError
 from gateway.common.terminal import progress, warn
-from gateway.present.summary_text import describe
+from gateway.present.summary_text import describe, describe_outside
 from gateway.present.tables import FILE_NAMES, TableWriter
 from gateway.recording.upgrade import mend
 from gateway.service.config.settings import AnalysisSettings
@@ -45,6 +45,7 @@ class Outcome:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     nights: list[dict[str, object]] = field(default_factory=list)
+    outside: list[dict[str, object]] = field(default_factory=list)  # notices in none of them
     text: str = ""
 
 
@@ -55,7 +56,7 @@ def analyze_all(
     if options.db:
         # Refused or made before any work. Closed again: a connection must not cross a fork.
         with Store.open(options.db, create=True) as store:
-            mend(store)
+            mend(store, options.settings.thresholds)
     processes = min(usable_cores(), len(tasks))
     if processes < 2:
         for task in tasks:
@@ -94,7 +95,7 @@ def _analyze(task: Task, options: Options, job: Job | None) -> Outcome:
             Store.open(options.db) if options.db else nullcontext() as store,
             _progress_of(job, total_s) if job else progress(task.name, total_s) as on_progress,
         ):
-            nights = analyze_recording(
+            nights, outside = analyze_recording(
                 recording,
                 key=content_key(task.path),
                 zone=options.zone,
@@ -111,7 +112,9 @@ def _analyze(task: Task, options: Options, job: Job | None) -> Outcome:
         outcome.error = _cause_of(error, task.path)
     else:
         outcome.nights = [night.as_dict() for night in nights]
-        outcome.text = "\n\n".join(map(describe, nights))
+        outcome.outside = [nights[0].notice_as_dict(notice) for notice in outside]
+        texts = [*map(describe, nights), describe_outside(outside, nights[0].clock)]
+        outcome.text = "\n\n".join(filter(None, texts))
     return outcome
 
 

@@ -106,6 +106,7 @@ def analyze(
                 "error": outcome.error,
                 "tables": str(task.folder) if task.folder and not outcome.error else None,
                 "nights": outcome.nights,
+                "notices_outside": outcome.outside,
             }
         )
 

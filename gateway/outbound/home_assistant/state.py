@@ -7,9 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from estimators.night.figure_catalogue import FIGURES
+from estimators.night.night import WHOLE_KINDS
 from estimators.night.notices import Notice
-from estimators.night.views import NightRow
+from estimators.night.views import NightRow, NoticeRow
 from gateway.outbound.home_assistant.discovery import entities
+from gateway.present.findings import since_last_night
 from gateway.recording.status import Status
 from storage.home.pages import open_source
 
@@ -23,7 +25,7 @@ _LONGEST_TEXT = 255  # Home Assistant refuses a longer state
 class Stored:
     night: NightRow | None
     night_notices: tuple[Notice, ...]
-    later_notices: tuple[Notice, ...]  # these include all that are open
+    later_notices: tuple[NoticeRow, ...]  # these include all that are open
 
 
 def read_stored(database: Path, now_s: float) -> Stored:
@@ -33,16 +35,25 @@ def read_stored(database: Path, now_s: float) -> Stored:
         recent = [
             row
             for row in source.rows(first_date)
-            if row.kind == "night" and -_AHEAD_S <= now_s - row.end_unix_s <= _RECENT_S
+            if row.kind in WHOLE_KINDS
+            and row.state != "ongoing"
+            and -_AHEAD_S <= now_s - row.end_unix_s <= _RECENT_S
         ]
         # Each recording has its own night of a date, which may be only a long afternoon sleep.
         row = max(
             recent,
-            key=lambda r: (not r.simulated, r.date, r.end_unix_s - r.start_unix_s),
+            key=lambda r: (
+                not r.simulated,
+                r.date,
+                r.kind == "night",
+                r.end_unix_s - r.start_unix_s,
+            ),
             default=None,
         )
         night = source.night(row.id) if row else None
-        later = [n for n in source.notices() if n.end_s is None or now_s - n.end_s <= _RECENT_S]
+        later = [
+            n for n in since_last_night(source) if n.end_s is None or now_s - n.end_s <= _RECENT_S
+        ]
     return Stored(row, night.notices if night else (), tuple(later))
 
 
@@ -74,7 +85,9 @@ def _night_values(night: NightRow) -> dict[str, Any]:
         "last_night_end": datetime.fromtimestamp(night.end_unix_s, UTC).isoformat()
     }
     for entity in entities():
-        if entity.figure and (value := night.figures[entity.figure]) is not None:
+        if entity.figure is None or entity.figure in night.partial_figures:
+            continue  # an entity has no room to say that it is from part of a night
+        if (value := night.figures[entity.figure]) is not None:
             unit = FIGURES[entity.figure].unit
             is_whole = unit.is_count or entity.device_class == "duration"
             values[entity.key] = _rounded(value / unit.sent_per, None if is_whole else 1)
@@ -83,8 +96,8 @@ def _night_values(night: NightRow) -> dict[str, Any]:
 
 def _notice_values(stored: Stored) -> dict[str, Any]:
     still_open = [notice for notice in stored.later_notices if notice.end_s is None]
-    shown = still_open or [*stored.night_notices, *stored.later_notices]
-    latest = max(shown, key=lambda notice: notice.start_s, default=None)
+    every: list[Notice | NoticeRow] = [*stored.night_notices, *stored.later_notices]
+    latest = max(still_open or every, key=lambda notice: notice.start_s, default=None)
     return {
         "notice": _switch(bool(still_open)),
         "latest_notice": latest.text[:_LONGEST_TEXT] if latest else "No recent notice",

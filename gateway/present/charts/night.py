@@ -19,6 +19,7 @@ _LABEL_PX, _BAND_PX, _LINE_PX, _AXIS_PX = 36, 18, 72, 20
 _LETTER_SHARE = 0.026  # of a phone's plot; a gap's reason is written in it only if it fits
 _FULL_MOVING_S, _FULL_EVENTS = 30, 2  # a minute with this much fills its row
 _GLANCE_PX = 26
+_ACCOUNT_COLOURS = {"read": "read", "unread": "unread", "out_of_bed": "away"}
 _SILENT = ("no_signal", "flat", "off_wrist")
 
 
@@ -33,9 +34,17 @@ class Gap:
 
 def gaps(timeline: Timeline) -> list[Gap]:
     return [
-        Gap(timeline.start_unix_s + 60 * first, 60 * length, wording.state(reason))
-        for reason, first, length in svg.runs(timeline.gap)
+        Gap(timeline.start_unix_s + 60 * first, 60 * length, reason)
+        for reason, first, length in svg.runs(_reasons(timeline))
         if reason
+    ]
+
+
+def _reasons(timeline: Timeline) -> list[str | None]:
+    """Why each minute has no heart rate, in words."""
+    return [
+        gap and (wording.ACCOUNTS[account] if account == "gateway_off" else wording.state(gap))
+        for gap, account in zip(timeline.gap, timeline.account, strict=True)
     ]
 
 
@@ -103,9 +112,10 @@ def timeline_chart(night: Night, timeline: Timeline) -> Markup:
     if not timeline.gap:
         return Markup()
     rows = _Rows(len(timeline.gap))
+    rows.accounts("Measured", timeline.account, _reasons(timeline))
     rows.band("In bed", "bed", timeline.in_bed)
     rows.band("Asleep", "sleep", _asleep(timeline))
-    rows.line("Heart rate", "heart", timeline.heart_bpm, 10, timeline.gap)
+    rows.line("Heart rate", "heart", timeline.heart_bpm, 10)
     rows.line("Breathing", "breath", timeline.breaths_per_min, 4)
     rows.bars("Movement", "move", movement_s(night, timeline), _FULL_MOVING_S)
     rows.band("Irregular rhythm", "af", timeline.af)
@@ -118,7 +128,7 @@ def timeline_chart(night: Night, timeline: Timeline) -> Markup:
             f'<line class="grid {kind}" x1="{x}" x2="{x}" y1="{top}" y2="{bottom}"/>'
             for top, bottom in rows.plots_px
         ]
-    when = wording.span(night, night.summary.start_s, night.summary.end_s)
+    when = wording.span(night.clock, night.summary.start_s, night.summary.end_s)
     alternative = f"Timeline, {when}. {' '.join(rows.told)}"
     return svg.chart("timeline", rows.y_px + _AXIS_PX + 6, alternative, [*rows.parts, *axis])
 
@@ -132,6 +142,23 @@ class _Rows:
         self.parts: list[str] = []
         self.told: list[str] = []
         self.plots_px: list[tuple[int, int]] = []
+
+    def accounts(self, label: str, accounts: Sequence[str], reasons: Sequence[str | None]) -> None:
+        """A minute that was not measured stays striped, with its reason where that fits."""
+        drawn = "".join(
+            svg.blocks(f"fill {kind}", (account == name for account in accounts))
+            for name, kind in _ACCOUNT_COLOURS.items()
+        )
+        known = [True if account in _ACCOUNT_COLOURS else None for account in accounts]
+        read = (
+            f"read for {wording.minutes(60 * count)}" if (count := accounts.count("read")) else ""
+        )
+        self._row(label, "account", known, _BAND_PX + 6, drawn, read)
+        self.told.append(f"{label}: {read or 'nothing read'}.")
+        for reason, first, length in svg.runs(reasons):
+            if reason and length / self._minutes >= _LETTER_SHARE * len(reason):
+                middle = (first + length / 2) / self._minutes
+                self.parts.append(svg.text(middle, self.y_px - 8, reason, "middle reason"))
 
     def band(self, label: str, kind: str, flags: Sequence[bool | None]) -> None:
         count = sum(map(bool, flags))
@@ -150,14 +177,7 @@ class _Rows:
         told = f"in {sum(map(bool, amounts))} of the minutes" if _any(amounts) else "not measured"
         self.told.append(f"{label}: {told}.")
 
-    def line(
-        self,
-        label: str,
-        kind: str,
-        rates: Sequence[float | None],
-        least_range: int,
-        reasons: Sequence[str | None] = (),
-    ) -> None:
+    def line(self, label: str, kind: str, rates: Sequence[float | None], least_range: int) -> None:
         known = [rate for rate in rates if rate is not None]
         if not known:
             self._row(label, kind, rates, _BAND_PX, "")
@@ -172,11 +192,6 @@ class _Rows:
         self._row(label, kind, rates, _LINE_PX, drawn, told)
         self.parts.append(svg.grid(scale, self.y_px - _LINE_PX, _LINE_PX))
         self.told.append(f"{label}: {told}.")
-        for reason, first, length in svg.runs(reasons):
-            words = wording.state(reason or "")
-            if reason and length / self._minutes >= _LETTER_SHARE * len(words):
-                middle = (first + length / 2) / self._minutes
-                self.parts.append(svg.text(middle, self.y_px - 32, words, "middle reason"))
 
     def _row(
         self, label: str, kind: str, values: Sequence[object], px: int, drawn: str, aside: str = ""

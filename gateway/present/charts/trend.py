@@ -18,14 +18,21 @@ _STUB = 2  # per cent of the height: a measured zero still shows
 
 
 def trend_chart(rows: Iterable[NightRow], name: str, first: date, last: date) -> Markup:
-    """The figure `name` by date. Naps are left out; of a date's nights, the longest counts."""
+    """The figure `name` by date. Of a date's nights, the longest counts.
+
+    Naps are left out, and so is a figure from part of a night.
+    """
     by_length = sorted(rows, key=lambda row: row.end_unix_s - row.start_unix_s)
-    by_date = {row.date: row.figures.get(name) for row in by_length if row.kind == "night"}
+    by_date = {
+        row.date: row.figures.get(name)
+        for row in by_length
+        if row.kind == "night" and name not in row.partial_figures
+    }
     days = [first + timedelta(offset) for offset in range((last - first).days + 1)]
     values = [by_date.get(day.isoformat()) for day in days]
     known = [value for value in values if value is not None]
     if not known:
-        return Markup('<p class="quiet">Not measured on these nights.</p>')
+        return Markup('<p class="quiet">Not measured for the whole of any of these nights.</p>')
     entry = FIGURES[name]
     low, middle, high = (entry.unit.text(pick(known)) for pick in (min, median_high, max))
     alternative = f"{entry.label} by night: lowest {low}, highest {high}."

@@ -3,6 +3,7 @@
 from datetime import date
 
 from gateway.common.errors import NightbeatError
+from gateway.present import findings
 from storage.home.detail import DetailedNights, NightDetail
 
 Dates = tuple[str | None, str | None]  # the first and the last; None leaves that end open
@@ -25,6 +26,16 @@ def nights_of(source: DetailedNights, dates: Dates) -> list[NightDetail]:
     if source.newest() is None:
         raise NightbeatError("No nights are stored yet. Try again after the first night.")
     raise NightbeatError("No stored night ended on those dates. `nightbeat nights` lists them.")
+
+
+def episodes_outside(source: DetailedNights, dates: Dates, details: list[NightDetail]) -> int:
+    """How many episodes of these dates lie in none of the nights that are exported."""
+    first, last = (date.fromisoformat(text) if text else None for text in dates)
+    bounds = [(detail.night.summary.start_s, detail.night.summary.end_s) for detail in details]
+    return sum(
+        not any(start_s < episode.end_s and episode.start_s < end_s for start_s, end_s in bounds)
+        for episode in findings.of_dates(source, first, last).episodes
+    )
 
 
 def _date(text: str | None) -> str | None:

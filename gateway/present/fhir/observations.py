@@ -6,7 +6,7 @@ from typing import Any
 from estimators.night.figure_catalogue import FIGURES
 from estimators.night.figure_entry import Fhir
 from estimators.night.figures import Figure
-from estimators.night.night import Night
+from estimators.night.night import WHOLE_KINDS, Night
 
 Json = dict[str, Any]
 
@@ -26,10 +26,12 @@ def observations(night: Night) -> dict[str, Json]:
     notes = ["Estimated by Nightbeat, which is not a medical device."]
     if night.simulated:
         notes.append("Simulated: this is test data, not a person's.")
-    if night.kind != "night":
+    if night.kind not in WHOLE_KINDS:
         notes.append("From a nap or a short recording, not a whole night.")
+    elif night.partial and not summary.reason:
+        notes.append("From part of a night only: the rest was not measured.")
     if summary.disagreements:
-        notes.append("Bed and wrist disagreed for a time: someone else may have been in the bed.")
+        notes.append("Two sensors disagreed for a time: someone else may have been in the bed.")
     for observation in found.values():
         observation["effectivePeriod"] = _period(night, summary.start_s, summary.end_s)
         observation["note"] += [{"text": note} for note in notes]

@@ -4,6 +4,7 @@ from datetime import date
 
 from estimators.night.views import NightSource
 from gateway.common.errors import NightbeatError
+from gateway.present import findings
 from gateway.present.report.document import Document
 from gateway.present.report.many_nights import range_report
 from gateway.present.report.one_night import night_report
@@ -21,16 +22,19 @@ def of_night(source: NightSource, night_id: str | None) -> Document:
         if (newest := source.newest()) is None:
             raise NothingStoredError("No nights are stored yet. Try again after the first night.")
         night_id = newest.id
+    night_id = source.current_id(night_id)
     if (night := source.night(night_id)) is None:
         raise NothingStoredError("That night is not stored. Choose another from the calendar.")
     return night_report(source, night_id, night)
 
 
 def of_date(source: NightSource, text: str) -> Document:
-    """Of the date's longest night; of a nap only if it has no night."""
-    day = _date(text).isoformat()
-    if not (rows := source.rows(day, day)):
-        raise _nothing(source, f"on {day}")
+    """Of the date's longest night; failing that, of a nap; failing that, of its notices."""
+    day = _date(text)
+    if not (rows := source.rows(day.isoformat(), day.isoformat())):
+        if not findings.of_dates(source, day, day):
+            raise _nothing(source, f"on {day}")
+        return range_report(source, [], day, day)
     best = max(rows, key=lambda r: (r.kind == "night", r.end_unix_s - r.start_unix_s))
     return of_night(source, best.id)
 
@@ -45,7 +49,8 @@ def of_range(source: NightSource, first_text: str | None, last_text: str | None)
         raise NightbeatError(
             f"A report covers at most {_LONGEST_RANGE_DAYS} days. Make one for each year."
         )
-    if not (rows := source.rows(first.isoformat(), last.isoformat())):
+    rows = source.rows(first.isoformat(), last.isoformat())
+    if not (rows or findings.of_dates(source, first, last)):
         raise _nothing(source, f"from {first} to {last}")
     return range_report(source, rows, first, last)
 

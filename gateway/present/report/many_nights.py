@@ -3,50 +3,59 @@
 from datetime import date
 
 from estimators.night.figure_catalogue import FIGURES, MAIN_FIGURES
-from estimators.night.night import Night
+from estimators.night.night import WHOLE_KINDS, Night
 from estimators.night.notice_catalogue import AF_WORDS
 from estimators.night.overlap import with_preferred
+from estimators.night.spans import total_s
 from estimators.night.units import duration, percent
 from estimators.night.views import NightRow, NightSource
-from gateway.common.terminal import printable
 from gateway.present import charts, findings, wording
+from gateway.present.figure_text import measured_share
+from gateway.present.finding_text import RHYTHM_RATES
+from gateway.present.findings import Findings
 from gateway.present.report import parts
 from gateway.present.report.document import Block, Document, Heading, Paragraph, Table
+from gateway.present.report.finding_sections import episode_sections, notice_section
 
 _MOST_ROWS = 400  # a year's nights; a database of imported files may hold far more
-_MOST_NOTICES = 30
 _WIDTHS = {"asleep_s": 13, "bed_exits": 8, "breathing_events_per_hour": 11}  # where not 10
 _KEY = (
     "A night has the date on which it ended. Heart and breaths: a minute. Disturbed breathing: "
     "times an hour. Rhythm judged: the share of the recording that Irregular rhythm rests on. "
-    "A dash means not measured."
+    "A dash means not measured, and a star that the figure is from part of the night only."
 )
 
 
 def range_report(source: NightSource, rows: list[NightRow], first: date, last: date) -> Document:
     nights = source.readable(row.id for row in rows)
-    episodes = parts.episodes(nights)
     every = list(nights.values())
-    full = [night for night in every if night.kind == "night"]
-    others = [night for night in every if night.kind != "night"]
+    found = findings.of_dates(source, first, last)
+    for id, night in nights.items():
+        found |= findings.in_night(source, id, night)
+        if night.date == first.isoformat():
+            found |= findings.around_night(source, id, night)
+    full = [night for night in every if night.kind in WHOLE_KINDS]
+    others = [night for night in every if night.kind not in WHOLE_KINDS]
     mixed = len({night.simulated for night in every}) > 1
     sections = [
         [
-            *_opening(every, full, (last - first).days + 1, episodes, _judged_s(source, nights)),
+            *_opening(every, full, (last - first).days + 1, found, _judged_s(source, nights)),
             *_caveats(nights, len({row.id for row in rows})),
         ],
-        *_trends(rows, first, last),
-        *parts.episode_sections(source, episodes),
+        notice_section("Notices", found.notices),
+        *(_trends(rows, first, last) if rows else []),
+        _rhythm_rates(every, mixed),
+        *episode_sections(source, found.episodes),
         _table("Nights", full, mixed),
         _table("Naps and other recordings", others, mixed),
-        _notices(every, mixed),
         parts.method(),
     ]
-    zones = ", ".join(sorted({night.timezone for night in every}))
+    shown: list[Night | findings.Row] = [*every, *found.rows]
+    zones = ", ".join(sorted({each.clock.timezone for each in shown}))
     return Document(
         f"Nights from {first.day} {first:%B %Y} to {last.day} {last:%B %Y}",
-        f"{parts.names(every)} · {zones} time",
-        parts.warning(every),
+        " · ".join(filter(None, (parts.names(every), f"{zones} time"))),
+        parts.warning(shown),
         wording.DISCLAIMER,
         f"nightbeat-{first}-to-{last}",
         [section for section in sections if section],
@@ -81,19 +90,26 @@ def _caveats(nights: dict[str, Night], stored: int) -> list[Block]:
 
 
 def _opening(
-    every: list[Night], full: list[Night], days: int, episodes: list[parts.Episode], judged_s: int
+    every: list[Night], full: list[Night], days: int, found: Findings, judged_s: int
 ) -> list[Block]:
-    recorded = len({night.date for night in full})
-    lead = f"A full night was recorded on {recorded} of {days} {'date' if days == 1 else 'dates'}."
+    whole = {night.date for night in full if not night.partial}
+    in_part = {night.date for night in full if not night.summary.reason} - whole
+    lead = f"A full night was recorded on {len(whole)} of {days} {'date' if days == 1 else 'dates'}"
+    lead += f", and part of one on {len(in_part)}." if in_part else "."
     judged = f"the {duration(judged_s)} that could be judged"
-    lengths_s = [episode.length_s for episode in episodes]
-    if lengths_s:
-        count = "One stretch" if len(lengths_s) == 1 else f"{len(lengths_s)} stretches"
-        dates = len({episode.night.date for episode in episodes})
-        spread = f"On {dates} of the dates; the longest lasted {duration(max(lengths_s))}. "
+    if episodes := found.episodes:
+        count = "One stretch" if len(episodes) == 1 else f"{len(episodes)} stretches"
+        dates = len({e.clock.local(e.start_s).date() for e in episodes})
+        longest = duration(max(episode.length_s for episode in episodes))
+        spread = f"They began on {dates} of the dates; the longest lasted {longest}. "
+        listed_s = total_s(
+            [(e.start_s, e.end_s) for night in every for e in night.summary.af_episodes]
+        )
+        beyond_s = found.af_s - listed_s
+        beyond = f", and {duration(beyond_s)} outside the nights and naps" * (beyond_s >= 1)
         text = (
-            f"{count} of {AF_WORDS}. {spread if len(lengths_s) > 1 else ''}"
-            f"In all, {duration(sum(lengths_s))} of {judged}. "
+            f"{count} of {AF_WORDS}. {spread if len(episodes) > 1 else ''}"
+            f"In all, {duration(listed_s) if listed_s else 'none'} of {judged}{beyond}. "
             "AF is atrial fibrillation; only an ECG can confirm it."
         )
         rhythm = Paragraph(text, "attention")
@@ -101,11 +117,7 @@ def _opening(
         rhythm = Paragraph(f"No lasting irregular rhythm was found in {judged}.")
     else:
         rhythm = Paragraph("The heart’s rhythm could not be judged.")
-    blocks: list[Block] = [Paragraph(lead, "lead"), rhythm]
-    if noted := {night.date for night in every if _other_items(night)}:
-        text = f"Other things were worth a look on {len(noted)} of the dates; see below."
-        blocks.append(Paragraph(text))
-    return blocks
+    return [Paragraph(lead, "lead"), rhythm]
 
 
 def _trends(rows: list[NightRow], first: date, last: date) -> list[list[Block]]:
@@ -129,38 +141,32 @@ def _table(title: str, nights: list[Night], mixed: bool) -> list[Block]:
     return [Heading(title), Paragraph(_KEY + cut, "note"), Table(headings, widths, rows)]
 
 
+def _rhythm_rates(nights: list[Night], mixed: bool) -> list[Block]:
+    names = ("af_burden_percent", *RHYTHM_RATES)
+    rows = [
+        (_day(night, mixed), *(_cell(night, name) for name in names))
+        for night in nights[-_MOST_ROWS:]
+        if night.summary.af_episodes
+    ]
+    table = Table(("Date", *(FIGURES[name].label for name in names)), (25, 25, 25, 25), rows)
+    return [Heading("Heart rate on nights with irregular rhythm"), table] if rows else []
+
+
 def _cells(night: Night, mixed: bool) -> tuple[str, ...]:
     summary = night.summary
-    values = {name: summary.figures[name].value for name in MAIN_FIGURES}
     return (
         _day(night, mixed),
-        wording.span(night, summary.start_s, summary.end_s),
-        *("–" if v is None else FIGURES[name].unit.number(v) for name, v in values.items()),
-        percent(100 * summary.figures["af_burden_percent"].basis_s / max(night.duration_s, 1)),
+        wording.span(night.clock, summary.start_s, summary.end_s),
+        *(_cell(night, name) for name in MAIN_FIGURES),
+        percent(100 * measured_share(night, "af_burden_percent")),
     )
+
+
+def _cell(night: Night, name: str) -> str:
+    value = night.summary.figures[name].value
+    return "–" if value is None else FIGURES[name].unit.number(value) + "*" * night.is_part(name)
 
 
 def _day(night: Night, mixed: bool) -> str:
     """If all the nights are simulated, the head of each page says so for them."""
     return wording.short_date(night.date) + (" (simulated)" if mixed and night.simulated else "")
-
-
-def _other_items(night: Night) -> list[findings.Attention]:
-    """Irregular rhythm comes first, and has a section of its own."""
-    return findings.attention(night)[bool(night.summary.af_episodes) :]
-
-
-def _notices(nights: list[Night], mixed: bool) -> list[Block]:
-    rows: list[tuple[str, ...]] = [
-        (_day(night, mixed), item.when, printable(item.text))
-        for night in nights
-        for item in _other_items(night)
-    ]
-    if not rows:
-        return []
-    table = Table(("Date", "When", "What"), (13, 16, 71), rows[-_MOST_NOTICES:])
-    blocks: list[Block] = [Heading("Also worth a look"), table]
-    if len(rows) > _MOST_NOTICES:
-        cut = f"The last {_MOST_NOTICES} of {len(rows)}. A shorter range shows the others."
-        blocks.append(Paragraph(cut, "note"))
-    return blocks

@@ -1,18 +1,22 @@
 """The report of one night."""
 
 from collections import Counter
+from datetime import date
 
 from estimators.night.night import Night, Usual
 from estimators.night.units import duration, percent
 from estimators.night.usual import compared
 from estimators.night.views import NightSource, Timeline
 from gateway.common.terminal import printable
-from gateway.present import charts, findings, wording
-from gateway.present.figure_text import all_figures
+from gateway.present import charts, finding_text, findings, wording
+from gateway.present.figure_text import all_figures, measured_share
+from gateway.present.findings import Findings
 from gateway.present.report import parts
 from gateway.present.report.document import Block, Document, Heading, Paragraph, Table
+from gateway.present.report.finding_sections import episode_sections, notice_section
 
-_TITLES = {"night": "Night ending", "nap": "Nap on"}
+_COLOURS = "In the first row, green is read, yellow is there but unread, and blue is out of bed."
+_TITLES = {"night": "Night ending", "empty": "Night ending", "nap": "Nap on"}
 
 
 def night_report(source: NightSource, night_id: str, night: Night) -> Document:
@@ -23,25 +27,45 @@ def night_report(source: NightSource, night_id: str, night: Night) -> Document:
     title = "Recording, date not known"
     if night.start_known:
         title = f"{_TITLES.get(night.kind, 'Recorded on')} {wording.long_date(night.date)}"
-        subtitle.insert(1, wording.span(night, summary.start_s, summary.end_s))
+        subtitle.insert(1, wording.span(night.clock, summary.start_s, summary.end_s))
         subtitle.append(f"{night.timezone} time")
+    within, around = (
+        findings.in_night(source, night_id, night),
+        findings.around_night(source, night_id, night),
+    )
+    if night.date:
+        around |= findings.of_dates(source, *2 * [date.fromisoformat(night.date)])
+    around -= within
     sections = [
-        _opening(night),
+        _opening(night, within, around),
+        notice_section("Before and after this night", around.notices),
         _timeline(night, source.timeline(night_id)),
-        *parts.episode_sections(source, parts.episodes({night_id: night})),
+        *episode_sections(source, (within | around).episodes),
         *([] if summary.reason else [_figures(night, usual)]),
+        _pauses(night),
         parts.method(),
     ]
+    sections = [section for section in sections if section]
     stem = f"nightbeat-{night.date or 'undated'}"
     warning = parts.warning([night])
     return Document(title, " · ".join(subtitle), warning, wording.DISCLAIMER, stem, sections)
 
 
-def _opening(night: Night) -> list[Block]:
-    blocks: list[Block] = [Paragraph(findings.headline(night), "lead")]
-    for item in findings.attention(night):
-        text = f"{item.when}: {item.text}" if item.when else item.text
-        blocks.append(Paragraph(printable(f"{text} {item.aside}".strip()), "attention"))
+def _opening(night: Night, within: Findings, around: Findings) -> list[Block]:
+    texts = []
+    if within.episodes:
+        told = finding_text.episodes_in_all(within), finding_text.rhythm_rates(night)
+        texts.append(" ".join(filter(None, (*told, finding_text.AF_ASIDE))))
+    if around.episodes:
+        texts.append(f"Outside this night: {finding_text.episodes_in_all(around)}")
+    for group in finding_text.by_kind(finding_text.untold(within)):
+        texts += [f"{wording.notice_time(n)}: {n.text}" for n in reversed(group)]
+    blocks: list[Block] = [
+        Paragraph(finding_text.headline(night, within, around), "lead"),
+        *(Paragraph(printable(text), "attention") for text in texts),
+    ]
+    if night.state == "ongoing":
+        blocks.append(Paragraph("This night had not ended when it was last summarised."))
     if changed := wording.clock_change(night):
         blocks.append(Paragraph(changed))
     return blocks
@@ -55,20 +79,22 @@ def _figures(night: Night, usual: dict[str, Usual]) -> list[Block]:
         if figure.value is None:
             missing.setdefault(figure.note, []).append(entry.label.lower())
             continue
-        share = percent(100 * night.summary.figures[entry.key].basis_s / night.duration_s)
+        share = percent(100 * measured_share(night, entry.key))
         label = f"{entry.label} ({entry.medical_name})" if entry.medical_name else entry.label
         comparison = figure.verdict and f"{figure.verdict} ({figure.usual_text})"
+        if night.is_part(entry.key):
+            share += ", only a part"
         rows.append((label, figure.text, comparison, share, entry.explanation))
     headings = ("Figure", "Value", "Against the usual range", "Basis", "What it is")
     note = "Basis: the share of the recording in which the figure could be measured. "
     if usual:
         nights = max(each.nights for each in usual.values())
         note += f"The usual range is this person’s own, from up to {nights} earlier nights."
-        table = Table(headings, (17, 13, 30, 7, 33), rows)
+        table = Table(headings, (17, 13, 27, 12, 31), rows)
     else:
         note += "There is no usual range: that takes a week of earlier nights, and a full night."
         rows = [(*row[:2], *row[3:]) for row in rows]
-        table = Table((*headings[:2], *headings[3:]), (22, 17, 11, 50), rows)
+        table = Table((*headings[:2], *headings[3:]), (22, 17, 17, 44), rows)
     return [
         Heading("Figures"),
         table,
@@ -77,11 +103,18 @@ def _figures(night: Night, usual: dict[str, Usual]) -> list[Block]:
     ]
 
 
+def _pauses(night: Night) -> list[Block]:
+    rows: list[tuple[str, ...]] = list(finding_text.pause_lines(night))
+    table = Table(("When", "How long"), (36, 64), rows)
+    return [Heading("The longest waits between beats"), table] if rows else []
+
+
 def _timeline(night: Night, timeline: Timeline) -> list[Block]:
     blocks = parts.drawn(charts.timeline_chart(night, timeline))
     if blocks:
         why = charts.gaps_in_all(charts.gaps(timeline))
-        blocks.append(Paragraph(f"{parts.STRIPES} {why}".strip(), "note"))
+        blocks.append(Paragraph(wording.accounts(night.summary.coverage)))
+        blocks.append(Paragraph(f"{_COLOURS} {parts.STRIPES} {why}".strip(), "note"))
     else:
         blocks.append(Paragraph("The minutes of this night are not stored.", "note"))
     for sensor, states in night.summary.sensor_s.items():

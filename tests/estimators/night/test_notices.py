@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from estimators.events import AfEpisode, Disagreement, Epoch, OngoingAf, State
+from estimators.events import AfEpisode, Disagreement, Epoch, HeartPause, OngoingAf, State
 from estimators.night.notice_finder import NoticeFinder
 from estimators.night.notice_thresholds import Thresholds
 
@@ -157,6 +157,38 @@ def test_spans_close_together_share_a_notice():
     assert notices(events=episodes) == [("af", 0, 15), ("af", 100, 110)]
     found = notices(events=[Disagreement(*span) for span in spans])
     assert found == [("sensors_disagree", 0, 15), ("sensors_disagree", 100, 110)]
+
+
+def latest(finder, events):
+    return list({(n.kind, n.subject, n.start_s): n for n in finder.add(events)}.values())
+
+
+def test_a_sure_pause_of_three_seconds_is_told_with_the_longest_of_its_kind():
+    lengths_s = {0: 2.9, 100: 3.5, 200: 6.5, 300: 4.5, 9000: 3.5}
+    pauses = [HeartPause(t_s, t_s + length_s, True) for t_s, length_s in lengths_s.items()]
+    found = latest(NoticeFinder(USUAL, ZONE), [*pauses, HeartPause(20_000, 20_009, False)])
+    assert [(n.start_s, n.end_s) for n in found] == [(100, 304.5), (9000, 9003.5)]
+    assert "6.5 seconds" in found[0].text
+    assert "3.5 seconds" in found[1].text
+
+
+@pytest.mark.parametrize("later_s", [3.5, 6.5])
+def test_a_pause_after_a_restart_neither_hides_nor_shortens_the_one_before(later_s):
+    before = latest(NoticeFinder(USUAL, ZONE), [HeartPause(0, 4.5, True)])
+    finder = NoticeFinder(USUAL, ZONE)
+    finder.resume(before, [])
+    (after,) = latest(finder, [HeartPause(100, 100 + later_s, True)])
+    assert after.start_s == 100
+    assert f"{later_s} seconds" in after.text
+
+
+def test_a_disagreement_names_the_sensors_that_disagreed():
+    spans = [Disagreement(0, 90, ("rr", "wrist")), Disagreement(0, 90, ("wrist", "bed"))]
+    worn, with_bed = latest(NoticeFinder(USUAL, ZONE), spans)
+    assert worn.text.startswith("The heartbeat sensor and the wrist sensor showed different")
+    assert "bed" not in worn.text
+    assert with_bed.text.startswith("The wrist sensor and the bed sensor showed different")
+    assert (worn.subject, with_bed.subject) == ("rr_wrist", "wrist_bed")
 
 
 def test_the_finder_loads_no_numpy():

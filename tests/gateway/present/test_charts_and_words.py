@@ -6,14 +6,16 @@ import pytest
 
 from estimators.night.figures import Figure
 from estimators.night.night import Usual
+from estimators.night.notice_catalogue import with_notices_anew
 from estimators.night.views import NightRow, Stretch
 from gateway.present import charts, findings, wording
 from gateway.present.charts import svg
 from gateway.present.charts.beats import successive_pairs
 from gateway.present.charts.night import ticks
 from gateway.present.figure_text import main_figures
+from gateway.present.finding_text import headline
+from gateway.present.findings import Findings
 from gateway.present.summary_text import describe
-from gateway.present.wording import clock
 from gateway.web import months
 from storage.home.pages import open_source
 from tests.gateway.web.homes import Sleep, record
@@ -24,6 +26,11 @@ def stored(tmp_path, **changes):
     with open_source(tmp_path / "home.db") as source:
         night_id = source.newest().id
         return source.night(night_id), source.timeline(night_id)
+
+
+def headline_of(tmp_path, night):
+    with open_source(tmp_path / "home.db") as source:
+        return headline(night, findings.in_night(source, source.newest().id, night), Findings())
 
 
 def test_a_screen_reader_meets_a_chart_as_one_picture():
@@ -56,8 +63,20 @@ def test_the_axis_follows_the_clock_and_is_spaced_by_true_time(tmp_path, morning
 
 def test_a_time_in_the_repeated_hour_names_its_zone(tmp_path):
     night, _ = stored(tmp_path, morning=date(2025, 10, 26))
-    times = [clock(night, night.summary.start_s + 3600 * hours) for hours in (3, 5, 6)]
-    assert times == ["01:40", "03:40 EEST", "03:40 EET"]
+    times = [
+        wording.moment(night.clock, night.summary.start_s + 3600 * hours) for hours in (3, 5, 6)
+    ]
+    assert times == ["at 01:40", "at 03:40 EEST", "at 03:40 EET"]
+
+
+def test_a_span_across_days_shows_its_days(tmp_path):
+    night, _ = stored(tmp_path)
+    start_s = night.summary.start_s
+    assert (
+        wording.span(night.clock, start_s, start_s + 86_400)
+        == "Tue 10 Feb, 22:40 to Wed 11 Feb, 22:40"
+    )
+    assert wording.dated_span(night.clock, start_s, start_s + 600) == "Tue 10 Feb, 22:40 to 22:50"
 
 
 def test_a_recording_with_no_start_time_shows_no_time_of_day(tmp_path):
@@ -73,23 +92,24 @@ def test_a_line_never_bridges_a_gap():
 
 def test_a_night_mostly_unread_does_not_reassure_and_gives_the_reason(tmp_path):
     night, timeline = stored(tmp_path, unreadable=((25, 470),), exits=())
-    assert findings.headline(night).endswith("most of the time the heartbeat could not be read.")
+    assert headline_of(tmp_path, night).endswith(
+        "most of the time the heartbeat could not be read."
+    )
     assert [(g.reason, g.length_s) for g in charts.gaps(timeline)] == [("unclear signal", 445 * 60)]
     assert ">unclear signal</text>" in charts.timeline_chart(night, timeline)
 
 
 def test_irregular_rhythm_is_told_first(tmp_path):
     night, _ = stored(tmp_path, af=((190, 237),))
-    assert findings.headline(night).endswith("an irregular heart rhythm for 47 min.")
-    assert "may be AF" in findings.attention(night)[0].text
+    assert headline_of(tmp_path, night).endswith("an irregular heart rhythm for 47 min.")
 
 
 @pytest.mark.parametrize(("per_hour", "told"), [(14.9, False), (32.0, True)])
 def test_often_disturbed_breathing_never_reads_as_a_quiet_night(tmp_path, per_hour, told):
     night, _ = stored(tmp_path)
     figures = night.summary.figures | {"breathing_events_per_hour": Figure(per_hour, 25_000)}
-    night = replace(night, summary=replace(night.summary, figures=figures))
-    assert ("nothing stood out" not in findings.headline(night)) == told
+    night = with_notices_anew(replace(night, summary=replace(night.summary, figures=figures)))
+    assert ("nothing stood out" not in headline_of(tmp_path, night)) == told
     assert ("about 32 times an hour" in describe(night)) == told
 
 
@@ -133,5 +153,5 @@ def test_a_trend_draws_a_zero_but_no_nap_or_missing_night():
 def test_the_calendar_loses_no_recording():
     long, short = row("2026-02-01"), row("2026-02-01", length_s=12000)
     nap = row("2026-02-28", "nap")
-    month = months.lay_out(date(2026, 2, 9), [long, short, nap, row("2026-03-01")])
+    month = months.lay_out(date(2026, 2, 9), [long, short, nap, row("2026-03-01")], Findings())
     assert (month.nights, month.others, month.naps) == ({date(2026, 2, 1): long}, [short], [nap])

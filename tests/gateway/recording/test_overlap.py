@@ -58,7 +58,7 @@ def test_a_repeat_of_a_night_adds_nothing_and_the_page_says_that_there_is_one(sh
     assert "One stretch of irregular" in page(REPORT)
     assert "In all, 1 h 00 min of the 8 h 00 min that could be judged" in page(REPORT)
     assert page(REPORT).count("22:40 to 06:40") == 1
-    assert "22:40 to 06:40 ·" in page()
+    assert "Tue 22:40 to Wed 06:40 ·" in page()
     assert "Another recording covers the same hours" in page()
 
 

@@ -12,6 +12,7 @@ import pytest
 
 from gateway.cli.nights import nights as nights_command
 from gateway.recording.upgrade import mend
+from storage.figure_columns import FIGURE_COLUMNS
 from storage.home import Store, outbox
 from tests.gateway.service.runs import EVENING_S, stored
 
@@ -44,7 +45,7 @@ def test_lost_episodes_are_found_in_the_beats_and_the_night_is_sent_again(tmp_pa
     assert night.summary.figures["af_burden_percent"].value == pytest.approx(70, abs=3)
     assert night.summary.figures["rmssd_ms"].value < 60 < before.summary.figures["rmssd_ms"].value
     assert min(episode.likelihood for episode in night.summary.af_episodes) > 0.8
-    assert sorted(record.kind for record in waiting) == ["episode", "episode", "night"]
+    assert sorted(record.kind for record in waiting) == ["episode", "episode", "night", "notice"]
     [sent] = [record for record in waiting if record.kind == "night"]
     assert sent.body["figures"] == night.as_dict()["figures"]
 
@@ -72,16 +73,28 @@ def test_a_regular_rhythm_before_a_kill_stays_regular(tmp_path):
         DELETE FROM rhythm_judged WHERE end_unix_s > {EVENING_S + 240};
         DELETE FROM epochs WHERE unix_s >= {EVENING_S + 240};"""
     after, waiting = mended(restore(tmp_path / "a.db", KILLED, regular))
-    assert (after.af_episodes, waiting) == ([], [])
+    assert after.af_episodes == []
+    assert [record.kind for record in waiting if not record.withdrawn] == ["night"]
 
 
 @pytest.mark.parametrize("script", [KILLED, UNHARMED], ids=["harmed", "unharmed"])
 def test_mending_again_changes_nothing(tmp_path, script):
     path = restore(tmp_path / "a.db", script)
     before, first = stored(path), mended(path)
-    assert (first[0] == before) == (script is UNHARMED)
+    assert (first[0].af_episodes == before.af_episodes) == (script is UNHARMED)
     restore(path, "INSERT INTO unmended SELECT id FROM recordings")
     assert mended(path) == first
+
+
+def test_an_unharmed_night_keeps_its_id_and_its_figures(tmp_path):
+    path = restore(tmp_path / "a.db", UNHARMED)
+    [before], [after] = stored(path).nights, mended(path)[0].nights
+    assert (after.summary.start_s, after.summary.end_s) == (
+        before.summary.start_s,
+        before.summary.end_s,
+    )
+    for key in set(FIGURE_COLUMNS) - {"pauses"}:
+        assert after.summary.figures[key] == before.summary.figures[key], key
 
 
 @pytest.mark.slow

@@ -24,6 +24,7 @@ from gateway.web.settings import Settings
 from storage.home import Store
 
 ASLEEP, AWAKE, UP = ("bed", "sleep"), ("bed", "wake"), ("bed", "away")
+DEAD = ("bed", "dead")
 WRIST_ASLEEP, WRIST_AWAKE = ("wrist", "sleep"), ("wrist", "wake")
 BESIDE, PACING = ("beside", "wake"), ("beside", "moving")  # a worn wrist, and a bed that is empty
 STAGE_LAG_S = 600
@@ -47,13 +48,19 @@ def record(store, start, *parts, bpm=60, extra=(), **options):
         for _ in range(round(120 * hours)):
             if stage == "away":
                 epoch = Epoch(t_s, 30, sensor_s={(source, State.EMPTY): 30})
+            elif stage == "dead":
+                epoch = Epoch(t_s, 30, sensor_s={(source, State.NO_SIGNAL): 30})
             elif source == "beside":
                 seen = {("bed", State.EMPTY): 30, ("wrist", State.READING): 30}
                 epoch = Epoch(t_s, 30, 30, 0, 9 * (stage == "moving"), 30, bpm, sensor_s=seen)
             else:
                 read = {(source, State.READING): 30}
                 epoch = Epoch(t_s, 30, 30, 30 * (source == "bed"), 0, 30, bpm, 7, 30, read)
-            stages.append(SleepStage(t_s, {"away": "unknown", "moving": "wake"}.get(stage, stage)))
+            stages.append(
+                SleepStage(
+                    t_s, {"away": "unknown", "dead": "unknown", "moving": "wake"}.get(stage, stage)
+                )
+            )
             recorder.add([epoch, stages.pop(0)] if t_s >= STAGE_LAG_S else [epoch])
             t_s += 30
             if t_s % 7200 == 0:
@@ -72,6 +79,58 @@ CASES = {
         "01-10 22:00",
         [(4, ASLEEP), (0.25, UP), (3.75, ASLEEP)],
         [("01-11", "night", 8)],
+    ),
+    "hours in the kitchen": (
+        "01-10 22:30",
+        [(2.5, ASLEEP), (2.25, UP), (4, ASLEEP), (7, UP)],
+        [("01-11", "night", 8.75)],
+    ),
+    "back to bed at dawn": (
+        "01-10 23:00",
+        [(3, ASLEEP), (5, UP), (2, ASLEEP), (6, UP)],
+        [("01-11", "night", 10)],
+    ),
+    "up at eleven and never back": (
+        "01-10 22:00",
+        [(1, ASLEEP), (15, UP)],
+        [("01-11", "night", 7.5)],
+    ),
+    "a night of two hours": (
+        "01-10 20:00",
+        [(8, UP), (2, ASLEEP), (6, UP)],
+        [("01-11", "night", 2)],
+    ),
+    "a sensor that dies": (
+        "01-10 23:00",
+        [(3.5, ASLEEP), (12, DEAD)],
+        [("01-11", "night", 7.5)],
+    ),
+    "a sensor that is dead until three": (
+        "01-10 18:00",
+        [(9, DEAD), (4, ASLEEP), (3, UP)],
+        [("01-11", "night", 8)],
+    ),
+    "a sensor that is dead all night": ("01-10 18:00", [(18, DEAD)], [("01-11", "empty", 7.5)]),
+    "a night away": (
+        "01-10 23:00",
+        [(8, ASLEEP), (40, UP), (8, ASLEEP)],
+        [("01-11", "night", 8), ("01-12", "empty", 7.5), ("01-13", "night", 8)],
+    ),
+    "a daytime sleeper, day after day": (
+        "01-10 07:00",
+        2 * [(1, UP), (8, ASLEEP), (15, UP)] + [(1, UP), (8, ASLEEP)],
+        [("01-10", "night", 8), ("01-11", "night", 8), ("01-12", "night", 8)],
+    ),
+    "a late riser": ("01-11 03:00", [(1, UP), (9, ASLEEP), (6, UP)], [("01-11", "night", 9)]),
+    "days in bed from one in the morning": (
+        "01-11 01:00",
+        [(35, ASLEEP)],
+        [("01-11", "night", 11), ("01-12", "night", 24)],
+    ),
+    "days in bed as the clocks go back": (
+        "10-24 12:00",
+        [(30, ASLEEP)],
+        [("10-25", "night", 25), ("10-25", "nap", 5)],
     ),
     "an evening nap": (
         "01-10 19:00",
@@ -152,6 +211,13 @@ def test_a_restart_at_three_leaves_one_night(store, asleep):
     assert store.nights()[0].summary.figures["asleep_s"].value == 7.75 * 3600
 
 
+def test_a_recording_with_no_time_of_day_is_one_night_with_its_breaks_and_gaps():
+    parts = (2, ASLEEP), (2.5, UP), (2, ASLEEP), (2, DEAD)
+    (night,) = record(None, "2026-01-10 12:00", *parts, start_known=False)
+    assert (night.kind, night.duration_s / 3600, night.partial) == ("night", 8.5, True)
+    assert night.summary.figures["bed_exits"].value == 1
+
+
 def test_a_restart_before_bedtime_leaves_no_summary_of_the_evening(store):
     record(store, "2026-01-10 22:00", (0.25, PACING), live=True)
     record(store, "2026-01-10 22:20", (0.5, PACING), (8, ASLEEP), live=True)
@@ -172,10 +238,10 @@ def test_a_restart_before_bedtime_leaves_no_summary_of_the_evening(store):
 )
 @pytest.mark.slow
 def test_a_summary_that_cannot_be_read_stops_no_later_one(store, tmp_path, capsys, live, spoilt):
-    record(store, "2026-01-10 23:00", (4, ASLEEP), (11, UP), live=live)
+    record(store, "2026-01-11 02:00", (4, ASLEEP), (19, UP), live=live)
     with closing(sqlite3.connect(tmp_path / "night.db")) as other, other:
         other.execute(f"UPDATE nights SET summary = {spoilt}")
-    record(store, "2026-01-11 23:00", (5, ASLEEP), (3, UP), live=live)
+    record(store, "2026-01-12 01:00", (5, ASLEEP), (3, UP), live=live)
     assert outline(store.nights()) == [("01-12", "night", 5)]
     assert store.db.execute(
         "SELECT kind, withdrawn FROM outbox WHERE kind = 'night'"
@@ -189,7 +255,7 @@ def test_a_summary_that_cannot_be_read_stops_no_later_one(store, tmp_path, capsy
 
 def test_the_story_of_a_night(store):
     parts = [(0.5, UP), (0.5, AWAKE), (3, ASLEEP), (1, UP), (3, ASLEEP), (0.5, AWAKE), (0.5, UP)]
-    extra = [BreathingJudged(3600, 10_800, "breaths"), Disagreement(4000, 4600)]
+    extra = [BreathingJudged(3600, 10_800, "breaths"), Disagreement(4000, 4600, ("wrist", "bed"))]
     extra += [BreathingEvent(t_s, t_s + 20) for t_s in (4000, 5000, 6000, 20_000)]
     (night,) = record(store, "2026-01-10 22:00", *parts, extra=extra)
     figures = night.summary.figures
@@ -199,7 +265,7 @@ def test_the_story_of_a_night(store):
     assert figures["breathing_events_per_hour"].value == 1.5
     text = describe(night)
     assert "To bed at 22:30, asleep at 23:00, awake at 06:00, up at 06:30." in text
-    assert "someone else may have been in the bed" in text
+    assert "bed sensor showed different heartbeats, so the wrist sensor’s was used" in text
     assert "At 02:00: Out of bed at night" in text
     assert store.nights() == [night]
 
@@ -219,6 +285,6 @@ def test_a_night_is_compared_with_a_week_of_its_own_kind(store):
     assert [(c.figure, c.usual.median, c.usual.nights) for c in night.changes] == [
         ("heart_resting_bpm", 63, 7)
     ]
-    assert "Resting heart rate: 80 a minute; usually 63" in describe(night)
+    assert "Resting heart rate: 80 a minute, higher than the usual 63" in describe(night)
     assert usual_ranges(night, store.nights())["heart_resting_bpm"] == night.changes[0].usual
     assert store.nights()[-1] == night

@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
+from estimators.night.notice_catalogue import night_kinds
 from estimators.night.notice_thresholds import Thresholds
 from estimators.options import Options
 from gateway.service.analysis import Analysis
@@ -97,7 +98,7 @@ def record(path, signals, cuts=(), **options):
 
 
 def stored(path):
-    """Times count from the evening."""
+    """Times count from the evening. The notices are those of events, and not of whole nights."""
     with Store.open(path) as store:
 
         def spans(table):
@@ -107,6 +108,7 @@ def stored(path):
         notices = [
             (n.kind, n.start_s - EVENING_S, n.end_s and n.end_s - EVENING_S)
             for n in notices_between(store, 0, math.inf)
+            if n.kind not in night_kinds()
         ]
         tables = ("af_episodes", "rhythm_judged", "in_bed", "disagreements", "breathing_judged")
         return SimpleNamespace(

@@ -63,7 +63,7 @@ def test_analyze_finds_the_sleeper_in_the_archive(tmp_path):
     kept = read(tmp_path)
     assert (kept.start, kept.simulated) == (START.replace(tzinfo=None), True)
     assert (kept.rates_hz, kept.duration_s) == (night.rates_hz, 600)
-    (found,) = analyze_recording(
+    (found,), _ = analyze_recording(
         kept, key="k", zone=ZoneInfo("UTC"), assumed_start=START, settings=AnalysisSettings()
     )
     true_bpm = 60 / np.diff(night.truth.beats_s).mean()

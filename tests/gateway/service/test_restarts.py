@@ -225,6 +225,7 @@ def test_a_wrist_beside_a_bed_of_noise_gives_its_night_while_the_service_runs_on
         killed=True,
     )
     found = stored(path)
-    assert found.nights[0].duration_s == pytest.approx(4 * HOUR, abs=60)
+    assert found.nights[0].summary.coverage.read_s == pytest.approx(4 * HOUR, abs=60)
+    assert "not_measured" in [notice.kind for notice in found.nights[0].notices]
     assert figure(found, "heart_resting_bpm") == pytest.approx(60, abs=1)
     assert figure(found, "asleep_s") is figure(found, "in_bed_s") is None

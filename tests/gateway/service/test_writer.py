@@ -96,7 +96,8 @@ def test_ntp_dates_its_own_run_and_leaves_that_of_an_earlier_boot_undated(tmp_pa
         undated, dated = store.nights()
         waiting = [outbox.record(store, version) for version in outbox.waiting(store)]
     assert (undated.date, undated.duration_s) == (None, HOUR_S)
-    assert (dated.date, dated.summary.start_s, dated.duration_s) == ("2026-01-16", true_s, HOUR_S)
+    assert (dated.date, dated.summary.start_s) == ("2026-01-17", true_s)
+    assert dated.summary.figures["in_bed_s"].value == HOUR_S
     assert sum(record.kind == "night" and not record.withdrawn for record in waiting) == 2
 
 

@@ -3,6 +3,7 @@
 from contextlib import closing
 
 from storage.clinic import open_clinic
+from storage.home import Store, outbox
 from storage.home.pages import open_source
 from storage.records import messages as records
 from storage.records.bodies import episode_body, night_body
@@ -15,15 +16,25 @@ def record(kind, id, body, revision=1):
 
 
 def records_of(home_database):
+    """Each night, followed by its episodes; no notices."""
     sent = []
     with open_source(home_database) as source:
         for row in source.rows():
             night = source.night(row.id)
             sent.append(record("night", row.id, night_body(night, source.timeline(row.id))))
-            for index in range(len(night.summary.af_episodes)):
-                body = episode_body(row.id, source.episode(row.id, index))
-                sent.append(record("episode", f"{row.id}-{index}", body))
+            for each in source.episodes(row.start_unix_s, row.end_unix_s):
+                body = episode_body(row.id, source.whole_episode(each.id)[1], row.timezone)
+                sent.append(record("episode", each.id, body))
     return sent
+
+
+def deliver(home_database, database, device_id="bed-01"):
+    """Sends all that waits in the home's outbox."""
+    with Store.open(home_database) as store:
+        waiting = outbox.waiting(store)
+        sent = [records.decode_record(outbox.record(store, each).encode()) for each in waiting]
+        put(database, {device_id: sent})
+        outbox.settle(store, [(each, None) for each in waiting])
 
 
 def life():

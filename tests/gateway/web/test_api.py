@@ -5,7 +5,8 @@ from gateway.recording.status import SensorStatus, Status
 from gateway.web import context
 from gateway.web.app import create_app
 from gateway.web.settings import Settings
-from storage.home.pages import StoredNights
+from storage.home import Store
+from storage.home.notices import put_notices
 from tests.gateway.web import homes
 
 
@@ -56,18 +57,25 @@ def test_movement_that_nothing_could_see_is_null_and_not_zero(tmp_path):
     assert sum(unseen) == 7
 
 
-def test_a_notice_that_lasts_has_no_end(client, monkeypatch):
+def test_a_notice_that_lasts_has_no_end(tmp_path):
+    homes.record(tmp_path / "a.db", homes.Sleep(af=((190, 237),), beats=False))
+    client = create_app(Settings(tmp_path / "a.db")).test_client()
     assert client.get("/api/v1/notices").json == {"notices": []}
     lasting = Notice("sensor_quiet", "bed", 100.0, None, "No readings.")
-    monkeypatch.setattr(StoredNights, "notices", lambda _: [lasting])
+    with Store.open(tmp_path / "a.db") as store, store.writing():
+        put_notices(store, {(1, "sensor_quiet", "bed", 100.0): lasting})
     (notice,) = client.get("/api/v1/notices").json["notices"]
-    assert notice == {
-        "kind": "sensor_quiet",
-        "subject": "bed",
-        "text": "No readings.",
-        "start_unix_s": 100,
-        "end_unix_s": None,
-    }
+    assert (
+        notice.items()
+        >= {
+            "kind": "sensor_quiet",
+            "subject": "bed",
+            "action": "fix_equipment",
+            "text": "No readings.",
+            "start_unix_s": 100,
+            "end_unix_s": None,
+        }.items()
+    )
 
 
 @pytest.mark.parametrize(

@@ -9,13 +9,14 @@ from dataclasses import replace
 import pytest
 
 from estimators.night.figure_catalogue import entry_of
+from estimators.night.notice_catalogue import notices_of
 from estimators.night.notices import Notice
-from gateway.present import findings
 from gateway.web.app import create_app
 from gateway.web.password import write_password
 from gateway.web.settings import Settings
 from storage.clinic import open_clinic
-from storage.clinic.pages import HomeNights, list_homes
+from storage.clinic.homes import list_homes
+from storage.clinic.pages import HomeNights
 from storage.home.pages import open_source
 from storage.records.bodies import notice_body
 from storage.records.messages import Refusal
@@ -127,7 +128,8 @@ def test_every_link_works_and_stays_in_its_home(sent, database, tmp_path):
             assert all(x == "/" or x.startswith("/".join(url.split("/")[:3])) for x in links)
             ahead += [x for x in links - seen if "period" not in x and "pdf" not in x]
             seen |= links
-    assert {f"/homes/{id}/nights/{sent[9].id}/episodes/0" for id in ("one", "waiting")} <= seen
+    assert f"/homes/one/episodes/{sent[10].id}" in seen
+    assert f"/homes/waiting/nights/{sent[9].id}/episodes/0" in seen
     assert client.get("/homes/one/report?format=pdf").data.startswith(b"%PDF")
     for path in ("/homes/one/now", "/homes/none/", "/homes/%00/", "/homes/one/nights/%00", "/now"):
         assert client.get(path).status_code == 404
@@ -170,8 +172,8 @@ def test_a_change_in_any_figure_is_put_in_words(sent):
         body["changes"][0]["figure"] = name
         night = night_of(clinics.record("night", "n", body).body)
         night = replace(night, summary=replace(night.summary, af_episodes=()))
-        told = [item.text for item in findings.attention(night)]
-        assert any(text.startswith(f"{entry_of(name).label}: ") for text in told), name
+        told = any(n.text.startswith(f"{entry_of(name).label}: ") for n in notices_of(night))
+        assert told == (entry_of(name).worse != "lower"), name  # the value is higher than usual
 
 
 def test_the_password_guards_every_home_and_which_exist(sent, tmp_path):

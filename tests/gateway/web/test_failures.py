@@ -29,6 +29,7 @@ def test_the_page_starts_on_damage_that_sqlite_does_not_notice(tmp_path):
         db.execute("UPDATE nights SET timezone = CAST(x'ff' AS TEXT)")
     with serving(configure(tmp_path, "")) as client:
         assert 'href="/now"' in client.ask("/").text
+        assert "so no notice can be shown" in client.ask("/now").text
 
 
 @pytest.mark.slow

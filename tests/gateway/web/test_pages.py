@@ -76,7 +76,7 @@ def test_now_outlasts_a_database_that_cannot_be_read(tmp_path, monkeypatch):
 )
 def test_now_shows_values_only_while_they_are_live(home, monkeypatch, changes, heading):
     monkeypatch.setattr(context, "status", lambda: Status(in_bed=True, heart_bpm=57, **changes))
-    part = home.get("/now?part=1").text
+    part = home.get("/now").text
     assert f"<h2>{heading}</h2>" in part
     assert ("57" in part) == (not changes)
 

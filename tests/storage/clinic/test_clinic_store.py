@@ -34,10 +34,11 @@ def database(request, tmp_path):
 
 
 def night(revision=1, id="n"):
-    body = {"date": "2026-02-11", "kind": "night", "timezone": "UTC"}
+    body = {"date": "2026-02-11", "kind": "night", "timezone": "UTC", "simulated": False}
+    body |= {"reason": None, "sensor_s": {}}
     body |= {"recording_start_unix_s": 1_770_000_001, "start_s": 0, "end_s": 28_800}
     body |= {key: [] for key in ("af_episodes", "notices", "disagreements", "changes")}
-    body["figures"] = {name: {"value": 50 + revision} for name in FIGURE_COLUMNS}
+    body["figures"] = {name: {"value": 50 + revision, "basis_s": 28_800} for name in FIGURE_COLUMNS}
     return Record("night", id, revision, False, False, body)
 
 

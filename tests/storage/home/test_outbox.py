@@ -96,7 +96,7 @@ def test_a_redated_night_takes_the_place_of_the_wrongly_dated_one(path):
         recorder = live(store)
         recorder.add(in_order(AF))
         empty = {("bed", State.EMPTY): 30}
-        recorder.add(Epoch(end_s + t, 30, sensor_s=empty) for t in range(0, 6 * 3600, 30))
+        recorder.add(Epoch(end_s + t, 30, sensor_s=empty) for t in range(0, 9 * 3600, 30))
         recorder.flush()
         deliver(store, clinic)
         before = set(clinic)
@@ -153,10 +153,11 @@ def test_an_episode_is_sent_whole_while_it_runs_on_past_its_night(path):
             )
             recorder.flush()
             assert not any(each.withdrawn for each in deliver(store, clinic))
-            parts = sorted((e["start_unix_s"], e["end_unix_s"]) for e in bodies(clinic, "episode"))
-            assert parts[0][0] == start.timestamp() + 600
-            assert sum(end_s - start_s for start_s, end_s in parts) == hour_s.stop - 600
-    assert (len(parts), len(bodies(clinic, "night"))) == (2, 2)
+            (episode,) = bodies(clinic, "episode")
+            assert episode["start_unix_s"] == start.timestamp() + 600
+            assert episode["end_unix_s"] == start.timestamp() + hour_s.stop
+    assert len(bodies(clinic, "night")) == 2
+    assert episode["rates"] == {"lowest_bpm": 80, "mean_bpm": 80, "highest_bpm": 80}
 
 
 def test_thinning_leaves_what_is_unsent(path):

@@ -14,7 +14,7 @@ from storage.home.retention import thin
 from storage.home.views import timeline_of
 from tests.gateway.web import homes
 
-START = homes.Sleep().start
+START = homes.Sleep().start.replace(hour=14)  # by day, so that the summary is of that hour alone
 GAPS = {10: State.UNREADABLE, 20: State.EMPTY, 30: State.NO_SIGNAL}  # by minute
 
 
@@ -35,7 +35,7 @@ def record(store, days=1):
 
 def views(path):
     with open_source(path) as source:
-        night_id = source.newest().id
+        night_id = source.rows()[0].id
         return source.timeline(night_id), source.episode(night_id, 0)
 
 

@@ -13,7 +13,7 @@ from storage.home.retention import thin
 pytestmark = pytest.mark.slow
 
 DAY_S = 86_400
-START = datetime(2026, 1, 14, 22, 30, tzinfo=UTC)
+START = datetime(2026, 1, 14, 1, 0, tzinfo=UTC)
 T0 = int(START.timestamp())
 NIGHT_S = 4 * 3600
 AF = (7000, 7400)  # across the edge of a step
@@ -27,7 +27,7 @@ def night(from_s, *, af=False):
         epoch = Epoch(t, 30, 30, 30, 0, 30, 60.0, 7, 28.0)
         epoch.sensor_s = {("bed", State.READING): 30}
         events += [SleepStage(t, "nrem"), epoch]
-    for t in range(from_s + NIGHT_S, from_s + 3 * NIGHT_S, 30):
+    for t in range(from_s + NIGHT_S, from_s + DAY_S, 30):
         epoch = Epoch(t, 30, 0, 0, 0, 0, None, 0, 0.0)
         epoch.sensor_s = {("bed", State.EMPTY): 30}
         events.append(epoch)

@@ -9,8 +9,10 @@ from pathlib import Path
 import pytest
 from jsonschema import Draft202012Validator
 
+from estimators.night.figure_catalogue import FIGURES
 from estimators.night.notices import Notice
 from estimators.night.views import EpisodeView, Timeline
+from storage.figure_columns import FIGURE_COLUMNS
 from storage.home.pages import open_source
 from storage.records import messages as records
 from storage.records import schema
@@ -28,6 +30,17 @@ FIRST_PUBLISHED = Draft202012Validator(
     json.loads((Path(__file__).parent / "version_1" / "record-1.json").read_text())
 )
 NOTICE = Notice("sensor_quiet", "bed", 1_770_000_000.5, None, "No readings.")
+# The first release does not know these, and so lets them hold anything.
+ADDED_FIELDS = {
+    "state",
+    "partial",
+    "partial_figures",
+    "coverage",
+    "heart_pauses",
+    "account",
+    "rates",
+}
+ADDED_FIELDS |= {"action", "timezone", *(FIGURES.keys() - FIGURE_COLUMNS)}
 ODD_VALUES = [None, True, False, 0, 1, 1.0, -1, 0.5, 61, 401, 1e18, 10**30, [], [1], {}, {"a": 1}]
 ODD_VALUES += ["", "a", "a\n", "a\0", "\ud800", "A b", "é😀", "x" * 501, "night", "moving"]
 
@@ -82,6 +95,16 @@ def test_real_records_fit_the_schema_and_arrive_unchanged(stored, sent):
     assert night_of(body) == replace(night, name="")
     assert Timeline.from_dict(body["timeline"]) == timeline
     assert EpisodeView.from_dict(decode(sent["episode"]).body) == episode
+
+
+def test_the_first_release_accepts_a_night_that_has_later_kinds_of_notice(tmp_path):
+    homes.record(tmp_path / "home.db", homes.Sleep(unreadable=((25, 255),), beats=False))
+    with open_source(tmp_path / "home.db") as source:
+        night, timeline = source.night(source.newest().id), source.timeline(source.newest().id)
+    assert "not_measured" in [notice.kind for notice in night.notices]
+    record = Record("night", "a", 1, False, False, night_body(night, timeline))
+    FIRST_PUBLISHED.validate(json.loads(record.encode()))
+    assert night_of(decode_record(record.encode()).body).notices == night.notices
 
 
 def test_a_night_with_no_date_is_accepted(stored):
@@ -188,6 +211,13 @@ def test_the_validator_agrees_with_the_schema_and_with_the_first_releases(sent, 
         if isinstance(place[key], list):
             del place[key][3:]  # jsonschema is slow
     everywhere = list(places(message))
+    added = {(id(place), key) for place, key in everywhere if key in ADDED_FIELDS}
+    added |= {
+        (id(p), k)
+        for place, key in everywhere
+        if key in ADDED_FIELDS
+        for p, k in places(place[key])
+    }
     figures, gaps = message["body"].get("figures"), message["body"].get("timeline", {}).get("gap")
     for _ in range(250):
         place, key = rng.choice(everywhere)
@@ -197,7 +227,7 @@ def test_the_validator_agrees_with_the_schema_and_with_the_first_releases(sent, 
         verdicts.add(fits := PUBLISHED.is_valid(message))
         assert has_its_shape(message) == fits, message
         # Only a figure that is left out, and a word that is new, are accepted beyond the first.
-        if fits != FIRST_PUBLISHED.is_valid(message):
+        if fits != FIRST_PUBLISHED.is_valid(message) and (id(place), key) not in added:
             is_new_word = key in ("kind", "figure") or place is gaps
             assert fits
             assert is_new_word or (place is figures and key not in place)

@@ -105,7 +105,8 @@ def test_a_backup_from_within_a_night_does_not_replace_the_whole_night(enrol, re
     for options in ((), ("--resend",)):
         home.sync(*options)
         assert home.nights() != receiver.nights()
-        assert [receiver.query(sql) for sql in everything] == whole
+        for sql, rows in zip(everything, whole, strict=True):
+            assert set(rows) <= set(receiver.query(sql))  # the rest tell of the time since
 
 
 @IN_BOTH_DATABASES

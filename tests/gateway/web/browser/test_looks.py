@@ -34,7 +34,7 @@ def test_the_page_follows_the_colour_scheme_at_both_widths(visit):
 def test_every_page_fits_the_narrowest_phone(visit):
     visitor = visit("af")
     visitor.page.set_viewport_size({"width": 320, "height": 568})
-    for name in ("Episode", "Now", "Weeks and months", "Year", "Last night"):
+    for name in ("Episode:", "Now", "Weeks and months", "Year", "Last night"):
         visitor.link(re.compile(f"^{name}")).click()
         assert not visitor.layout_faults(), name
 
@@ -52,7 +52,7 @@ def test_the_keyboard_alone_reaches_everything(visit):
     expect(visitor.heading("Lowest heart rate")).to_be_visible()
 
     for link, words in (
-        ("Episode", "Poincaré plot"),
+        ("Episode:", "Poincaré plot"),
         ("Weeks and months", "Trends"),
         (re.compile("^3 February"), "Tuesday 3 February"),
         ("Next night", "Wednesday 4 February"),

@@ -100,7 +100,7 @@ def test_af_is_told_first_and_leads_to_its_episode(visit):
 
 def test_a_night_when_the_clocks_go_back_has_its_true_length(visit):
     visitor = visit("clock_change")
-    expect(visitor.main).to_contain_text("22:40 to 06:50")
+    expect(visitor.main).to_contain_text("Sat 22:40 to Sun 06:50")
     expect(visitor.main).to_contain_text("The clocks went back")
     expect(timeline(visitor)).to_have_accessible_name(told("In bed: 9 h 10 min"))
     hours = re.findall(

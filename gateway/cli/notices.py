@@ -1,0 +1,42 @@
+"""`nightbeat notices`: all that was worth telling, in bed or out of it."""
+
+import json
+from datetime import date
+from typing import Annotated
+
+import typer
+
+from gateway.cli.database import ConfigOption, DbOption, mended_source
+from gateway.common.terminal import printable
+
+
+def notices(
+    db: DbOption = None,
+    config: ConfigOption = None,
+    first: Annotated[
+        str | None, typer.Option("--from", metavar="DATE", help="The first date, as YYYY-MM-DD.")
+    ] = None,
+    last: Annotated[str | None, typer.Option("--to", metavar="DATE", help="The last date.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print them as JSON.")] = False,
+) -> None:
+    """List the stored notices, oldest first. With dates, those that touch them."""
+    from gateway.present import findings, wording
+    from gateway.present.export.choice import read_dates
+    from gateway.present.notice_json import notice_json
+
+    days = [date.fromisoformat(text) if text else None for text in read_dates(None, first, last)]
+    with mended_source(db, config) as source:
+        found = findings.of_dates(source, *days).notices
+    if as_json:
+        typer.echo(json.dumps(list(map(notice_json, found)), indent=2))
+        return
+    for notice in found:
+        marks = [
+            wording.notice_time(notice),
+            wording.advice(notice),
+            "Simulated" * notice.simulated,
+        ]
+        typer.echo(printable(" · ".join(filter(None, marks))) + f"\n  {printable(notice.text)}")
+    if not found:
+        dates = " for those dates" * any(days)
+        typer.echo(f"No notices are stored{dates}. `nightbeat nights` shows what was measured.")

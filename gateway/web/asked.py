@@ -1,0 +1,22 @@
+"""The dates that a request asks for."""
+
+from datetime import date
+
+from flask import abort, request
+
+
+def dates() -> tuple[date | None, date | None]:
+    """`from` and `to`; None for one that is left out."""
+    first, last = _date("from"), _date("to")
+    if first and last and first > last:
+        abort(400, "`from` is after `to`. Swap them.")
+    return first, last
+
+
+def _date(name: str) -> date | None:
+    if (text := request.args.get(name)) is None:
+        return None
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        abort(400, f"`{name}` is not a date. Write it as YYYY-MM-DD.")
