@@ -2,7 +2,7 @@
 
 The last night's signals go through the estimators, as a real night's do. The nights before it are
 only there for the trends and the usual ranges, so they are summarised from the simulator's truth,
-which takes a fraction of the time.
+which takes a fraction of the time. One of them is broken, and in another the sensor dies.
 """
 
 import random
@@ -15,6 +15,7 @@ import numpy as np
 from estimators import events
 from estimators.events import Event, State
 from estimators.monitor import Monitor
+from gateway.cli.demo.mishaps import BY_NIGHTS_AGO, with_mishap
 from gateway.recording.recorder import Night, Recorder
 from gateway.sources.simulator import Scenario, SimulatedNight, Truth
 from gateway.sources.simulator.truth import EPOCH_S, within
@@ -25,7 +26,7 @@ _SHARE_OF_LAST = 0.6  # of the work, for the progress shown
 
 
 def plan(count: int, now: datetime) -> list[Scenario]:
-    """Oldest first: quiet nights, and then one with AF that ended on the latest morning."""
+    """Oldest first. Only the last, which ended on the latest morning, has AF."""
     morning = now.date() - timedelta(days=now.time() < _UP_BY)
     scenarios = []
     for days_ago in reversed(range(count)):
@@ -54,7 +55,11 @@ def simulate(
     *older, last = scenarios
     for done, scenario in enumerate(older, start=1):
         recorder = _recorder(store, scenario, zone)
-        recorder.add(_true_events(SimulatedNight(scenario).truth, round(scenario.duration_s)))
+        duration_s = round(scenario.duration_s)
+        found = _true_events(SimulatedNight(scenario).truth, duration_s)
+        for mishap in BY_NIGHTS_AGO.get(len(scenarios) - done, ()):
+            found = with_mishap(found, mishap, duration_s)
+        recorder.add(found)
         recorder.finish()
         on_progress((1 - _SHARE_OF_LAST) * done / len(older))
     recording, recorder = SimulatedNight(last).recording(), _recorder(store, last, zone)

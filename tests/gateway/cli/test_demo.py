@@ -53,6 +53,19 @@ def test_a_night_from_the_truth_agrees_with_the_same_night_analysed():
         assert true[name].value == pytest.approx(analysed[name].value, rel=0.05)
 
 
+@pytest.mark.slow
+def test_the_demo_has_a_broken_night_and_a_dead_sensor():
+    zone = ZoneInfo("UTC")
+    *older, last = demo.plan(6, datetime(2026, 3, 1, 9, tzinfo=zone))
+    with Store.temporary() as store:
+        demo.simulate(store, [*older, replace(last, duration_s=600)], zone, lambda share: None)
+        nights = store.nights()[:4]
+    assert [night.partial for night in nights] == [False, True, False, True]
+    assert {notice.kind for notice in nights[1].notices} == {"sensor_quiet", "not_measured"}
+    assert {notice.kind for notice in nights[3].notices} == {"out_of_bed", "not_measured"}
+    assert nights[3].summary.coverage.gateway_off_s > 3600
+
+
 def test_it_serves_on_a_free_port_and_leaves_nothing(nightbeat, short_nights, monkeypatch):
     served = []
     monkeypatch.setattr(server, "serve", lambda s: served.append((s, s.database.exists())))
