@@ -49,6 +49,10 @@ def mend(store: Store, thresholds: Thresholds = _USUAL_THRESHOLDS) -> None:
         with _writing(store):
             if spans := store.night_spans(recording.info.key):
                 compare_again(store, min(spans)[0], max(spans)[1], thresholds)
+            # Lists read this from the stored summary, and a thinned night's does not yet say it.
+            for night in store.nights(until_s=recording.thinned_until_s, recording_id=recording.id):
+                if night.partial_figures:
+                    store.put_comparison(recording.id, night)
             mending.mark_mended(recording)
 
 

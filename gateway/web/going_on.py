@@ -16,7 +16,7 @@ class Present:
     notices: list[tuple[NoticeRow, str]] = field(default_factory=list)  # each with what it says
     stopped: str = ""  # since when nothing is being recorded
     trouble: str = ""  # why notices may be missing although it is
-    unknown: bool = False  # whether any notice is open
+    unknown: bool = False  # it is not known whether any notice is open
     night: str = ""  # that it is still going on
 
 

@@ -43,6 +43,7 @@ def path(tmp_path):
     life.af = [(at(DAY, "00:13"), at(DAY, "00:40")), (at(DAY, "05:00"), at(DAY, "05:10"))]
     life.exits = [(at(DAY, "00:54"), at(DAY, "03:06"))]
     life.off = [(at(DAY, "20:00"), at(DAY + timedelta(1), "09:00"))]
+    life.off.append((at(DAY, "06:00"), at(DAY, "06:30")))
     path = lives.live(tmp_path / "home.db", life)
     with Store.open(path) as store, store.writing():
         recording = StoredRecording.numbered(store, 1)
@@ -98,3 +99,7 @@ def test_thinned_pieces_stay_as_they_are_and_do_not_read_as_a_quiet_night(path):
     page = words(client.get(f"/nights/{night_id('live:bed-01', PIECES[1][1])}").text)
     assert "Wed 11 Feb, 00:13" in page
     assert "Out of bed at night" in page
+    assert [row["partial"] for row in client.get("/api/v1/nights").json["nights"][:2]] == [
+        False,
+        True,
+    ]
