@@ -179,7 +179,9 @@ def test_results_that_a_stuck_disk_leaves_no_room_for_are_a_gap_in_the_summary(i
         service.plant("limits.most_events = 20")
         service.send("bed")
         service.send("bed")
-        service.wait_for_status(lambda status: status.dropped_s >= 60)
+        # An epoch is given twice, a minute apart, so each run of drops leaves a minute less of gap.
+        # The writer may divide the drops in two, when it takes a last batch and blocks.
+        service.wait_for_status(lambda status: status.dropped_s >= 180)
         service.plant("limits.most_events = 10_000")
     service.send("bed")
     assert "new ones are dropped" in service.stop()
