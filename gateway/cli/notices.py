@@ -1,7 +1,6 @@
 """`nightbeat notices`: all that was worth telling, in bed or out of it."""
 
 import json
-from datetime import date
 from typing import Annotated
 
 import typer
@@ -20,13 +19,13 @@ def notices(
     as_json: Annotated[bool, typer.Option("--json", help="Print them as JSON.")] = False,
 ) -> None:
     """List the stored notices, oldest first. With dates, those that touch them."""
-    from gateway.present import findings, wording
-    from gateway.present.export.choice import read_dates
+    from gateway.present import wording
+    from gateway.present.export.choice import findings_of, read_dates
     from gateway.present.notice_json import notice_json
 
-    days = [date.fromisoformat(text) if text else None for text in read_dates(None, first, last)]
+    dates = read_dates(None, first, last)
     with mended_source(db, config) as source:
-        found = findings.of_dates(source, *days).notices
+        found = findings_of(source, dates).notices
     if as_json:
         typer.echo(json.dumps(list(map(notice_json, found)), indent=2))
         return
@@ -38,5 +37,5 @@ def notices(
         ]
         typer.echo(printable(" · ".join(filter(None, marks))) + f"\n  {printable(notice.text)}")
     if not found:
-        dates = " for those dates" * any(days)
-        typer.echo(f"No notices are stored{dates}. `nightbeat nights` shows what was measured.")
+        asked = " for those dates" * any(dates)
+        typer.echo(f"No notices are stored{asked}. `nightbeat nights` shows what was measured.")

@@ -40,6 +40,7 @@ ACCOUNTS = {
     "not_measured": "No sensor signal",
     "gateway_off": "Nightbeat not running",
 }
+BEFORE_DATE = {"night": "Night ending", "empty": "Night ending", "nap": "Nap on"}  # by kind
 _ADVICE = {
     "check_now": "Check on them now",
     "tell_doctor": "Tell the doctor",

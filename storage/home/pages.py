@@ -54,21 +54,15 @@ class StoredNights(Listing):
         # A file with no date is filed under the day it was analysed, which says nothing. A clock
         # that was unset after a power cut still runs on from the nights before. A night in the
         # future is believed only while the service goes on from it, as after a fast replay.
-        wanted, first, day = (
-            "1",
-            "kind IN ('night', 'empty', 'short')",
-            "date(end_unix_s, 'unixepoch')",
-        )
+        wanted, first = "1", "kind IN ('night', 'empty', 'short')"
         if slept:
-            wanted, first = (
-                f"kind != 'empty' AND {STATE} != 'ongoing'",
-                "kind = 'night'",
-            )
+            wanted, first = f"kind != 'empty' AND {STATE} != 'ongoing'", "kind = 'night'"
         return self._first(
             f"""WHERE n.rowid = (SELECT nights.rowid FROM nights
             JOIN recordings ON id = recording_id WHERE {wanted}
             ORDER BY end_unix_s > ? AND id IS NOT (SELECT max(id) FROM recordings WHERE live),
-            {first} DESC, date IS NULL AND NOT live, coalesce(date, {day}) DESC,
+            {first} DESC, date IS NULL AND NOT live,
+            coalesce(date, date(end_unix_s, 'unixepoch')) DESC,
             kind = 'night' DESC, kind = 'empty' DESC, end_unix_s DESC, 1 DESC
             LIMIT 1 OFFSET ?)""",
             [latest_possible_s()],

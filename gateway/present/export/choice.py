@@ -2,6 +2,7 @@
 
 from datetime import date
 
+from estimators.night.views import NightSource
 from gateway.common.errors import NightbeatError
 from gateway.present import findings
 from storage.home.detail import DetailedNights, NightDetail
@@ -28,13 +29,17 @@ def nights_of(source: DetailedNights, dates: Dates) -> list[NightDetail]:
     raise NightbeatError("No stored night ended on those dates. `nightbeat nights` lists them.")
 
 
+def findings_of(source: NightSource, dates: Dates) -> findings.Findings:
+    first, last = (date.fromisoformat(text) if text else None for text in dates)
+    return findings.of_dates(source, first, last)
+
+
 def episodes_outside(source: DetailedNights, dates: Dates, details: list[NightDetail]) -> int:
     """How many episodes of these dates lie in none of the nights that are exported."""
-    first, last = (date.fromisoformat(text) if text else None for text in dates)
     bounds = [(detail.night.summary.start_s, detail.night.summary.end_s) for detail in details]
     return sum(
         not any(start_s < episode.end_s and episode.start_s < end_s for start_s, end_s in bounds)
-        for episode in findings.of_dates(source, first, last).episodes
+        for episode in findings_of(source, dates).episodes
     )
 
 

@@ -16,7 +16,6 @@ from gateway.present.report.document import Block, Document, Heading, Paragraph,
 from gateway.present.report.finding_sections import episode_sections, notice_section
 
 _COLOURS = "In the first row, green is read, yellow is there but unread, and blue is out of bed."
-_TITLES = {"night": "Night ending", "empty": "Night ending", "nap": "Nap on"}
 
 
 def night_report(source: NightSource, night_id: str, night: Night) -> Document:
@@ -26,7 +25,8 @@ def night_report(source: NightSource, night_id: str, night: Night) -> Document:
     subtitle = [parts.names([night]), duration(night.duration_s)]
     title = "Recording, date not known"
     if night.start_known:
-        title = f"{_TITLES.get(night.kind, 'Recorded on')} {wording.long_date(night.date)}"
+        what = wording.BEFORE_DATE.get(night.kind, "Recorded on")
+        title = f"{what} {wording.long_date(night.date)}"
         subtitle.insert(1, wording.span(night.clock, summary.start_s, summary.end_s))
         subtitle.append(f"{night.timezone} time")
     within, around = (
