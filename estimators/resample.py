@@ -13,6 +13,11 @@ _GAP_PERIODS = 1.25  # a grid point with no sample this near lies in a gap
 _MIN_TAP_SUM = 0.25  # with less, beside a gap, the nearest sample is taken as it is
 _SAME_TIME_S = 1e-6  # a block this near to where the last one ended simply continues it
 _MAX_MAGNITUDE = 1e30  # beyond this, squares and sums overflow; no sensor reads so high
+_LINE_S = 2.0  # a pulse turns round sooner, so a longer straight line is a gap that was filled in
+_LINE_STEPS = 1.25  # rounding keeps a line within one step of straight
+
+# The straight line that the last samples lie on: its first point, and the slopes that still fit.
+_FROM_S, _FROM_VALUE, _LEAST_SLOPE, _MOST_SLOPE = range(4)
 
 
 @kernel
@@ -100,10 +105,21 @@ def _interpolate(
 
 @kernel
 def _append(
-    kept: Floats, count: int, samples: Floats, anchor_s: float, first: int, rate_hz: float
+    kept: Floats,
+    count: int,
+    line: Floats,
+    samples: Floats,
+    anchor_s: float,
+    first: int,
+    rate_hz: float,
 ) -> int:
-    """Put the usable samples after the `count` that are kept, and return the new count."""
+    """Put the usable samples after the `count` that are kept, and return the new count.
+
+    A step along a long straight line does not count as a change. Its rounding errors repeat, and
+    would pass for a pulse.
+    """
     times, values, changed = kept[0], kept[1], kept[2]
+    from_s, from_value, least, most = line
     last_s, last, changed_s = -np.inf, np.nan, 0.0
     if count:
         last_s, last, changed_s = times[count - 1], values[count - 1], changed[count - 1]
@@ -111,9 +127,18 @@ def _append(
         t_s, value = anchor_s + (first + i) / rate_hz, samples[i]
         if abs(value) < _MAX_MAGNITUDE and t_s > last_s:
             if value != last:
-                last, changed_s = value, t_s
+                rise, margin = value - from_value, _LINE_STEPS * abs(value - last)
+                fits = (value - last) * (last - from_value) >= 0
+                if fits:
+                    least = max(least, (rise - margin) / (t_s - from_s))
+                    most = min(most, (rise + margin) / (t_s - from_s))
+                if not (fits and least <= most):
+                    from_s, from_value, least, most = t_s, value, -np.inf, np.inf
+                last, changed_s = value, from_s if t_s - from_s >= _LINE_S else t_s
             times[count], values[count], changed[count] = t_s, value, changed_s
             count += 1
+    line[_FROM_S], line[_FROM_VALUE] = from_s, from_value
+    line[_LEAST_SLOPE], line[_MOST_SLOPE] = least, most
     return count
 
 
@@ -132,6 +157,7 @@ class Resampler:
         self._count = 0  # samples since the anchor; times are never summed, so they never drift
         self._kept = np.empty((3, 0))  # rows of time, value, and when the value last changed
         self._first = self._size = 0  # the columns in use
+        self._line = np.full(4, np.nan)
         self._reach_s = min(_REACH_SAMPLES / min(rate_hz, grid_hz), LOOKAHEAD_S)
         cutoff_hz = min(_CUTOFF * grid_hz, 0.5 * rate_hz)
         position = np.arange(_TABLE_STEPS + 2) / _TABLE_STEPS
@@ -156,7 +182,7 @@ class Resampler:
             self._kept[:, : self._size] = old
         timing = float(self._anchor_s), self._count, float(self._rate_hz)
         samples = np.require(samples, float, ("C", "W"))  # any other layout would compile anew
-        self._size = _append(self._kept, self._size, samples, *timing)
+        self._size = _append(self._kept, self._size, self._line, samples, *timing)
         self._count += len(samples)
 
     def take(self, first_second: int, count: int) -> tuple[Floats, Floats]:

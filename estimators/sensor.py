@@ -32,7 +32,7 @@ class Frame:
 
     second: int
     samples: Floats  # (channels, GRID_HZ), C-contiguous
-    held_s: Floats  # like `samples`: how long the raw value had not changed
+    held_s: Floats  # like `samples`: how long the raw value had kept still, or to a line
     acc: Floats | None = None  # (3, ACC_GRID_HZ), in g
 
     @property
