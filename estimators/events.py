@@ -14,13 +14,17 @@ class State(StrEnum):
     MOVING = "moving"
     PREDICTED = "predicted"  # the rate is guessed from exertion; only if that is switched on
     UNREADABLE = "unreadable"  # somebody is there, but no heartbeat can be made out
+    NO_SIGNS = "no_signs"  # heartbeat and breathing have gone, though nobody was seen to get up
     EMPTY = "empty"  # a working bed sensor with nobody on it
+    SOMEONE_ELSE = "someone_else"  # the sleeper is out, and a partner or a pet is in the bed
     OFF_WRIST = "off_wrist"
     CLIPPED = "clipped"
     FLAT = "flat"
     NO_SIGNAL = "no_signal"  # no samples came
     UNDECIDED = "undecided"  # too little unbroken signal to tell whether anybody is there
 
+
+OUT_OF_BED = (State.EMPTY, State.SOMEONE_ELSE)  # the bed's states that show the sleeper to be up
 
 SHORTEST_PAUSE_S = 2.0
 
@@ -165,6 +169,11 @@ class Epoch:
     breaths: int = 0  # those that start here and directly follow another
     breathing_s: float = 0.0  # the time from the breath before to each of them, summed
     sensor_s: dict[tuple[str, State], int] = field(default_factory=dict)  # by source and state
+
+    @property
+    def out_of_bed_s(self) -> int:
+        """The seconds in which the bed sensor showed the sleeper to be up."""
+        return sum(self.sensor_s.get(("bed", state), 0) for state in OUT_OF_BED)
 
 
 @dataclass(slots=True)

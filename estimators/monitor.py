@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from estimators.bed_hints import BedHints
-from estimators.events import Event, SensorSecond, State
+from estimators.bed_memory import BedMemory
+from estimators.events import OUT_OF_BED, Event, SensorSecond, State
 from estimators.feeds import Feed, SampleFeed
 from estimators.findings_buffer import FindingsBuffer
 from estimators.fusion import Fusion
@@ -24,6 +25,7 @@ from estimators.sleep.disturbed import DisturbedBreathing
 from estimators.sleep.stager import SleepStager
 
 if TYPE_CHECKING:
+    from estimators.bed.estimator import BedEstimator
     from estimators.wrist.estimator import WristEstimator
 
 _BATCH_S = 120  # seconds resampled at once: few calls, yet little memory
@@ -69,6 +71,7 @@ class Monitor:
 
     `on_lap` lets the caller time the stages: it gets None as work begins, and then the name of
     each stage as it ends: a source or "fusion" for each second, and "night" for each batch.
+    `bed_memory` is what the method of that name gave for the same sensors, before a restart.
     """
 
     def __init__(
@@ -77,6 +80,7 @@ class Monitor:
         *,
         options: Options | None = None,
         on_lap: Callable[[str | None], None] | None = None,
+        bed_memory: BedMemory | None = None,
     ) -> None:
         options = options or Options()
         by_source: dict[str, dict[str, float]] = {}
@@ -84,7 +88,7 @@ class Monitor:
             by_source.setdefault(source_of(role), {})[role] = _checked_rate(role, rate_hz)
         if not by_source:
             raise ValueError("There is no channel. Name at least one, such as {'bcg': 200}.")
-        feeds, wrists = _make_feeds(by_source, options)
+        feeds, self._bed, wrists = _make_feeds(by_source, options, bed_memory)
         self._feeds = list(feeds.values())
         self._sources = list(feeds)
         self._on_lap = on_lap
@@ -101,7 +105,6 @@ class Monitor:
             self._buffers = list(buffers.values())
             findings = {source: buffer.replayed for source, buffer in buffers.items()}
         self._fusion = Fusion(findings)
-        self._bed = feeds["bed"].findings if "bed" in feeds else None
         self._processors: list[PostProcessor] = [
             AfDetector(),
             PauseFinder(),
@@ -117,6 +120,10 @@ class Monitor:
         """How many seconds of the stream have been analysed."""
         return self._second
 
+    def bed_memory(self) -> BedMemory | None:
+        """What the bed has learned of its sleeper so far, if anything."""
+        return self._bed.memory() if self._bed else None
+
     def live(self) -> Live:
         states = {
             source: feed.findings.live_state
@@ -124,7 +131,7 @@ class Monitor:
         }
         bed, in_bed = states.get("bed", State.NO_SIGNAL), None
         if bed not in _PRESENCE_UNKNOWN:
-            in_bed = self._bed_present if bed is State.CLIPPED else bed is not State.EMPTY
+            in_bed = self._bed_present if bed is State.CLIPPED else bed not in OUT_OF_BED
         per_min = None
         if in_bed or State.READING in states.values():
             per_min = self._epochs.breaths_per_min(self._second - _OLDEST_BREATH_S)
@@ -227,9 +234,10 @@ def _checked_rate(role: str, rate_hz: float | None) -> float:
 
 
 def _make_feeds(
-    by_source: dict[str, dict[str, float]], options: Options
-) -> tuple[dict[str, Feed], dict[str, "WristEstimator"]]:
-    """Each source's feed, and the estimators behind those of the wrists."""
+    by_source: dict[str, dict[str, float]], options: Options, bed_memory: BedMemory | None
+) -> tuple[dict[str, Feed], "BedEstimator | None", dict[str, "WristEstimator"]]:
+    """Each source's feed, and the estimators behind those of the bed and the wrists."""
+    bed = None
     feeds: dict[str, Feed] = {}
     wrists: dict[str, WristEstimator] = {}
     # The bed comes first, so that its movement is known when a wrist takes the same second.
@@ -241,7 +249,7 @@ def _make_feeds(
         elif source == "bed":
             from estimators.bed.estimator import BedEstimator
 
-            bed = BedEstimator(signals, INHALE_SIGNS[options.inhale])
+            bed = BedEstimator(signals, INHALE_SIGNS[options.inhale], bed_memory)
             feeds[source] = SampleFeed(rates_hz, bed)
         else:
             if not signals.keys() - {"ambient"}:
@@ -250,4 +258,4 @@ def _make_feeds(
 
             wrists[source] = estimator.WristEstimator(source, signals, options.wrist_stages)
             feeds[source] = SampleFeed(rates_hz, wrists[source])
-    return feeds, wrists
+    return feeds, bed, wrists

@@ -17,6 +17,7 @@ _FLAT_S = 0.95
 _CLIPPED_S = 0.03  # a body never holds a reading at its extreme for this long
 _NEAR_EXTREME = 0.1  # of the second's range
 _STALLED_S = 0.2  # a reading held this long can hide a whole beat
+_JUMP_SAMPLES = 5  # resampling spreads an instant step over about this many
 
 # The statistics of one second of one channel.
 RMS = 0  # of the heart band; 0 if the second is flat, or over a quarter of it is missing
@@ -25,7 +26,8 @@ MISSING = 2  # the share of the samples
 FLAT = 3  # 1 if the reading stood still
 CLIPPED = 4  # the share of the samples that were held near the second's highest or lowest value
 STALLED = 5  # 1 if the reading was held for `_STALLED_S`
-STAT_COUNT = 6
+JUMP = 6  # the largest change within `_JUMP_SAMPLES`
+STAT_COUNT = 7
 
 
 def _high_pass_sections() -> Floats:
@@ -44,8 +46,9 @@ _SECTIONS = _high_pass_sections()
 
 
 def initial_state(channels: int) -> Floats:
-    """By channel: the last sample, the sum of the changes so far, and the filter's four delays."""
-    state = np.zeros((channels, 6))
+    """By channel: the last sample, the sum of the changes so far, the filter's four delays, and
+    the last few of those sums."""
+    state = np.zeros((channels, 6 + _JUMP_SAMPLES))
     state[:, 0] = np.nan
     return state
 
@@ -64,8 +67,9 @@ def split_second(
     count, has_signal = samples.shape[1], False
     step = count // BREATH_HZ
     for ch in range(len(samples)):
-        last, level, z1, z2, z3, z4 = state[ch]
-        power = load = block = 0.0
+        last, level, z1, z2, z3, z4 = state[ch, :6]
+        recent = state[ch, 6:]
+        power = load = block = jump = 0.0
         missing = clipped = 0
         stalled = False
         low, high = np.inf, -np.inf
@@ -79,6 +83,8 @@ def split_second(
                 load += value
                 low, high = min(low, value), max(high, value)
             last = value
+            jump = max(jump, abs(level - recent[i % _JUMP_SAMPLES]))
+            recent[i % _JUMP_SAMPLES] = level
             fed = _SECTIONS[0, 0] * level
             mid = fed + z1
             z1, z2 = z2 - 2 * fed - _SECTIONS[0, 1] * mid, fed - _SECTIONS[0, 2] * mid
@@ -104,5 +110,6 @@ def split_second(
         stats[FLAT, ch, slot] = flat
         stats[STALLED, ch, slot] = stalled
         stats[CLIPPED, ch, slot] = clipped / count
+        stats[JUMP, ch, slot] = jump
         has_signal |= stats[RMS, ch, slot] > 0
     return has_signal

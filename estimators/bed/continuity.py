@@ -33,5 +33,9 @@ class Continuity:
         if self._unbroken_s >= _MIN_UNBROKEN_S:
             self._unbroken_at = now
 
+    @property
+    def is_receiving(self) -> bool:
+        return self._unbroken_s > 0
+
     def could_show_a_body(self, second: int) -> bool:
         return second < self._unbroken_at + _VALID_FOR_S

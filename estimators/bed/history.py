@@ -87,9 +87,10 @@ class History:
         slot, rms = self._slot, self._stats[RMS]
         return amplitude.min_ratios(rms, slot(first), slot(end), slot(usual[0]), slot(usual[1]))
 
-    def breath_amplitudes(self, span_s: int = 9) -> Floats:
-        """Each channel's amplitude at the frequencies of breathing, over the last `span_s`."""
-        span = (self._slot(self.now - span_s), self._slot(self.now))
+    def breath_amplitudes(self, span_s: int = 9, end: int | None = None) -> Floats:
+        """Each channel's amplitude at the frequencies of breathing, up to `end` or to now."""
+        end = self.now if end is None else end
+        span = (self._slot(end - span_s), self._slot(end))
         return amplitude.breath_amplitudes(self._breath, self._stats[RMS], *span, BREATH_HZ)
 
     def best_channel(self) -> int:

@@ -3,51 +3,70 @@
 A list called `relative` holds each second's heart-band RMS over that reference, up to now.
 """
 
+import statistics
+
 import numpy as np
 
-from estimators.bed.amplitude import USUAL_QUANTILE
-from estimators.bed.bands import CLIPPED, MISSING
+from estimators.bed.amplitude import MOVING_RATIO, USUAL_QUANTILE
+from estimators.bed.bands import CLIPPED, JUMP, MISSING, RMS
 from estimators.bed.history import KEPT_S, History
+from estimators.kernel import Floats
 
 RECENT_S = 8  # the span over which the present amplitude is judged
 _REFERENCE_S = 10  # the span over which the reference is measured
 _REFRESH_S = 16
+_REST_S = 6
 
 # Thresholds on the heart band's RMS over the reference.
 BURST_RATIO = 2.5  # above this, a second is part of a burst of movement
 EMPTY_RATIO = 0.4  # below this, the bed may be empty
 FAINT_RATIO = 0.25  # below this, a signal that returns after a fault is not the occupant's
-_EMPTY_AFTER_BURST_RATIO = 0.75  # where noise is most of the RMS, and breathing has gone as well
+EMPTY_AFTER_BURST_RATIO = 0.75  # where noise is most of the RMS, and breathing has gone as well
 # The same for the breathing amplitude, and for the geometric mean of the two ratios.
 _NO_BREATHING_RATIO = 0.2
 _PARTNER_RATIO = 0.23  # beats and breaths this much weaker come from across the bed
 
-# Thresholds on the breathing amplitude over the heart band's RMS. White noise has 0.1.
+# Thresholds on the breathing amplitude over the heart band's RMS. White noise has 0.1 to 0.3.
 _BREATHING_RATIO = 0.5
+_DEEP_BREATHING_RATIO, _DEEP_BREATHING_S = 0.7, 20
 _REGULAR_BREATHING_RATIO = 0.25  # enough if it is also periodic; a motor gives less than this
+
+# The product of the two ratios, under which heartbeat and breathing may both have stopped.
+_FADED_RATIO = 0.3
+# Of the usual level and breathing. These keep the reference from following a slow fade.
+_WEAKEST_POSTURE, _SHALLOWEST_POSTURE = 0.5, 0.3
+_LEARNED_UPDATES = 900  # the averages cover four hours of lying still
 
 _ENTRY_BURST_RATIO = 5.0  # getting into bed is far stronger than lying in it; a machine just starts
 _REENTRY_SHARE = 0.5  # of the burst at the last exit: a burst this strong may be a new entry
+_ENTRY_RISE = 1.5  # of the level after that burst over the level before it
 _MAX_RISE_WITHOUT_ENTRY = 2  # times the level at which the signal began
 _MACHINE_VARIATION = 0.08  # a motor's RMS varies by less than this from second to second
 _MAX_MISSING = 0.25  # of a second, for it to have an RMS
 _SATURATED_SHARE = 0.03  # of the samples, clipped in every channel
+_GLITCH_WINDOW_S, _GLITCH_RATIO = 34, 8.0  # the ratio is to the third largest change
 _MAX_DIP_S = 3  # a shorter dip under `EMPTY_RATIO` does not interrupt a stay
 _BURST_TAIL_SHARE = 0.2  # of the highest second: weaker ones are not part of the exit's burst
 _LONGEST_BURST_S, _MAX_BURST_OFFSET_S = 8, 3
 
 
 class OccupantReference:
-    """Keeps each channel's amplitudes with the present occupant, or with the last one."""
+    """Each channel's amplitudes in the sleeper's last posture, and their usual level.
+
+    `levels` is 0 for a channel that shows no breathing while another does. `updates` counts the
+    readings in `usual_levels`.
+    """
 
     def __init__(self, history: History) -> None:
-        self.left_at = 0
+        self.left_at = self.updates = 0
+        self.levels = self.breath_amplitudes = np.zeros(history.channels)
+        self.usual_levels = self.usual_breathing = np.zeros(history.channels)
+        self._was_faded = False
         self._history = history
         self._measured_at = self._began_at = 0
-        # `_levels` is 0 for a channel that shows no breathing while another does.
-        self._levels = self._breath_amplitudes = self._first_levels = np.zeros(history.channels)
-        # The exit's burst over `_levels`; 0 once a newcomer need not reach the last one's level.
-        self._exit_peak = 0.0
+        self._is_from_entry = False  # the breathing amplitude then still holds some movement
+        self._first_levels = np.zeros(history.channels)
+        self._exit_peak = 2 * BURST_RATIO  # the last exit's burst over `levels`
 
     def note_signal_start(self, began_at: int) -> None:
         """Keep the level at which the signal began, as somebody may have been there already."""
@@ -59,67 +78,139 @@ class OccupantReference:
 
     def note_entry(self, span_s: int = _REFERENCE_S) -> None:
         self._measure(span_s)
-        self._exit_peak = 0.0
+        self._is_from_entry = True
+        if not self.updates:
+            self.usual_levels = self.levels
 
     def note_exit(self, relative: list[float]) -> None:
         self.left_at, self._exit_peak = self._history.now, max(*relative, 2 * BURST_RATIO)
 
-    def refresh(self) -> None:
-        if self._history.now >= self._measured_at + _REFRESH_S:
-            self._measure(_REFERENCE_S)
+    @property
+    def strong_levels(self) -> Floats:
+        """`levels`, but no less than those of the sleeper's weakest posture."""
+        return np.maximum(self.levels, _WEAKEST_POSTURE * self.usual_levels) * (self.levels > 0)
+
+    @property
+    def is_due(self) -> bool:
+        return self._history.now >= self._measured_at + _REFRESH_S
+
+    def refresh(self, sure: bool) -> bool:
+        """Call this while the sleeper lies still and shows signs of life. Says if it measured.
+
+        Signs are reported late, so a signal that has faded is taken only if they are `sure`
+        and were at the last call.
+        """
+        faded, confirmed = self.fading()[0], sure and self._was_faded
+        self._was_faded = faded and sure
+        if faded and not confirmed:
+            self._measured_at = self._history.now
+            return False
+        self._measure(_REFERENCE_S)
+        self._is_from_entry = False
+        self.updates = min(self.updates + 1, _LEARNED_UPDATES)
+        used, rate = self.levels > 0, 1 / self.updates
+        self.usual_levels = _averaged(self.usual_levels, self.levels * used, rate)
+        self.usual_breathing = _averaged(self.usual_breathing, self.breath_amplitudes * used, rate)
+        return True
+
+    def start_anew(self, updates: int = 0) -> None:
+        """The person or the sensor is another, so the last measure is all there is to go by."""
+        self.updates, self.usual_levels = updates, self.levels
+        self.usual_breathing = np.zeros(self._history.channels)
 
     def relative(self, first: int) -> list[float]:
-        relative: list[float] = self._history.relative_rms(first, self._levels).tolist()
+        relative: list[float] = self._history.relative_rms(first, self.levels).tolist()
         return relative
 
-    def has_entered(self, regular_breathing: bool) -> bool:
-        """Whether a periodic signal comes from a body, rather than from a machine or footsteps."""
-        history, now = self._history, self._history.now
-        levels, breathing = history.levels(now - RECENT_S, now), history.breath_amplitudes()
-        if self._exit_peak:
-            # Until somebody gets in again, a signal far under the last occupant's is a partner's.
-            since_exit = self.relative(max(now - KEPT_S, self.left_at))
-            if max(since_exit) > _REENTRY_SHARE * self._exit_peak:
-                self._exit_peak = 0.0
-            elif not (levels > EMPTY_RATIO * self._levels)[self._levels > 0].any():
-                return False
-        threshold = _REGULAR_BREATHING_RATIO if regular_breathing else _BREATHING_RATIO
-        if (breathing > threshold * levels).any():
-            return True
-        received = history.stats(now - KEPT_S, now)[MISSING].min(axis=0) <= _MAX_MISSING
-        relative = history.relative_rms(now - KEPT_S, levels)[received]
-        if len(relative) < RECENT_S:
+    def usual_share(self, span_s: int) -> float:
+        """The level of the last seconds over the sleeper's usual one."""
+        now, usual = self._history.now, self.usual_levels * (self.levels > 0)
+        return _median_ratio(self._history.levels(now - span_s, now), usual)
+
+    def is_at_rest(self) -> bool:
+        """Whether the level can be judged, as movement would pass for a strong heartbeat."""
+        now = self._history.now
+        low, high = (self._history.levels(now - _REST_S, now, quantile) for quantile in (0.0, 1.0))
+        return bool((high < MOVING_RATIO * low).any())
+
+    def is_too_faint(self, leniency: float) -> bool:
+        """Whether the signal is far under the sleeper's, and nobody has just got in."""
+        now = self._history.now
+        levels = self._history.levels(now - RECENT_S, now)
+        if (
+            not self.updates
+            or (levels > leniency * EMPTY_RATIO * self.levels)[self.levels > 0].any()
+        ):
             return False
+        since_exit = self.relative(max(now - KEPT_S, self.left_at))
+        return max(since_exit, default=0.0) <= _REENTRY_SHARE * self._exit_peak
+
+    def shows_breathing(self, faintly: bool = False) -> bool:
+        """Whether the load moves at the pace of breathing by more than noise makes it."""
+        now, ratio = self._history.now, _REGULAR_BREATHING_RATIO if faintly else _BREATHING_RATIO
+        levels = self._history.levels(now - RECENT_S, now)
+        return bool((self._history.breath_amplitudes() > ratio * levels).any())
+
+    def shows_deep_breathing(self) -> bool:
+        """The same, by more than white noise ever does at the slowest sampling rate."""
+        now = self._history.now
+        levels = self._history.levels(now - _DEEP_BREATHING_S, now)
+        amplitudes = self._history.breath_amplitudes(_DEEP_BREATHING_S)
+        return bool((amplitudes > _DEEP_BREATHING_RATIO * levels).any())
+
+    def shows_a_body(self, regular_breathing: bool) -> bool:
+        """Whether a periodic signal comes from a body, rather than from a machine or footsteps."""
+        if self.shows_breathing(faintly=regular_breathing):
+            return True
+        now = self._history.now
+        levels = self._history.levels(now - RECENT_S, now)
+        relative = self._last_minute(levels)
         # The last bit of a coarse converter flickers like faint beats, and is flat in between.
-        if is_steady(relative.tolist()) or not relative.all():
+        if len(relative) < RECENT_S or is_steady(relative.tolist()) or not relative.all():
             return False
         unchanged = (levels < _MAX_RISE_WITHOUT_ENTRY * self._first_levels).any()
         if unchanged and self.left_at <= self._began_at:
             return True  # somebody who was there from the start shows no entry
-        return bool(np.minimum(relative[1:], relative[:-1]).max() > _ENTRY_BURST_RATIO)
+        return _entry_burst(relative) is not None
 
-    def has_left(
-        self, relative: list[float], *, vital_signs: bool, after_burst: bool, timed_out: bool
-    ) -> bool:
-        """`vital_signs` says that beats or breaths show now; `timed_out`, none for a long time."""
+    def shows_movement(self) -> bool:
+        """Whether the last minute had a burst as strong as getting into bed."""
+        now = self._history.now
+        levels = self._history.levels(now - RECENT_S, now)
+        return _entry_burst(self._last_minute(levels)) is not None
+
+    def shows_an_arrival(self, rise: float = _ENTRY_RISE) -> bool:
+        """Whether the last minute had a burst, after which the signal is stronger than before."""
+        now = self._history.now
+        relative = self._last_minute(self._history.levels(now - RECENT_S, now))
+        burst = _entry_burst(relative)
+        return bool(burst and rise * np.median(relative[:burst]) < 1)
+
+    def fading(self) -> tuple[bool, float]:
+        """Whether heartbeat and breathing together have faded, and the share of the level left."""
+        now = self._history.now
+        level = _median_ratio(self._history.levels(now - RECENT_S, now), self.strong_levels)
+        breathing = (
+            1.0 if self._is_from_entry else min(self._breath_ratio(_SHALLOWEST_POSTURE), 1.0)
+        )
+        return min(level, 1.0) * breathing < _FADED_RATIO, level
+
+    def has_left(self, relative: list[float], vital_signs: bool, had_none: bool) -> bool:
+        """Ask after a burst. `vital_signs` says that beats or breaths show now.
+
+        `had_none` says that they had gone before the burst, so that a wave is the strip's ringing.
+        """
         recent = _sorted_recent(relative)
         usual, median = usual_ratio(relative), recent[len(recent) // 2]
         breath_ratio = self._breath_ratio()
-        breathing = breath_ratio > _NO_BREATHING_RATIO
+        breathing = breath_ratio > _NO_BREATHING_RATIO and not had_none
         both_weak = median < EMPTY_RATIO and breath_ratio < EMPTY_RATIO
-        if after_burst and both_weak and median * breath_ratio < _PARTNER_RATIO**2:
-            left = True
-        elif is_steady(relative) and not breathing:
-            left = after_burst or not vital_signs
-        elif vital_signs:
-            left = False
-            if not after_burst:
-                self.refresh()
-        else:
-            limit = _EMPTY_AFTER_BURST_RATIO if after_burst and not breathing else EMPTY_RATIO
-            left = 0 < usual < limit and (not breathing or usual < EMPTY_RATIO / 2)
-            left = left or (timed_out and not breathing)
-        return left and not (recent[-1] > EMPTY_RATIO and self._is_saturated())
+        only_partner = both_weak and median * breath_ratio < _PARTNER_RATIO**2
+        only_machine = is_steady(relative) and not breathing
+        limit = EMPTY_RATIO / 2 if breathing else EMPTY_AFTER_BURST_RATIO
+        left = only_partner or only_machine or (0 < usual < limit and not vital_signs)
+        saturated = recent[-1] > EMPTY_RATIO and self._is_saturated()
+        return left and not saturated and not self._burst_was_a_glitch()
 
     def entry_second(self, first: int) -> int:
         """The second of the entry just noted; `first` at the earliest."""
@@ -146,16 +237,31 @@ class OccupantReference:
         levels = history.levels(now - span_s, now, USUAL_QUANTILE)
         # Movement or a bad contact may fill most of so short a span, so its minimum sets a limit.
         levels = np.minimum(levels, BURST_RATIO * history.levels(now - span_s, now, 0.0))
-        self._breath_amplitudes = history.breath_amplitudes()
-        shows_breathing = self._breath_amplitudes > _BREATHING_RATIO * levels
-        self._levels = levels * shows_breathing if shows_breathing.any() else levels
+        self.breath_amplitudes = history.breath_amplitudes()
+        shows_breathing = self.breath_amplitudes > _BREATHING_RATIO * levels
+        self.levels = levels * shows_breathing if shows_breathing.any() else levels
 
-    def _breath_ratio(self) -> float:
+    def _last_minute(self, levels: Floats) -> Floats:
+        """The RMS over `levels` of each second in which samples came."""
+        first, now = self._history.now - KEPT_S, self._history.now
+        received = self._history.stats(first, now)[MISSING].min(axis=0) <= _MAX_MISSING
+        relative: Floats = self._history.relative_rms(first, levels)[received]
+        return relative
+
+    def _breath_ratio(self, least_share: float = 0.0) -> float:
         """The breathing amplitude over the reference: a median, since one channel may be faulty."""
-        used = self._levels > 0
-        present, before = self._history.breath_amplitudes()[used], self._breath_amplitudes[used]
+        used = self.levels > 0
+        present = self._history.breath_amplitudes()[used]
+        before = np.maximum(self.breath_amplitudes, least_share * self.usual_breathing)[used]
         ratios: list[float] = sorted((present / np.maximum(before, 1e-300)).tolist()) or [0.0]
         return ratios[(len(ratios) - 1) // 2]
+
+    def _burst_was_a_glitch(self) -> bool:
+        """One instant jump rings in the filters like a movement, which has many such changes."""
+        stats = self._history.stats(self._history.now - _GLITCH_WINDOW_S, self._history.now)
+        jumps = np.sort(stats[JUMP], axis=1)
+        unbroken = stats[RMS].all() and jumps.shape[1] > 2
+        return bool(unbroken and (jumps[:, -1] > _GLITCH_RATIO * jumps[:, -3]).all())
 
     def _is_saturated(self) -> bool:
         """A body that holds the reading at the converter's limit leaves little amplitude."""
@@ -180,6 +286,25 @@ def exit_offset_s(relative: list[float]) -> int:
     threshold = max(2 * usual_ratio(relative), EMPTY_RATIO, _BURST_TAIL_SHARE * max(relative))
     end = max((i + 1 for i, ratio in enumerate(relative) if ratio > threshold), default=0)
     return end - _offset_into_burst_s(relative[:end][::-1])
+
+
+def _averaged(usual: Floats, newest: Floats, rate: float) -> Floats:
+    """A channel that has only one of the two values keeps that."""
+    return np.where((usual > 0) & (newest > 0), usual + rate * (newest - usual), usual + newest)
+
+
+def _median_ratio(levels: Floats, reference: Floats) -> float:
+    """Over the channels that have both; 0 if none has."""
+    pairs = zip(levels.tolist(), reference.tolist(), strict=True)
+    return float(
+        statistics.median([level / usual for level, usual in pairs if level and usual] or [0.0])
+    )
+
+
+def _entry_burst(relative: Floats) -> int | None:
+    """The first of two seconds in a row that are as strong as getting into bed."""
+    strong = np.flatnonzero(np.minimum(relative[1:], relative[:-1]) > _ENTRY_BURST_RATIO)
+    return int(strong[0]) if len(strong) else None
 
 
 def _sorted_recent(relative: list[float]) -> list[float]:

@@ -7,6 +7,7 @@ from itertools import compress
 
 from estimators.events import (
     ONGOING_EVERY_S,
+    OUT_OF_BED,
     Beat,
     Event,
     HeartRate,
@@ -20,7 +21,7 @@ from estimators.fusion import breaths, pairing
 from estimators.sensor import BEAT_DELAYS_S, LIVE_LAG_S, RATE_SPAN_S, Findings, rate_from_beats
 
 _FEW_BEATS = 6  # a single sensor's rate is used only where there are fewer joined beats than this
-_BED_UNAVAILABLE = (State.EMPTY, State.FLAT, State.NO_SIGNAL, State.UNDECIDED)
+_BED_UNAVAILABLE = (*OUT_OF_BED, State.NO_SIGNS, State.FLAT, State.NO_SIGNAL, State.UNDECIDED)
 
 
 class Fusion:

@@ -64,4 +64,4 @@ def account_of(heart_bpm: float | None, in_bed: bool | None, gap: str | None) ->
 def is_measured(epoch: Epoch) -> bool:
     """Whether a sensor found either the sleeper or an empty bed."""
     found = epoch.present_s or epoch.in_bed_s or epoch.heart_s
-    return bool(found) or ("bed", State.EMPTY) in epoch.sensor_s
+    return bool(found or epoch.out_of_bed_s)

@@ -13,10 +13,13 @@ from estimators.night.views import Timeline
 _MINUTE_S = 60
 _LEAST_BREATHING_S = 20  # some five breaths
 _LEAST_JUDGED_S = 30  # a minute is called clear only if half of it was judged
-_EMPTY = ("bed", State.EMPTY)
 # A sensor that saw the person, or the empty bed, says more than one that was off or silent.
 _INFORMATIVE = (State.MOVING, State.PREDICTED, State.UNREADABLE, State.EMPTY, State.CLIPPED)
-_UNCLEAR = (State.READING, State.UNDECIDED)  # the first release's clinic knows neither as a gap
+# The first release's clinic knows none of these as a gap, so each is given as its nearest.
+_AS_RELEASED = {
+    **dict.fromkeys((State.READING, State.UNDECIDED, State.NO_SIGNS), State.UNREADABLE),
+    State.SOMEONE_ELSE: State.EMPTY,
+}
 
 Span = tuple[float, float]
 
@@ -106,7 +109,7 @@ def _breaths_per_min(minute: Sequence[Epoch]) -> float | None:
 def _in_bed(minute: Sequence[Epoch]) -> bool | None:
     """A silent sensor is not an empty bed."""
     in_bed_s = sum(epoch.in_bed_s for epoch in minute)
-    empty_s = sum(epoch.sensor_s.get(_EMPTY, 0) for epoch in minute)
+    empty_s = sum(epoch.out_of_bed_s for epoch in minute)
     return in_bed_s > empty_s if in_bed_s or empty_s else None
 
 
@@ -119,7 +122,7 @@ def _gap(minute: Sequence[Epoch]) -> str:
     seconds: Counter[State] = Counter()
     for epoch in minute:
         for (_, state), state_s in epoch.sensor_s.items():
-            seconds[State.UNREADABLE if state in _UNCLEAR else state] += state_s
+            seconds[_AS_RELEASED.get(state, state)] += state_s
     if not seconds:
         present = any(epoch.present_s for epoch in minute)
         return (State.UNREADABLE if present else State.NO_SIGNAL).value

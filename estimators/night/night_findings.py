@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from estimators.events import State
+from estimators.events import OUT_OF_BED
 from estimators.night.figure_catalogue import entry_of
 from estimators.night.night import WHOLE_KINDS, Change, Night
 from estimators.night.notices import Finding
@@ -36,7 +36,7 @@ def unmeasured(night: Night) -> Iterator[Finding]:
 
 def _bed_found_nobody(night: Night) -> bool:
     summary = night.summary
-    empty_s = summary.sensor_s.get("bed", {}).get(State.EMPTY, 0)
+    empty_s = sum(summary.sensor_s.get("bed", {}).get(state, 0) for state in OUT_OF_BED)
     return summary.figures["in_bed_s"].value is None and 2 * empty_s > night.duration_s >= _MUCH_S
 
 

@@ -14,6 +14,8 @@ from estimators.night.notice_thresholds import Thresholds
 from estimators.night.notice_watches import (
     SAME_EVENT_S,
     AbsenceWatch,
+    CompanyWatch,
+    NoSignsWatch,
     QuietWatch,
     Watch,
     breathing_watch,
@@ -28,6 +30,15 @@ _SENSORS = {
     "wrist2": "second wrist sensor",
     "rr": "heartbeat sensor",
 }
+
+_NO_SIGNS_TEXT = (
+    "The bed sensor stopped finding a heartbeat or breathing, and nobody was seen to get up. "
+    "The cause may be the person or the sensor; please check on them, and then on the sensor."
+)
+_SOMEONE_ELSE_TEXT = (
+    "Somebody else, or a pet, seemed to be in the bed while the sleeper was not. That time is left "
+    "out of the figures. If it was the sleeper, check that the sensor lies under their chest."
+)
 
 _NOTABLE_PAUSE_S = 3  # the customary limit: shorter ones are common in healthy sleep
 
@@ -179,6 +190,13 @@ _ENTRIES = (
         same_event_s=300,  # somebody who lay down for longer has got up twice
     ),
     NoticeEntry(
+        "no_signs",
+        "Nothing to read",
+        "check_now",
+        condition=Condition(lambda *_: NoSignsWatch(), lambda *_: _NO_SIGNS_TEXT),
+        same_event_s=300,
+    ),
+    NoticeEntry(
         "sensor_quiet",
         "Silent sensor",
         "fix_equipment",
@@ -197,6 +215,12 @@ _ENTRIES = (
         about_sensors=True,
     ),
     NoticeEntry("change", "Not as usual", "none", of_night=night_findings.changed),
+    NoticeEntry(
+        "someone_else",
+        "Someone else",
+        "none",
+        condition=Condition(lambda *_: CompanyWatch(), lambda *_: _SOMEONE_ELSE_TEXT),
+    ),
     NoticeEntry(
         "sensors_disagree",
         "Sensors disagree",

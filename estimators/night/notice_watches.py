@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
-from estimators.events import Epoch, State
+from estimators.events import OUT_OF_BED, Epoch, State
 from estimators.night.notice_thresholds import Thresholds
 
 Span = tuple[float, float | None]  # no end while it lasts
@@ -14,6 +14,9 @@ LONGEST_UNKNOWN_S = 600  # of watching without seeing; after more, nothing is as
 SAME_EVENT_S = 1800  # what comes back this soon is the same event
 _RATE_CLEARS_S = 300
 _RETURN_CLEARS_S = 120  # a moment on the bed's edge, or a flicker of signal, is no return
+_NO_SIGNS_S = 60  # the bed has waited for signs too, and the notice is due within five minutes
+_SIGNS_CLEAR_S = 60
+_COMPANY_S = 180  # less is somebody making the bed
 _SETTLED_S = 600  # less time in bed is making it; less time on a wrist is handling the sensor
 _FORGOTTEN_S = 2 * 3600  # after such a break, settling starts anew
 _LONGEST_ABSENCE_S = 12 * 3600  # somebody who left on a journey is not missed for weeks
@@ -55,7 +58,7 @@ class TimedEpoch:
         """None without a working bed sensor."""
         if 2 * self.epoch.in_bed_s >= self.epoch.duration_s:
             return True
-        return False if self.mostly("bed", State.EMPTY) else None
+        return False if self.mostly("bed", *OUT_OF_BED) else None
 
 
 class Persistence:
@@ -198,6 +201,36 @@ class AbsenceWatch:
             yield from persistence.count(timed, True)
 
 
+class NoSignsWatch:
+    """A sleeper who has not got up, and in whom no sensor finds a heartbeat, at any hour."""
+
+    def __init__(self) -> None:
+        self.persistence = Persistence(_NO_SIGNS_S, _SIGNS_CLEAR_S, _LONGEST_ABSENCE_S)
+
+    def add(self, timed: TimedEpoch) -> Iterator[Span]:
+        if timed.mostly("bed", *_SILENT) and not timed.epoch.heart_s and self.persistence.confirmed:
+            yield from self.persistence.count(timed, True)  # a sensor that dies is no sign of life
+            return
+        yield from self.persistence.expire(timed)
+        if _heart_bpm(timed.epoch) is not None or timed.in_bed is not None:
+            holds = timed.mostly("bed", State.NO_SIGNS) and _heart_bpm(timed.epoch) is None
+            yield from self.persistence.count(timed, holds)
+
+
+class CompanyWatch:
+    """Somebody else in the bed at night, while the sleeper is out of it."""
+
+    def __init__(self) -> None:
+        self.persistence = Persistence(_COMPANY_S, _RETURN_CLEARS_S, SAME_EVENT_S)
+
+    def add(self, timed: TimedEpoch) -> Iterator[Span]:
+        yield from self.persistence.expire(timed)
+        if timed.in_bed is not None:
+            matters = timed.night is not False or self.persistence.confirmed
+            holds = matters and timed.mostly("bed", State.SOMEONE_ELSE)
+            yield from self.persistence.count(timed, holds)
+
+
 class QuietWatch:
     """A sensor that gives nothing when it should. It is over when the sensor works again."""
 
@@ -208,7 +241,9 @@ class QuietWatch:
 
     def add(self, timed: TimedEpoch) -> Iterator[Span]:
         yield from self.persistence.expire(timed)
-        if timed.mostly(self._source, *_SILENT):
+        # Where another sensor finds the heartbeat, a bed that finds none is at fault.
+        deaf = timed.mostly(self._source, State.NO_SIGNS) and _heart_bpm(timed.epoch) is not None
+        if deaf or timed.mostly(self._source, *_SILENT):
             yield from self.persistence.count(
                 timed, self.persistence.confirmed or self._missed(timed)
             )

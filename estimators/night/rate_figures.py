@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from statistics import median
 
-from estimators.events import Epoch, State
+from estimators.events import Epoch
 from estimators.night.figures import LEAST_SHARE, Evidence, Figure, main_gap
 
 LEAST_HEART_S = 10  # a little more than the span of one rate
@@ -57,7 +57,7 @@ def resting_heart_rate(evidence: Evidence) -> Figure:
         for e in epochs
         if e.heart_s >= _LEAST_READ_SHARE * e.duration_s
         and not e.moving_s
-        and ("bed", State.EMPTY) not in e.sensor_s
+        and not e.out_of_bed_s
         and not any(a.start_s < e.t_s + e.duration_s and e.t_s < a.end_s for a in af)
     ]
     basis_s = sum(epoch.heart_s for epoch in still)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from estimators.events import Epoch, State
+from estimators.events import Epoch
 from estimators.night.bed_figures import bed_figures
 from estimators.night.coverage import is_measured
 from estimators.night.figures import ASLEEP, Evidence, Figure, absent
@@ -73,7 +73,7 @@ def sleep_figures(evidence: Evidence) -> dict[str, Figure]:
 
 def _runs(epochs: Sequence[Epoch], stages: Mapping[int, str]) -> list[_Run]:
     def stage_of(epoch: Epoch) -> str:
-        if ("bed", State.EMPTY) in epoch.sensor_s:
+        if epoch.out_of_bed_s:
             return "wake"
         stage = stages.get(epoch.t_s, "unknown")
         return "sleep" if stage in ASLEEP else stage

@@ -3,7 +3,7 @@
 import math
 from datetime import datetime, tzinfo
 
-from estimators.events import Epoch, State
+from estimators.events import Epoch
 from estimators.night.figures import ASLEEP
 
 SHORTEST_NIGHT_S = 3 * 3600  # longer than most naps
@@ -14,7 +14,6 @@ _DAY_HOURS = range(5, 22)
 _DAY_S = 24 * 3600
 _DROPOUT_S = 600  # a bed that was empty so lately is taken to be so while its sensor is silent
 _SHORTEST_REST_S = 600  # somebody who is awake seldom keeps a wrist still for so long
-_EMPTY = ("bed", State.EMPTY)
 
 Stay = tuple[int, int]  # start and end, in Unix seconds
 
@@ -63,7 +62,7 @@ class StayFinder:
     def _occupied(self, epoch: Epoch, stage: str | None) -> bool:
         if epoch.in_bed_s:
             self._empty_at_s = -math.inf
-        elif self._trust_empty_bed and _EMPTY in epoch.sensor_s:
+        elif self._trust_empty_bed and epoch.out_of_bed_s:
             self._empty_at_s = epoch.t_s
         if epoch.t_s - self._empty_at_s <= _DROPOUT_S:
             return False
@@ -103,7 +102,7 @@ class RestFinder(StayFinder):
         return lasting
 
     def _occupied_since_s(self, epoch: Epoch, stage: str | None) -> int | None:
-        if _EMPTY not in epoch.sensor_s or epoch.moving_s or 2 * epoch.heart_s < epoch.duration_s:
+        if not epoch.out_of_bed_s or epoch.moving_s or 2 * epoch.heart_s < epoch.duration_s:
             self._still_run_s = 0
             return None
         before_s, self._still_run_s = self._still_run_s, self._still_run_s + epoch.duration_s

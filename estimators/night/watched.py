@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import tzinfo
 
-from estimators.events import Epoch, State
+from estimators.events import Epoch
 from estimators.night.spans import outside
 from estimators.night.stays import RestFinder, Stay, StayFinder
 
@@ -64,6 +64,4 @@ def watch(
 
 def _shows_whereabouts(epoch: Epoch) -> bool:
     """A worn sensor that is still and cannot be read does not show that the sleeper is up."""
-    return bool(
-        epoch.in_bed_s or epoch.heart_s or epoch.moving_s or ("bed", State.EMPTY) in epoch.sensor_s
-    )
+    return bool(epoch.in_bed_s or epoch.heart_s or epoch.moving_s or epoch.out_of_bed_s)

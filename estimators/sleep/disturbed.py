@@ -10,6 +10,7 @@ from itertools import pairwise, takewhile
 import numpy as np
 
 from estimators.events import (
+    OUT_OF_BED,
     AfEpisode,
     Beat,
     Breath,
@@ -44,7 +45,7 @@ MAX_LAG_S = _SCORED_AFTER_S + (_NEIGHBOURS + 2) * MINUTE_S
 _MIN_READABLE_S = 40  # of a minute, for it to be judged by its breaths
 _MIN_RELIABILITY = 0.5
 # Moving about varies the heart rate too.
-_ACTIVE_STATES = (State.MOVING, State.PREDICTED, State.EMPTY)
+_ACTIVE_STATES = (State.MOVING, State.PREDICTED, *OUT_OF_BED)
 _MAX_ACTIVE_S = 20  # of a minute; the jerk that ends a pause is shorter
 _AF_MARGIN_S = 90  # AF this near spoils a minute's features; AF further ahead is not yet known
 

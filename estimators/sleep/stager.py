@@ -11,6 +11,7 @@ from statistics import median
 import numpy as np
 
 from estimators.events import (
+    OUT_OF_BED,
     AfEpisode,
     Beat,
     Breath,
@@ -118,7 +119,7 @@ class SleepStager:
         elif second.state is State.MOVING:
             self._motion_sources.add(second.source)
             self._open[second.t_s // EPOCH_S].moving.add(second.t_s)
-        elif second.state is State.EMPTY:
+        elif second.state in OUT_OF_BED:
             self._open[second.t_s // EPOCH_S].empty_s += 1
 
     def _close_until(self, count: int) -> list[Event]:

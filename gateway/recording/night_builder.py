@@ -11,7 +11,7 @@ from dataclasses import replace
 from datetime import date
 from zoneinfo import ZoneInfo
 
-from estimators.events import Epoch, State
+from estimators.events import Epoch
 from estimators.night.clock import Clock
 from estimators.night.hours import HISTORY_S, Hours, assumed_hours, night_hours, usual_hours
 from estimators.night.night import WHOLE_KINDS, Night, Summary
@@ -185,7 +185,7 @@ class NightBuilder:
 def _staged_until_s(epochs: list[Epoch], stages: dict[int, str], until_s: int) -> int:
     """Without a bed sensor, it takes an epoch's stage to tell whether it is part of a stay."""
     for epoch in epochs:
-        bed_decides = epoch.in_bed_s or ("bed", State.EMPTY) in epoch.sensor_s
+        bed_decides = epoch.in_bed_s or epoch.out_of_bed_s
         if epoch.t_s > until_s - _STAGE_WAIT_S and epoch.t_s not in stages and not bed_decides:
             return epoch.t_s
     return until_s

@@ -25,6 +25,7 @@ def now() -> str:
         status=status,
         bed_words=_bed_words,
         sensor_words=_sensor_words,
+        has_no_signs=_has_no_signs,
     )
 
 
@@ -35,6 +36,8 @@ def _bed_words(live: Status) -> str:
     if live.in_bed_for_s is None:
         return ""
     subject = "Somebody has been in the bed" if live.in_bed else "The bed has been empty"
+    if not live.in_bed and _bed_says(live, "someone_else"):
+        subject = "Somebody else, or a pet, seems to be there. The sleeper has been out"
     at_least = "" if live.in_bed_change_seen else "at least "
     length = wording.unbroken(duration(live.in_bed_for_s))
     if live.in_bed_since_unix_s is None or live.timezone is None:
@@ -44,6 +47,15 @@ def _bed_words(live: Status) -> str:
     if live.in_bed_for_s > _DATED_AFTER_S:
         when += f" on {wording.short_date(since.date().isoformat())}"
     return f"{subject} {at_least}since {when} ({length})."
+
+
+def _bed_says(live: Status, state: str) -> bool:
+    return any(sensor.role == "bed" and sensor.state == state for sensor in live.sensors)
+
+
+def _has_no_signs(live: Status) -> bool:
+    """The notice takes a few minutes, and until then "In bed" alone would reassure."""
+    return live.heart_bpm is None and _bed_says(live, "no_signs")
 
 
 def _why_unknown(beds: list[SensorStatus]) -> str:

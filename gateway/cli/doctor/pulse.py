@@ -109,6 +109,19 @@ def explain_state(state: str, on_bed: bool) -> Finding:
                 f"Have someone lie still on it, {_AGAIN}. If someone did, check the sensor's "
                 "wires and move it under the chest.",
             )
+        case State.NO_SIGNS:
+            return problem(
+                "pulse",
+                "No pulse: heartbeat and breathing have gone, and nobody was seen to get up.",
+                "Check on the person first. Then check the sensor's wires, and that it still lies "
+                "under the chest.",
+            )
+        case State.SOMEONE_ELSE:
+            return note(
+                "pulse",
+                "The pulse in the bed is too light to be the sleeper's, so it is left out.",
+                f"If it is the sleeper, move the sensor under their chest, {_AGAIN}.",
+            )
         case State.OFF_WRIST:
             return note(
                 "pulse",

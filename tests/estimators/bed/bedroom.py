@@ -7,7 +7,7 @@ import numpy as np
 from scipy.signal import butter, lfilter
 
 from estimators.bed.estimator import BedEstimator
-from estimators.events import State
+from estimators.events import OUT_OF_BED, State
 from estimators.feeds import SampleFeed
 from gateway.sources.simulator import Scenario, SimulatedNight
 
@@ -85,7 +85,7 @@ class Watched:
     @property
     def live_changes(self):
         present = np.array(
-            [0, *(state not in (State.EMPTY, State.UNDECIDED) for state in self.live)], dtype=int
+            [0, *(state not in (*OUT_OF_BED, State.UNDECIDED) for state in self.live)], dtype=int
         )
         return np.flatnonzero(np.diff(present)) + 1
 
@@ -101,9 +101,9 @@ class Watched:
         return (abs(true[:, None] - given) < (0.45, 15)).all(axis=2).any(axis=1).mean()
 
 
-def watch(*channels):
+def watch(*channels, memory=None):
     rates_hz = {f"bcg{i + 1}" if i else "bcg": HZ for i in range(len(channels))}
-    estimator = BedEstimator(rates_hz)
+    estimator = BedEstimator(rates_hz, memory=memory)
     feed, found = SampleFeed(rates_hz, estimator), estimator.findings
     for role, samples in zip(rates_hz, channels, strict=True):
         feed.push(role, np.array(samples, dtype=float), None, None)

@@ -146,7 +146,8 @@ def test_in_bed_does_not_stick_after_leaving(rest, sensor, seed):
 def test_a_partners_faint_heartbeat_does_not_take_the_sleepers_place(sensor, seed):
     seen = watch(sensor(visit(seed, entry_s=-10) + partner_lying(seed)))
     assert seen.spans.ravel().tolist() == pytest.approx([0, 220], abs=4)
-    assert seen.states(240, 400) == {State.EMPTY}
+    assert seen.states(240, 400) <= {State.EMPTY, State.SOMEONE_ELSE}
+    assert seen.states(280, 400) == {State.SOMEONE_ELSE}
 
 
 @sensors

@@ -18,7 +18,11 @@ USUAL = Thresholds()
 
 def part(minutes, bpm=60, breaths=14, moving_s=0, bed=State.READING, wrist=None):
     states = {(source, state): 30 for source, state in (("bed", bed), ("wrist", wrist)) if state}
-    totals = {"moving_s": moving_s, "in_bed_s": 30 * (bed is State.READING), "sensor_s": states}
+    totals = {
+        "moving_s": moving_s,
+        "in_bed_s": 30 * (bed in (State.READING, State.NO_SIGNS)),
+        "sensor_s": states,
+    }
     if State.READING in (bed, wrist):
         totals |= {"heart_s": 30, "heart_bpm": bpm, "breaths": breaths // 2, "breathing_s": 30}
     return [totals] * round(2 * minutes)
@@ -194,3 +198,31 @@ def test_a_disagreement_names_the_sensors_that_disagreed():
 def test_the_finder_loads_no_numpy():
     code = "import sys, estimators.night.notice_finder; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+@pytest.mark.parametrize("at", ["2026-01-10 23:00", "2026-01-10 14:00"])
+def test_signs_that_stop_are_told_at_any_hour(at):
+    stopped = part(10, bed=State.NO_SIGNS)
+    assert notices(part(20) + stopped + part(20), at) == [("no_signs", 20, 30)]
+    assert notices(part(20) + stopped[:1] + part(20), at) == []
+
+
+def test_a_sensor_that_dies_does_not_end_the_lack_of_signs():
+    found = notices(part(20) + part(10, bed=State.NO_SIGNS) + part(60, bed=State.NO_SIGNAL))
+    assert ("no_signs", 20, 90) in found
+
+
+def test_a_bed_without_signs_is_at_fault_where_the_wrist_has_a_pulse():
+    found = notices(
+        part(20, wrist=State.READING) + part(30, bed=State.NO_SIGNS, wrist=State.READING)
+    )
+    assert found == [("sensor_quiet bed", 20, 50)]
+
+
+def test_someone_else_in_the_bed_does_not_hide_the_sleepers_absence():
+    found = notices(part(20) + part(40, bed=State.SOMEONE_ELSE) + part(20))
+    assert sorted(found) == [("out_of_bed", 20, 60), ("someone_else", 20, 60)]
+
+
+def test_a_cat_on_the_bed_by_day_is_not_worth_telling():
+    assert notices(out(20) + part(120, bed=State.SOMEONE_ELSE), "2026-01-10 12:00") == []

@@ -49,6 +49,14 @@ def get(app, monkeypatch):
         ({"in_bed_for_s": 26 * 3600}, "since 02:14 on Wed 11 Feb (26 h 00 min)."),
         ({"in_bed_since_unix_s": None, "in_bed_change_seen": False}, "empty for at least 35 min."),
         ({"in_bed": True}, "Somebody has been in the bed since 02:14"),
+        (
+            {"sensors": (replace(BED, state="someone_else"),)},
+            "The sleeper has been out since 02:14",
+        ),
+        (
+            {"in_bed": True, "heart_bpm": None, "sensors": (replace(BED, state="no_signs"),)},
+            "finds no heartbeat or breathing",
+        ),
         ({"in_bed": None, "sensors": ()}, "There is no bed sensor."),
         ({"in_bed": None, "sensors": (replace(BED, connected=False),)}, "is not connected."),
         ({"in_bed": None, "sensors": (replace(BED, state="flat"),)}, "no usable signal."),
