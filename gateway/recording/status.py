@@ -3,12 +3,12 @@
 import hashlib
 import json
 import os
-import tempfile
 import time
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
+from gateway.common.files import replace_text
 from storage.guard import full_path
 
 STALE_S = 15.0  # the file is replaced every 2 s, so by then the service has died or hangs
@@ -89,8 +89,8 @@ def write_status(database: Path, status: Status) -> None:
     *others, last = _paths(database)
     for path in others:
         with suppress(OSError):
-            return _replace(path, text)
-    return _replace(last, text)
+            return replace_text(path, text)
+    return replace_text(last, text)
 
 
 def read_status(database: Path) -> Status | None:
@@ -122,18 +122,6 @@ def _paths(database: Path) -> list[Path]:
     name = f"nightbeat-{hashlib.sha256(os.fsencode(database)).hexdigest()[:16]}.json"
     folders = [os.environ.get("RUNTIME_DIRECTORY", "").split(":")[0], *_IN_MEMORY]
     return [*(Path(folder, name) for folder in folders if folder), Path(f"{database}.status")]
-
-
-def _replace(path: Path, text: str) -> None:
-    descriptor, draft = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
-    try:
-        with os.fdopen(descriptor, "w") as file:
-            os.fchmod(descriptor, 0o640)
-            file.write(text)
-        Path(draft).replace(path)
-    except OSError:
-        Path(draft).unlink()
-        raise
 
 
 def _boot_id() -> str:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 
+from estimators.bed_memory import BedMemory
 from estimators.events import Event, left_open
 from estimators.monitor import Live, Monitor
 from estimators.options import Options
@@ -16,10 +17,14 @@ _REFIT = 0.1  # the resampler's filter suits a rate this near to the one it was 
 _BREAK_S = 2  # between two monitors, so that no second is stored twice
 _REST_S = 10  # after a fault: the samples that caused it may well go on for a while
 _FORGIVEN_S = 600
+_REMEMBER_S = 5
 
 
 class Analysis:
-    """`deliver` gets each monitor's events, timed from the start of its stretch."""
+    """`deliver` gets each monitor's events, timed from the start of its stretch.
+
+    `bed_memory` goes from each monitor to the next. Any thread may read it.
+    """
 
     def __init__(
         self,
@@ -27,7 +32,9 @@ class Analysis:
         options: Options,
         budgets: Budgets,
         deliver: Callable[[Stretch, list[Event]], None],
+        bed_memory: BedMemory | None = None,
     ) -> None:
+        self.bed_memory = bed_memory
         self.rates_hz = dict(rates_hz)
         self.stretch = Stretch(0, simulated=False)
         self.dropped_s = 0.0
@@ -82,12 +89,17 @@ class Analysis:
         done_s = self.done_s
         try:
             self._monitor = self._monitor or Monitor(
-                self.rates_hz, options=self._options, on_lap=self._budgets.lap
+                self.rates_hz,
+                options=self._options,
+                on_lap=self._budgets.lap,
+                bed_memory=self.bed_memory,
             )
             events = work(self._monitor)
         except Exception as error:  # its state is in doubt, so nothing more is taken from it
             self._trouble.report(f"{describe_fault(error)}. Restarting, and leaving a gap.")
             failed_s = self.done_s
+            if failed_s < self.stretch.start_s + _REST_S:  # the memory may be the cause
+                self.bed_memory = None
             self._restart(_REST_S)
             self.dropped_s += self.stretch.start_s - failed_s
         else:
@@ -96,6 +108,8 @@ class Analysis:
                 self._deliver(self.stretch, events)
             if self.done_s > done_s:
                 self.readings.note_live(self.live(), self.done_s)
+            if self.done_s // _REMEMBER_S > done_s // _REMEMBER_S:
+                self.bed_memory = self._monitor.bed_memory() or self.bed_memory
 
     def _restart(self, gap_s: int) -> None:
         self._monitor = None

@@ -14,6 +14,7 @@ from gateway.common.errors import NightbeatError
 from gateway.outbound.home_assistant import publish_forever
 from gateway.outbound.upstream.sender import Sender
 from gateway.recording.status import Status, write_status
+from gateway.service.bed_memory_file import BedMemoryFile
 from gateway.service.budgets import Budgets
 from gateway.service.config import Config
 from gateway.service.limits import Limits
@@ -45,9 +46,10 @@ def run_service(
     limits, time_sources = limits or Limits(), time_sources or TimeSources()
     with _only_instance(config.database):
         budgets, raw = Budgets(), RawKeeper(config, timezone, limits)
+        memory = BedMemoryFile(config)
         with taking_time("Checking the database and compiling kernels"):
             writer = Writer(config, timezone, budgets, limits)
-            loop = Loop(config, budgets, writer, raw, limits, time_sources)
+            loop = Loop(config, budgets, writer, raw, limits, time_sources, memory.read())
             try:
                 warm_up(loop.rates_hz, config.options, should_stop)
             except ValueError as error:
@@ -55,7 +57,7 @@ def run_service(
         gc.collect()
         gc.freeze()  # or each full collection would walk numba's objects, for tens of ms
         stopping = threading.Event()
-        workers = _workers(config, timezone, loop, raw, stopping, limits)
+        workers = _workers(config, timezone, loop, raw, memory, stopping, limits)
         senders = _senders(config, stopping)
         for thread in (writer, *workers, *senders):
             thread.start()
@@ -85,6 +87,7 @@ def _workers(
     timezone: str,
     loop: Loop,
     raw: RawKeeper,
+    memory: BedMemoryFile,
     stopping: threading.Event,
     limits: Limits,
 ) -> list[Worker]:
@@ -94,9 +97,13 @@ def _workers(
         if status := loop.take_status():  # none from a loop that hangs, so the file goes stale
             write_status(config.database, replace(status, timezone=timezone))
 
+    def remember() -> None:
+        memory.write(loop.bed_memory, stopping=stopping.is_set())
+
     return [
         Worker("Status", limits.status_s, share_status, stopping),
         Worker("Raw signal", _RAW_S, raw.write, stopping),
+        Worker("Bed memory", limits.status_s, remember, stopping),
     ]
 
 

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
+from estimators.bed_memory import BedMemory
 from estimators.events import Event, State
 from estimators.roles import ACC_ROLES, source_of
 from estimators.sensor import LIVE_LAG_S
@@ -40,6 +41,7 @@ class Loop:
         raw: RawKeeper,
         limits: Limits,
         time_sources: TimeSources,
+        bed_memory: BedMemory | None,
     ) -> None:
         self.rates_hz = {
             role: sensor.link.rates_hz[kind]
@@ -51,12 +53,17 @@ class Loop:
         self._stopping = threading.Event()
         self._receivers = [Receiver(sensor, self._stopping, limits) for sensor in config.sensors]
         self._merger = SensorMerger(self._receivers, 0.0, budgets, limits)
-        self._analysis = Analysis(self.rates_hz, config.options, budgets, self._deliver)
+        self._analysis = Analysis(self.rates_hz, config.options, budgets, self._deliver, bed_memory)
         self._wall: WallClock | None = None  # from the first sample, or once that is overdue
         self._began_s = 0.0
         self._dating = Dating(0.0, trusted=False)
         self._status: tuple[Status, float] | None = None  # and when it was made
         self._hang = Trouble("Watchdog")
+
+    @property
+    def bed_memory(self) -> BedMemory | None:
+        """For any thread."""
+        return self._analysis.bed_memory
 
     def take_status(self) -> Status | None:
         """The newest status, once. For any thread."""

@@ -62,8 +62,21 @@ def open_quickly(path):
     return store
 
 
-def run(path, signals, from_s=0.0, to_s=None, *, killed=False, step_s=60, start_s=EVENING_S):
-    """One run of the service. A kill loses what came since the last write, as a real one does."""
+def run(
+    path,
+    signals,
+    from_s=0.0,
+    to_s=None,
+    *,
+    killed=False,
+    step_s=60,
+    start_s=EVENING_S,
+    bed_memory=None,
+):
+    """One run of the service. A kill loses what came since the last write, as a real one does.
+
+    Gives the bed's memory.
+    """
     to_s = to_s or signals.duration_s
     config = SimpleNamespace(device_id="bed-01", thresholds=THRESHOLDS)
     dating, limits = Dating(start_s + from_s, trusted=True), Limits()
@@ -76,7 +89,7 @@ def run(path, signals, from_s=0.0, to_s=None, *, killed=False, step_s=60, start_
             recorders.add(events)
             recorders.current.flush()
 
-        analysis = Analysis(signals.rates_hz, Options(), Budgets(), deliver)
+        analysis = Analysis(signals.rates_hz, Options(), Budgets(), deliver, bed_memory)
         last_s = to_s - limits.flush_s if killed else to_s
         for t_s in np.arange(from_s, last_s, step_s):
             for block in signals.blocks(t_s, min(t_s + step_s, last_s), from_s):
@@ -86,14 +99,18 @@ def run(path, signals, from_s=0.0, to_s=None, *, killed=False, step_s=60, start_
         if not killed:
             analysis.finish()
             recorders.finish()
+        return analysis.bed_memory
 
 
 def record(path, signals, cuts=(), **options):
-    from_s = 0.0
+    from_s, memory = 0.0, None
     for cut in sorted(cuts, key=lambda cut: cut.at_s):
-        run(path, signals, from_s, cut.at_s, killed=cut.killed, **options)
+        memory = run(
+            path, signals, from_s, cut.at_s, killed=cut.killed, bed_memory=memory, **options
+        )
+        memory = memory and memory.after(cut.gap_s)
         from_s = cut.at_s + cut.gap_s
-    run(path, signals, from_s, **options)
+    run(path, signals, from_s, bed_memory=memory, **options)
     return stored(path)
 
 
