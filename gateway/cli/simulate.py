@@ -44,6 +44,9 @@ def simulate(
     bed_hz: Annotated[int, typer.Option(metavar="HZ", help="Bed force; 0 leaves it out.")] = 200,
     ppg_hz: Annotated[int, typer.Option(metavar="HZ", help="Wrist pulse; 0 leaves it out.")] = 100,
     acc_hz: Annotated[int, typer.Option(metavar="HZ", help="Wrist motion; 0 leaves it out.")] = 50,
+    breath_height: Annotated[
+        float, typer.Option(metavar="N", help="A breath on the bed, in heartbeats; 0 to 20.")
+    ] = 8.0,
     sleep_cycles: Annotated[bool, typer.Option(help="Wake, non-REM and REM.")] = True,
     turns: Annotated[bool, typer.Option(help="A turn about every half hour.")] = True,
     bed_exit: Annotated[bool, typer.Option(help="One trip out of bed.")] = True,
@@ -60,7 +63,7 @@ def simulate(
     # Imported here, so that --help loads no numpy.
     from gateway.sources.simulator import Scenario, SimulatedNight
     from gateway.sources.simulator.files import save
-    from gateway.sources.simulator.scenario import MAX_HOURS
+    from gateway.sources.simulator.scenario import MAX_BREATH_HEIGHT, MAX_HOURS
 
     ports = {role: port for role, port in (("bed", bed_port), ("wrist", wrist_port)) if port}
     if (out is None) == (not ports):
@@ -78,6 +81,10 @@ def simulate(
         acc_hz = ppg_hz  # they share a line
     if not 0 < hours <= MAX_HOURS:
         raise NightbeatError(f"--hours is {hours:g}; give more than 0 and at most {MAX_HOURS}.")
+    if not 0 <= breath_height <= MAX_BREATH_HEIGHT:
+        raise NightbeatError(
+            f"--breath-height is {breath_height:g}; give a number from 0 to {MAX_BREATH_HEIGHT}."
+        )
     try:
         local_start = (start or Scenario.start.replace(tzinfo=None)).astimezone()
     except (ValueError, OverflowError) as error:
@@ -89,6 +96,7 @@ def simulate(
         bed_hz=bed_hz or None,
         ppg_hz=ppg_hz or None,
         acc_hz=acc_hz or None,
+        breath_height=breath_height,
         sleep_cycles=sleep_cycles,
         turns=turns,
         bed_exit=bed_exit,

@@ -22,7 +22,6 @@ _J_WAVE = 2
 _BEAT_LENGTH_S = 2.0  # the mattress still rings when the next beat comes
 _EMPTY_LOAD = 100.0
 _BODY_LOAD = 400.0
-_BREATH_HEIGHT = 8.0
 _MOVEMENT_HEIGHT = 35.0
 _NOISE = 0.05
 _DRIFT = 0.5
@@ -41,7 +40,8 @@ class BedSensor:
         spread = 6 * _MOVEMENT_HEIGHT + sleeper.scenario.noise * (_DRIFT + 7 * _NOISE)
         self.full_scale = (_EMPTY_LOAD - spread, _EMPTY_LOAD + 1.2 * _BODY_LOAD + spread)
         self._loads = _BODY_LOAD * rng.uniform(0.9, 1.1, POSTURES)[postures]
-        self._breath_heights = _BREATH_HEIGHT * rng.uniform(0.7, 1.3, POSTURES)[postures]
+        height = sleeper.scenario.breath_height
+        self._breath_heights = height * rng.uniform(0.7, 1.3, POSTURES)[postures]
 
     def sample(self, t_s: Floats, rng: np.random.Generator) -> list[Floats]:
         sleeper, plan = self._sleeper, self._sleeper.plan

@@ -18,6 +18,7 @@ EVENTS = (
     "empty_edges",
 )
 MAX_HOURS = 240  # the truth is held in memory, and grows with the length
+MAX_BREATH_HEIGHT = 20
 _LIMITS = {
     "duration_s": (1, MAX_HOURS * 3600),
     "bed_hz": (20, 1000),
@@ -25,6 +26,7 @@ _LIMITS = {
     "acc_hz": (1, 1000),
     "resting_bpm": (30, 220),
     "breaths_per_min": (4, 45),
+    "breath_height": (0, MAX_BREATH_HEIGHT),
     "noise": (0, 1000),
 }
 
@@ -35,7 +37,8 @@ class Scenario:
 
     A rate of None leaves that sensor out and changes nothing else. `noise` multiplies the
     sensors' own noise: 1 is a good installation. `empty_edges` leaves the bed empty for a while
-    at both ends. Events shrink to fit a short night.
+    at both ends. Events shrink to fit a short night. `breath_height` is that of a breath on the
+    bed, in heartbeats; real load cells show 0.25 to 1.4. Breathing varies the beats even at 0.
     """
 
     seed: int = 0
@@ -46,6 +49,7 @@ class Scenario:
     acc_hz: float | None = 50.0
     resting_bpm: float = 58.0
     breaths_per_min: float = 14.0
+    breath_height: float = 8.0
     noise: float = 1.0
     sleep_cycles: bool = True
     turns: bool = True

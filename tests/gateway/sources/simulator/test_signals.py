@@ -22,6 +22,17 @@ def around(samples, rate_hz, times_s, length_s):
     return samples[starts[:, None] + np.arange(round(length_s * rate_hz))]
 
 
+def test_the_breath_height_scales_the_chest_s_movement_and_nothing_else():
+    none, small, usual = (
+        SimulatedNight(Scenario.quiet(duration_s=60, **changes)).signals()
+        for changes in ({"breath_height": 0}, {"breath_height": 0.5}, {})
+    )
+    chest = small["bcg"] - none["bcg"]
+    assert np.ptp(chest) == pytest.approx(0.5, abs=0.25)
+    np.testing.assert_allclose(usual["bcg"] - none["bcg"], 16 * chest, atol=1e-9)
+    np.testing.assert_array_equal(none["ppg"], usual["ppg"])
+
+
 def test_the_seed_alone_decides_the_samples():
     first, again, other = (
         SimulatedNight(Scenario(seed=seed, duration_s=90)).signals() for seed in (1, 1, 2)

@@ -43,6 +43,11 @@ def test_the_files_hold_the_night_and_say_it_is_simulated(tmp_path):
     assert truth["simulated"] is True
 
 
+def test_the_breath_height_reaches_the_scenario(tmp_path):
+    run("n.edf --breath-height 0.5")
+    assert json.loads((tmp_path / "n.truth.json").read_text())["scenario"]["breath_height"] == 0.5
+
+
 def test_a_rate_of_zero_leaves_the_sensor_out(tmp_path):
     run("n.edf --bed-hz 0 --acc-hz 0 --ppg-hz 25")
     (signal,) = edfio.read_edf(tmp_path / "n.edf").signals
@@ -94,6 +99,8 @@ def test_a_full_disk_keeps_the_older_file_and_leaves_no_litter(tmp_path, monkeyp
     [
         ("n.csv", "end in .edf"),
         ("missing/n.edf", "Cannot write"),
+        ("n.edf --breath-height -1", "--breath-height is -1; give a number from 0 to 20"),
+        ("n.edf --breath-height nan", "--breath-height"),
         ("n.edf --hours nan", "--hours"),
         ("n.edf --hours 1e9", "--hours"),
         ("n.edf --start 1970-01-01T23:00", "1985"),

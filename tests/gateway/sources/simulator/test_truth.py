@@ -88,6 +88,7 @@ def any_options(rng):
         "resting_bpm": (30, 220),
         "breaths_per_min": (4, 45),
         "bed_hz": (20, 1000),
+        "breath_height": (0, 20),
     }
     return (
         {name: float(rng.choice([*ends, *rng.uniform(*ends, 2)])) for name, ends in limits.items()}
