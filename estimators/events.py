@@ -52,14 +52,17 @@ class Beat:
 
 @dataclass(slots=True)
 class Breath:
-    """One breath, starting at `t_s` with the inhalation. A usual breath has a `depth` of 1."""
+    """One breath, starting at `t_s` with the inhalation. A usual breath has a `depth` of 1.
+
+    `depth` is None where breaths are so hard to see that some may have been missed before it.
+    """
 
     t_s: float
     inhale_end_s: float
     exhale_start_s: float
     exhale_end_s: float
     source: str
-    depth: float = 1.0
+    depth: float | None = 1.0
 
 
 @dataclass(slots=True)

@@ -46,6 +46,10 @@ class PauseFinder:
         if breath.source != "bed":
             self._wrist_breaths.append(breath)
             return
+        if breath.depth is None:
+            # Breaths this faint get lost, so they show neither a pause nor the lack of one.
+            self._break_run(None)
+            return
         run = self._run
         if run and breath.t_s - run[-1].exhale_end_s > _LONGEST_S:
             self._break_run(None)
@@ -61,7 +65,7 @@ class PauseFinder:
         run.append(breath)
 
     def _usual_depth(self) -> float:
-        return median(breath.depth for breath in self._run)
+        return median(breath.depth or 0.0 for breath in self._run)
 
     def _break_run(self, candidate: BreathingEvent | None) -> None:
         if len(self._run) > 1:
