@@ -16,6 +16,7 @@ from estimators.bed.breath_cycles import (
     MIDDLE_SHARE,
     RISE_END,
     RISE_START,
+    amplitude_of,
     band_passed,
     cycles,
     limited,
@@ -23,6 +24,7 @@ from estimators.bed.breath_cycles import (
     polarity_score,
     smoothed,
 )
+from estimators.bed.breath_noise import MAX_FLOOR, noise_floor
 from estimators.bed.breath_period import is_modulated_at_half_rate, may_be_heartbeat, periodicity
 from estimators.bed.tracker import RecentBeats
 from estimators.kernel import Floats
@@ -32,25 +34,28 @@ _BASELINE_REACH = 45  # passes 5 breaths a minute
 _FLOW_BASELINE_REACH = 80
 _LIMIT = 0.75  # of the wave's amplitude, so that one sigh or twitch does not outweigh the rest
 _MIN_DEPTH = 0.2  # of the usual: shallower is a pause
+_MIN_SMALL_DEPTH = 0.4  # the same, for a cycle so small that drift could make it
 _PAUSE_AMPLITUDE = 1.5 * _MIN_DEPTH  # of the usual: a window below this is not learned from
-# Thresholds on the wave's amplitude over the heart band's RMS.
-_HEART_LEAKAGE = 0.6  # beats and noise alone give this much
-_MAX_HEART_LEAKAGE = 5.0  # no heart gives more
+_SETTLING_AMPLITUDE = 0.6  # of the usual: below this, the usual came from a movement
+_FAINT_FLOOR = 0.45  # of the usual depth; a breath under 0.5 counts towards a pause anyway
+_MAX_HEART_LEAKAGE = 5.0  # of the heart band's RMS: no heart gives a larger wave
 
 # Thresholds on the regularity, which is the normalised autocorrelation at the period.
 _MIN_REGULARITY = 0.2
+_CLEAR_REGULARITY = 0.5  # a small wave needs this much to be read at all
 _MOVEMENT_REGULARITY = 0.7  # tossing about stays below this
 _CONFIRMING_REGULARITY = 0.8  # drift reaches this only by rare chance, and never for long
 _CHANCE_REGULARITY = 1.5  # divided by the root of the number of cycles: what drift can reach
 _REGULARITY_JUMP = 0.25  # after a rise by this much, the new period is adopted without averaging
 _DRIFT_RATIO = 1.15  # a wave drifts if its baseline raises its standard deviation by this factor
 _CONFIRMING_CYCLES = 4
-_DECAY_WEIGHT = 0.1  # of a new value, in the averages of a falling regularity and of the amplitude
+_DECAY_WEIGHT = 0.1  # of a new value, in the averages that must change slowly
 
 # Counts of updates, which come every 6 s.
 _CONFIRMING_UPDATES = 4
 _SHAPE_EVERY_UPDATES = 3  # their windows overlap, and the shape changes slowly
 _MAX_PAUSE_UPDATES = 25  # by then it is more likely the sensor that has lost the breathing
+_SETTLING_UPDATES = 8  # with a clear wave; by then a movement has left the window
 _DOUBLE_PEAK_UPDATES = 6  # the evidence for two peaks comes and goes, so it is kept this long
 _NEW_POSTURE_UPDATES = 12  # by then the beats of a new posture have been found
 
@@ -73,7 +78,7 @@ class BreathChannel:
         self.regularity = 0.0
         self.sign = 1
         self._depths: deque[float] = deque(maxlen=_KEPT_DEPTHS)
-        self._heart_level = self._still_level = math.inf
+        self._noise_floor = self._heart_level = self._still_level = math.inf
         self._double_peak_updates = 0
         self._was_modulated = False
         self._polarity = 0.0
@@ -83,6 +88,7 @@ class BreathChannel:
         self._amplitude = 0.0  # of the wave as the sensor gives it, not integrated
         self._paused_updates = 0
         self._regular_updates = 0
+        self._clear_updates = 0
 
     @property
     def is_confirmed(self) -> bool:
@@ -94,6 +100,11 @@ class BreathChannel:
         return self.depth > 0 and self.regularity >= _MIN_REGULARITY
 
     @property
+    def is_faint(self) -> bool:
+        """Whether a breath could be lost in the noise without being shallow."""
+        return not self._is_flow and self._noise_floor > _FAINT_FLOOR * self.depth
+
+    @property
     def is_double_peaked(self) -> bool:
         """Whether the wave rises on breathing out as well as on breathing in."""
         return self._double_peak_updates > 0
@@ -101,24 +112,34 @@ class BreathChannel:
     def update(self, wave: Floats, new_posture: bool, level: float, beats: RecentBeats) -> None:
         """Learn from a window of the breathing band. `level` is the heart band's RMS."""
         filtered = band_passed(wave, _SMOOTHING_REACH, _BASELINE_REACH)
-        amplitude = 2 * float(np.sort(abs(filtered))[len(filtered) * 3 // 4])
+        amplitude = amplitude_of(filtered)
         period, regularity, double_peaked = periodicity(limited(filtered, _LIMIT * amplitude))
         if may_be_heartbeat(period, amplitude < _MAX_HEART_LEAKAGE * level, beats):
             regularity = self.regularity = 0.0
         confirms = not new_posture and _confirms_breathing(filtered, period, regularity)
         self._regular_updates = self._regular_updates + 1 if confirms else 0
-        self._heart_level = level
+        self._noise_floor, self._heart_level = noise_floor(wave, level), level
+        by_chance = regularity < _CHANCE_REGULARITY * math.sqrt(period / len(filtered))
+        is_clear = regularity >= _CLEAR_REGULARITY and not by_chance
+        is_clear = is_clear and amplitude >= self._noise_floor
+        self._clear_updates = 0 if new_posture else self._clear_updates + is_clear
+        # The load may heave for a while after a turn. That must not set the usual depth, or the
+        # breathing after it would pass for a pause.
+        is_settling = is_clear and self._clear_updates <= _SETTLING_UPDATES
 
         is_pause = amplitude < _PAUSE_AMPLITUDE * self._amplitude and not new_posture
         self._paused_updates = self._paused_updates + 1 if is_pause else 0
-        if 0 < self._paused_updates < _MAX_PAUSE_UPDATES:
+        if 0 < self._paused_updates < _MAX_PAUSE_UPDATES and not is_settling:
             return
-        if new_posture or is_pause:
+        was_movement = is_settling and amplitude < _SETTLING_AMPLITUDE * self._amplitude
+        if new_posture or is_pause or was_movement:
             self._depths.clear()
             self._updates, self._was_modulated = 0, False
         moving = level > MOVING_RATIO * self._still_level and regularity < _MOVEMENT_REGULARITY
-        drifting = self.depth == 0 and _may_be_drift(wave, filtered, period, regularity)
-        if moving or drifting or amplitude < _HEART_LEAKAGE * level:
+        is_small = amplitude < MAX_FLOOR * level
+        drifting = (is_small or not self.is_readable) and by_chance and _drifts(wave, filtered)
+        unproven = is_small and not is_clear and not self.is_readable
+        if moving or drifting or unproven or amplitude < self._noise_floor:
             self.regularity = 0.0
             return
         weight = 1.0 if not self._depths or regularity > self.regularity + _REGULARITY_JUMP else 0.5
@@ -126,6 +147,9 @@ class BreathChannel:
         self.regularity = max(regularity, decayed)
         if regularity < _MIN_REGULARITY:
             return
+        if by_chance and self.depth and period > self.period:
+            # A shifting load suggests a long period, whose filter would then merge the breaths.
+            weight, double_peaked = _DECAY_WEIGHT, False
         self._learn_period(period, double_peaked, weight, beats)
         self._amplitude += (_DECAY_WEIGHT if self._depths else 1.0) * (amplitude - self._amplitude)
         self._still_level = level
@@ -139,7 +163,8 @@ class BreathChannel:
         """The cycles of `wave` that are deep enough to be breaths."""
         least = _MIN_DEPTH * self.depth
         if not self._is_flow:
-            least = max(least, _HEART_LEAKAGE * self._heart_level)
+            small = min(MAX_FLOOR * self._heart_level, _MIN_SMALL_DEPTH * self.depth)
+            least = max(least, self._noise_floor, small)
         found = self._cycles(sign * self._volume(wave), least).tolist()
         # Drift in a pause can rise as far as a shallow breath, but not as fast.
         return [
@@ -213,9 +238,5 @@ def _confirms_breathing(filtered: Floats, period: int, regularity: float) -> boo
     return regular and peak_to_peak(filtered[-period:]) > 0.5 * peak_to_peak(filtered)
 
 
-def _may_be_drift(wave: Floats, filtered: Floats, period: int, regularity: float) -> bool:
-    """Drift looks periodic by chance, and the more so the fewer cycles there are to compare."""
-    by_chance = regularity < _CHANCE_REGULARITY * math.sqrt(period / len(filtered))
-    return by_chance and bool(
-        smoothed(wave, _SMOOTHING_REACH).std() > _DRIFT_RATIO * filtered.std()
-    )
+def _drifts(wave: Floats, filtered: Floats) -> bool:
+    return bool(smoothed(wave, _SMOOTHING_REACH).std() > _DRIFT_RATIO * filtered.std())

@@ -5,6 +5,7 @@ import numpy as np
 from estimators.kernel import Floats, kernel
 
 _EDGE_MARGIN = 0.68  # a smooth rise starts this many of its 20-to-80% times before its 20% point
+_ONSET_MARGIN = 1.1  # the same for its 35% and 85% points
 _MAX_OVERSHOOT_SAMPLES = 2.0  # how far an edge may lie past its turning point
 _SLOPE_SKEW_WEIGHT = 0.3
 
@@ -47,6 +48,11 @@ def limited(values: Floats, limit: float) -> Floats:
     for n in range(len(out)):
         out[n] = min(max(values[n], -limit), limit)
     return out
+
+
+def amplitude_of(wave: Floats) -> float:
+    """About the distance from trough to peak of a wave around zero. Outliers hardly change it."""
+    return 2 * float(np.sort(abs(wave))[len(wave) * 3 // 4])
 
 
 @kernel
@@ -106,8 +112,11 @@ def cycles(smooth: Floats, sharp: Floats, min_depth: float) -> Floats:
             start, end = extrema[2 * i + half], extrema[2 * i + half + 1]
             early, late = _crossing(sharp, start, end, 0.2), _crossing(sharp, start, end, 0.8)
             margin = _EDGE_MARGIN * (late - early)
-            found[i, 2 * half] = max(early - margin, start - _MAX_OVERSHOOT_SAMPLES)
             found[i, 2 * half + 1] = min(late + margin, end + _MAX_OVERSHOOT_SAMPLES)
+            if half == 0:  # the wave may creep through its 20% point during the rest before it
+                early, late = _crossing(sharp, start, end, 0.35), _crossing(sharp, start, end, 0.85)
+                margin = _ONSET_MARGIN * (late - early)
+            found[i, 2 * half] = max(early - margin, start - _MAX_OVERSHOOT_SAMPLES)
         if found[i, FALL_START] < found[i, RISE_END]:
             found[i, RISE_END] = found[i, FALL_START] = extrema[2 * i + 1]
         start, top, end = extrema[2 * i], extrema[2 * i + 1], extrema[2 * i + 2]
