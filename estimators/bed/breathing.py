@@ -1,11 +1,13 @@
 """Breaths from the bed, and the phase of breathing at any time."""
 
+import math
 from collections.abc import Sequence
 
 from estimators.bed.amplitude import MOVING_RATIO
 from estimators.bed.bands import BREATH_HZ
 from estimators.bed.breath_channel import SECOND_PEAK_PERIODS, BreathChannel
 from estimators.bed.breath_cycles import without_movement
+from estimators.bed.breath_swell import BeatSwell, SizedBeats
 from estimators.bed.history import KEPT_S, History, time_of
 from estimators.bed.tracker import RecentBeats
 from estimators.events import Breath
@@ -15,6 +17,7 @@ _HOP_S = 6
 # Beats are settled 14 s late, and a slow breath must be known by then to give them a phase.
 _SLOW_PERIOD_S, _SLOW_HOP_S = 6.5, 2
 _WINDOW_S = 42
+_SWELL_WINDOW_S = 49
 _MIN_LEARNING_S = 12
 _STARTUP_S = 18
 _MIN_STILL_S = 10  # needed before a level is known against which movement stands out
@@ -34,16 +37,24 @@ class Breathing:
     While the sleeper lies still, a breath is appended 1.4 to 7.4 s after it ends, and slow ones
     sooner. None is looked for in the first 18 s, or in the 10 s after a movement. `inhale_sign` is
     +1 if inhaling raises the signal, −1 if it lowers it, or None to learn that.
+
+    Where no channel shows a wave, breaths come from the swell of `sized_beats`, which the caller
+    keeps up to date. Those are up to two breaths later, and never set `is_confirmed`.
     """
 
-    def __init__(self, history: History, inhale_sign: int | None) -> None:
+    def __init__(
+        self, history: History, inhale_sign: int | None, sized_beats: SizedBeats = ()
+    ) -> None:
         self.breaths: list[Breath] = []
         self.is_confirmed = False  # this step found breathing regular enough to be a person's
         self._history = history
         self._fixed_sign = inhale_sign
         self._channels = [BreathChannel() for _ in range(history.channels)]
         self._chosen = 0
+        self._swell, self._sized_beats = BeatSwell(), sized_beats
         self._next_s = 0.0  # the earliest start of the next breath
+        self._read_until_s = math.inf  # the end of the last window in which the wave was readable
+        self._has_lapsed = False  # some time since the last breath lay in no such window
         self._last_still_since: int | None = None  # `still_since` at the last analysis
 
     def step(self, still_since: int, beats: RecentBeats) -> None:
@@ -87,6 +98,9 @@ class Breathing:
             moved = [first + i for i, ratio in enumerate(ratios.tolist()) if ratio >= MOVING_RATIO]
             start_s = time_of(first, _BLOCK_CENTRE_SAMPLES)
             self._append(channel, waves[self._chosen], start_s, until_s, moved)
+            self._swell.reset()
+        elif learn:
+            self._append_swell(max(now - _SWELL_WINDOW_S, still_since))
 
     def _choose_channel(self) -> BreathChannel:
         now = self._history.now
@@ -101,16 +115,34 @@ class Breathing:
         self, channel: BreathChannel, wave: Floats, start_s: float, until_s: float, moved: list[int]
     ) -> None:
         period_s = channel.period / BREATH_HZ
+        self._has_lapsed |= start_s > self._read_until_s
+        self._read_until_s = until_s
         for *edges, depth, _ in channel.breaths(wave, self._fixed_sign or channel.sign):
             t_s, inhaled_s, exhaling_s, end_s = (start_s + edge / BREATH_HZ for edge in edges)
             if t_s < max(self._next_s, start_s + _START_MARGIN_S) or end_s > until_s:
                 continue
             if end_s - t_s > _LONGEST_BREATH_S or any(t_s - 1 < at < end_s - 1 for at in moved):
                 continue
-            breath = Breath(t_s, inhaled_s, exhaling_s, end_s, "bed", depth / channel.depth)
-            self.breaths.append(breath)
+            # A breath without a depth tells that the gap before it may have held others.
+            relative = None if channel.is_faint or self._has_lapsed else depth / channel.depth
+            self._has_lapsed = False
+            self.breaths.append(Breath(t_s, inhaled_s, exhaling_s, end_s, "bed", relative))
             refractory_s = SECOND_PEAK_PERIODS * period_s if channel.is_double_peaked else 0.0
             self._next_s = max((exhaling_s + end_s) / 2, t_s + refractory_s)
+
+    def _append_swell(self, first: int) -> None:
+        history, now = self._history, self._history.now
+        level = history.levels(first, now)[self._chosen]
+        if not level:
+            self._swell.reset()
+            return
+        sign = self._fixed_sign or self._channels[self._chosen].sign
+        load = sign / level * history.breath_band(first, now)[self._chosen]
+        start_s = time_of(first, _BLOCK_CENTRE_SAMPLES)
+        for breath in self._swell.breaths(self._sized_beats, load, start_s):
+            if breath.t_s >= self._next_s:
+                self.breaths.append(breath)
+                self._next_s = (breath.exhale_start_s + breath.exhale_end_s) / 2
 
 
 def phase_at(breaths: Sequence[Breath], t_s: float) -> float | None:
