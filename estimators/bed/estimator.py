@@ -74,7 +74,7 @@ class BedEstimator:
         self.findings = Findings()
         self._history = History(len(signals))
         self._tracker = BeatTracker(self._history)
-        self._breathing = Breathing(self._history, inhale_sign)
+        self._breathing = Breathing(self._history, inhale_sign, self._tracker.sized_beats)
         self._signs = SignsOfLife(self._history)
         self._presence = Presence(self._history, self._signs, memory)
         self._faults = Faults(self._history)

@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_left
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +41,7 @@ _SAME_BEAT_S = 0.2
 # Each new model is aligned with the last, so errors add up. A fiducial point that has come this
 # far from the onset is reset to it.
 _MAX_FIDUCIAL_SAMPLES = 40
+_KEPT_BEATS = 160  # what breathing reads of them, even at 200 a minute
 
 
 class RecentBeats(NamedTuple):
@@ -64,6 +66,7 @@ class BeatTracker:
 
     def __init__(self, history: History) -> None:
         self.beats: list[Beat] = []
+        self.sized_beats: deque[tuple[Beat, float]] = deque(maxlen=_KEPT_BEATS)  # with amplitudes
         self.decided_s = 0.0
         self.live_bpm: float | None = None
         self.coverage = 0.0  # the share of the last 8 s that lies in trusted intervals
@@ -174,6 +177,7 @@ class BeatTracker:
                 ends_s = (end_s - self._fiducial / GRID_HZ for end_s in (self._last_beat_s, t_s))
                 beat.wait = wait_between(self._history, model, *ends_s)
             self.beats.append(beat)
+            self.sized_beats.append((beat, float(found.train.amplitudes[i])))
             self._last_beat_s = t_s
 
     def _refit(self) -> None:
