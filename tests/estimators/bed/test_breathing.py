@@ -9,6 +9,7 @@ from estimators.monitor import Monitor
 from estimators.options import Options
 from gateway.sources.simulator import Scenario, SimulatedNight
 from gateway.sources.simulator.bed import BedSensor
+from gateway.sources.simulator.heart import Heart
 from gateway.sources.simulator.sleeper import Sleeper
 
 HZ = 100
@@ -30,14 +31,19 @@ def night(**changes):
     return simulated.signals()["bcg"], simulated.truth
 
 
+def sleeper_with(volume, bpm):
+    """A sleeper whose beats follow `volume`, in their sizes and in their intervals."""
+    t_s = np.arange(len(volume)) / HZ
+    sleeper = Sleeper(Scenario.quiet(duration_s=len(volume) / HZ, resting_bpm=bpm, breath_height=0))
+    sleeper.breathing.volume = lambda at_s: np.interp(at_s, t_s, volume)
+    sleeper.heart = Heart(sleeper.scenario, sleeper.plan, sleeper.breathing)
+    return sleeper
+
+
 def heartbeat(volume, bpm=62):
     """A bed's signal without the chest's own movement; `volume` still modulates the beats."""
     t_s = np.arange(len(volume)) / HZ
-    sleeper = Sleeper(Scenario.quiet(duration_s=len(volume) / HZ, resting_bpm=bpm))
-    sleeper.breathing.volume = lambda at_s: np.interp(at_s, t_s, volume)
-    sensor = BedSensor(sleeper, HZ)
-    sensor._breath_heights[:] = 0
-    return sensor.sample(t_s, np.random.default_rng(0))[0]
+    return BedSensor(sleeper_with(volume, bpm), HZ).sample(t_s, np.random.default_rng(0))[0]
 
 
 def breathe(*segments):
@@ -147,7 +153,7 @@ def test_depth_is_relative_to_the_usual_breath_through_a_long_run_of_others(dept
 
 @pytest.mark.parametrize("bpm", [40, 50, 60, 80, 100])
 def test_a_heartbeat_alone_gives_no_breaths(bpm):
-    events = analyse(heartbeat(breathe((600, 14, 1))[0], bpm), (Beat, Breath))
+    events = analyse(heartbeat(np.zeros(600 * HZ), bpm), (Beat, Breath))
     assert len(events) > 5 * bpm
     assert not [event for event in events if isinstance(event, Breath)]
 
@@ -160,7 +166,7 @@ def test_a_wandering_baseline_under_a_heartbeat_is_not_breathing(step):
 
 def test_a_slow_heart_that_swings_the_load_is_not_fast_breathing():
     t_s = np.arange(300 * HZ) / HZ
-    beats_s = Sleeper(Scenario.quiet(duration_s=300, resting_bpm=40)).heart.beats_s
+    beats_s = sleeper_with(0 * t_s, 40).heart.beats_s
     swing = np.sin(2 * np.pi * np.interp(t_s, beats_s, np.arange(len(beats_s))))
     assert not analyse(heartbeat(0 * t_s, 40) + 0.5 * swing)
 
