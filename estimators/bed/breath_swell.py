@@ -36,9 +36,9 @@ _MIN_LOAD_SWELL = 0.1  # of the heart band's RMS; a motor near 10 Hz aliases to 
 
 # Evidence is the sum, over successive windows, of the regularity beyond what chance often gives.
 _CHANCE_REGULARITY = 2.1  # divided by the root of the number of beats
-_ENOUGH_EVIDENCE = 1.5
+_ENOUGH_EVIDENCE = 2.0
 _OBJECTING_EVIDENCE = 0.1  # a load with this much overrules a swell at another period
-_MIN_REGULARITY = 0.6  # below this, noise in a pause makes cycles as deep as a breath's
+_MIN_REGULARITY = 0.68  # below this, noise in a pause makes cycles as deep as a breath's
 _HYSTERESIS = 0.15  # in regularity; the swells differ in phase
 # Relative differences in period: from one window to the next, and between two swells.
 _SAME_PERIOD, _AGREEING_PERIOD = 0.2, 0.1
