@@ -38,6 +38,7 @@ _MIN_SMALL_DEPTH = 0.4  # the same, for a cycle so small that drift could make i
 _PAUSE_AMPLITUDE = 1.5 * _MIN_DEPTH  # of the usual: a window below this is not learned from
 _SETTLING_AMPLITUDE = 0.6  # of the usual: below this, the usual came from a movement
 _FAINT_FLOOR = 0.45  # of the usual depth; a breath under 0.5 counts towards a pause anyway
+_NOISY_FLOOR = 0.25  # the same; from here noise moves the edges more than smoothing does
 _MAX_HEART_LEAKAGE = 5.0  # of the heart band's RMS: no heart gives a larger wave
 
 # Thresholds on the regularity, which is the normalised autocorrelation at the period.
@@ -181,6 +182,10 @@ class BreathChannel:
         # The filters follow the period. They take a little off a cycle's depth, hence the 0.8.
         smooth = band_passed(wave, round(self.period / 12), round(1.5 * self.period))
         found = cycles(smooth, smoothed(wave, min(round(self.period / 16), 3)), 0.8 * min_depth)
+        if self._noise_floor > _NOISY_FLOOR * self.depth > 0:
+            # More smoothing steadies the times, but would take too much off a quick breath's depth.
+            steadier = cycles(smooth, smoothed(wave, round(self.period / 11)), 0.8 * min_depth)
+            found[:, :DEPTH] = steadier[:, :DEPTH]
         if self.is_double_peaked and len(found) > 1:
             kept = np.ones(len(found), bool)
             kept[1:] = (found[1:, DEPTH] > _SECOND_PEAK_DEPTH * found[:-1, DEPTH]) | (

@@ -37,7 +37,7 @@ _MIN_LOAD_SWELL = 0.1  # of the heart band's RMS; a motor near 10 Hz aliases to 
 # Evidence is the sum, over successive windows, of the regularity beyond what chance often gives.
 _CHANCE_REGULARITY = 2.1  # divided by the root of the number of beats
 _ENOUGH_EVIDENCE = 2.0
-_OBJECTING_EVIDENCE = 0.1  # a load with this much overrules a swell at another period
+_VISIBLE_REGULARITY = 0.2  # a load with this much overrules a swell at another period
 _MIN_REGULARITY = 0.68  # below this, noise in a pause makes cycles as deep as a breath's
 _HYSTERESIS = 0.15  # in regularity; the swells differ in phase
 # Relative differences in period: from one window to the next, and between two swells.
@@ -55,6 +55,10 @@ class _Swell:
         self.regularity = self.evidence = 0.0
         self._min_amplitude = min_amplitude
         self._wave, self._amplitude = np.empty(0), 0.0
+
+    @property
+    def is_visible(self) -> bool:
+        return self._amplitude >= self._min_amplitude and self.regularity > _VISIBLE_REGULARITY
 
     @property
     def is_breathing(self) -> bool:
@@ -123,7 +127,7 @@ class BeatSwell:
     def _candidates(self) -> list[_Swell]:
         """The load is the most direct sign of breathing, unless it peaks twice for each breath."""
         load, swells = self._load, [self._rate, self._amplitude]
-        if load.evidence > _OBJECTING_EVIDENCE:
+        if load.is_visible:
             if self._amplitude.evidence and self._amplitude.has_period(2 * load.period):
                 swells = [self._amplitude]
             else:
