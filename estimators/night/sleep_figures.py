@@ -1,6 +1,6 @@
 """When sleep began and ended, how long it was, and how broken."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from estimators.events import Epoch
@@ -60,6 +60,8 @@ def sleep_figures(evidence: Evidence) -> dict[str, Figure]:
     figures["awakenings"] = Figure(awakenings, basis_s)
     figures["asleep_at_s"] = Figure(onset_s - start_s, basis_s)
     figures["awake_at_s"] = Figure(woke_s - start_s, basis_s)
+    if _ends_unseen(run for run in runs if run.start_s >= woke_s):
+        figures["awake_at_s"] = Figure(None, basis_s, "waking was not seen")
     to_bed = bed["to_bed_at_s"]
     unknown_s = sum(run.seen_s for run in runs if run.stage == "unknown" and run.start_s < onset_s)
     if to_bed.value is None:
@@ -69,6 +71,16 @@ def sleep_figures(evidence: Evidence) -> dict[str, Figure]:
     else:
         latency = Figure(max(onset_s - start_s - to_bed.value, 0), basis_s)
     return figures | {"sleep_latency_s": latency}
+
+
+def _ends_unseen(after_sleep: Iterable[_Run]) -> bool:
+    """Whether sleep gave way to nothing to read, as when the signs of life or a sensor stop."""
+    unknown_s = 0
+    for run in after_sleep:
+        if run.stage == "wake":
+            return unknown_s >= _LEAST_STAGED_S
+        unknown_s += run.seen_s * (run.stage == "unknown")
+    return unknown_s >= _SHORTEST_AWAKENING_S
 
 
 def _runs(epochs: Sequence[Epoch], stages: Mapping[int, str]) -> list[_Run]:

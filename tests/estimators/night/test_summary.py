@@ -108,3 +108,11 @@ def test_the_lowest_rate_is_never_above_the_mean():
     broken = [(1, READ, 45), (1, State.UNREADABLE)] * 10
     figures = summary_of((10, READ, 70), (5, State.UNREADABLE), *broken).figures
     assert (figures["heart_mean_bpm"].value, figures["heart_lowest_bpm"].value) == (57.5, None)
+
+
+@pytest.mark.parametrize(("after", "awake_at_s"), [("wake", 3600), ("unknown", None)])
+def test_sleep_that_gives_way_to_nothing_is_no_waking(after, awake_at_s):
+    stages = {30 * k: "sleep" if k < 120 else after for k in range(140)}
+    last = READ if after == "wake" else State.NO_SIGNS
+    figures = summary_of((60, READ), (10, last), stages=stages).figures
+    assert (figures["asleep_s"].value, figures["awake_at_s"].value) == (3600, awake_at_s)
