@@ -9,10 +9,12 @@ import numpy as np
 from estimators.events import Beat, Breath
 from estimators.kernel import Floats
 from estimators.sensor import GRID_HZ, Frame
-from estimators.wrist.breathing.spectra import BIN_PER_MIN, BreathRateTracker, tapered_differences
+from estimators.wrist.breathing.ridge import RidgeTracker
+from estimators.wrist.breathing.spectra import BIN_PER_MIN, SteadyRate, tapered_differences
 from estimators.wrist.breathing.traces import (
     AMPLITUDE,
     TRACE_HZ,
+    WINDOW_S,
     extract_traces,
     measure_pulses,
     nanmedian,
@@ -20,10 +22,9 @@ from estimators.wrist.breathing.traces import (
 )
 from estimators.wrist.breathing.wave import BreathWave
 
-_WINDOW_S = 40  # three of the slowest breaths
 _HOP_S = 8
 _BEAT_LAG_S = 8  # the newest samples have no settled beats yet
-_KEPT_S = _WINDOW_S + _BEAT_LAG_S
+_KEPT_S = WINDOW_S + _BEAT_LAG_S
 _AHEAD_S = 16  # a breath is reported once its peak lies this far before the window's end
 _OVERLAP_S = 1.0  # two windows place the same peak a little apart
 _MAX_AGE_S = 44  # a breath that started longer ago is dropped, which bounds the latency
@@ -40,8 +41,8 @@ class WristBreathing:
     """Finds breaths in the way they modulate the PPG's baseline and its pulses.
 
     Every 8 s, four modulations are extracted from a 40 s window (`traces.py`). If their spectra
-    agree on a rate (`spectra.py`), they are band-passed around it and combined, and the phase of
-    the result marks the breaths (`wave.py`).
+    agree on a rate, steady (`spectra.py`) or changing (`ridge.py`), they are band-passed around it
+    and combined, and the phase of the result marks the breaths (`wave.py`).
 
     In: one `Frame` a second, with the beats that were settled with it. `signals` maps each row of a
     frame, by its kind, to its raw rate in Hz.
@@ -61,7 +62,7 @@ class WristBreathing:
         self._start_s = 0.0  # of the buffer, once the pending seconds are in it
         self._times_s: list[float] = []
         self._intervals_s: list[float] = []
-        self._rate_tracker, self._wave = BreathRateTracker(), BreathWave()
+        self._steady, self._ridge, self._wave = SteadyRate(), RidgeTracker(), BreathWave()
         self._settled_s = self._peak_s = self._end_s = -math.inf
 
     def step(self, frame: Frame, beats: Sequence[Beat]) -> None:
@@ -70,12 +71,12 @@ class WristBreathing:
         self._start_s = frame.start_s + 1 - _KEPT_S
         self._add(beats)
         if len(self._pending) == _HOP_S:
-            self._read(0, _WINDOW_S - _AHEAD_S)
+            self._read(0, WINDOW_S - _AHEAD_S)
 
     def finish(self, beats: Sequence[Beat]) -> None:
         """Take the last beats, and report the breaths that are still open."""
         self._add(beats)
-        self._read(_BEAT_LAG_S, _WINDOW_S)
+        self._read(_BEAT_LAG_S, WINDOW_S)
 
     def _add(self, beats: Sequence[Beat]) -> None:
         for beat in beats:
@@ -90,20 +91,19 @@ class WristBreathing:
         start_s = self._start_s + skip_s
         old = bisect_left(self._times_s, start_s)
         del self._times_s[:old], self._intervals_s[:old]
-        if not self.is_enabled:
-            self._rate_tracker.forget()
-            return
         times_s, intervals_s = np.array(self._times_s) - start_s, np.array(self._intervals_s)
         period_s = nanmedian(intervals_s)
-        if len(times_s) < _MIN_PULSES or math.isnan(period_s):
-            self._rate_tracker.forget()
+        if not self.is_enabled or len(times_s) < _MIN_PULSES or math.isnan(period_s):
+            self._steady.forget()
+            self._ridge.forget()
             return
-        ppg = self._ppg[:, skip_s * GRID_HZ : (skip_s + _WINDOW_S) * GRID_HZ]
+        ppg = self._ppg[:, skip_s * GRID_HZ : (skip_s + WINDOW_S) * GRID_HZ]
         traces = self._traces(ppg, times_s, intervals_s, period_s)
-        spectra = np.fft.rfft(tapered_differences(traces))
-        if peak := self._rate_tracker.update(spectra, 60 / period_s):
-            cycles = self._wave.cycles(spectra, peak, self._rate_tracker.weights, traces[AMPLITUDE])
-            self._report(cycles, start_s, start_s + settle_s, 60 / (peak * BIN_PER_MIN))
+        differences = tapered_differences(traces)
+        self._steady.update(differences, 60 / period_s)
+        if ridge := self._ridge.update(differences, self._steady):
+            cycles = self._wave.cycles(differences, ridge, traces[AMPLITUDE])
+            self._report(cycles, start_s, start_s + settle_s, 60 / (ridge.bins * BIN_PER_MIN))
 
     def _traces(self, ppg: Floats, times_s: Floats, intervals_s: Floats, period_s: float) -> Floats:
         """The traces of the channel whose pulses are steadiest."""
@@ -114,10 +114,10 @@ class WristBreathing:
             self._row = min(costs, key=costs.__getitem__)
         return extract_traces(ppg[self._row], GRID_HZ, times_s, intervals_s, sizes[self._row])
 
-    def _report(self, cycles: Floats, start_s: float, until_s: float, period_s: float) -> None:
+    def _report(self, cycles: Floats, start_s: float, until_s: float, periods_s: Floats) -> None:
         from_s = self._settled_s - _OVERLAP_S
         for first, peak, last, depth in cycles.tolist():
-            peak_s = start_s + peak / TRACE_HZ
+            peak_s, period_s = start_s + peak / TRACE_HZ, periods_s.item(int(peak))
             new = peak_s > max(from_s, self._peak_s + _REFRACTORY_PERIODS * period_s, self._end_s)
             t_s = max(start_s + first / TRACE_HZ, self._end_s)
             if (

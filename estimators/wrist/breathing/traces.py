@@ -10,6 +10,7 @@ from estimators.kernel import Floats, kernel
 
 # Gaps are found with isnan: under fast math, isfinite can be true of a difference that is NaN.
 TRACE_HZ = 4
+WINDOW_S = 40  # three of the slowest breaths
 BASELINE, AMPLITUDE, INTERVAL, RISE = range(4)
 TRACES = 4
 

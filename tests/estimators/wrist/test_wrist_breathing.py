@@ -75,6 +75,40 @@ def test_each_breath_is_found_and_starts_with_the_inhalation(per_min, bpm):
     assert len(found_s) > 0.88 * len(true_s)
 
 
+def pulses_with_breathing(per_min, harmonics=(1.0,), duration_s=300):
+    """Light, beats and the ends of inhalation. `per_min` is a function of time.
+
+    Faster breaths are shallower, and a wave of blood pressure at 6 a minute runs beside them.
+    """
+    rng, t_s = np.random.default_rng(0), np.arange(duration_s * GRID_HZ) / GRID_HZ
+    cycles = np.cumsum(per_min(t_s)) / 60 / GRID_HZ
+    lungs = sum(size * np.cos(2 * np.pi * k * cycles) for k, size in enumerate(harmonics, 1))
+    swing = lungs * 10 / per_min(t_s) + 0.15 * np.sin(2 * np.pi * 0.1 * t_s)
+    heart = np.cumsum(90 * (1 + 0.05 * swing)) / 60 / GRID_HZ
+    light = rng.normal(0, 0.01, len(t_s)) - 0.1 * swing
+    beats_s = np.interp(np.arange(1, heart[-1] - 5), heart, t_s)
+    for beat_s in beats_s:
+        near = slice(int(beat_s * GRID_HZ) + 1, int(beat_s * GRID_HZ) + 290)
+        age_s, height = t_s[near] - beat_s, rng.normal(1, 0.01) - 0.08 * swing[near.start]
+        light[near] += height * (1 - np.exp(-((age_s / 0.09) ** 2))) * np.exp(-age_s / 0.3)
+    return light, beats_s + 0.05, np.interp(np.arange(1, cycles[-1]), cycles, t_s)
+
+
+@pytest.mark.parametrize("rates", [(9, 9, 32, 9, 9), (9, 9, 9, 32, 9)])
+def test_breathing_that_speeds_up_and_slows_down_is_followed(rates):
+    turns_s = [0, 80, 160, 163, 240]
+    light, beats_s, true_s = pulses_with_breathing(lambda t_s: np.interp(t_s, turns_s, rates))
+    found_s = np.array([breath.inhale_end_s for breath in run(beats_s, ppg=light)])
+    fast_s = true_s[1:][np.diff(true_s) < 3]
+    assert share_near(fast_s, found_s, 0.6) > 0.8
+    assert share_near(found_s, true_s, 0.8) > 0.9
+
+
+def test_a_breath_with_strong_harmonics_is_not_counted_twice():
+    light, beats_s, _ = pulses_with_breathing(lambda t_s: 0 * t_s + 10, (1.0, 1.1, 0.6))
+    assert 60 / np.median(np.diff(starts(run(beats_s, ppg=light)))) == pytest.approx(10, abs=0.5)
+
+
 def test_the_marks_of_a_breath_follow_the_lungs():
     light, beats_s, truth = simulate()
     breaths = run(beats_s, ppg=light)
