@@ -185,8 +185,11 @@ class RidgeTracker:
             and typical >= _SLOWEST_CLEAR_BIN
             and not (at_harmonic or steady.is_aliased(typical))
         )
-        if self._was_clear or sum(map(abs, offsets)) < _SAME_RATE * len(offsets):
-            return Ridge(np.interp(_SAMPLES, _CENTRES, path), on_path**2)
-        if steady_bin and (at_harmonic or steady_agreement > _MIN_STEADY_SHARE * agreement):
-            return Ridge(np.full(len(_SAMPLES), float(steady_bin)), on_steady**2)
-        return None
+        if not (self._was_clear or sum(map(abs, offsets)) < _SAME_RATE * len(offsets)):
+            if not (
+                steady_bin and (at_harmonic or steady_agreement > _MIN_STEADY_SHARE * agreement)
+            ):
+                return None
+            path, on_path = steady_path, on_steady
+        # The weights lean on the past, since a change in them shifts the phase of the traces' sum.
+        return Ridge(np.interp(_SAMPLES, _CENTRES, path), (on_path + 2 * self._mean_on_ridge) ** 2)
