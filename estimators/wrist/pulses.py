@@ -19,6 +19,7 @@ from estimators.sensor import (
 )
 from estimators.wrist.bands import DarkLevel
 from estimators.wrist.channel import PulseChannel
+from estimators.wrist.faint import BLOCK_S, HOP_S, FaintPulse
 from estimators.wrist.motion import Motion, MotionClassifier
 from estimators.wrist.shape import TRUSTED
 from estimators.wrist.waits import wait_between
@@ -33,6 +34,7 @@ _SAME_INTERVAL_S = 0.03
 _SWITCH_MARGIN = 0.05  # hysteresis in quality, because a change of channel costs an interval
 _NO_FAULT_BONUS = 2  # in switch margins, so that it outweighs the hysteresis
 _WORN_S = 60  # the sensor counts as worn for this long after the last rate
+_FAINT_WORN_S = 20  # and for this long after a faint pulse, whose evidence itself fades slowly
 _ACQUISITION_S = 30  # a pulse is found within this of the first sample, even beside a turn in bed
 _MIN_CONFIDENCE_NEAR_MOTION = 0.8  # below it, the rate's errors are twice as large
 _BLANK = np.full(GRID_HZ, np.nan)
@@ -43,7 +45,8 @@ class PulseReader:
 
     Ambient light subtraction and the coincidence test between bands follow EP 3210531; `bands.py`
     and `slope.py` list the departures. Weighting by motion follows WO 2017/178592; `motion.py`
-    lists the departures. Grading each pulse against a template (`shape.py`) is our addition.
+    lists the departures. Grading each pulse against a template (`shape.py`) is our addition, and
+    so is the search for a pulse too noisy to read (`faint.py`).
 
     In: one `Frame` a second. `signals` maps each of its rows, by kind, to its raw rate in Hz.
 
@@ -67,6 +70,8 @@ class PulseReader:
         self._by_motion = "motion_classes" in stages
         self._motion = MotionClassifier()
         self._has_acc = False
+        self._faint: list[FaintPulse] = []  # one for each channel, while there is no rate
+        self._last_faint_s = -math.inf
         self._best = self._channels[0][1]
         self._recent: deque[Beat] = deque()
         self._faults: deque[State | None] = deque()  # one for each second not yet settled
@@ -82,6 +87,7 @@ class PulseReader:
         self._read_channels(frame)
         fault = State.MOVING if self._motion.large else self._best.fault
         self._faults.append(fault)
+        self._seek_faint_pulse(frame.second)
         self._update_live(frame.second, fault)
         self._settle_beats(frame.second - _BEAT_LAG_S)
         if frame.second > _SECOND_LAG_S:
@@ -137,6 +143,17 @@ class PulseReader:
         return channel.quality + _SWITCH_MARGIN * (
             (channel is self._best) + _NO_FAULT_BONUS * working
         )
+
+    def _seek_faint_pulse(self, second: int) -> None:
+        """While single pulses give no rate, look for signs that the sensor is worn all the same."""
+        if second - self._live_last_rate_s <= BLOCK_S:
+            self._faint.clear()
+        elif second % HOP_S == 0 and second >= BLOCK_S:
+            self._faint = self._faint or [FaintPulse() for _ in self._channels]
+            for faint, (_, channel, _) in zip(self._faint, self._channels, strict=True):
+                faint.add(channel.window.values)
+                if faint.is_there:
+                    self._last_faint_s = second
 
     def _update_live(self, second: int, fault: State | None) -> None:
         channel, found = self._best, self.findings
@@ -224,7 +241,7 @@ class PulseReader:
 
     def _state_without_rate(self, t_s: int, last_rate_s: float, began_s: int) -> State:
         """Why a second with no fault has no rate."""
-        if t_s - last_rate_s > _WORN_S:
+        if t_s - last_rate_s > _WORN_S and t_s - self._last_faint_s > _FAINT_WORN_S:
             return State.OFF_WRIST if t_s - began_s >= _ACQUISITION_S else State.UNDECIDED
         near = self._motion.disturbs(t_s - _HALF_SPAN_S, t_s + _HALF_SPAN_S)
         return State.MOVING if near else State.UNREADABLE

@@ -115,6 +115,8 @@ NOBODY = {
     "noise in the band": band_noise(5, 600),
     "flickering lamp": np.sin(2 * np.pi * 1.3 * _T),
     "blinking lamp": np.sign(np.sin(2 * np.pi * 1.1 * _T + 0.1)),
+    "lamp in noise": np.sin(2 * np.pi * 1.3 * _T) + band_noise(7, 600),
+    "rectified lamp in noise": abs(np.sin(np.pi * 1.1 * _T)) + 0.2 * band_noise(8, 600),
     "ramp": 0.37 * _T,
     "ramp in whole counts": np.round(2.3 * _T),
 }
@@ -128,6 +130,15 @@ def test_nothing_is_reported_with_nobody_there(name):
     assert not any(second.present for second in found.seconds)
     states = Counter(second.state for second in found.seconds)
     assert states.most_common(1)[0][0] in (State.OFF_WRIST, State.FLAT)
+
+
+@pytest.mark.parametrize(("bpm", "gain"), [(55, 1), (70, -1e4), (110, 1e-6)])
+def test_a_pulse_too_noisy_to_read_is_unclear_until_the_sensor_comes_off(bpm, gain):
+    signal = np.random.default_rng(bpm).normal(0, 0.3, 300 * RATE_HZ)
+    signal[: 150 * RATE_HZ] += light(steady_beats(bpm, 150), 150)
+    found, _ = analyse(ppg=gain * signal)
+    assert {(s.state, s.present) for s in found.seconds[40:150]} == {(State.UNREADABLE, True)}
+    assert {second.state for second in found.seconds[270:299]} == {State.OFF_WRIST}
 
 
 @pytest.mark.parametrize("seed", range(10))
