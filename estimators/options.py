@@ -7,9 +7,11 @@ INHALE_SIGNS = {"auto": None, "up": 1, "down": -1}
 # The wrist's stages, by patent, and whether each is on unless the configuration says otherwise.
 WRIST_STAGES = {
     "block_quality": True,  # EP 2954840
-    "spectral_subtraction": False,
-    "predictor": False,
-    "motion_peaks": False,  # EP 2987453
+    "spectral_subtraction": True,
+    "decision": True,
+    "predictor": False,  # fills gaps with the predicted rate, which is a guess
+    "coherence": True,  # EP 2987453
+    "motion_peaks": False,
     "smoothing": False,
     "harmonic_boost": True,
     "peak_boost": False,

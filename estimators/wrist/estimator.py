@@ -7,8 +7,10 @@ from estimators.options import Options
 from estimators.sensor import LIVE_LAG_S, Findings, Frame
 from estimators.wrist.breathing import WristBreathing
 from estimators.wrist.pulses import PulseReader
+from estimators.wrist.spectral.compensation import MOVING_G
 from estimators.wrist.spectral.predictor import RatePredictor
-from estimators.wrist.spectral.rate import MOVING_G, SpectralRate
+from estimators.wrist.spectral.rate import SpectralRate
+from estimators.wrist.spectral.trust import TRUSTED
 
 _FAULTS = (State.NO_SIGNAL, State.FLAT, State.CLIPPED)
 _LONG_AGO_S = -1000  # before the stream began, by more than any timeout below
@@ -19,13 +21,12 @@ _PULSE_RECOVERY_S = 2  # pulses must give a rate for longer than this before the
 _STILL_TIMEOUT_S = 45
 _NO_ACC_TIMEOUT_S = 300  # with no accelerometer, unseen motion may be hiding the pulses
 
-# Thresholds on the share of the PPG's power at the tracked rate and its second harmonic. In motion
-# they have hysteresis, because pulse and cadence cross now and then and mask each other.
-_LOCK_SHARE = 0.25  # to lock on; noise gives up to 0.23
-_HOLD_SHARE = 0.16  # to stay locked,
-_MAX_HOLD_S = 60  # for at most this long after the last lock or rate from pulses
-_STILL_SHARE = 0.27
-# A real pulse this strong would have been detected beat by beat, so this is ambient light.
+# In motion, a rate counts for this long after a lock on the spectrum or a rate from pulses.
+_MAX_HOLD_S = 70
+# A clear peak rests on the seconds before it too, so those are settled with it. On a still wrist a
+# gap is more often a real disturbance of the pulse, and less of it is filled.
+_MOTION_HINDSIGHT_S, _STILL_HINDSIGHT_S = 8, 1
+# A pulse with this share of the power would have been detected beat by beat, so this is a lamp.
 _FLICKER_SHARE = 0.65
 
 _MAX_RATE_MISMATCH = 0.12  # relative; two rates further apart than this disagree
@@ -39,6 +40,11 @@ class WristEstimator:
     In motion it comes from the spectrum (`SpectralRate`, after EP 2954840 and EP 2987453). Those
     classes list the departures from their patents. While both run, the pulses' rate biases the
     spectral tracker, so the rate does not jump from one to the other.
+
+    With the stage `decision`, `RatePredictor` holds a doubtful spectral rate against the one that
+    exertion predicts (EP 2954840, claim 1). Two departures: the predicted rate also guides the
+    tracker, and where the patent would give it as the result we leave a gap. Only with the stage
+    `predictor` is it given, in the state `PREDICTED`.
 
     In: one `Frame` a second. `signals` maps each of its rows, by kind ("ppg", "red", "ir" or
     "ambient"), to its raw rate in Hz. `stages` holds the keys of `WRIST_STAGES` that are on.
@@ -56,7 +62,8 @@ class WristEstimator:
         self.findings = Findings()
         self._pulses = PulseReader(source, signals, stages)
         self._spectral = SpectralRate(signals, stages)
-        self._predictor = RatePredictor() if "predictor" in stages else None
+        self._predictor = RatePredictor() if stages & {"decision", "predictor"} else None
+        self._shows_predictions = "predictor" in stages
         self.breathing = WristBreathing(source, signals)
         self.findings.breaths = self.breathing.breaths
         self._last_pulse_s = self._last_motion_s = self._last_lock_s = _LONG_AGO_S
@@ -88,6 +95,8 @@ class WristEstimator:
         timeout_at_s = max(self._last_pulse_s + timeout_s, self._last_motion_s + _STILL_TIMEOUT_S)
         if pulses_suffice or now > timeout_at_s:
             self._spectral.pause(pulses.live_bpm)
+            if self._predictor:
+                self._predictor.step(None, pulses.live_bpm, 1.0)
         else:
             self._track_spectrum(frame)
         self._settle()
@@ -99,35 +108,46 @@ class WristEstimator:
 
     def _track_spectrum(self, frame: Frame) -> None:
         spectral, found, now = self._spectral, self.findings, frame.second
-        spectral.track(found.live_bpm)
-        if spectral.live_bpm is None or found.live_state in _FAULTS:
+        spectral.track(found.live_bpm, self._predictor.expected_bpm() if self._predictor else None)
+        trust = self._trust(now)
+        bpm, is_measured = (spectral.live_bpm if trust else None), True
+        if self._predictor:
+            if found.live_bpm is not None and trust < TRUSTED:
+                self._predictor.step(spectral.motion, found.live_bpm, 1.0)
+            else:
+                bpm = self._predictor.step(spectral.motion, bpm, trust)
+                is_measured = not self._predictor.is_predicted
+        if bpm is None or found.live_state in _FAULTS:
             return
-        on_artefact = (
-            _disagree(self._locked_bpm, spectral.live_bpm) and spectral.is_on_motion_peak()
-        )
-        if min(spectral.mean_power_share, spectral.power_share) >= _LOCK_SHARE and not on_artefact:
+        if is_measured:
+            moved = now <= self._last_motion_s + _MOTION_HOLD_S
+            hindsight_s = _MOTION_HINDSIGHT_S if moved else _STILL_HINDSIGHT_S
+            for back_s in range(hindsight_s + 1 if spectral.trust.can_renew else 1):
+                self._fallbacks[now - LIVE_LAG_S - back_s] = None
+            if not spectral.is_ambiguous and _disagree(found.live_bpm or 0.0, bpm):
+                found.live_bpm, found.live_confidence = bpm, _SPECTRAL_CONFIDENCE
+                found.live_state = State.READING
+        elif self._shows_predictions:
+            self._fallbacks[now - LIVE_LAG_S] = bpm
+            found.live_bpm, found.live_confidence = bpm, _PREDICTED_CONFIDENCE
+            found.live_state = State.PREDICTED
+
+    def _trust(self, now: int) -> float:
+        """The trust in this second's spectral rate; 0 if it must not be used."""
+        spectral, state = self._spectral, self.findings.live_state
+        if spectral.live_bpm is None or state in _FAULTS:
+            return 0.0
+        if _disagree(self._locked_bpm, spectral.live_bpm) and spectral.is_on_motion_peak():
+            return 0.0
+        holding = now <= self._last_lock_s + _MAX_HOLD_S
+        if spectral.trust.can_lock or (holding and spectral.trust.can_renew):
             self._last_lock_s, self._locked_bpm = now, spectral.live_bpm
         if now <= self._last_motion_s + _MOTION_HOLD_S:
-            holding = now <= self._last_lock_s + _MAX_HOLD_S
-            usable = holding and spectral.mean_power_share > _HOLD_SHARE and not on_artefact
-        elif spectral.power_share > _FLICKER_SHARE and now > self._last_pulse_s + _MOTION_HOLD_S:
+            return spectral.trust.in_motion if now <= self._last_lock_s + _MAX_HOLD_S else 0.0
+        if spectral.trust.share > _FLICKER_SHARE and now > self._last_pulse_s + _MOTION_HOLD_S:
             # Flicker, unless the transition after a movement is why there are no pulses.
-            usable = found.live_state is State.MOVING
-        else:
-            usable = min(spectral.mean_power_share, spectral.power_share) >= _STILL_SHARE
-        bpm, confidence = (spectral.live_bpm if usable else None), _SPECTRAL_CONFIDENCE
-        if self._predictor and frame.acc is not None:
-            decided = self._predictor.step(frame.acc, bpm, float(usable))
-            if bpm is None and self._predictor.is_predicted and decided is not None:
-                bpm, confidence = decided, _PREDICTED_CONFIDENCE
-        if bpm is None:
-            return
-        self._fallbacks[now - LIVE_LAG_S] = None if usable else bpm
-        if usable and spectral.is_ambiguous:
-            return
-        if found.live_bpm is None or (usable and _disagree(found.live_bpm, bpm)):
-            found.live_bpm, found.live_confidence = bpm, confidence
-            found.live_state = State.READING if usable else State.PREDICTED
+            return float(state is State.MOVING)
+        return spectral.trust.at_rest
 
     def _settle(self) -> None:
         pulses = self._pulses.findings

@@ -9,9 +9,12 @@ is the same once that formula's exponent has a minus sign and the decimated rate
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from estimators.kernel import Floats, kernel
 from estimators.sensor import ACC_GRID_HZ, Frame
+
+Complexes = NDArray[np.complex128]
 
 BLOCK_HZ = ACC_GRID_HZ
 BLOCK = 8 * BLOCK_HZ
@@ -89,7 +92,11 @@ class Blocks:
             self.motion_g = math.sqrt(power) if power > 0 else 0.0
 
 
-def fine_spectra(blocks: Floats) -> Floats:
-    """The magnitude spectrum of each row. Bin `k` is `k` beats a minute."""
-    spectra: Floats = np.abs(np.fft.rfft(blocks, _FFT_SIZE))
-    return spectra
+def fine_coefficients(blocks: Floats) -> Complexes:
+    """The Fourier coefficients of each row. Bin `k` is `k` beats a minute."""
+    return np.fft.rfft(blocks, _FFT_SIZE)
+
+
+def rms_of_spectra(magnitudes: Floats, samples: int) -> float:
+    """The RMS of all rows together, from their spectra over `samples` (Parseval's theorem)."""
+    return math.sqrt(2 * float(np.vdot(magnitudes, magnitudes)) / (_FFT_SIZE * samples))

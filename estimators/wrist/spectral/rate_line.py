@@ -1,7 +1,9 @@
-"""A linear regression of heart rate on exertion, after EP 2954840 (paragraphs [0103] to [0116]).
+"""A linear regression of heart rate on exertion, after EP 2954840 (claims 5 and 6).
 
 Measurements at nearly the same exertion are merged into one point, and the line is fitted to the
-points. Departures: the patent falls back on 80 + 0.8 * p, which would reject a sleeper at 42 bpm,
+points (paragraphs [0103] to [0116]).
+
+Departures: the patent falls back on 80 + 0.8 * p, which would reject a sleeper at 42 bpm,
 so here a poor fit gives no line at all. Nor does a fit in which the heart slows with effort. A
 point keeps its first exertion, where the patent averages that too: with an estimate each second,
 one point would follow the wearer through a whole run. The patent gives neither `a_max` nor the

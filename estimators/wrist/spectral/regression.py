@@ -11,7 +11,7 @@ from estimators.kernel import Floats, kernel
 
 # 7.2 s of the 8 s block. With the delays of the filters and the one below, this segment is centred
 # on the time that the rate is reported for, 4 s ago.
-_SEGMENT_SAMPLES = 180
+SEGMENT_SAMPLES = 180
 _PPG_DELAY_SAMPLES = 2  # the PPG is delayed because some devices report the acceleration late
 _TAP_LAGS = (0, 3, 6)  # in samples
 _UPDATE_WEIGHT = 0.13  # of the newest block in the covariances, which are updated once a second
@@ -21,14 +21,14 @@ _RIDGE = 0.005  # as a share of the regressors' mean power
 _NOISE_G = 0.01
 
 # Automatic gain control: a sample is divided by (relative local power + floor) ** exponent.
-_AGC_HALF_WIDTH = 12  # samples
+_AGC_HALF_WIDTH = 14  # samples
 _AGC_FLOOR, _AGC_EXPONENT = 0.1, 0.7
 
 
-def latest_segment(ppg: Floats) -> Floats:
+def latest_segment(blocks: Floats) -> Floats:
     """The segment of each block that the regression and the spectrum use."""
     return np.ascontiguousarray(
-        ppg[:, -_SEGMENT_SAMPLES - _PPG_DELAY_SAMPLES : -_PPG_DELAY_SAMPLES]
+        blocks[:, -SEGMENT_SAMPLES - _PPG_DELAY_SAMPLES : -_PPG_DELAY_SAMPLES]
     )
 
 
@@ -77,11 +77,11 @@ class MotionRegression:
         """
         end = acc.shape[1]
         lagged = np.concatenate(
-            [acc[:, end - lag - _SEGMENT_SAMPLES : end - lag] for lag in _TAP_LAGS]
+            [acc[:, end - lag - SEGMENT_SAMPLES : end - lag] for lag in _TAP_LAGS]
         )
         self._acc_covariance += _UPDATE_WEIGHT * (lagged @ lagged.T - self._acc_covariance)
         self._cross_covariance += _UPDATE_WEIGHT * (lagged @ ppg.T - self._cross_covariance)
-        ridge = _RIDGE * self._acc_covariance.trace() / len(lagged) + _SEGMENT_SAMPLES * _NOISE_G**2
+        ridge = _RIDGE * self._acc_covariance.trace() / len(lagged) + SEGMENT_SAMPLES * _NOISE_G**2
         weights = np.linalg.solve(
             self._acc_covariance + ridge * self._identity, self._cross_covariance
         )

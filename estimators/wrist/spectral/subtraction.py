@@ -1,4 +1,4 @@
-"""Spectral subtraction of motion artefacts, after EP 2954840 (paragraphs [0068] to [0077]).
+"""Spectral subtraction of motion artefacts, after EP 2954840 (claim 2; [0068] to [0077]).
 
 The patent scales each spectrum to unit energy, and subtracts each axis of the acceleration from the
 PPG with a weight of 1. Departures:
@@ -18,17 +18,23 @@ _MOVING_G = 0.2  # a walker's arm swing: from here on, the weights are the paten
 _SPECTRAL_FLOOR = 0.04  # the share of its power that a bin keeps: a fifth of the magnitude
 
 
-def subtract_motion(ppg: Floats, acc: Floats, motion_g: float) -> Floats:
+def movement_of(motion_g: float) -> float:
+    """From 0 for a still wrist to 1 for a swinging one."""
+    return min(max((motion_g - _STILL_G) / (_MOVING_G - _STILL_G), 0.0), 1.0)
+
+
+def subtract_motion(ppg: Floats, acc: Floats, motion_g: float, weight: float = 1.0) -> Floats:
     """The PPG's magnitude spectrum without the motion, on its own scale, as a new array.
 
     `acc` is 3 x bins, magnitudes over the same bins. `motion_g` is the RMS of the acceleration
-    without gravity. Where the motion is not known (NaN), nothing is subtracted.
+    without gravity. Where the motion is not known (NaN), nothing is subtracted. `weight` is that
+    of each axis in full motion.
     """
     if acc.ndim != 2 or acc.shape[1] != len(ppg):
         raise ValueError(f"acc has the shape {acc.shape}. Give axes x {len(ppg)} bins.")
     if not motion_g > _STILL_G:
         return ppg.copy()
-    return _subtract(ppg, acc, min(1.0, (motion_g - _STILL_G) / (_MOVING_G - _STILL_G)))
+    return _subtract(ppg, acc, weight * movement_of(motion_g))
 
 
 @kernel

@@ -4,17 +4,25 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
+from estimators.wrist.spectral.blocks import fine_coefficients
 from estimators.wrist.spectral.exertion import Exertion
 from estimators.wrist.spectral.predictor import RatePredictor
 from estimators.wrist.spectral.quality import is_good_block
 from estimators.wrist.spectral.rate_line import RateLine
+from estimators.wrist.spectral.regression import SEGMENT_SAMPLES
 from estimators.wrist.spectral.subtraction import subtract_motion
 
 HZ = 25
 BPM = np.arange(30.0, 221.0)
-GRAVITY = np.array([[0.0], [0.0], [1.0]])
-STILL = GRAVITY + np.random.default_rng(0).normal(0, 0.01, (3, HZ))
-RUN = GRAVITY + np.sin(2 * np.pi * 3 * np.arange(HZ) / HZ) * np.array([[1.0], [0.6], [0.3]])
+
+
+def spectra(per_min, sizes_g):
+    """The magnitude spectra of three axes that swing at one rate."""
+    wave = np.sin(2 * np.pi * per_min / 60 * np.arange(SEGMENT_SAMPLES) / HZ)
+    return abs(fine_coefficients(np.outer(sizes_g, wave)))
+
+
+STILL, RUN = spectra(120, [0.02, 0.01, 0.01]), spectra(180, [1.4, 0.8, 0.4])
 
 
 def light(bpm=150, swing=0.0):
@@ -104,9 +112,22 @@ def test_exertion_rises_by_the_fast_filter_and_fades_by_the_slow_one_0083():
         exertion.step(acc)
         levels.append(exertion.level)
     top = levels[1999]
-    assert top == pytest.approx(0.1 * (180 + 10 * np.log10(0.725 / 0.05**2)), rel=0.03)
+    # A block of 7.2 s spreads a line over 60 / 7.2 bins, in each of three axes.
+    assert top == pytest.approx(0.1 * (180 + 10 * np.log10(3 * 7.2 / 60)), rel=0.01)
     assert levels[19] == pytest.approx(top * (1 - 0.99 ** (5 * 20)))
     assert levels[-1] == pytest.approx(top * 0.998 ** (5 * 100))
+
+
+def test_exertion_follows_the_highest_peak_of_the_three_spectra_together_0083():
+    def level(motion):
+        exertion = Exertion()
+        exertion.step(motion)
+        return exertion.level
+
+    # The one strong axis is outvoted, since each axis counts at unit energy.
+    mixed = spectra(80, [2.0, 0, 0]) + spectra(160, [0, 0.5, 0.5])
+    assert level(mixed) == pytest.approx(level(spectra(160, [1.2, 1.2, 1.2])), rel=0.02)
+    assert level(spectra(160, [0.2, 0.2, 0.2])) < level(mixed) / 3
 
 
 def line_through(points):
@@ -203,3 +224,9 @@ def test_a_doubtful_jump_gives_the_median_of_three_0097(bpm, result):
         predictor.step(RUN, before, 1.0)
     assert predictor.step(RUN, float(bpm), 0.1) == result
     assert not predictor.is_predicted
+
+
+def test_without_a_line_a_doubtful_rate_is_still_held_against_the_last_trusted_ones():
+    predictor = runner(3)
+    assert predictor.step(RUN, 90.0, 0.1) == 90.0
+    assert predictor.step(RUN, 150.0, 0.1) is None

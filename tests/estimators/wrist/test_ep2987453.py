@@ -3,6 +3,8 @@ import pytest
 from scipy.ndimage import gaussian_filter1d
 
 from estimators.wrist.spectral import shaping
+from estimators.wrist.spectral.blocks import fine_coefficients
+from estimators.wrist.spectral.coherence import MotionCoherence
 from estimators.wrist.spectral.path import ViterbiPath
 
 BINS = np.arange(441.0)
@@ -63,3 +65,28 @@ def test_peak_boost_raises_only_the_local_maxima_by_a_fifth():
     boosted = shaping.with_peaks_boosted(spectrum)
     assert np.flatnonzero(boosted != spectrum).tolist() == [80, 160]
     assert boosted[80] == pytest.approx(1.2)
+
+
+def coherence_gains(light, acc, movement=1.0):
+    """The mean gains over a minute of blocks at 25 Hz."""
+    coherence, gains = MotionCoherence(1, len(BINS)), []
+    for end in range(180, len(light), 25):
+        spectra = fine_coefficients(np.vstack([light, acc])[:, end - 180 : end])[:, : len(BINS)]
+        gains.append(coherence.gains(spectra[:1], spectra[1:], movement)[0])
+    return np.mean(gains[15:], axis=0)
+
+
+def wave(bpm, phase=0.0):
+    return np.sin(2 * np.pi * bpm / 60 * np.arange(1500) / 25 + phase)
+
+
+@pytest.mark.parametrize("gain", [1e-6, -1.0, 1e6])
+def test_claim_9_lowers_what_keeps_its_phase_to_the_acceleration_and_not_what_drifts(gain):
+    acc = np.array([wave(150), wave(84), 0 * wave(1)])
+    gains = coherence_gains(gain * (wave(150, phase=1.0) + wave(90)), acc)
+    assert gains[150] < 0.3
+    assert gains[90] > 0.85
+
+
+def test_claim_9_leaves_the_heartbeat_that_a_still_wrist_feels():
+    assert (coherence_gains(wave(60), np.array([wave(60)] * 3), movement=0.0) == 1).all()

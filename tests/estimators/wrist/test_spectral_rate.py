@@ -1,3 +1,5 @@
+from collections import Counter
+
 import numpy as np
 import pytest
 from scipy import signal
@@ -6,13 +8,17 @@ from estimators.events import AfEpisode, HeartRate, SensorSecond, State
 from estimators.monitor import Monitor
 from estimators.options import WRIST_STAGES, Options
 from estimators.sensor import Frame
-from estimators.wrist.spectral import rate
-from estimators.wrist.spectral.blocks import Blocks, fine_spectra
+from estimators.wrist.spectral import compensation
+from estimators.wrist.spectral.blocks import Blocks, fine_coefficients
+from estimators.wrist.spectral.predictor import RatePredictor
+from estimators.wrist.spectral.trust import TRUSTED
 
 HZ = 50
 T_S = np.arange(240 * HZ) / HZ
 RUNNING = (T_S > 60) & (T_S < 180)
 TRUE_BPM = np.interp(T_S, [0, 60, 120, 180, 240], [70, 70, 135, 145, 95])
+CALM_BPM = 85 + 10 * np.sin(T_S / 30)
+COMPENSATIONS = {"regression", "coherence", "spectral_subtraction"}
 
 
 def pulse(bpm):
@@ -27,6 +33,10 @@ def run(light, swing, stages=None, seed=0):
     light = light + 2 * np.roll(acc[0], 3) + 1.5 * np.roll(acc[1], 5)
     channels = {"ppg": light + rng.normal(0, 0.02, len(T_S))}
     channels |= {"acc_x": acc[0], "acc_y": acc[1], "acc_z": acc[2] + 1}
+    return analyse(channels, stages)
+
+
+def analyse(channels, stages=None):
     options = Options() if stages is None else Options(wrist_stages=frozenset(stages))
     monitor = Monitor(dict.fromkeys(channels, HZ), options=options)
     events = [event for role, values in channels.items() for event in monitor.push(role, values)]
@@ -42,7 +52,7 @@ def test_one_padded_fft_equals_the_patent_s_interleaved_ones():
     block, count = np.random.default_rng(0).normal(size=150), 10
     ramps = np.exp(-2j * np.pi * np.outer(np.arange(count), np.arange(150)) / (150 * count))
     interleaved = abs(np.fft.fft(block * ramps)).T.ravel()
-    assert fine_spectra(block[None])[0] == pytest.approx(interleaved[:751])
+    assert abs(fine_coefficients(block)) == pytest.approx(interleaved[:751])
 
 
 @pytest.mark.parametrize(("hz", "low", "high"), [(0, 0, 1e-6), (0.2, 0, 0.1), (2, 0.9, 1.1)])
@@ -74,9 +84,59 @@ def test_the_rate_is_followed_from_rest_through_a_run_and_back_without_a_jump(co
     assert not any(isinstance(event, AfEpisode) for event in events)
 
 
-def test_without_the_regression_the_cadence_is_taken_for_the_pulse():
-    shown = rates(run(pulse(TRUE_BPM), RUNNING, Options().wrist_stages - {"regression"}))
+def test_without_compensation_the_cadence_is_taken_for_the_pulse():
+    shown = rates(run(pulse(TRUE_BPM), RUNNING, Options().wrist_stages - COMPENSATIONS))
     assert np.nanmean(abs(shown - TRUE_BPM[::HZ])[70:170]) > 10
+
+
+def test_ep2954840_alone_follows_a_run():
+    stages = {"block_quality", "spectral_subtraction", "decision", "motion_classes", "pulse_shape"}
+    errors = abs(rates(run(pulse(TRUE_BPM), 0.15 * RUNNING, stages)) - TRUE_BPM[::HZ])[90:170]
+    assert (errors < 3).mean() > 0.9
+
+
+def irregular(seed):
+    """A pulse under random movements of the arm. The accelerometer explains only part of them."""
+    rng, band = np.random.default_rng(seed), signal.butter(2, [0.5, 3], "band", fs=HZ, output="sos")
+    waves = signal.sosfilt(band, rng.normal(size=(5, len(T_S))))
+    waves *= (T_S > 30) * (1.2 + np.sin(T_S / 9 + seed)) / waves.std()
+    light = pulse(CALM_BPM) + 0.4 * (waves[0] * waves[1] / 2 + waves[2] + waves[3])
+    return {"ppg": light} | {f"acc_{axis}": 0.3 * waves[k] for k, axis in enumerate("xyz")}
+
+
+def test_the_rate_is_kept_through_irregular_movement():
+    errors = [abs(rates(analyse(irregular(seed))) - CALM_BPM[::HZ])[30:230] for seed in range(6)]
+    assert np.isfinite(errors).mean() > 0.9
+    assert np.nanmean(errors) < 1.5
+
+
+def test_the_product_reaches_every_branch_of_the_decision(monkeypatch):
+    branches, step = Counter(), RatePredictor.step
+
+    def noting(predictor, motion, measured_bpm, trust):
+        bpm = step(predictor, motion, measured_bpm, trust)
+        if measured_bpm is not None and trust < TRUSTED:
+            rejected = bpm is None or predictor.is_predicted
+            branches["rejected" if rejected else "kept" if bpm == measured_bpm else "median"] += 1
+        elif measured_bpm is not None:
+            branches["trusted"] += 1
+        branches["predicted"] += predictor.is_predicted
+        return bpm
+
+    monkeypatch.setattr(RatePredictor, "step", noting)
+    events = run(pulse(TRUE_BPM) * ((T_S < 140) | (T_S > 180)), RUNNING)
+    for seed in range(3):
+        events += analyse(irregular(seed))
+    # The pulse gives way to a faint rhythm at a far lower rate, as when a strap works loose.
+    loose = np.where(T_S < 130, pulse(TRUE_BPM), 0.35 * np.sin(2 * np.pi * T_S))
+    noise = np.random.default_rng(0).normal(0, 0.47, len(T_S)) * (T_S > 130)
+    shown = run(loose + noise, RUNNING)
+    assert set(+branches) == {"trusted", "kept", "median", "rejected", "predicted"}
+    # Neither the faint rhythm nor the prediction that replaces it comes out as a rate.
+    assert not np.isfinite([rates(shown)[155:175], rates(shown, "live_bpm")[155:175]]).any()
+    assert not any(
+        isinstance(e, SensorSecond) and e.state is State.PREDICTED for e in events + shown
+    )
 
 
 @pytest.mark.parametrize("stage", sorted(WRIST_STAGES.keys() - Options().wrist_stages))
@@ -126,6 +186,8 @@ def test_a_slow_sleeper_keeps_the_rate_through_a_turn():
 
 def test_a_still_wrist_computes_no_spectrum(monkeypatch):
     calls = []
-    monkeypatch.setattr(rate, "fine_spectra", lambda x: calls.append(1) or fine_spectra(x))
+    monkeypatch.setattr(
+        compensation, "fine_coefficients", lambda x: calls.append(1) or fine_coefficients(x)
+    )
     assert np.isfinite(rates(run(pulse(np.full(len(T_S), 60.0)), 0))[10:-10]).all()
     assert len(calls) < 10
