@@ -1,6 +1,7 @@
 """The wrist's estimator, which chooses between beat-by-beat and spectral heart rates."""
 
 from collections.abc import Mapping, Set
+from typing import NamedTuple
 
 from estimators.events import SensorSecond, State
 from estimators.options import Options
@@ -29,8 +30,16 @@ _MOTION_HINDSIGHT_S, _STILL_HINDSIGHT_S = 8, 1
 # A pulse with this share of the power would have been detected beat by beat, so this is a lamp.
 _FLICKER_SHARE = 0.65
 
+_SETTLING_S = 14  # from the start of a second until the pulses settle it
 _MAX_RATE_MISMATCH = 0.12  # relative; two rates further apart than this disagree
 _SPECTRAL_CONFIDENCE, _PREDICTED_CONFIDENCE = 0.25, 0.05  # below that of a rate from beats
+
+
+class _Fallback(NamedTuple):
+    """The live rate from the spectrum, or the predicted one, for a second that pulses may miss."""
+
+    bpm: float
+    is_measured: bool
 
 
 class WristEstimator:
@@ -68,8 +77,8 @@ class WristEstimator:
         self.findings.breaths = self.breathing.breaths
         self._last_pulse_s = self._last_motion_s = self._last_lock_s = _LONG_AGO_S
         self._last_dropout_s, self._locked_bpm = 0, 0.0
-        # The seconds that can fall back on the spectrum (None) or on a predicted rate (its bpm).
-        self._fallbacks: dict[int, float | None] = {}
+        self._fallbacks: dict[int, _Fallback] = {}  # for the seconds that are not settled yet
+        self._last_measured_s = _LONG_AGO_S
 
     def note_movement(self, second: int) -> None:
         """Another sensor felt the sleeper move."""
@@ -123,12 +132,13 @@ class WristEstimator:
             moved = now <= self._last_motion_s + _MOTION_HOLD_S
             hindsight_s = _MOTION_HINDSIGHT_S if moved else _STILL_HINDSIGHT_S
             for back_s in range(hindsight_s + 1 if spectral.trust.can_renew else 1):
-                self._fallbacks[now - LIVE_LAG_S - back_s] = None
+                self._fallbacks[now - LIVE_LAG_S - back_s] = _Fallback(bpm, True)
+            self._last_measured_s = now
             if not spectral.is_ambiguous and _disagree(found.live_bpm or 0.0, bpm):
                 found.live_bpm, found.live_confidence = bpm, _SPECTRAL_CONFIDENCE
                 found.live_state = State.READING
         elif self._shows_predictions:
-            self._fallbacks[now - LIVE_LAG_S] = bpm
+            self._fallbacks[now - LIVE_LAG_S] = _Fallback(bpm, False)
             found.live_bpm, found.live_confidence = bpm, _PREDICTED_CONFIDENCE
             found.live_state = State.PREDICTED
 
@@ -159,20 +169,24 @@ class WristEstimator:
             self.findings.seconds.append(second)
         pulses.seconds.clear()
 
-    def _apply_fallback(self, second: SensorSecond, predicted_bpm: float | None) -> None:
+    def _apply_fallback(self, second: SensorSecond, fallback: _Fallback) -> None:
         """Put a spectral or predicted rate into a second whose pulses gave none.
 
         A spectral rate also replaces one from pulses that disagrees with it.
         """
         if second.state in _FAULTS:
             return
-        if predicted_bpm is not None:
+        if not fallback.is_measured:
             if second.bpm is None:
-                second.bpm, second.confidence = predicted_bpm, _PREDICTED_CONFIDENCE
+                second.bpm, second.confidence = fallback.bpm, _PREDICTED_CONFIDENCE
                 second.state, second.present = State.PREDICTED, True
             return
         bpm = self._spectral.settled_bpm(second.t_s)
-        if bpm is not None and (second.bpm is None or _disagree(second.bpm, bpm)):
+        # The traceback may have moved to another peak since. That needs to be trusted in its turn.
+        is_lost = self._last_measured_s < second.t_s + _SETTLING_S
+        if bpm is None or (is_lost and _disagree(fallback.bpm, bpm)):
+            return
+        if second.bpm is None or _disagree(second.bpm, bpm):
             second.bpm, second.confidence, second.present = bpm, _SPECTRAL_CONFIDENCE, True
             if second.state != State.MOVING:
                 second.state = State.READING

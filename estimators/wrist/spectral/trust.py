@@ -26,8 +26,8 @@ _NOISE_SHARE, _NOISE_PROMINENCE, _START_S = 0.15, 0.25, 5
 
 # Pairs of a share and a long-run prominence.
 _TO_LOCK = (0.23, 0.34)  # with the long-run share
-_TO_RENEW = (0.17, 0.29)
-_TO_HOLD = (0.16, 0.26)
+_TO_RENEW = (0.18, 0.30)
+_TO_HOLD = (0.16, 0.28)
 _TRUSTED_SHARE, _STILL_SHARE = 0.25, 0.27
 
 
