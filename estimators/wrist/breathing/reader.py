@@ -10,7 +10,7 @@ from estimators.events import Beat, Breath
 from estimators.kernel import Floats
 from estimators.sensor import GRID_HZ, Frame
 from estimators.wrist.breathing.ridge import RidgeTracker
-from estimators.wrist.breathing.spectra import BIN_PER_MIN, SteadyRate, tapered_differences
+from estimators.wrist.breathing.spectra import BIN_PER_MIN, BreathRateTracker, tapered_differences
 from estimators.wrist.breathing.traces import (
     AMPLITUDE,
     TRACE_HZ,
@@ -62,7 +62,7 @@ class WristBreathing:
         self._start_s = 0.0  # of the buffer, once the pending seconds are in it
         self._times_s: list[float] = []
         self._intervals_s: list[float] = []
-        self._steady, self._ridge, self._wave = SteadyRate(), RidgeTracker(), BreathWave()
+        self._steady, self._ridge, self._wave = BreathRateTracker(), RidgeTracker(), BreathWave()
         self._settled_s = self._peak_s = self._end_s = -math.inf
 
     def step(self, frame: Frame, beats: Sequence[Beat]) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from estimators.kernel import Floats, Ints, kernel
-from estimators.wrist.breathing.spectra import BINS, FFT_SIZE, MAX_BIN, SteadyRate
+from estimators.wrist.breathing.spectra import BINS, FFT_SIZE, MAX_BIN, BreathRateTracker
 from estimators.wrist.breathing.traces import TRACE_HZ, TRACES, WINDOW_S
 
 # The spectrogram has a column every 2 s, but none where the window's taper leaves little.
@@ -155,7 +155,7 @@ class RidgeTracker:
         """Start afresh. The next window overwrites the means."""
         self._windows, self._was_clear = 0, False
 
-    def update(self, differences: Floats, steady: SteadyRate) -> Ridge | None:
+    def update(self, differences: Floats, steady: BreathRateTracker) -> Ridge | None:
         """The rate through this window, or None if neither it nor the steady rate can be trusted.
 
         `steady` must have been updated with the same window.
@@ -163,7 +163,8 @@ class RidgeTracker:
         steady_bin = steady.agreed_bin
         self._windows += 1
         segments = differences.astype(np.float32).take(_SEGMENTS, axis=1)
-        shares = _shares(segments @ _TRANSFORM, steady.whitening)
+        parts = segments.reshape(-1, len(_LAGS)) @ _TRANSFORM
+        shares = _shares(parts.reshape(TRACES, len(_CENTRES), -1), steady.whitening)
         step = max(_UPDATE_WEIGHT, 1 / self._windows)
         sharpness = _update_mean(shares, step, self._mean_shares)
         weights = (sharpness + (self._mean_on_ridge if self._windows > 1 else 0)) ** 2

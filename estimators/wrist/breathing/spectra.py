@@ -162,7 +162,7 @@ def _is_aliased(baseline: Complexes, peak: int, heart_bin: int) -> bool:
     return there > _ALIAS_RATIO * here
 
 
-class SteadyRate:
+class BreathRateTracker:
     """Follows the rate from window to window, in running averages of the traces' spectra.
 
     After `update`, `agreed_bin` is the rate, or 0 if the traces do not agree on one. `whitening`
