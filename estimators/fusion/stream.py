@@ -131,7 +131,8 @@ class Fusion:
         bpm = rate_from_beats(self._recent, centre_s)[0]
         if bpm is None and len(self._recent) < _FEW_BEATS:
             used = compress(seconds, self._in_use())
-            rated = [second for second in used if second.bpm is not None]
+            # A predicted rate is a guess, and a stored rate has no mark to say so.
+            rated = [s for s in used if s.bpm is not None and s.state is not State.PREDICTED]
             bpm = max(rated, key=lambda second: second.confidence).bpm if rated else None
         self._emit_second(seconds, bpm, events)
 
