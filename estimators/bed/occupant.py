@@ -44,7 +44,7 @@ _MAX_RISE_WITHOUT_ENTRY = 2  # times the level at which the signal began
 _MACHINE_VARIATION = 0.08  # a motor's RMS varies by less than this from second to second
 _MAX_MISSING = 0.25  # of a second, for it to have an RMS
 _SATURATED_SHARE = 0.03  # of the samples, clipped in every channel
-_GLITCH_WINDOW_S, _GLITCH_RATIO = 34, 8.0  # the ratio is to the third largest change
+_GLITCH_RATIO = 8.0  # of the largest change within a burst to the third largest
 _MAX_DIP_S = 3  # a shorter dip under `EMPTY_RATIO` does not interrupt a stay
 _BURST_TAIL_SHARE = 0.2  # of the highest second: weaker ones are not part of the exit's burst
 _LONGEST_BURST_S, _MAX_BURST_OFFSET_S = 8, 3
@@ -209,8 +209,14 @@ class OccupantReference:
         only_machine = is_steady(relative) and not breathing
         limit = EMPTY_RATIO / 2 if breathing else EMPTY_AFTER_BURST_RATIO
         left = only_partner or only_machine or (0 < usual < limit and not vital_signs)
-        saturated = recent[-1] > EMPTY_RATIO and self._is_saturated()
-        return left and not saturated and not self._burst_was_a_glitch()
+        return left and not (recent[-1] > EMPTY_RATIO and self._is_saturated())
+
+    def was_a_glitch(self, first: int) -> bool:
+        """One instant jump rings in the filters like a movement, which has many such changes."""
+        stats = self._history.stats(first, self._history.now)
+        jumps = np.sort(stats[JUMP], axis=1)
+        unbroken = stats[RMS].all() and jumps.shape[1] > 2
+        return bool(unbroken and (jumps[:, -1] > _GLITCH_RATIO * jumps[:, -3]).all())
 
     def entry_second(self, first: int) -> int:
         """The second of the entry just noted; `first` at the earliest."""
@@ -255,13 +261,6 @@ class OccupantReference:
         before = np.maximum(self.breath_amplitudes, least_share * self.usual_breathing)[used]
         ratios: list[float] = sorted((present / np.maximum(before, 1e-300)).tolist()) or [0.0]
         return ratios[(len(ratios) - 1) // 2]
-
-    def _burst_was_a_glitch(self) -> bool:
-        """One instant jump rings in the filters like a movement, which has many such changes."""
-        stats = self._history.stats(self._history.now - _GLITCH_WINDOW_S, self._history.now)
-        jumps = np.sort(stats[JUMP], axis=1)
-        unbroken = stats[RMS].all() and jumps.shape[1] > 2
-        return bool(unbroken and (jumps[:, -1] > _GLITCH_RATIO * jumps[:, -3]).all())
 
     def _is_saturated(self) -> bool:
         """A body that holds the reading at the converter's limit leaves little amplitude."""

@@ -4,6 +4,7 @@ from enum import Enum, auto
 
 import numpy as np
 
+from estimators.bed.bands import LOAD
 from estimators.bed.history import History
 from estimators.bed.load import (
     LEVEL_S,
@@ -34,6 +35,7 @@ class Verdict(Enum):
     STAYED = auto()
     LEFT = auto()
     SENSOR_CHANGED = auto()  # its gain or its zero
+    CHANGED_OR_LEFT = auto()  # as sudden, but to what may be the empty bed's load
 
 
 class Scale:
@@ -91,12 +93,18 @@ class Scale:
         end = history.now - _REST_AGE_S
         if end - _REST_S >= self._rested_at:
             rest = resting_load(history, end, _REST_S)
-            self._rest = np.where(np.isnan(rest), self._rest, rest)
+            # A strip swings after a jolt, and its return would pass for a step.
+            unrest = np.ptp(history.stats(end - _REST_S, end)[LOAD], axis=1)
+            rested = (unrest < _LEAST_WEIGHT_LEVELS * occupant.strong_levels) & ~np.isnan(rest)
+            self._rest = np.where(rested, rest, self._rest)
         first = max(end - _REST_S, self._rested_at)
         step = self.step = LoadStep.since(history, self._rest, first, occupant.strong_levels)
         if step and self._is_jump(step):
+            emptied = step.exceeds(_LEAST_WEIGHT_LEVELS * occupant.strong_levels)
+            if weight:
+                emptied = abs(weight.held(self._load())) < MIN_STEP / 2
             self.forget()
-            return Verdict.SENSOR_CHANGED
+            return Verdict.CHANGED_OR_LEFT if emptied else Verdict.SENSOR_CHANGED
         if step and self._is_exit(step):
             self.weight = weight or Weight.from_exit(step)
             self.weight.note_exit(self._load())

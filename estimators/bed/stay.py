@@ -38,6 +38,7 @@ class Stay:
         self._entry_step, self._arrived = step, arrived
         self._signs_at, self._signs_s = seen.history.now, 0
         self._faded_at: int | None = None
+        self._unloaded_at = -KEPT_S  # whether that was an exit shows in the signs that follow
 
     @classmethod
     def recalled(cls, seen: Observations, log: OccupancyLog) -> "Stay":
@@ -72,11 +73,14 @@ class Stay:
             if now - self.burst_at > RECENT_S:
                 self.burst_from = now - HOP_S
             self.burst_at = now
+        elif self.burst_at == now - HOP_S and occupant.was_a_glitch(self.burst_from - RECENT_S):
+            self.burst_at = -KEPT_S
         verdict = seen.scale.look_for_exit()
         if verdict is Verdict.LEFT and seen.scale.step:
             return seen.scale.step.second()
-        if verdict is Verdict.SENSOR_CHANGED:
+        if verdict in (Verdict.SENSOR_CHANGED, Verdict.CHANGED_OR_LEFT):
             self.burst_at, occupant.updates = -KEPT_S, 0
+            self._unloaded_at = now if verdict is Verdict.CHANGED_OR_LEFT else -KEPT_S
         may_be_strip, after_burst = verdict is Verdict.UNKNOWN, now - self.burst_at < _AFTER_BURST_S
         had_none = self._log.live is Occupancy.NO_SIGNS
         if may_be_strip and after_burst and occupant.has_left(relative, signs.found, had_none):
@@ -92,7 +96,7 @@ class Stay:
 
     def _shows_life(self) -> bool:
         signs, occupant = self._seen.signs, self._seen.occupant
-        if not (signs.sure or signs.breathed_steadily(since=self.burst_at)):
+        if not (signs.sure or signs.breathed_steadily(max(self.burst_at, self._unloaded_at))):
             return False
         # What is left of a faded signal is noise, in which even lasting beats are found at times.
         return (
@@ -128,7 +132,8 @@ class Stay:
         if has_no_signs or now - self._faded_at < wait_s:
             return None
         with_movement = self._moved_since_signs and self._faded_at < self.burst_at + _AFTER_BURST_S
-        if (with_movement and may_be_strip) or not self._signs_s:
+        unloaded = self._faded_at < self._unloaded_at + _AFTER_BURST_S
+        if (with_movement and may_be_strip) or unloaded or not self._signs_s:
             return self._faded_at
         self._log.change(self._faded_at, Occupancy.NO_SIGNS)
         return None

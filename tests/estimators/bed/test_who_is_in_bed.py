@@ -140,6 +140,16 @@ def test_a_change_of_gain_is_no_exit_and_hides_none(sensor, entry_s, gain, over_
     assert State.NO_SIGNS not in seen.states(0, LENGTH_S)
 
 
+def test_the_jolt_of_a_change_of_gain_is_not_getting_up_on_a_strip():
+    assert_spans(watch(piezo(np.where(T_S < 300, 1, 1 / 6) * bed(body(0)))), 0, LENGTH_S)
+
+
+@pytest.mark.parametrize(("load", "state"), [(0, State.EMPTY), (-300, State.NO_SIGNS)])
+def test_a_signal_that_goes_at_once_is_an_exit_only_at_the_empty_beds_load(load, state):
+    seen = watch(bed(np.where(T_S < 400, staying(body(0), 80), load)))
+    assert seen.states(470, LENGTH_S) == {state}
+
+
 def test_a_force_resistor_that_is_quieter_under_load_shows_entry_and_exit():
     """No beat can be read, and breathing is uneven: only the load is plain."""
     rng = np.random.default_rng(0)
