@@ -16,8 +16,9 @@ _MAX_WEIGHT = 21.0  # real artefacts are far commoner than a normal distribution
 _MIN_WEIGHT = 8.0
 _MIN_THRESHOLD, _MAX_THRESHOLD = 0.25, 0.5
 _ADDED_VARIANCE = 0.02  # the weakest beats were missed, so those found vary too little
-_NOISE_PEAK_LOG_ODDS = 5.0  # what the highest peak of noise between two beats reaches
-_MAX_LOG_ODDS = 9.0
+_WEAKEST_AMPLITUDE = 0.5  # of a beat after a short interval
+_NOISE_PEAK_LOG_ODDS = 1.7  # a peak is the best of the five or so places that its timing allows
+_MAX_LOG_ODDS = 12.0  # enough for a clear beat to outweigh any prior on its two intervals
 _RIDGE_BEATS = 6.0  # shrinks the effect of breathing as this many beats without any would
 _MIN_EXPECTED, _MAX_EXPECTED = 0.6, 1.5  # amplitude
 _SLOPE_SAMPLES = 4  # of the breathing band, to each side
@@ -85,7 +86,12 @@ class Classifier:
     def log_odds(self, similarity: Floats) -> Floats:
         return self.weight * (similarity - self.threshold)
 
-    def log_odds_by_amplitude(self, amplitudes: Floats) -> Floats:
-        """For peaks whose neighbours are cancelled: any that stands out of the noise is a beat."""
-        odds: Floats = amplitudes * amplitudes / (2 * self.noise_variance) - _NOISE_PEAK_LOG_ODDS
-        return odds.clip(max=_MAX_LOG_ODDS)
+    def log_odds_by_amplitude(self, amplitudes: Floats, variances: Floats | float = 0.0) -> Floats:
+        """For peaks whose neighbours are cancelled: a beat, however weak, against noise.
+
+        The noise has the learned variance, or a peak's own if that is larger.
+        """
+        beat = np.maximum(amplitudes, _WEAKEST_AMPLITUDE)
+        ratio = (amplitudes - beat / 2) * beat / np.maximum(variances, self.noise_variance)
+        odds: Floats = np.minimum(ratio - _NOISE_PEAK_LOG_ODDS, _MAX_LOG_ODDS)
+        return odds

@@ -129,8 +129,11 @@ def irregularity(starts: Floats) -> float:
 @kernel
 def hidden_candidates(
     match: Floats, starts: Floats, amplitudes: Floats, autocorr: Floats
-) -> tuple[Ints, Floats]:
-    """The known beats and the peaks that remain once they are cancelled, with their amplitudes."""
+) -> tuple[Ints, Floats, Floats]:
+    """The known beats and the peaks that remain once they are cancelled.
+
+    Gives the position of each, its amplitude, and its distance from the nearest known beat.
+    """
     residual, heights = match.copy(), np.zeros(len(match))
     for i in range(len(starts)):
         for n in range(max(int(starts[i]) - len(autocorr) + 3, 0), len(match)):
@@ -150,4 +153,27 @@ def hidden_candidates(
         if heights[n] > 0:
             peaks[found], heights[found] = n, heights[n]
             found += 1
-    return peaks[:found], heights[:found]
+    gaps = np.full(found, np.inf)
+    for i in range(found):
+        for start in starts:
+            gaps[i] = min(gaps[i], abs(peaks[i] - start))
+    return peaks[:found], heights[:found], gaps
+
+
+@kernel
+def misfit_variances(
+    residual: Floats, beat: Floats, peaks: Ints, heights: Floats, gaps: Floats
+) -> Floats:
+    """The variance of each new candidate's product with `beat`, from what it leaves unexplained.
+
+    This is the sandwich estimator. It equals the noise's for a real beat, and is larger for a
+    knock or a valve's closing, which have another shape. It is 0 for the known beats.
+    """
+    variances = np.zeros(len(peaks))
+    for i in range(len(peaks)):
+        for ch in range(len(beat) if gaps[i] > 1 else 0):
+            part, shape, total = residual[ch, peaks[i] :], beat[ch], 0.0
+            for k in range(min(len(part), len(shape))):
+                total += (shape[k] * (part[k] - heights[i] * shape[k])) ** 2
+            variances[i] += total
+    return variances

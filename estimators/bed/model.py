@@ -14,10 +14,12 @@ from estimators.bed.matching import (
     candidates,
     hidden_candidates,
     irregularity,
+    misfit_variances,
     signal_to_noise,
 )
+from estimators.bed.rivals import NO_RIVALS, Rivals, find_rivals
 from estimators.bed.toeplitz import correlate
-from estimators.bed.train import best_train
+from estimators.bed.train import FAST_PERIOD, REFRACTORY_SAMPLES, SYSTOLE_SAMPLES, best_train
 from estimators.bed.whitening import apply_filters, whitening_filters
 from estimators.kernel import Floats
 
@@ -29,7 +31,11 @@ _IRREGULAR_LENGTH = 110  # only an irregular rhythm shows which beat so late a w
 _IRREGULAR = 0.115  # a threshold on `irregularity`; breathing alone seldom gives this much
 _MIN_CORRELATION = 0.8  # of two templates; below it, ringing can align them one whole wave off
 _MAX_AMPLITUDE = 2.0  # in a fit, over the mean
+_EVEN_AMPLITUDES = (0.3, 1.5)
 _MAX_HIDDEN_SIMILARITY = 1.2
+_EXTRA_BEAT_LOG_ODDS = 6.0  # of a peak between regular beats, for the train to be chosen again
+_MISFIT_WEIGHT = 1.3  # the template was fitted to this signal's noise, so misfits come out small
+_SECOND_WAVE_COST = 2.0  # in log odds: a peak within a systole of a slow beat is often its own
 _RESIDUAL_FLOOR = 0.1  # of the noise power; it bounds the SNR of a single beat
 _MIN_NOISE_VARIANCE = 1e-4
 _NO_OVERLAP = np.zeros(1)
@@ -44,12 +50,21 @@ class Train:
     amplitudes: Floats  # 1 is the template's
     similarity: Floats  # to the expected beat; see `candidates`
     log_odds: Floats  # of the interval before each beat
-    score: float
+    rivals: Rivals = NO_RIVALS  # only a trained model looks for them
 
     def period(self, fallback: float) -> float:
         """The median interval."""
         intervals = sorted((self.starts[1:] - self.starts[:-1]).tolist())
         return min(intervals[len(intervals) // 2], MAX_PERIOD) if len(intervals) > 1 else fallback
+
+    def mean_interval(self) -> float:
+        count = len(self.starts) - 1
+        return float(self.starts[-1] - self.starts[0]) / count if count > 0 else MAX_PERIOD
+
+    def even_amplitudes(self) -> Floats:
+        """With a mean of 1, and limited so that no beat dominates a first template."""
+        amplitudes = self.amplitudes.clip(*_EVEN_AMPLITUDES)
+        return amplitudes / float(amplitudes.mean())
 
     def is_irregular(self) -> bool:
         return bool(irregularity(self.starts) > _IRREGULAR)
@@ -86,16 +101,38 @@ class Template:
         noise = self.noise_power * self.length
         peaks, similarity = candidates(white, match, expected, autocorr, self.energy, noise)
         scores, overlap = classifier.log_odds(similarity), classifier.weight * autocorr
-        chosen, log_odds, score = best_train(peaks, scores, overlap, period, len(match))
+        chosen, log_odds = best_train(peaks, scores, overlap, period, len(match))
         starts, amplitudes = cancel_overlap(match, peaks[chosen], autocorr)
-        if classifier.noise_variance and irregularity(starts) > _IRREGULAR:
-            # A beat after a short interval is weak, and lies under the waves of the one before.
-            peaks, heights = hidden_candidates(match, starts, amplitudes, autocorr)
-            scores = classifier.log_odds_by_amplitude(heights)
-            chosen, log_odds, score = best_train(peaks, scores, _NO_OVERLAP, period, len(match))
-            starts, amplitudes = cancel_overlap(match, peaks[chosen], autocorr)
-            similarity = heights.clip(max=_MAX_HIDDEN_SIMILARITY)
-        return Train(starts, amplitudes, similarity[chosen], log_odds, score)
+        train = Train(starts, amplitudes, similarity[chosen], log_odds)
+        if classifier.noise_variance:
+            train = self._with_weak_beats(white, match, train, period, classifier)
+            beats = (train.starts, train.amplitudes)
+            train.rivals = find_rivals(match, *beats, autocorr, train.is_irregular())
+        return train
+
+    def _with_weak_beats(
+        self, white: Floats, match: Floats, train: Train, period: float, classifier: Classifier
+    ) -> Train:
+        """Cancel the beats and choose again, unless the rhythm is regular and nothing is left.
+
+        A beat after a short interval is weak, and lies under the waves of the one before.
+        """
+        beats, autocorr = (train.starts, train.amplitudes), self.autocorrelation
+        peaks, heights, gaps = hidden_candidates(match, *beats, autocorr)
+        regular, has_room = not train.is_irregular(), gaps >= REFRACTORY_SAMPLES
+        scores = classifier.log_odds_by_amplitude(heights)
+        if regular and not (scores[has_room] > _EXTRA_BEAT_LOG_ODDS).any():
+            return train
+        residual = without_beats(white, self.beat, *beats)
+        misfits = misfit_variances(residual, self.beat, peaks, heights, gaps) / self.energy**2
+        scores = classifier.log_odds_by_amplitude(heights, _MISFIT_WEIGHT * misfits)
+        if period > FAST_PERIOD:
+            scores -= _SECOND_WAVE_COST * ((gaps > 1) & (gaps < SYSTOLE_SAMPLES))
+        if regular and not (scores[has_room] > _EXTRA_BEAT_LOG_ODDS).any():
+            return train
+        chosen, log_odds = best_train(peaks, scores, _NO_OVERLAP, period, len(match))
+        starts, amplitudes = cancel_overlap(match, peaks[chosen], autocorr)
+        return Train(starts, amplitudes, heights[chosen].clip(max=_MAX_HIDDEN_SIMILARITY), log_odds)
 
 
 @dataclass(slots=True)
@@ -107,6 +144,11 @@ class BeatModel:
     classifier: Classifier
     snr: float
     waveform: Floats  # the beat as the sensor sees it, not whitened
+
+    @property
+    def timing_variance(self) -> float:
+        """Of a usual beat's start: the Cramér-Rao bound, from the sharpness of the match."""
+        return 1 / (self.snr * max(2 * (1 - float(self.template.autocorrelation[1])), 1e-3))
 
     def find(self, signal: Floats, breath: Floats, period: float) -> tuple[Train, Floats, Floats]:
         """The beats in a heart-band window, with the SNR of each and of the interval before it."""

@@ -1,37 +1,21 @@
 """Learns a beat model from nothing, by refining many first guesses at the train of beats.
 
-A guess is refined by estimating the template from its beats and detecting the beats again with
-that template. Guesses are ranked by the share of the signal's power that the inverse model
-explains, because a sum of match scores would favour two detections for each beat.
+Guesses are ranked by the share of the signal's power that the inverse model explains, because a
+sum of match scores would favour two detections for each beat. That share cannot tell a rate from
+its half, so the winner is then tested against twice its rate.
 
 Periods, lengths and positions are in samples of the 100 Hz grid.
 """
 
-import math
-from collections.abc import Generator, Iterator
-from dataclasses import dataclass
+from collections.abc import Generator
 from typing import NamedTuple
 
-import numpy as np
-
-from estimators.bed.classifier import Classifier
-from estimators.bed.deconvolution import deconvolved, envelope, highest_peaks, likely_periods
-from estimators.bed.inverse_model import single_beat, without_beats
-from estimators.bed.model import (
-    DEFAULT_PERIOD,
-    MIN_BEATS,
-    PRE_ONSET_SAMPLES,
-    BeatModel,
-    Template,
-    Train,
-    fit_model,
-    template_length,
-)
-from estimators.bed.toeplitz import correlate
-from estimators.bed.train import REFRACTORY_SAMPLES
+from estimators.bed.doubling import at_full_rate
+from estimators.bed.fitting import Fit, fit_beats, is_paired
+from estimators.bed.guesses import Guess, first_guesses, refined
+from estimators.bed.model import Train
 from estimators.bed.whitening import apply_filters, whitening_filters
 from estimators.kernel import Floats
-from estimators.sensor import GRID_HZ
 
 
 class _Round(NamedTuple):
@@ -40,184 +24,47 @@ class _Round(NamedTuple):
 
 
 _ROUNDS = (_Round(iterations=1, kept=7), _Round(iterations=1, kept=3), _Round(iterations=3, kept=1))
-_FINAL_FITS = 2
 _SAME_PERIOD_SAMPLES, _SAME_EXPLAINED = 1, 0.01  # two guesses this close have found the same train
-
-# The first guesses.
-_AUTOCORRELATION_PERIODS = 3
-_DEFAULT_PERIODS = (34.0, 50.0, 75.0, 110.0, 160.0)  # each converges on rates within a third of it
-_MIN_LOG_PERIOD_GAP = 0.18  # a default period nearer to one from the autocorrelation is left out
-_MIN_PEAK_SPACING = 0.6  # of the period
-_SPIKE_DELAY_SAMPLES = 2.5 * PRE_ONSET_SAMPLES  # from a template's start to its deconvolved spike
-_MAX_SEED_SAMPLES = 50
-_SEED_SCALE = 0.55  # about half of a single beat is its own noise, which no other beat matches
-
-# Refinement.
-_UNTRAINED = Classifier()
-_AMPLITUDE_LIMITS = (0.3, 1.5)
-_MIN_NOISE_POWER = 0.1  # of the whitened signal's
-_MAX_SHIFT_PERIODS, _MAX_SHIFT_SAMPLES = 0.55, GRID_HZ // 2
-_END_WEIGHT = 0.45  # of power at the template's end, where that at the onset has 1
-
-# A fit also absorbs noise: about this many samples' worth for each of its free parameters.
-_OVERFIT_PER_BEAT = 10.0  # a beat's timing absorbs so much because real noise comes in bursts
-_OVERFIT_PER_TEMPLATE_SAMPLE = 1.5
 
 # Signs of a miscount. Two detections for each beat show as a jump in rate, or as pairs that are no
 # further apart than systole lasts. One detection for two beats shows in the template.
 _PENALTY = 0.75  # on the score, so that a guess with such a sign must explain a third more
 _RATE_JUMP = 1.45  # times the sleeper's usual rate
-_SYSTOLE_SAMPLES = 46
-_PAIR_CONTRAST = 1.2  # the intervals on both sides of a pair are at least this many times as long
-_MAX_PAIRED_SHARE = 0.22  # of the intervals
-_TWO_BEATS_AUTOCORRELATION = 0.42  # of the template at half the period; two exact copies give 0.5
-
-
-@dataclass(slots=True)
-class SearchResult:
-    model: BeatModel
-    train: Train
-    period: float
-    explained: float  # the share of the whitened signal's power
-
-
-@dataclass(slots=True)
-class _Guess:
-    train: Train
-    period: float
-    explained: float = 0.0
-    spans_two_beats: bool = False  # its template is the same beat twice
 
 
 def search(
     signal: Floats, breath: Floats, known: Train | None, usual_period: float | None
-) -> Generator[None, None, SearchResult | None]:
+) -> Generator[None, None, Fit | None]:
     """The best model for a window of the heart band. `known` is what the last model finds in it.
 
-    Yields once, after the first round, so that the caller can spread the work over two seconds.
+    Yields between its stages, so that the caller can spread the work over several seconds.
     """
     white = apply_filters(signal, whitening_filters(signal))
     energy = float((white * white).sum())
     if energy == 0:
         return None
 
-    def score(guess: _Guess) -> float:
+    def score(guess: Guess) -> float:
         jumped = guess.period * _RATE_JUMP < (usual_period or 0.0)
         penalties = jumped + is_paired(guess.train) + 2 * guess.spans_two_beats
         return guess.explained * _PENALTY**penalties
 
-    guesses = list(_first_guesses(white, known))
+    guesses = list(first_guesses(white, known))
     for index, (iterations, kept) in enumerate(_ROUNDS):
-        guesses = [_refined(white, guess, iterations, energy) for guess in guesses]
+        guesses = [refined(white, guess, iterations, energy) for guess in guesses]
         guesses = _distinct(sorted(guesses, key=score, reverse=True))[:kept]
         if index == 0:
             yield
     [best] = guesses
-    train, period = best.train, best.period
-    for _ in range(_FINAL_FITS):
-        if (model := fit_model(signal, breath, train, template_length(period))) is None:
-            return None
-        train = model.find(signal, breath, period)[0]
-        period = train.period(period)
-    assert model is not None
-    return SearchResult(model, train, period, best.explained)
+    found = fit_beats(signal, breath, best.train, best.period, best.explained)
+    if found is None:
+        return None
+    return (yield from at_full_rate(signal, breath, found)) or found
 
 
-def is_paired(train: Train) -> bool:
-    """Whether the train looks like the start and the end of each systole, counted as two beats."""
-    intervals = train.starts[1:] - train.starts[:-1]
-    inner, neighbours = intervals[1:-1], np.minimum(intervals[:-2], intervals[2:])
-    paired = (inner < _SYSTOLE_SAMPLES) & (_PAIR_CONTRAST * inner < neighbours)
-    return bool(paired.sum() > _MAX_PAIRED_SHARE * len(intervals))
-
-
-def _first_guesses(white: Floats, known: Train | None) -> Iterator[_Guess]:
-    """Two for each period: the deconvolution's spikes, and the matches of one piece of signal."""
-    if known is not None and len(known.starts) >= MIN_BEATS:
-        yield _Guess(known, known.period(DEFAULT_PERIOD))
-    periods = likely_periods(white, _AUTOCORRELATION_PERIODS)
-    periods += [
-        default
-        for default in _DEFAULT_PERIODS
-        if all(abs(math.log(default / period)) > _MIN_LOG_PERIOD_GAP for period in periods)
-    ]
-    spikes, power = deconvolved(white), envelope(white)
-    for period in periods:
-        count, length = round(white.shape[1] / period), template_length(period)
-        spacing = round(_MIN_PEAK_SPACING * period)
-        peaks = highest_peaks(spikes, count, spacing)
-        yield _Guess(_train_at(np.sort(peaks).astype(np.float64) - _SPIKE_DELAY_SAMPLES), period)
-        # The very strongest peak may be a twitch, so the seed is the last of the strongest third.
-        peaks = highest_peaks(power[: -2 * length], count // 3, spacing)
-        if len(peaks):
-            start = max(peaks[-1] - PRE_ONSET_SAMPLES, 0)
-            seed = _SEED_SCALE * white[:, start : start + min(length, _MAX_SEED_SAMPLES)]
-            yield _Guess(_detect(white, seed, period), period)
-
-
-def _train_at(starts: Floats) -> Train:
-    ones = np.ones(len(starts))
-    return Train(starts, ones, ones, ones, 0.0)
-
-
-def _detect(white: Floats, beat: Floats, period: float) -> Train:
-    template = Template(beat, 0.0)
-    total_power = len(white)  # whitening leaves each channel with a power of 1
-    noise_power = total_power - template.energy / period
-    template.noise_power = max(noise_power, _MIN_NOISE_POWER * total_power)
-    return template.find(white, period, _UNTRAINED)
-
-
-def _refined(white: Floats, guess: _Guess, iterations: int, energy: float) -> _Guess:
-    train, period = guess.train, guess.period
-    for _ in range(iterations):
-        if len(train.starts) < MIN_BEATS:
-            return _Guess(train, period)
-        amplitudes = train.amplitudes.clip(*_AMPLITUDE_LIMITS)
-        amplitudes /= amplitudes.mean()
-        starts = train.starts + _shift_to_onset(white, train.starts, amplitudes, period)
-        beat = single_beat(white, starts, amplitudes, template_length(period))
-        train = _detect(white, beat, period)
-        period = train.period(period)
-    if len(train.starts) < MIN_BEATS:
-        return _Guess(train, period)
-    return _scored(white, train, period, energy)
-
-
-def _scored(white: Floats, train: Train, period: float, energy: float) -> _Guess:
-    # The amplitudes are drawn halfway to 1: free ones would let a weak second wave pass for a beat.
-    amplitudes = (1 + train.amplitudes / (train.amplitudes.mean() or 1.0)) / 2
-    beat = single_beat(white, train.starts, amplitudes, template_length(period))
-    residual = without_beats(white, beat, train.starts, amplitudes)
-    unexplained = float((residual * residual).sum()) / energy
-    by_timing = _OVERFIT_PER_BEAT * len(train.starts) / len(white)
-    overfit = (by_timing + _OVERFIT_PER_TEMPLATE_SAMPLE * beat.shape[1]) / white.shape[1]
-    half = round(period / 2)
-    at_half = Template(beat, 0.0).autocorrelation[half - 1 : half + 2].max(initial=0.0)
-    spans_two_beats = half >= REFRACTORY_SAMPLES and at_half > _TWO_BEATS_AUTOCORRELATION
-    return _Guess(train, period, 1 - unexplained * (1 + overfit), bool(spans_two_beats))
-
-
-def _shift_to_onset(white: Floats, starts: Floats, amplitudes: Floats, period: float) -> int:
-    """How far to move the starts so that the beat's onset is `PRE_ONSET_SAMPLES` into the template.
-
-    That is the shift at which the ensemble average has most power, weighted towards the onset.
-    """
-    length = template_length(period)
-    reach = min(round(_MAX_SHIFT_PERIODS * period), _MAX_SHIFT_SAMPLES)
-    inside = (starts >= reach) & (starts + length + reach + 1 < white.shape[1])
-    if not inside.any():
-        return 0
-    index = (starts[inside] + 0.5).astype(np.int64)[:, None] + np.arange(-reach, length + reach)
-    ensemble = amplitudes[inside] @ white[:, index]
-    weights = np.interp(np.arange(length), (0, PRE_ONSET_SAMPLES, length), (0.0, 1.0, _END_WEIGHT))
-    power = correlate((ensemble * ensemble).sum(axis=0)[None], weights[None], 2 * reach + 1)
-    return int(power.argmax()) - reach
-
-
-def _distinct(guesses: list[_Guess]) -> list[_Guess]:
+def _distinct(guesses: list[Guess]) -> list[Guess]:
     """Those that are not the same train as an earlier one."""
-    kept: list[_Guess] = []
+    kept: list[Guess] = []
     for guess in guesses:
         if all(
             abs(guess.period - other.period) > _SAME_PERIOD_SAMPLES

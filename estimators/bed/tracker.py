@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from estimators.bed.fitting import FULL_WINDOW_S, Fit, noise_snr, paired_share
 from estimators.bed.history import History, time_of
+from estimators.bed.jitter import without_jitter
 from estimators.bed.model import (
     DEFAULT_PERIOD,
     MAX_PERIOD,
@@ -19,8 +21,7 @@ from estimators.bed.model import (
     template_length,
 )
 from estimators.bed.reliability import TRUSTED, reliabilities, trusted_span
-from estimators.bed.scheduler import FULL_SEARCH_S, SearchScheduler
-from estimators.bed.search import SearchResult
+from estimators.bed.scheduler import SearchScheduler
 from estimators.bed.waits import wait_between
 from estimators.events import SHORTEST_PAUSE_S, Beat
 from estimators.kernel import Floats
@@ -33,7 +34,10 @@ _LONGEST_HOLD_S = 44  # beats wait this long for a model that can find them
 _MODEL_EXPIRY_S = 120  # after this long without fitting, what a model still finds is chance
 _REFIT_WINDOW_S = 40
 _REFIT_SOON_S, _REFIT_LATE_S = 16, 36  # late while the model misses next to nothing
+_REFIT_SNR_SHARE = 0.6  # of what a search must reach, since this model need not be discovered
 _MIN_COVERAGE, _GOOD_COVERAGE, _FULL_COVERAGE = 0.45, 0.75, 0.95
+_MAX_PAIRED = 0.4  # with more of the intervals in pairs, each beat may be counted twice
+_MAX_CONTESTED = 0.35  # from this share of the time, the model is tested against twice its rate
 # The weights of a new value in three exponential averages.
 _COVERAGE_WEIGHT, _PERIOD_WEIGHT, _USUAL_PERIOD_WEIGHT = 0.15, 0.5, 0.1
 _MIN_RELIABILITY = 0.2  # a beat is dropped if the intervals on both its sides are below this
@@ -77,6 +81,7 @@ class BeatTracker:
         self._period = DEFAULT_PERIOD
         self._fiducial = PRE_ONSET_SAMPLES  # the point in the template that is the beat's time
         self._mean_coverage = 0.0
+        self._mean_contested = 0.0
         self._fitted_at = 0
         self._valid_at = -math.inf  # when the model last fitted the signal, after a full search
         self._last_beat_s = -math.inf
@@ -100,11 +105,16 @@ class BeatTracker:
         latest = self._update_live_rate()
         weight = 1.0 if found else _COVERAGE_WEIGHT
         self._mean_coverage += weight * (self.coverage - self._mean_coverage)
-        fully_searched = scheduler.searched_s >= FULL_SEARCH_S
+        fully_searched = scheduler.searched_s >= FULL_WINDOW_S
+        if latest:
+            contested = latest.train.rivals.contested_share
+            self._mean_contested += weight * (contested - self._mean_contested)
         if fully_searched and self._mean_coverage >= _GOOD_COVERAGE:
             scheduler.shorten_backoff()
-        elif self.coverage < _MIN_COVERAGE or now >= scheduler.still_since + FULL_SEARCH_S:
+        elif self.coverage < _MIN_COVERAGE or now >= scheduler.still_since + FULL_WINDOW_S:
             scheduler.start_if_due(self._model, self._period)
+        if self._model and fully_searched and self._mean_contested >= _MAX_CONTESTED:
+            scheduler.test_rate_if_due(self._model, self._period)
         if latest and fully_searched and self.coverage >= _MIN_COVERAGE:
             self._valid_at = now
             self._commit(now - _LAG_S, latest)
@@ -121,7 +131,7 @@ class BeatTracker:
         scheduler = self._scheduler
         if found := scheduler.work(to_the_end=True):
             self._adopt(found)
-        if scheduler.searched_s < FULL_SEARCH_S:
+        if scheduler.searched_s < FULL_WINDOW_S:
             scheduler.start_if_due(self._model, self._period, at_once=True)
             if found := scheduler.work(to_the_end=True):
                 self._adopt(found)
@@ -135,7 +145,9 @@ class BeatTracker:
         train, snr, snr_between = model.find(signal, breath, self._period)
         evidence = (train.starts, train.log_odds, snr, snr_between, usable)
         reliability = reliabilities(*evidence, GRID_HZ, train.period(self._period))
-        return _Detection(first, train, reliability)
+        if paired_share(train) > _MAX_PAIRED:
+            reliability[:] = 0.0
+        return _Detection(first, train, reliability * train.rivals.trust)
 
     def _update_live_rate(self) -> _Detection | None:
         if self._model is None:
@@ -162,7 +174,8 @@ class BeatTracker:
         self.decided_s = max(until_s, self.decided_s)
 
     def _append(self, model: BeatModel, found: _Detection, until_s: float) -> None:
-        times_s = (time_of(found.first, self._fiducial) + found.train.starts / GRID_HZ).tolist()
+        starts = without_jitter(found.train.starts, model.timing_variance)
+        times_s = (time_of(found.first, self._fiducial) + starts / GRID_HZ).tolist()
         before = [*found.reliability.tolist(), 0.0]  # of the interval before each beat
         from_s = max(self.decided_s - _SAME_BEAT_S, 0)
         for i in range(bisect_left(times_s, from_s), bisect_left(times_s, until_s)):
@@ -190,9 +203,12 @@ class BeatTracker:
         self.recent_beats = RecentBeats(train.starts / GRID_HZ, train.amplitudes)
         usual = self._scheduler.usual_period or self._period
         self._scheduler.usual_period = usual + _USUAL_PERIOD_WEIGHT * (self._period - usual)
-        self._model = fit_model(signal, breath, train, template_length(self._period)) or self._model
+        model = fit_model(signal, breath, train, template_length(self._period))
+        # Otherwise, one refit after another would adapt the model to the noise of an empty bed.
+        if model and model.snr >= _REFIT_SNR_SHARE * noise_snr(model, train):
+            self._model = model
 
-    def _adopt(self, found: SearchResult) -> None:
+    def _adopt(self, found: Fit) -> None:
         # A similar template keeps the fiducial point on the same wave. Any other gets its onset.
         shift = shift_between(self._model, found.model) if self._model else None
         moved = PRE_ONSET_SAMPLES if shift is None else self._fiducial + shift
@@ -201,5 +217,5 @@ class BeatTracker:
         self._model, self._period = found.model, found.period
         self.recent_beats = RecentBeats(found.train.starts / GRID_HZ, found.train.amplitudes)
         self._fitted_at = self._history.now
-        if self._scheduler.searched_s >= FULL_SEARCH_S:
+        if self._scheduler.searched_s >= FULL_WINDOW_S:
             self._valid_at = self._fitted_at

@@ -12,10 +12,15 @@ import numpy as np
 from estimators.kernel import Floats, Ints, kernel
 
 REFRACTORY_SAMPLES = 27
+SYSTOLE_SAMPLES = 46  # at its longest
+FAST_PERIOD = 62  # under this, a real interval is often no longer than a systole
 _MAX_LAG = 300  # a longer interval is a break in the train, not a slow beat
 _SIGMAS = (0.04, 0.1, 0.22, 0.42)  # each prior's standard deviation of the log interval
 # Every prior has this wide tail, for a premature beat or the pause after it.
 _OUTLIER_COST, _OUTLIER_SIGMA = 3.5, 0.4
+# Missed beats lengthen the period, which would then shut them out for good. So the widest prior
+# takes any early beat at this cost, unless it is early enough to be a wave of the beat before.
+_MAX_EARLY_COST = 2.6
 _BREAK_COST = 8.0
 _MAX_LOG_ODDS = 10.0  # alternatives that score further behind than this are not looked at
 _LOG_LAGS = np.log(np.arange(_MAX_LAG + 1).clip(1))
@@ -33,6 +38,8 @@ def _interval_scores(period: float, overlap: Floats) -> Floats:
             square = 0.5 * (_LOG_LAGS[lag] - centre) ** 2
             outlier = _OUTLIER_COST + square / _OUTLIER_SIGMA**2
             row[lag] = -min(width_cost + square * precision, outlier, _BREAK_COST)
+            if prior == len(_SIGMAS) - 1 and SYSTOLE_SAMPLES < lag < period:
+                row[lag] = max(row[lag], -_MAX_EARLY_COST)
         for lag in range(len(overlap)):
             row[lag] -= overlap[lag]
     return by_lag
@@ -126,8 +133,8 @@ def _interval_odds(
 @kernel
 def best_train(
     peaks: Ints, scores: Floats, overlap: Floats, period: float, end: int
-) -> tuple[Ints, Floats, float]:
-    """The chosen candidates, the log odds of the interval before each, and the train's score.
+) -> tuple[Ints, Floats]:
+    """The chosen candidates, and the log odds of the interval before each.
 
     `scores` are log odds of a beat. `overlap[lag]` is taken off for two beats that far apart,
     because each one's score includes some of the other's waves. An interval's odds are against
@@ -149,4 +156,4 @@ def best_train(
         mirrored_peaks[i], mirrored_scores[i] = end - peaks[count - 1 - i], scores[count - 1 - i]
     backward = _best_totals(mirrored_peaks, mirrored_scores, by_lag, period)
     odds = _interval_odds(peaks, scores, by_lag[best], forward[best], backward[best], chosen, total)
-    return chosen, odds, total
+    return chosen, odds

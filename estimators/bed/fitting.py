@@ -1,0 +1,112 @@
+"""Fits the beat model to a guess at the beats, and judges whether the result is a heartbeat.
+
+Periods are in samples of the 100 Hz grid.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimators.bed.model import BeatModel, Train, fit_model, template_length
+from estimators.bed.train import FAST_PERIOD, SYSTOLE_SAMPLES
+from estimators.kernel import Floats
+from estimators.sensor import GRID_HZ
+
+FULL_WINDOW_S = 22  # enough for a model whose beats are kept
+
+# In a fast, irregular rhythm each fit uncovers more of the weak beats, so it takes more of them.
+_FITS, _MAX_FITS = 2, 6
+_MIN_SNR_GAIN = 1.02  # of one fit over the last, for another to be worth while
+
+# What a heartbeat needs. A model fitted twice to plain noise reaches an SNR of 18 and log odds of
+# 4 over a whole window.
+_MIN_SNR, _MIN_LOG_ODDS = 20.0, 3.5
+_SHORT_WINDOW_EXPONENT = 0.6  # fewer beats fit more noise, so a short window needs a higher SNR
+_SPARE_VALUES = 3.5  # in an interval; with fewer, noise reaches a higher SNR
+_MIN_BEATS = 5
+_MIN_EXPLAINED = 0.13  # a few loud knocks have a high SNR, yet explain little
+_NOISE_EXPLAINED = 0.08  # broad-band noise stays under this, and is worth no further work
+_MAX_IRREGULAR_PERIOD = 160  # AF is seldom under 37 bpm, while knocks and snores are
+
+_PAIR_CONTRAST = 1.2  # the intervals on both sides of a pair are at least this many times as long
+_MAX_PAIRED_SHARE = 0.22  # of the intervals
+# In a fast rhythm, AF or trigeminy alone makes up to one interval in three that short.
+_MAX_FAST_PAIRED_SHARE = 0.36
+
+
+@dataclass(slots=True)
+class Fit:
+    model: BeatModel
+    train: Train
+    period: float
+    explained: float  # the share of the whitened signal's power
+    is_heartbeat: bool = False
+
+    @property
+    def is_noise(self) -> bool:
+        return self.explained * len(self.model.filters) < _NOISE_EXPLAINED
+
+
+def fit_beats(
+    signal: Floats, breath: Floats, train: Train, period: float, explained: float
+) -> Fit | None:
+    """Fit the model to the beats and find the beats with the model, in turns."""
+    found = None
+    for count in range(1, _MAX_FITS + 1):
+        if (model := fit_model(signal, breath, train, template_length(period))) is None:
+            return None
+        last, train = found, model.find(signal, breath, period)[0]
+        period = train.period(period)
+        found = Fit(model, train, period, explained)
+        if last is None:
+            continue
+        # Further fits would make narrow-band noise stand out too.
+        if count == _FITS and not _stands_out_of_noise(found, signal.shape[1] / GRID_HZ):
+            return found
+        improved = len(train.starts) > len(last.train.starts)
+        improved = improved or model.snr > _MIN_SNR_GAIN * last.model.snr
+        if not (improved and train.is_irregular()):
+            break
+    assert found is not None
+    too_slow = period > _MAX_IRREGULAR_PERIOD and train.is_irregular()
+    found.is_heartbeat = not too_slow and not is_paired(train)
+    return found
+
+
+def noise_snr(model: BeatModel, train: Train) -> float:
+    """The SNR that a model fitted to noise alone could reach with a train like this.
+
+    In an irregular train, each beat's time and size are free. Where the band is so narrow that an
+    interval holds hardly more independent values than those two, any rumble can be fitted.
+    """
+    if not train.is_irregular():
+        return _MIN_SNR
+    autocorr = model.template.autocorrelation
+    spare_values = train.mean_interval() / (2 * float(autocorr @ autocorr) - 1) - 2
+    return _MIN_SNR * max(_SPARE_VALUES / spare_values, 1.0) if spare_values > 0 else math.inf
+
+
+def paired_share(train: Train) -> float:
+    """The share of the intervals that look like the start and the end of one systole."""
+    intervals = train.starts[1:] - train.starts[:-1]
+    inner, neighbours = intervals[1:-1], np.minimum(intervals[:-2], intervals[2:])
+    paired = (inner < SYSTOLE_SAMPLES) & (_PAIR_CONTRAST * inner < neighbours)
+    return float(paired.sum()) / max(len(intervals), 1)
+
+
+def is_paired(train: Train) -> bool:
+    """Whether the train seems to count the start and the end of systole as two beats."""
+    is_fast = train.mean_interval() < FAST_PERIOD
+    return paired_share(train) > (_MAX_FAST_PAIRED_SHARE if is_fast else _MAX_PAIRED_SHARE)
+
+
+def _stands_out_of_noise(found: Fit, window_s: float) -> bool:
+    log_odds = np.sort(found.train.log_odds)
+    channels = len(found.model.filters)  # together they show a beat that explains little of each
+    if len(log_odds) < _MIN_BEATS or found.explained * channels < _MIN_EXPLAINED:
+        return False
+    if log_odds[len(log_odds) // 2] < _MIN_LOG_ODDS:
+        return False
+    shortness: float = max(FULL_WINDOW_S / window_s, 1.0) ** _SHORT_WINDOW_EXPONENT
+    return found.model.snr >= noise_snr(found.model, found.train) * shortness
