@@ -32,9 +32,10 @@ class _Bounds(NamedTuple):
     snr_gain: float  # of the faster model over the slower
 
 
-# A fast, regular heart has a likeness of 0.98 or more, and a slow beat's two waves up to 0.92.
-# In AF the added beats are the weak ones, so they may be less alike if the model gains by them.
-_WINS = (_Bounds(likeness=0.94, snr_gain=0.4), _Bounds(likeness=0.82, snr_gain=1.8))
+# A fast, regular heart has a likeness of 0.98 or more. A slow beat's two waves have less.
+_REGULAR_WINS = (_Bounds(likeness=0.97, snr_gain=0.4),)
+# In AF the added beats are the weak ones. They may be less alike still if the model gains by them.
+_IRREGULAR_WINS = (_Bounds(likeness=0.94, snr_gain=0.4), _Bounds(likeness=0.82, snr_gain=1.8))
 
 
 def at_full_rate(signal: Floats, breath: Floats, found: Fit) -> Generator[None, None, Fit | None]:
@@ -84,7 +85,8 @@ def _doubled(signal: Floats, breath: Floats, found: Fit) -> Fit | None:
     # The slower model's whitening counts. The faster one's suppresses what sets the two apart.
     alike = likeness(white, starts[added], starts[~added], int(faster.period))
     gain = faster.model.snr / found.model.snr
-    wins = any(alike >= least.likeness and gain >= least.snr_gain for least in _WINS)
+    bounds = _IRREGULAR_WINS if faster.train.is_irregular() else _REGULAR_WINS
+    wins = any(alike >= least.likeness and gain >= least.snr_gain for least in bounds)
     return faster if wins else None
 
 

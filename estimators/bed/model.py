@@ -34,6 +34,7 @@ _MAX_AMPLITUDE = 2.0  # in a fit, over the mean
 _EVEN_AMPLITUDES = (0.3, 1.5)
 _MAX_HIDDEN_SIMILARITY = 1.2
 _EXTRA_BEAT_LOG_ODDS = 6.0  # of a peak between regular beats, for the train to be chosen again
+_EARLIEST_PERIODS = 0.6  # from a beat to such a peak, where the template is cut short
 _MISFIT_WEIGHT = 1.3  # the template was fitted to this signal's noise, so misfits come out small
 _SECOND_WAVE_COST = 2.0  # in log odds: a peak within a systole of a slow beat is often its own
 _RESIDUAL_FLOOR = 0.1  # of the noise power; it bounds the SNR of a single beat
@@ -119,7 +120,13 @@ class Template:
         """
         beats, autocorr = (train.starts, train.amplitudes), self.autocorrelation
         peaks, heights, gaps = hidden_candidates(match, *beats, autocorr)
-        regular, has_room = not train.is_irregular(), gaps >= REFRACTORY_SAMPLES
+        # A template cut to a short period lacks the beat's late waves, which then look like beats.
+        is_cut = self.length < _MAX_LENGTH
+        least_gap = (
+            min(SYSTOLE_SAMPLES, _EARLIEST_PERIODS * period) if is_cut else REFRACTORY_SAMPLES
+        )
+        has_room = gaps >= least_gap
+        regular = not train.is_irregular()
         scores = classifier.log_odds_by_amplitude(heights)
         if regular and not (scores[has_room] > _EXTRA_BEAT_LOG_ODDS).any():
             return train

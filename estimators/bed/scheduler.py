@@ -16,7 +16,6 @@ _SECOND_SEARCH_S = 16  # a slow heart has too few beats in the first
 _WINDOW_S = 28
 _MIN_USABLE_S = 8
 _MIN_BACKOFF_S, _MAX_BACKOFF_S = 12, 200
-_BACKOFF_GROWTH = 1.5
 _RATE_TEST_EVERY_S = 30
 _USUAL_LEVEL_S = 8  # movement is judged against the level of these last seconds
 _MIN_MOVEMENT_S = 3  # a shorter twitch leaves the posture, and so the beat's shape, as it was
@@ -69,7 +68,7 @@ class SearchScheduler:
             self._due_at = first + (_SECOND_SEARCH_S if is_first else FULL_WINDOW_S)
         else:
             self._due_at = now + self._backoff_s
-            self._backoff_s = min(round(_BACKOFF_GROWTH * self._backoff_s), _MAX_BACKOFF_S)
+            self._backoff_s = min(2 * self._backoff_s, _MAX_BACKOFF_S)
         signal, usable = self._history.heart_band(first, now)
         self._window = (first, now)
         if usable.sum() >= _MIN_USABLE_S:
@@ -97,14 +96,21 @@ class SearchScheduler:
                 next(self._running)
             except StopIteration as stop:
                 self._running = None
-                first, end = self._window
-                if end > self.still_since:
-                    self.searched_s = end - first
                 found: Fit | None = stop.value
-                return found if found and found.is_heartbeat else None
+                return self._accepted(found)
             if not to_the_end:
                 break
         return None
+
+    def _accepted(self, found: Fit | None) -> Fit | None:
+        first, end = self._window
+        if end > self.still_since:
+            self.searched_s = end - first
+        if found is None or not found.is_heartbeat:
+            return None
+        # A short window that proves to have ended in movement has modelled that, and no beat.
+        self.check_for_movement()
+        return None if end - first < FULL_WINDOW_S and end <= self.still_since else found
 
     def _breath_band(self, first: int, end: int) -> Floats:
         """A copy, since the history moves on while a search runs."""

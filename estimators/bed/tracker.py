@@ -41,6 +41,7 @@ _MAX_CONTESTED = 0.35  # from this share of the time, the model is tested agains
 # The weights of a new value in three exponential averages.
 _COVERAGE_WEIGHT, _PERIOD_WEIGHT, _USUAL_PERIOD_WEIGHT = 0.15, 0.5, 0.1
 _MIN_RELIABILITY = 0.2  # a beat is dropped if the intervals on both its sides are below this
+_JOLT_AMPLITUDE = 5.0  # no beat is this many times as high as the template
 _SAME_BEAT_S = 0.2
 # Each new model is aligned with the last, so errors add up. A fiducial point that has come this
 # far from the onset is reset to it.
@@ -117,7 +118,10 @@ class BeatTracker:
             scheduler.test_rate_if_due(self._model, self._period)
         if latest and fully_searched and self.coverage >= _MIN_COVERAGE:
             self._valid_at = now
-            self._commit(now - _LAG_S, latest)
+            # A jolt is often muted once the window has moved on, so the beats wait one hop.
+            jolted = latest.train.amplitudes.max(initial=0.0) > _JOLT_AMPLITUDE
+            if not jolted or self.decided_s < now - _LAG_S - _HOP_S:
+                self._commit(now - _LAG_S, latest)
             wait_s = _REFIT_LATE_S if self._mean_coverage >= _FULL_COVERAGE else _REFIT_SOON_S
             if now >= self._fitted_at + wait_s and self._mean_coverage >= _MIN_COVERAGE:
                 self._refit()
