@@ -21,6 +21,8 @@ _MIN_COVERAGE, _MIN_COVERAGE_IRREGULAR = 0.4, 0.78
 _IRREGULAR_RATIO = 1.4  # of the longest trusted interval to the shortest
 # An untrusted interval over the trusted mean: longer may hide a beat, shorter may be half of one.
 _PLAUSIBLE_RATIOS = (0.5, 1.3)
+# Among steady intervals, a short one ends on a false beat, or its pause is left out too.
+_STEADY_RATIO, _STEADY_PLAUSIBLE_RATIOS = 1.2, (0.75, 1.3)
 
 
 @dataclass(slots=True)
@@ -106,7 +108,9 @@ def rate_from_intervals(
         coverage < _MIN_COVERAGE or max(trusted_s) > _IRREGULAR_RATIO * min(trusted_s)
     ):
         return None, 0.0
+    is_steady = max(trusted_s) < _STEADY_RATIO * min(trusted_s)
+    shortest, longest = _STEADY_PLAUSIBLE_RATIOS if is_steady else _PLAUSIBLE_RATIOS
     for gap_s in untrusted_s:
-        if _PLAUSIBLE_RATIOS[0] < gap_s / mean_s < _PLAUSIBLE_RATIOS[1]:
+        if shortest < gap_s / mean_s < longest:
             count, total_s = count + 1, total_s + gap_s
     return 60 * count / total_s, coverage

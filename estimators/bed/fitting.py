@@ -22,6 +22,7 @@ _MIN_SNR_GAIN = 1.02  # of one fit over the last, for another to be worth while
 # What a heartbeat needs. A model fitted twice to plain noise reaches an SNR of 18 and log odds of
 # 4 over a whole window.
 _MIN_SNR, _MIN_LOG_ODDS = 20.0, 3.5
+_FURTHER_FITS_MARGIN = 2.0  # times those, since each further fit absorbs more noise
 _SHORT_WINDOW_EXPONENT = 0.6  # fewer beats fit more noise, so a short window needs a higher SNR
 _SPARE_VALUES = 3.5  # in an interval; with fewer, noise reaches a higher SNR
 _MIN_BEATS = 5
@@ -52,7 +53,7 @@ def fit_beats(
     signal: Floats, breath: Floats, train: Train, period: float, explained: float
 ) -> Fit | None:
     """Fit the model to the beats and find the beats with the model, in turns."""
-    found = None
+    found, stands_out, window_s = None, False, signal.shape[1] / GRID_HZ
     for count in range(1, _MAX_FITS + 1):
         if (model := fit_model(signal, breath, train, template_length(period))) is None:
             return None
@@ -61,16 +62,15 @@ def fit_beats(
         found = Fit(model, train, period, explained)
         if last is None:
             continue
-        # Further fits would make narrow-band noise stand out too.
-        if count == _FITS and not _stands_out_of_noise(found, signal.shape[1] / GRID_HZ):
-            return found
+        margin = 1.0 if count == _FITS else _FURTHER_FITS_MARGIN
+        stands_out = stands_out or _stands_out_of_noise(found, window_s, margin)
         improved = len(train.starts) > len(last.train.starts)
         improved = improved or model.snr > _MIN_SNR_GAIN * last.model.snr
-        if not (improved and train.is_irregular()):
+        if found.is_noise or not (improved and train.is_irregular()):
             break
     assert found is not None
     too_slow = period > _MAX_IRREGULAR_PERIOD and train.is_irregular()
-    found.is_heartbeat = not too_slow and not is_paired(train)
+    found.is_heartbeat = stands_out and not too_slow and not is_paired(train)
     return found
 
 
@@ -82,8 +82,7 @@ def noise_snr(model: BeatModel, train: Train) -> float:
     """
     if not train.is_irregular():
         return _MIN_SNR
-    autocorr = model.template.autocorrelation
-    spare_values = train.mean_interval() / (2 * float(autocorr @ autocorr) - 1) - 2
+    spare_values = model.template.independent_values(train.mean_interval()) - 2
     return _MIN_SNR * max(_SPARE_VALUES / spare_values, 1.0) if spare_values > 0 else math.inf
 
 
@@ -101,12 +100,12 @@ def is_paired(train: Train) -> bool:
     return paired_share(train) > (_MAX_FAST_PAIRED_SHARE if is_fast else _MAX_PAIRED_SHARE)
 
 
-def _stands_out_of_noise(found: Fit, window_s: float) -> bool:
+def _stands_out_of_noise(found: Fit, window_s: float, margin: float) -> bool:
     log_odds = np.sort(found.train.log_odds)
     channels = len(found.model.filters)  # together they show a beat that explains little of each
     if len(log_odds) < _MIN_BEATS or found.explained * channels < _MIN_EXPLAINED:
         return False
-    if log_odds[len(log_odds) // 2] < _MIN_LOG_ODDS:
+    if log_odds[len(log_odds) // 2] < _MIN_LOG_ODDS * margin:
         return False
     shortness: float = max(FULL_WINDOW_S / window_s, 1.0) ** _SHORT_WINDOW_EXPONENT
-    return found.model.snr >= noise_snr(found.model, found.train) * shortness
+    return found.model.snr >= noise_snr(found.model, found.train) * shortness * margin

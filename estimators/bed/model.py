@@ -87,6 +87,10 @@ class Template:
         self.autocorrelation = products / self.energy
         self._matched_filter = beat / self.energy
 
+    def independent_values(self, samples: float) -> float:
+        """How many of them this many samples hold, in the band that the template covers."""
+        return samples / (2 * float(self.autocorrelation @ self.autocorrelation) - 1)
+
     def match(self, white: Floats) -> Floats:
         """The matched filter's output: the best amplitude for a beat starting at each sample."""
         return correlate(white, self._matched_filter, max(white.shape[1] - self.length // 2, 0))

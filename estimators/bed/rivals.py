@@ -13,13 +13,13 @@ from estimators.kernel import Floats, kernel
 
 # As shares of a usual beat's match. Noise and a beat's own later waves reach about 0.5.
 _CONTESTING = 0.6
-_EQUAL = 0.9  # a rival this high halves an interval's reliability
+_EQUAL = 0.9  # from this height, a rival leaves its interval untrusted
 _STEEPNESS = 16
 _MIN_USUAL_MATCH = 0.16
 
 
 class Rivals(NamedTuple):
-    trust: Floats  # a factor on the reliability of the interval before each beat
+    trust: Floats  # a limit on the reliability of the interval before each beat
     contested_share: float  # of the time, in intervals that may hold another beat
 
 

@@ -34,7 +34,7 @@ _LONGEST_HOLD_S = 44  # beats wait this long for a model that can find them
 _MODEL_EXPIRY_S = 120  # after this long without fitting, what a model still finds is chance
 _REFIT_WINDOW_S = 40
 _REFIT_SOON_S, _REFIT_LATE_S = 16, 36  # late while the model misses next to nothing
-_REFIT_SNR_SHARE = 0.6  # of what a search must reach, since this model need not be discovered
+_KEPT_SNR_SHARE = 0.85  # of the SNR that a search must reach, for a model once found to be kept
 _MIN_COVERAGE, _GOOD_COVERAGE, _FULL_COVERAGE = 0.45, 0.75, 0.95
 _MAX_PAIRED = 0.4  # with more of the intervals in pairs, each beat may be counted twice
 _MAX_CONTESTED = 0.35  # from this share of the time, the model is tested against twice its rate
@@ -60,6 +60,10 @@ class _Detection(NamedTuple):
     first: int  # the second at which the window starts
     train: Train
     reliability: Floats
+
+
+def _may_be_noise(model: BeatModel, train: Train) -> bool:
+    return train.is_irregular() and model.snr < _KEPT_SNR_SHARE * noise_snr(model, train)
 
 
 class BeatTracker:
@@ -149,9 +153,9 @@ class BeatTracker:
         train, snr, snr_between = model.find(signal, breath, self._period)
         evidence = (train.starts, train.log_odds, snr, snr_between, usable)
         reliability = reliabilities(*evidence, GRID_HZ, train.period(self._period))
-        if paired_share(train) > _MAX_PAIRED:
+        if paired_share(train) > _MAX_PAIRED or _may_be_noise(model, train):
             reliability[:] = 0.0
-        return _Detection(first, train, reliability * train.rivals.trust)
+        return _Detection(first, train, np.minimum(reliability, train.rivals.trust))
 
     def _update_live_rate(self) -> _Detection | None:
         if self._model is None:
@@ -209,7 +213,7 @@ class BeatTracker:
         self._scheduler.usual_period = usual + _USUAL_PERIOD_WEIGHT * (self._period - usual)
         model = fit_model(signal, breath, train, template_length(self._period))
         # Otherwise, one refit after another would adapt the model to the noise of an empty bed.
-        if model and model.snr >= _REFIT_SNR_SHARE * noise_snr(model, train):
+        if model and not _may_be_noise(model, train):
             self._model = model
 
     def _adopt(self, found: Fit) -> None:
