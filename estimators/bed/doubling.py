@@ -8,6 +8,7 @@ Periods, lengths and positions are in samples of the 100 Hz grid.
 """
 
 from collections.abc import Generator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ import numpy as np
 from estimators.bed.fitting import Fit, fit_beats
 from estimators.bed.guesses import detect, shift_to_onset
 from estimators.bed.inverse_model import single_beat
+from estimators.bed.likeness import likeness
 from estimators.bed.model import MIN_BEATS, template_length
 from estimators.bed.whitening import apply_filters
 from estimators.kernel import Floats
@@ -31,15 +33,22 @@ class _Bounds(NamedTuple):
     likeness: float
     snr_gain: float  # of the faster model over the slower
 
+    def met(self, alike: float, gain: float) -> bool:
+        return alike >= self.likeness and gain >= self.snr_gain
+
 
 # A fast, regular heart has a likeness of 0.98 or more. A slow beat's two waves have less.
 _REGULAR_WINS = (_Bounds(likeness=0.97, snr_gain=0.4),)
 # In AF the added beats are the weak ones. They may be less alike still if the model gains by them.
 _IRREGULAR_WINS = (_Bounds(likeness=0.94, snr_gain=0.4), _Bounds(likeness=0.82, snr_gain=1.8))
+_UNDECIDED = _Bounds(likeness=0.86, snr_gain=0.9)  # short of a win, but too close for either rate
 
 
 def at_full_rate(signal: Floats, breath: Floats, found: Fit) -> Generator[None, None, Fit | None]:
-    """The fit with the beats that `found` skips, or None if it skips none. Yields before a test."""
+    """The fit with the beats that `found` skips, or None if it skips none. Yields before a test.
+
+    Where the two rates cannot be told apart, the result does not count as a heartbeat.
+    """
     faster = None
     for _ in range(_MAX_DOUBLINGS):
         if found.is_noise or found.train.rivals.contested_share < _MIN_CONTESTED:
@@ -48,20 +57,9 @@ def at_full_rate(signal: Floats, breath: Floats, found: Fit) -> Generator[None, 
         if (doubled := _doubled(signal, breath, found)) is None:
             break
         found = faster = doubled
+        if not found.is_heartbeat:
+            break
     return faster
-
-
-def likeness(white: Floats, starts: Floats, others: Floats, length: int) -> float:
-    """How alike two sets of beats are on average: 1 if equal in shape and size, 0 if unrelated.
-
-    It is twice the mean product of a beat from each set, over the sum of the mean products within
-    the sets. No beat is multiplied with itself, so noise does not lower it.
-    """
-    first, second = _segments(white, starts, length), _segments(white, others, length)
-    if min(len(first), len(second)) < MIN_BEATS:
-        return 0.0
-    within = _mean_product(first) + _mean_product(second)
-    return 2 * float(first.mean(axis=0) @ second.mean(axis=0)) / within if within > 0 else 0.0
 
 
 def _doubled(signal: Floats, breath: Floats, found: Fit) -> Fit | None:
@@ -85,18 +83,9 @@ def _doubled(signal: Floats, breath: Floats, found: Fit) -> Fit | None:
     # The slower model's whitening counts. The faster one's suppresses what sets the two apart.
     alike = likeness(white, starts[added], starts[~added], int(faster.period))
     gain = faster.model.snr / found.model.snr
-    bounds = _IRREGULAR_WINS if faster.train.is_irregular() else _REGULAR_WINS
-    wins = any(alike >= least.likeness and gain >= least.snr_gain for least in bounds)
-    return faster if wins else None
-
-
-def _segments(white: Floats, starts: Floats, length: int) -> Floats:
-    """A row for each whole beat, with the channels end to end."""
-    starts = starts[(starts >= 0) & (starts + length + 1 < white.shape[1])]
-    index, fraction = starts.astype(np.int64)[:, None] + np.arange(length), starts[:, None] % 1
-    return np.hstack(list(white[:, index] * (1 - fraction) + white[:, index + 1] * fraction))
-
-
-def _mean_product(segments: Floats) -> float:
-    total, count = segments.sum(axis=0), len(segments)
-    return float(total @ total - (segments * segments).sum()) / (count * (count - 1))
+    irregular = faster.train.is_irregular()
+    if any(least.met(alike, gain) for least in (_IRREGULAR_WINS if irregular else _REGULAR_WINS)):
+        return faster
+    if irregular and _UNDECIDED.met(alike, gain):
+        return replace(found, is_heartbeat=False)
+    return None

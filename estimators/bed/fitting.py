@@ -3,13 +3,12 @@
 Periods are in samples of the 100 Hz grid.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from estimators.bed.model import BeatModel, Train, fit_model, template_length
-from estimators.bed.train import FAST_PERIOD, SYSTOLE_SAMPLES
+from estimators.bed.pairs import counts_twice
 from estimators.kernel import Floats
 from estimators.sensor import GRID_HZ
 
@@ -25,15 +24,11 @@ _MIN_SNR, _MIN_LOG_ODDS = 20.0, 3.5
 _FURTHER_FITS_MARGIN = 2.0  # times those, since each further fit absorbs more noise
 _SHORT_WINDOW_EXPONENT = 0.6  # fewer beats fit more noise, so a short window needs a higher SNR
 _SPARE_VALUES = 3.5  # in an interval; with fewer, noise reaches a higher SNR
+_FEWEST_SPARE_VALUES = 0.7  # even the narrowest noise seldom passes an SNR of 100
 _MIN_BEATS = 5
 _MIN_EXPLAINED = 0.13  # a few loud knocks have a high SNR, yet explain little
 _NOISE_EXPLAINED = 0.08  # broad-band noise stays under this, and is worth no further work
 _MAX_IRREGULAR_PERIOD = 160  # AF is seldom under 37 bpm, while knocks and snores are
-
-_PAIR_CONTRAST = 1.2  # the intervals on both sides of a pair are at least this many times as long
-_MAX_PAIRED_SHARE = 0.22  # of the intervals
-# In a fast rhythm, AF or trigeminy alone makes up to one interval in three that short.
-_MAX_FAST_PAIRED_SHARE = 0.36
 
 
 @dataclass(slots=True)
@@ -70,7 +65,7 @@ def fit_beats(
             break
     assert found is not None
     too_slow = period > _MAX_IRREGULAR_PERIOD and train.is_irregular()
-    found.is_heartbeat = stands_out and not too_slow and not is_paired(train)
+    found.is_heartbeat = stands_out and not too_slow and not counts_twice(signal, found.model, train)
     return found
 
 
@@ -83,21 +78,7 @@ def noise_snr(model: BeatModel, train: Train) -> float:
     if not train.is_irregular():
         return _MIN_SNR
     spare_values = model.template.independent_values(train.mean_interval()) - 2
-    return _MIN_SNR * max(_SPARE_VALUES / spare_values, 1.0) if spare_values > 0 else math.inf
-
-
-def paired_share(train: Train) -> float:
-    """The share of the intervals that look like the start and the end of one systole."""
-    intervals = train.starts[1:] - train.starts[:-1]
-    inner, neighbours = intervals[1:-1], np.minimum(intervals[:-2], intervals[2:])
-    paired = (inner < SYSTOLE_SAMPLES) & (_PAIR_CONTRAST * inner < neighbours)
-    return float(paired.sum()) / max(len(intervals), 1)
-
-
-def is_paired(train: Train) -> bool:
-    """Whether the train seems to count the start and the end of systole as two beats."""
-    is_fast = train.mean_interval() < FAST_PERIOD
-    return paired_share(train) > (_MAX_FAST_PAIRED_SHARE if is_fast else _MAX_PAIRED_SHARE)
+    return _MIN_SNR * _SPARE_VALUES / min(max(spare_values, _FEWEST_SPARE_VALUES), _SPARE_VALUES)
 
 
 def _stands_out_of_noise(found: Fit, window_s: float, margin: float) -> bool:

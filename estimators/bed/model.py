@@ -65,7 +65,8 @@ class Train:
     def even_amplitudes(self) -> Floats:
         """With a mean of 1, and limited so that no beat dominates a first template."""
         amplitudes = self.amplitudes.clip(*_EVEN_AMPLITUDES)
-        return amplitudes / float(amplitudes.mean())
+        amplitudes /= amplitudes.mean()
+        return amplitudes
 
     def is_irregular(self) -> bool:
         return bool(irregularity(self.starts) > _IRREGULAR)

@@ -2,6 +2,8 @@
 
 from collections.abc import Generator
 
+import numpy as np
+
 from estimators.bed.amplitude import MOVING_RATIO
 from estimators.bed.doubling import at_full_rate
 from estimators.bed.fitting import FULL_WINDOW_S, Fit
@@ -114,4 +116,4 @@ class SearchScheduler:
 
     def _breath_band(self, first: int, end: int) -> Floats:
         """A copy, since the history moves on while a search runs."""
-        return self._history.breath_band(first, end)[self._history.best_channel()].copy()
+        return np.array(self._history.breath_band(first, end)[self._history.best_channel()])

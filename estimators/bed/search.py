@@ -11,9 +11,10 @@ from collections.abc import Generator
 from typing import NamedTuple
 
 from estimators.bed.doubling import at_full_rate
-from estimators.bed.fitting import Fit, fit_beats, is_paired
+from estimators.bed.fitting import Fit, fit_beats
 from estimators.bed.guesses import Guess, first_guesses, refined
 from estimators.bed.model import Train
+from estimators.bed.pairs import is_paired
 from estimators.bed.whitening import apply_filters, whitening_filters
 from estimators.kernel import Floats
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.bed.fitting import FULL_WINDOW_S, Fit, noise_snr, paired_share
+from estimators.bed.fitting import FULL_WINDOW_S, Fit, noise_snr
 from estimators.bed.history import History, time_of
 from estimators.bed.jitter import without_jitter
 from estimators.bed.model import (
@@ -20,6 +20,7 @@ from estimators.bed.model import (
     shift_between,
     template_length,
 )
+from estimators.bed.pairs import paired_share
 from estimators.bed.reliability import TRUSTED, reliabilities, trusted_span
 from estimators.bed.scheduler import SearchScheduler
 from estimators.bed.waits import wait_between
@@ -34,7 +35,7 @@ _LONGEST_HOLD_S = 44  # beats wait this long for a model that can find them
 _MODEL_EXPIRY_S = 120  # after this long without fitting, what a model still finds is chance
 _REFIT_WINDOW_S = 40
 _REFIT_SOON_S, _REFIT_LATE_S = 16, 36  # late while the model misses next to nothing
-_KEPT_SNR_SHARE = 0.85  # of the SNR that a search must reach, for a model once found to be kept
+_KEPT_SNR_SHARE = 0.6  # of the SNR that a search must reach, for a model once found to be kept
 _MIN_COVERAGE, _GOOD_COVERAGE, _FULL_COVERAGE = 0.45, 0.75, 0.95
 _MAX_PAIRED = 0.4  # with more of the intervals in pairs, each beat may be counted twice
 _MAX_CONTESTED = 0.35  # from this share of the time, the model is tested against twice its rate
