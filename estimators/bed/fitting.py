@@ -24,7 +24,7 @@ _MIN_SNR, _MIN_LOG_ODDS = 20.0, 3.5
 _FURTHER_FITS_MARGIN = 2.0  # times those, since each further fit absorbs more noise
 _SHORT_WINDOW_EXPONENT = 0.6  # fewer beats fit more noise, so a short window needs a higher SNR
 _SPARE_VALUES = 3.5  # in an interval; with fewer, noise reaches a higher SNR
-_FEWEST_SPARE_VALUES = 0.7  # even the narrowest noise seldom passes an SNR of 100
+_FEWEST_SPARE_VALUES = 0.55  # even the narrowest noise seldom passes an SNR of 125
 _MIN_BEATS = 5
 _MIN_EXPLAINED = 0.13  # a few loud knocks have a high SNR, yet explain little
 _NOISE_EXPLAINED = 0.08  # broad-band noise stays under this, and is worth no further work
@@ -65,7 +65,9 @@ def fit_beats(
             break
     assert found is not None
     too_slow = period > _MAX_IRREGULAR_PERIOD and train.is_irregular()
-    found.is_heartbeat = stands_out and not too_slow and not counts_twice(signal, found.model, train)
+    found.is_heartbeat = (
+        stands_out and not too_slow and not counts_twice(signal, found.model, train)
+    )
     return found
 
 

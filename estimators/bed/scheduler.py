@@ -18,7 +18,7 @@ _SECOND_SEARCH_S = 16  # a slow heart has too few beats in the first
 _WINDOW_S = 28
 _MIN_USABLE_S = 8
 _MIN_BACKOFF_S, _MAX_BACKOFF_S = 12, 200
-_RATE_TEST_EVERY_S = 30
+_RATE_TEST_WAIT_S = 30  # at the least
 _USUAL_LEVEL_S = 8  # movement is judged against the level of these last seconds
 _MIN_MOVEMENT_S = 3  # a shorter twitch leaves the posture, and so the beat's shape, as it was
 
@@ -44,7 +44,7 @@ class SearchScheduler:
         self.usual_period: float | None = None  # of this sleeper's last minutes, in samples
         self._due_at = _FIRST_SEARCH_S
         self._backoff_s = _MIN_BACKOFF_S
-        self._rate_test_due_at = 0
+        self._rate_test_due_at = self._rate_test_wait_s = 0
         self._running: Generator[None, None, Fit | None] | None = None
         self._window = (0, 0)
 
@@ -83,7 +83,10 @@ class SearchScheduler:
         now = self._history.now
         if self._running or now < self._rate_test_due_at:
             return
-        self._rate_test_due_at = now + _RATE_TEST_EVERY_S
+        # Some beats always look like two, so the wait doubles while the suspicion lasts.
+        lasted = now < self._rate_test_due_at + self._rate_test_wait_s
+        wait_s = min(2 * self._rate_test_wait_s, _MAX_BACKOFF_S) if lasted else _RATE_TEST_WAIT_S
+        self._rate_test_due_at, self._rate_test_wait_s = now + wait_s, wait_s
         first = max(self.still_since, now - _WINDOW_S)
         signal, breath = self._history.heart_band(first, now)[0], self._breath_band(first, now)
         train = model.find(signal, breath, period)[0]

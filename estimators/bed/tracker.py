@@ -64,6 +64,7 @@ class _Detection(NamedTuple):
 
 
 def _may_be_noise(model: BeatModel, train: Train) -> bool:
+    """One refit after another can adapt a model to the rumble of an empty bed."""
     return train.is_irregular() and model.snr < _KEPT_SNR_SHARE * noise_snr(model, train)
 
 
@@ -212,10 +213,7 @@ class BeatTracker:
         self.recent_beats = RecentBeats(train.starts / GRID_HZ, train.amplitudes)
         usual = self._scheduler.usual_period or self._period
         self._scheduler.usual_period = usual + _USUAL_PERIOD_WEIGHT * (self._period - usual)
-        model = fit_model(signal, breath, train, template_length(self._period))
-        # Otherwise, one refit after another would adapt the model to the noise of an empty bed.
-        if model and not _may_be_noise(model, train):
-            self._model = model
+        self._model = fit_model(signal, breath, train, template_length(self._period)) or self._model
 
     def _adopt(self, found: Fit) -> None:
         # A similar template keeps the fiducial point on the same wave. Any other gets its onset.
