@@ -21,8 +21,8 @@ _MIN_COVERAGE, _MIN_COVERAGE_IRREGULAR = 0.4, 0.78
 _IRREGULAR_RATIO = 1.4  # of the longest trusted interval to the shortest
 # An untrusted interval over the trusted mean: longer may hide a beat, shorter may be half of one.
 _PLAUSIBLE_RATIOS = (0.5, 1.3)
-# Among steady intervals, a short one ends on a false beat, or its pause is left out too.
-_STEADY_RATIO, _STEADY_PLAUSIBLE_RATIOS = 1.2, (0.75, 1.3)
+# The bed keeps faint beats. Among steady intervals, a short untrusted one ends on a false one.
+_STEADY_RATIO, _SHORTEST_STEADY_RATIO = 1.2, 0.75
 
 
 @dataclass(slots=True)
@@ -76,7 +76,7 @@ def rate_from_beats(beats: Iterable[Beat], centre_s: float) -> tuple[float | Non
     The mean interval is taken because the median is three times as far from an ECG's rate.
     """
     start_s, end_s = centre_s - RATE_SPAN_S / 2, centre_s + RATE_SPAN_S / 2
-    trusted_s, untrusted_s, last_s = [], [], -math.inf
+    trusted_s, untrusted_s, last_s, from_bed = [], [], -math.inf, False
     for beat in beats:
         t_s, interval_ms = beat.t_s, beat.interval_ms
         if t_s >= end_s:
@@ -84,9 +84,13 @@ def rate_from_beats(beats: Iterable[Beat], centre_s: float) -> tuple[float | Non
         if interval_ms is None:
             if last_s >= start_s:
                 untrusted_s.append(t_s - last_s)
+                from_bed = beat.source == "bed"
         elif t_s - (interval_s := interval_ms / 1000) >= start_s:
             trusted_s.append(interval_s)
         last_s = t_s
+    if from_bed and trusted_s and max(trusted_s) < _STEADY_RATIO * min(trusted_s):
+        shortest_s = _SHORTEST_STEADY_RATIO * sum(trusted_s) / len(trusted_s)
+        untrusted_s = [gap_s for gap_s in untrusted_s if gap_s > shortest_s]
     return rate_from_intervals(trusted_s, untrusted_s)
 
 
@@ -108,9 +112,7 @@ def rate_from_intervals(
         coverage < _MIN_COVERAGE or max(trusted_s) > _IRREGULAR_RATIO * min(trusted_s)
     ):
         return None, 0.0
-    is_steady = max(trusted_s) < _STEADY_RATIO * min(trusted_s)
-    shortest, longest = _STEADY_PLAUSIBLE_RATIOS if is_steady else _PLAUSIBLE_RATIOS
     for gap_s in untrusted_s:
-        if shortest < gap_s / mean_s < longest:
+        if _PLAUSIBLE_RATIOS[0] < gap_s / mean_s < _PLAUSIBLE_RATIOS[1]:
             count, total_s = count + 1, total_s + gap_s
     return 60 * count / total_s, coverage

@@ -8,7 +8,7 @@ from estimators.bed.jitter import without_jitter
 from estimators.bed.likeness import likeness
 from estimators.events import AfEpisode, Beat, HeartRate
 from estimators.monitor import Monitor
-from estimators.sensor import rate_from_intervals
+from estimators.sensor import rate_from_beats
 
 HZ = 100
 # The waves of one beat: the centre and the width in seconds, the frequency in Hz, and the height.
@@ -145,4 +145,6 @@ def test_an_irregular_rhythm_keeps_its_times():
 
 
 def test_a_false_beat_among_steady_intervals_does_not_raise_the_rate():
-    assert rate_from_intervals([0.8] * 7, [0.45, 0.8])[0] == pytest.approx(75)
+    beats = [Beat(0.8 * i, 800.0, "bed", 0.9) for i in range(12)]
+    beats[5:6] = [Beat(3.65, None, "bed", 0.1), Beat(4.0, None, "bed", 0.1)]
+    assert rate_from_beats(beats, 4.4)[0] == pytest.approx(75)
