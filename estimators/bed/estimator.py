@@ -92,7 +92,9 @@ class BedEstimator:
         tracker.step()
         self._breathing.step(tracker.still_since, tracker.recent_beats)
         breathing = self._breathing
-        self._signs.step(tracker.coverage, tracker.snr, breathing.is_confirmed, breathing.breaths)
+        self._signs.step(
+            tracker.coverage, tracker.recent_beats, breathing.is_confirmed, breathing.breaths
+        )
         presence.step(tracker.still_since)
         fault = self._faults.step(presence.present)
         found.live_bpm = tracker.live_bpm if presence.is_readable else None

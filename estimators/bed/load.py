@@ -4,9 +4,10 @@ The sensor's unit is not known, so a step is measured against the heart band's l
 """
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from estimators.bed.amplitude import MOVING_RATIO
 from estimators.bed.bands import JUMP, LOAD, RMS
@@ -30,6 +31,9 @@ _WAVE_RISE = 2.0
 _WAVE_LEVELS = 0.5  # white noise has 0.1
 
 
+_Values = TypeVar("_Values", bound=np.generic)
+
+
 def resting_load(history: History, end: int, span_s: int = SETTLED_S) -> Floats:
     """Each channel's mean over the seconds before `end`; NaN if one of them had no signal."""
     stats = history.stats(end - span_s, end)
@@ -38,9 +42,9 @@ def resting_load(history: History, end: int, span_s: int = SETTLED_S) -> Floats:
     return np.where(stats[RMS].all(axis=1), stats[LOAD].sum(axis=1) / span_s, np.nan)
 
 
-def middle(values: Floats) -> Floats:
+def middle(values: NDArray[_Values]) -> NDArray[_Values]:
     """The channels' upper median, so that a dead channel does not outvote a working one."""
-    median: Floats = np.sort(values, axis=0)[len(values) // 2]
+    median: NDArray[_Values] = np.sort(values, axis=0)[len(values) // 2]
     return median
 
 

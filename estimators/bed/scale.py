@@ -53,6 +53,7 @@ class Scale:
         self._rested_at = 0  # no older load is compared with
         self._lowest = self._highest = self._rest
         self._is_static = False
+        self._is_unconfirmed = False  # the weight is from an entry, and no signs have followed
 
     def recall(self, load: Floats, levels: Floats) -> None:
         self.last_load = self._rest = load
@@ -87,6 +88,11 @@ class Scale:
     def forget(self) -> None:
         self.weight = None
         self._start_resting()
+
+    def forget_unconfirmed(self) -> None:
+        """What came in was no body, so a weight that was taken from it is not the sleeper's."""
+        if self._is_unconfirmed:
+            self.forget()
 
     def look_for_exit(self) -> Verdict:
         history, occupant, weight = self._history, self._occupant, self.weight
@@ -167,6 +173,7 @@ class Scale:
             occupant.start_anew()  # a lighter newcomer
         if not occupant.updates:
             self.weight = None
+        self._is_unconfirmed = self.weight is None
         if not self.weight and step:
             quieter = np.minimum(occupant.levels, step.levels_before)
             self.weight = Weight.from_entry(step) if step.exceeds(WEIGHT_LEVELS * quieter) else None

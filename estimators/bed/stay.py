@@ -5,7 +5,7 @@ Signs of life that fade with no such movement leave them in bed, with nothing to
 """
 
 from estimators.bed.history import KEPT_S
-from estimators.bed.load import LoadStep
+from estimators.bed.load import LEVEL_S, LoadStep
 from estimators.bed.observations import HOP_S, Observations
 from estimators.bed.occupancy import Occupancy, OccupancyLog
 from estimators.bed.occupant import EMPTY_AFTER_BURST_RATIO, EMPTY_RATIO, RECENT_S, exit_offset_s
@@ -83,7 +83,9 @@ class Stay:
             self._unloaded_at = now if verdict is Verdict.CHANGED_OR_LEFT else -KEPT_S
         may_be_strip, after_burst = verdict is Verdict.UNKNOWN, now - self.burst_at < _AFTER_BURST_S
         had_none = self._log.live is Occupancy.NO_SIGNS
-        if may_be_strip and after_burst and occupant.has_left(relative, signs.found, had_none):
+        # A signal that was gone before the burst says nothing until that is over.
+        can_tell = after_burst and (not had_none or now - self.burst_at >= LEVEL_S)
+        if may_be_strip and can_tell and occupant.has_left(relative, signs.found, had_none):
             return first + exit_offset_s(relative)
         if self._shows_life():
             self._note_signs(after_burst)
@@ -142,10 +144,15 @@ class Stay:
         """What has shown no sure sign yet may be a suitcase, left by somebody who sat there."""
         now, occupant = self._seen.history.now, self._seen.occupant
         if step.level_is_raised() or occupant.shows_breathing():
-            self._signs_at = now
+            self._signs_at, self.faint_since = now, None
             if occupant.is_due and not after_burst:
                 occupant.note_entry()  # the first measure may have been of the movement
-        return self._signs_at if now - self._signs_at > _FADED_S else None
+            return None
+        self.faint_since = self._signs_at
+        if now - self._signs_at <= _FADED_S:
+            return None
+        self._seen.scale.forget_unconfirmed()
+        return self._signs_at
 
     def _came_by_chance(self) -> bool:
         if self._arrived or self._signs_s >= _PROVEN_S:

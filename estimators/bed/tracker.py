@@ -97,11 +97,6 @@ class BeatTracker:
     def still_since(self) -> int:
         return self._scheduler.still_since
 
-    @property
-    def snr(self) -> float:
-        """The present model's; 0 without one."""
-        return self._model.snr if self._model else 0.0
-
     def step(self) -> None:
         now, scheduler = self._history.now, self._scheduler
         if found := scheduler.work():

@@ -4,6 +4,7 @@ They come with a step in load and a sign of a body, or with beats or breaths. Si
 the sleeper's weight or strength are someone else's.
 """
 
+from estimators.bed.amplitude import MOVING_RATIO
 from estimators.bed.load import LEVEL_S, SETTLED_S, LoadStep
 from estimators.bed.observations import HOP_S, LONGEST_LAG_S, Observations
 from estimators.bed.occupancy import Occupancy, OccupancyLog
@@ -11,6 +12,7 @@ from estimators.bed.occupant import EMPTY_RATIO, RECENT_S
 from estimators.bed.stay import Stay
 
 _OTHERS_TIMEOUT_S = 900  # after this long without signs, their signal may be a machine's
+_OTHERS_WEIGHT = 0.02  # in the average of their level; their signs outlast them by some seconds
 # Shares of the sleeper's usual level.
 _STRONG_SHARE, _STRONG_FOR_S = 1.1, 30  # nobody across the bed gives as much
 _WEAKEST_SHARE = 0.45  # less, on top of a weight, may be a pet on a suitcase
@@ -36,21 +38,20 @@ class Vacancy:
         """Call this every second. Gives the stay that begins, once one does."""
         seen, log = self._seen, self._log
         now, signs, occupant, scale = seen.history.now, seen.signs, seen.occupant, seen.scale
+        breathed = signs.has_breathed_long(since=occupant.left_at)
         if now % HOP_S and not signs.found:
             return None
         began_at = seen.continuity.began_at
         # The last exit was a step too.
         step = scale.find_step(max(occupant.left_at - SETTLED_S, began_at, now - LONGEST_LAG_S))
         brought = step is not None and step.brought_a_body(began_at)
-        alive = signs.found and self._signs_are_a_body()
+        alive = (signs.found or breathed) and self._signs_are_a_body()
         if alive and scale.is_contradicted():
             scale.forget()
         if (brought or alive) and self._is_the_sleeper(brought):
             return self._enter(step, brought)
-        if alive and signs.sure and occupant.is_at_rest():
-            self._others_at, self._others_share = now, occupant.usual_share(RECENT_S)
-            if log.live is Occupancy.NOBODY:
-                log.change(max(still_since, occupant.left_at), Occupancy.SOMEONE_ELSE)
+        if alive and (signs.sure or breathed) and occupant.is_at_rest():
+            self._note_others(still_since)
         elif now % RECENT_S == 0:
             if log.live is Occupancy.NOBODY:
                 scale.follow_empty_bed()
@@ -78,8 +79,19 @@ class Vacancy:
         if weighed is None:
             return not occupant.is_too_faint(leniency)
         if weighed:
-            return brought or occupant.usual_share(RECENT_S) > _WEAKEST_SHARE * leniency
+            # A long movement has a steady level too, but no beats.
+            share = occupant.usual_share(RECENT_S)
+            at_rest = seen.signs.found or share < MOVING_RATIO
+            return brought or (at_rest and share > _WEAKEST_SHARE * leniency)
         return seen.signs.sure and occupant.usual_share(_STRONG_FOR_S) > _STRONG_SHARE
+
+    def _note_others(self, still_since: int) -> None:
+        occupant, self._others_at = self._seen.occupant, self._seen.history.now
+        share = min(occupant.usual_share(RECENT_S), 1.0)
+        if self._log.live is Occupancy.NOBODY:
+            self._others_share = share
+            self._log.change(max(still_since, occupant.left_at), Occupancy.SOMEONE_ELSE)
+        self._others_share += _OTHERS_WEIGHT * (share - self._others_share)
 
     def _others_have_gone(self) -> bool:
         quiet = self._seen.occupant.usual_share(RECENT_S) < EMPTY_RATIO * self._others_share
@@ -89,7 +101,11 @@ class Vacancy:
         seen, log, occupant = self._seen, self._log, self._seen.occupant
         arrived = brought or occupant.shows_an_arrival()
         occupant.note_entry(LEVEL_S if brought else RECENT_S + HOP_S)
-        second = step.second() if step and brought else occupant.entry_second(log.decided_s)
+        second = (
+            step.second()
+            if step and (brought or seen.scale.weight)
+            else occupant.entry_second(log.decided_s)
+        )
         seen.scale.note_entry(step)
         log.change(second, Occupancy.SLEEPER)
         return Stay(seen, log, step if brought else None, arrived=arrived)

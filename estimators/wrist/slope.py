@@ -202,7 +202,10 @@ class SlopeWindow:
             samples, held_s, self._taps, self._recent, self._slope, self.values, self._extremes
         )
         if held > GRID_HZ // 2 >= self.held_share * GRID_HZ:
-            self.at_limit = self._is_limit(samples[held_s.argmax()])
+            # A straight line is held too, and is at its extreme all the way.
+            longest = int(held_s.argmax())
+            is_level = samples[longest] == samples[max(longest - GRID_HZ // 10, 0)]
+            self.at_limit = bool(is_level) and self._is_limit(samples[longest])
         self.start_s += 1
         self.missing_share, self.held_share = missing / GRID_HZ, held / GRID_HZ
         if skew:

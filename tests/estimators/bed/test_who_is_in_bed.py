@@ -160,6 +160,15 @@ def test_a_force_resistor_that_is_quieter_under_load_shows_entry_and_exit():
     assert_spans(watch(force), 9, 600)
 
 
+def test_uneven_breathing_shows_a_sleeper_whose_beats_cannot_be_read():
+    rng = np.random.default_rng(0)
+    starts_s = np.cumsum(rng.uniform(3.2, 4.8, 300)) - 5
+    depths = np.interp(T_S, starts_s, rng.uniform(2, 9, 300))
+    turns = np.interp(T_S, starts_s, np.arange(300))
+    seen = watch(500 + depths * np.sin(2 * np.pi * turns) + rng.normal(size=len(T_S)))
+    assert State.EMPTY not in seen.states(130, LENGTH_S)
+
+
 def memory_after(force):
     return watch(force[: 600 * HZ]).estimator.memory()
 
