@@ -95,7 +95,10 @@ class BedEstimator:
         self._signs.step(
             tracker.coverage, tracker.recent_beats, breathing.is_confirmed, breathing.breaths
         )
+        had_company = presence.log.live is Occupancy.SOMEONE_ELSE
         presence.step(tracker.still_since)
+        if had_company and presence.present:
+            tracker.forget_model(before=presence.log.unread_change_s or frame.second)
         fault = self._faults.step(presence.present)
         found.live_bpm = tracker.live_bpm if presence.is_readable else None
         found.live_confidence = tracker.coverage

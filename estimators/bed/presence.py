@@ -5,7 +5,7 @@ carries a stay through faults and restarts, and says when a second is final.
 """
 
 from estimators.bed.history import History
-from estimators.bed.load import LEVEL_S, SETTLED_S
+from estimators.bed.load import LEVEL_S
 from estimators.bed.observations import HOP_S, LONGEST_LAG_S, Observations
 from estimators.bed.occupancy import Occupancy, OccupancyLog
 from estimators.bed.occupant import FAINT_RATIO
@@ -82,7 +82,7 @@ class Presence:
                 self.log.change(now - 1, Occupancy.NOBODY)
         elif running_s >= LEVEL_S:
             self._phase = self._phase.follow(still_since) or self._phase
-        if running_s >= LEVEL_S and now % SETTLED_S == 0:
+        if running_s >= LEVEL_S and now % LEVEL_S == 0:
             seen.scale.note_signal()
         self.log.decide(self._final_until_s(still_since))
 

@@ -97,16 +97,18 @@ class Scale:
     def look_for_exit(self) -> Verdict:
         history, occupant, weight = self._history, self._occupant, self.weight
         end = history.now - _REST_AGE_S
-        if end - _REST_S >= self._rested_at:
+        if end - _REST_S >= self._rested_at and end % _REST_S == 0:
             rest = resting_load(history, end, _REST_S)
             # A strip swings after a jolt, and its return would pass for a step.
             unrest = np.ptp(history.stats(end - _REST_S, end)[LOAD], axis=1)
             rested = (unrest < _LEAST_WEIGHT_LEVELS * occupant.strong_levels) & ~np.isnan(rest)
             self._rest = np.where(rested, rest, self._rest)
-        first = max(end - _REST_S, self._rested_at)
-        step = self.step = LoadStep.since(history, self._rest, first, occupant.strong_levels)
+        first, levels = max(end - 2 * _REST_S, self._rested_at), occupant.strong_levels
+        newest = history.stats(history.now - 1, history.now)[LOAD, :, 0]
+        moved = bool((abs(newest - self._rest) > MIN_STEP_LEVELS * levels).any())
+        step = self.step = LoadStep.since(history, self._rest, first, levels) if moved else None
         if step and self._is_jump(step):
-            emptied = step.exceeds(_LEAST_WEIGHT_LEVELS * occupant.strong_levels)
+            emptied = step.exceeds(_LEAST_WEIGHT_LEVELS * levels)
             if weight:
                 emptied = abs(weight.held(self._load())) < MIN_STEP / 2
             self.forget()
@@ -115,10 +117,7 @@ class Scale:
             self.weight = weight or Weight.from_exit(step)
             self.weight.note_exit(self._load())
             return Verdict.LEFT
-        if weight:
-            return Verdict.STAYED
-        moved = abs(self._load() - self._rest) > MIN_STEP_LEVELS * occupant.strong_levels
-        return Verdict.STAYED if self._is_static and not moved.any() else Verdict.UNKNOWN
+        return Verdict.STAYED if weight or (self._is_static and not moved) else Verdict.UNKNOWN
 
     def learn(self) -> None:
         """Call this after each refresh of the occupant's reference."""

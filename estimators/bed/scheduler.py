@@ -5,11 +5,10 @@ from collections.abc import Generator
 import numpy as np
 
 from estimators.bed.amplitude import MOVING_RATIO
-from estimators.bed.doubling import at_full_rate
 from estimators.bed.fitting import FULL_WINDOW_S, Fit
 from estimators.bed.history import History
 from estimators.bed.model import BeatModel
-from estimators.bed.search import search
+from estimators.bed.search import retest_rate, search
 from estimators.kernel import Floats, kernel
 
 # Searches start after this long without movement.
@@ -92,7 +91,7 @@ class SearchScheduler:
         train = model.find(signal, breath, period)[0]
         self._window = (first, now)
         current = Fit(model, train, train.period(period), explained=1.0)
-        self._running = at_full_rate(signal, breath, current)
+        self._running = retest_rate(signal, breath, current)
 
     def work(self, to_the_end: bool = False) -> Fit | None:
         """Run one stage of the search. After the last, give its result if that is a heartbeat."""

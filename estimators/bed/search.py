@@ -13,6 +13,7 @@ from typing import NamedTuple
 from estimators.bed.doubling import at_full_rate
 from estimators.bed.fitting import Fit, fit_beats
 from estimators.bed.guesses import Guess, first_guesses, refined
+from estimators.bed.inverse_model import without_beats
 from estimators.bed.model import Train
 from estimators.bed.pairs import is_paired
 from estimators.bed.whitening import apply_filters, whitening_filters
@@ -32,6 +33,9 @@ _SAME_PERIOD_SAMPLES, _SAME_EXPLAINED = 1, 0.01  # two guesses this close have f
 _PENALTY = 0.75  # on the score, so that a guess with such a sign must explain a third more
 _RATE_JUMP = 1.45  # times the sleeper's usual rate
 
+_PET_PERIOD = 60  # a cat's heart is faster than 100 a minute
+_PET_SHARE, _STRONGER = 0.35, 2.0  # of the power before whitening
+
 
 def search(
     signal: Floats, breath: Floats, known: Train | None, usual_period: float | None
@@ -40,6 +44,51 @@ def search(
 
     Yields between its stages, so that the caller can spread the work over several seconds.
     """
+    best = yield from _best_guess(signal, known, usual_period)
+    if (found := _fitted(signal, breath, best)) is None:
+        return None
+    found = (yield from at_full_rate(signal, breath, found)) or found
+    return (yield from _under_a_pet(signal, breath, found)) or found
+
+
+def retest_rate(signal: Floats, breath: Floats, current: Fit) -> Generator[None, None, Fit | None]:
+    """What replaces a model that skips beats; None if it skips none."""
+    if (faster := (yield from at_full_rate(signal, breath, current))) is None:
+        return None
+    return (yield from _under_a_pet(signal, breath, faster)) or faster
+
+
+def _under_a_pet(signal: Floats, breath: Floats, found: Fit) -> Generator[None, None, Fit | None]:
+    """A much stronger heart in what a faint, fast one leaves, if there is one.
+
+    Whitening favours a small animal's sharp beats over the sleeper's, which hold most of the power.
+    """
+    if not found.is_heartbeat or found.period > _PET_PERIOD:
+        return None
+    rest, share = _without(signal, found)
+    if share > _PET_SHARE:
+        return None
+    yield
+    best = yield from _best_guess(rest, None, None)
+    other = _fitted(signal, breath, best)
+    if other is None or not other.is_heartbeat:
+        return None
+    return other if _without(signal, other)[1] > max(_PET_SHARE, _STRONGER * share) else None
+
+
+def _fitted(signal: Floats, breath: Floats, guess: Guess | None) -> Fit | None:
+    return fit_beats(signal, breath, guess.train, guess.period, guess.explained) if guess else None
+
+
+def _without(signal: Floats, found: Fit) -> tuple[Floats, float]:
+    """The signal less the beats, and the share of its power that they held."""
+    rest = without_beats(signal, found.model.waveform, found.train.starts, found.train.amplitudes)
+    return rest, 1 - float((rest * rest).sum() / (signal * signal).sum())
+
+
+def _best_guess(
+    signal: Floats, known: Train | None, usual_period: float | None
+) -> Generator[None, None, Guess | None]:
     white = apply_filters(signal, whitening_filters(signal))
     energy = float((white * white).sum())
     if energy == 0:
@@ -56,11 +105,7 @@ def search(
         guesses = _distinct(sorted(guesses, key=score, reverse=True))[:kept]
         if index == 0:
             yield
-    [best] = guesses
-    found = fit_beats(signal, breath, best.train, best.period, best.explained)
-    if found is None:
-        return None
-    return (yield from at_full_rate(signal, breath, found)) or found
+    return guesses[0]
 
 
 def _distinct(guesses: list[Guess]) -> list[Guess]:

@@ -89,13 +89,20 @@ class BeatTracker:
         self._fiducial = PRE_ONSET_SAMPLES  # the point in the template that is the beat's time
         self._mean_coverage = 0.0
         self._mean_contested = 0.0
-        self._fitted_at = 0
+        self._fitted_at = self._found_at = 0
         self._valid_at = -math.inf  # when the model last fitted the signal, after a full search
         self._last_beat_s = -math.inf
 
     @property
     def still_since(self) -> int:
         return self._scheduler.still_since
+
+    def forget_model(self, before: int) -> None:
+        """Drop a model that was found before that second, as it is of someone else's heart."""
+        self._scheduler.usual_period = None
+        if self._found_at < before:
+            self._model, self._period = None, DEFAULT_PERIOD
+            self.live_bpm, self.coverage = None, 0.0
 
     def step(self) -> None:
         now, scheduler = self._history.now, self._scheduler
@@ -218,6 +225,6 @@ class BeatTracker:
         self._fiducial = moved if in_reach else PRE_ONSET_SAMPLES
         self._model, self._period = found.model, found.period
         self.recent_beats = RecentBeats(found.train.starts / GRID_HZ, found.train.amplitudes)
-        self._fitted_at = self._history.now
+        self._fitted_at = self._found_at = self._history.now
         if self._scheduler.searched_s >= FULL_WINDOW_S:
             self._valid_at = self._fitted_at

@@ -6,7 +6,17 @@ import numpy as np
 import pytest
 
 from estimators.events import State
-from tests.estimators.bed.bedroom import HZ, ease, load_cell, night, piezo, shaking, times, watch
+from tests.estimators.bed.bedroom import (
+    HZ,
+    ease,
+    load_cell,
+    night,
+    piezo,
+    shaking,
+    thuds,
+    times,
+    watch,
+)
 from tests.estimators.bed.company import (
     LENGTH_S,
     bed,
@@ -105,6 +115,16 @@ def test_whoever_stays_behind_is_not_the_sleeper(other, from_s, direction, entry
     assert not found(seen, 365, 695)
     assert seen.states(480, 695) == {State.SOMEONE_ELSE}
     assert seen.states(740, LENGTH_S - 5) <= {State.READING, State.UNREADABLE}
+
+
+@seeds
+def test_a_cats_sharp_beats_do_not_replace_those_of_the_sleeper_who_returns(seed):
+    beats_s = np.cumsum(np.random.default_rng(seed).normal(0.42, 0.01, 2100))
+    sharp = thuds(beats_s, 0.35, ring_hz=24, duration_s=LENGTH_S)
+    pet = 24 + sharp + 0.3 * np.sin(2 * np.pi * 0.5 * T_S)
+    seen = watch(bed(staying(body(seed), 80, 300, 600), staying(pet, 350), seed=seed))
+    assert seen.states(420, 595) == {State.SOMEONE_ELSE}
+    assert seen.found_share(night(seed, LENGTH_S, noise=0)[1].beats_s, 640, 890) > 0.9
 
 
 def test_a_cat_on_a_strip_is_not_the_sleeper():
