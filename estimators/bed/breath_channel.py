@@ -39,6 +39,7 @@ _PAUSE_AMPLITUDE = 1.5 * _MIN_DEPTH  # of the usual: a window below this is not 
 _SETTLING_AMPLITUDE = 0.6  # of the usual: below this, the usual came from a movement
 _FAINT_FLOOR = 0.45  # of the usual depth; a breath under 0.5 counts towards a pause anyway
 _NOISY_FLOOR = 0.25  # the same; from here noise moves the edges more than smoothing does
+_LARGE_WAVE = 10 * MAX_FLOOR  # of the heart band's RMS
 _MAX_HEART_LEAKAGE = 5.0  # of the heart band's RMS: no heart gives a larger wave
 
 # Thresholds on the regularity, which is the normalised autocorrelation at the period.
@@ -119,7 +120,10 @@ class BreathChannel:
             regularity = self.regularity = 0.0
         confirms = not new_posture and _confirms_breathing(filtered, period, regularity)
         self._regular_updates = self._regular_updates + 1 if confirms else 0
-        self._noise_floor, self._heart_level = noise_floor(wave, level), level
+        # Under so large a wave even the highest floor is of no account, and is not measured.
+        is_large = amplitude > _LARGE_WAVE * level
+        self._noise_floor = MAX_FLOOR * level if is_large else noise_floor(wave, level)
+        self._heart_level = level
         by_chance = regularity < _CHANCE_REGULARITY * math.sqrt(period / len(filtered))
         is_clear = regularity >= _CLEAR_REGULARITY and not by_chance
         is_clear = is_clear and amplitude >= self._noise_floor

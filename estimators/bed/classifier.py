@@ -4,6 +4,7 @@ It is naive Bayes on a candidate's similarity to the beat that this phase of the
 has. The patent's third feature, the interval, is weighed over whole trains in `train`.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -85,6 +86,10 @@ class Classifier:
 
     def log_odds(self, similarity: Floats) -> Floats:
         return self.weight * (similarity - self.threshold)
+
+    def least_amplitude(self, log_odds: float) -> float:
+        """No lower peak gets these odds from `log_odds_by_amplitude`."""
+        return math.sqrt(2 * self.noise_variance * (log_odds + _NOISE_PEAK_LOG_ODDS))
 
     def log_odds_by_amplitude(self, amplitudes: Floats, variances: Floats | float = 0.0) -> Floats:
         """For peaks whose neighbours are cancelled: a beat, however weak, against noise.

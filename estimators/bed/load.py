@@ -37,9 +37,10 @@ _Values = TypeVar("_Values", bound=np.generic)
 def resting_load(history: History, end: int, span_s: int = SETTLED_S) -> Floats:
     """Each channel's mean over the seconds before `end`; NaN if one of them had no signal."""
     stats = history.stats(end - span_s, end)
-    if stats.shape[2] < span_s:
-        return np.full(history.channels, np.nan)
-    return np.where(stats[RMS].all(axis=1), stats[LOAD].sum(axis=1) / span_s, np.nan)
+    rows = zip(stats[LOAD].tolist(), stats[RMS].tolist(), strict=True)
+    return np.array(
+        [sum(loads) / span_s if len(rms) == span_s and all(rms) else np.nan for loads, rms in rows]
+    )
 
 
 def middle(values: NDArray[_Values]) -> NDArray[_Values]:

@@ -132,8 +132,8 @@ class Template:
         )
         has_room = gaps >= least_gap
         regular = not train.is_irregular()
-        scores = classifier.log_odds_by_amplitude(heights)
-        if regular and not (scores[has_room] > _EXTRA_BEAT_LOG_ODDS).any():
+        highest = max(heights[has_room].tolist(), default=0.0)
+        if regular and highest <= classifier.least_amplitude(_EXTRA_BEAT_LOG_ODDS):
             return train
         residual = without_beats(white, self.beat, *beats)
         misfits = misfit_variances(residual, self.beat, peaks, heights, gaps) / self.energy**2

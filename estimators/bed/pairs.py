@@ -6,7 +6,7 @@ from estimators.bed.likeness import likeness
 from estimators.bed.model import BeatModel, Train
 from estimators.bed.train import FAST_PERIOD, SYSTOLE_SAMPLES
 from estimators.bed.whitening import apply_filters
-from estimators.kernel import Floats, Ints
+from estimators.kernel import Floats, Ints, kernel
 
 _CONTRAST = 1.2  # the intervals on both sides of a pair are at least this many times as long
 _MAX_SHARE = 0.22  # of the intervals
@@ -39,6 +39,16 @@ def counts_twice(signal: Floats, model: BeatModel, train: Train) -> bool:
 
 
 def _second_beats(train: Train) -> Ints:
-    intervals = train.starts[1:] - train.starts[:-1]
-    inner, neighbours = intervals[1:-1], np.minimum(intervals[:-2], intervals[2:])
-    return np.flatnonzero((inner < SYSTOLE_SAMPLES) & (_CONTRAST * inner < neighbours)) + 2
+    return _closing_short_intervals(train.starts, SYSTOLE_SAMPLES)
+
+
+@kernel
+def _closing_short_intervals(starts: Floats, longest: int) -> Ints:
+    found, count = np.empty(len(starts), np.int64), 0
+    for i in range(2, len(starts) - 1):
+        inner = starts[i] - starts[i - 1]
+        neighbour = min(starts[i - 1] - starts[i - 2], starts[i + 1] - starts[i])
+        if inner < longest and _CONTRAST * inner < neighbour:
+            found[count] = i
+            count += 1
+    return found[:count]

@@ -17,6 +17,7 @@ from estimators.bed_memory import BedMemory
 _LAG_S = 14
 _LONGEST_FAULT_S = 40  # a longer fault ends the time in bed, as of its own start
 _FLICKER_WINDOW_S = 4
+_NOTE_S = 12  # the load is noted this often, to be compared with after a gap
 
 
 class Presence:
@@ -82,7 +83,7 @@ class Presence:
                 self.log.change(now - 1, Occupancy.NOBODY)
         elif running_s >= LEVEL_S:
             self._phase = self._phase.follow(still_since) or self._phase
-        if running_s >= LEVEL_S and now % LEVEL_S == 0:
+        if running_s >= LEVEL_S and now % _NOTE_S == 0:
             seen.scale.note_signal()
         self.log.decide(self._final_until_s(still_since))
 

@@ -32,11 +32,20 @@ def find_rivals(
     if len(starts) < 2:
         return NO_RIVALS
     plain, heights = _heights(match, starts, amplitudes, autocorr, REFRACTORY_SAMPLES)
-    if not irregular:
-        # In a regular rhythm the template may hold two beats, and cancel the skipped one too.
-        heights = np.maximum(heights, sorted(plain[1:].tolist())[(len(plain) - 1) // 2])
-    contested = (starts[1:] - starts[:-1]) @ (plain[1:] > _CONTESTING) / (starts[-1] - starts[0])
-    return Rivals(1 / (1 + (heights / _EQUAL) ** _STEEPNESS), float(contested))
+    # In a regular rhythm the template may hold two beats, and cancel the skipped one too.
+    least = 0.0 if irregular else sorted(plain[1:].tolist())[(len(plain) - 1) // 2]
+    return Rivals(*_judged(starts, plain, heights, least))
+
+
+@kernel
+def _judged(starts: Floats, plain: Floats, heights: Floats, least: float) -> tuple[Floats, float]:
+    """The fields of `Rivals`. No height counts as less than `least`."""
+    trust, contested = np.empty(len(starts)), 0.0
+    for i in range(len(starts)):
+        trust[i] = 1 / (1 + (max(heights[i], least) / _EQUAL) ** _STEEPNESS)
+        if i and plain[i] > _CONTESTING:
+            contested += starts[i] - starts[i - 1]
+    return trust, contested / (starts[-1] - starts[0])
 
 
 @kernel

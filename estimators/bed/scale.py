@@ -105,7 +105,8 @@ class Scale:
             self._rest = np.where(rested, rest, self._rest)
         first, levels = max(end - 2 * _REST_S, self._rested_at), occupant.strong_levels
         newest = history.stats(history.now - 1, history.now)[LOAD, :, 0]
-        moved = bool((abs(newest - self._rest) > MIN_STEP_LEVELS * levels).any())
+        pairs = zip((newest - self._rest).tolist(), levels.tolist(), strict=True)
+        moved = any(abs(change) > MIN_STEP_LEVELS * level for change, level in pairs)
         step = self.step = LoadStep.since(history, self._rest, first, levels) if moved else None
         if step and self._is_jump(step):
             emptied = step.exceeds(_LEAST_WEIGHT_LEVELS * levels)
@@ -123,10 +124,8 @@ class Scale:
         """Call this after each refresh of the occupant's reference."""
         occupant, weight = self._occupant, self.weight
         load = resting_load(self._history, self._history.now, _REST_S)
-        self._lowest, self._highest = np.fmin(self._lowest, load), np.fmax(self._highest, load)
-        margins = _STATIC_LEVELS * occupant.levels + _STATIC_BREATHS * occupant.breath_amplitudes
-        if (used := occupant.levels > 0).any():
-            self._is_static |= bool((self._highest - self._lowest > margins)[used].all())
+        if not self._is_static:
+            self._is_static = self._has_rested_apart(load)
         if weight is None:
             return
         if weight.share(load, occupant.usual_share(_REST_S)) < LEFT_ALONE_SHARE:
@@ -184,6 +183,12 @@ class Scale:
         if self.weight:
             end = self._history.now - _REST_AGE_S
             self.weight.follow_empty_bed(resting_load(self._history, end, _REST_S))
+
+    def _has_rested_apart(self, load: Floats) -> bool:
+        occupant, used = self._occupant, self._occupant.levels > 0
+        self._lowest, self._highest = np.fmin(self._lowest, load), np.fmax(self._highest, load)
+        margins = _STATIC_LEVELS * occupant.levels + _STATIC_BREATHS * occupant.breath_amplitudes
+        return bool(used.any() and (self._highest - self._lowest > margins)[used].all())
 
     def _is_jump(self, step: LoadStep) -> bool:
         """A jolt within a turn can be as sudden, but moves little of the weight."""

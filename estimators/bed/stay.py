@@ -67,9 +67,7 @@ class Stay:
         """Call this every `HOP_S`. Gives the second of the exit, once there is one."""
         seen = self._seen
         now, signs, occupant = seen.history.now, seen.signs, seen.occupant
-        first = max(now - BURST_WINDOW_S, 0)
-        relative = occupant.relative(first)
-        if max(relative[-HOP_S:]) > _GETTING_UP_RATIO:
+        if max(occupant.relative(now - HOP_S)) > _GETTING_UP_RATIO:
             if now - self.burst_at > RECENT_S:
                 self.burst_from = now - HOP_S
             self.burst_at = now
@@ -85,8 +83,10 @@ class Stay:
         had_none = self._log.live is Occupancy.NO_SIGNS
         # A signal that was gone before the burst says nothing until that is over.
         can_tell = after_burst and (not had_none or now - self.burst_at >= LEVEL_S)
-        if may_be_strip and can_tell and occupant.has_left(relative, signs.found, had_none):
-            return first + exit_offset_s(relative)
+        if may_be_strip and can_tell:
+            relative = occupant.relative(first := max(now - BURST_WINDOW_S, 0))
+            if occupant.has_left(relative, signs.found, had_none):
+                return first + exit_offset_s(relative)
         if self._shows_life():
             self._note_signs(after_burst)
             return None

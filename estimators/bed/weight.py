@@ -4,11 +4,12 @@ A partner across the bed reaches the sensor with a third or so of both weight an
 pet with far less. A turn can halve either one, but seldom both.
 """
 
+import math
 from typing import Self
 
 import numpy as np
 
-from estimators.bed.load import LoadStep, middle
+from estimators.bed.load import LoadStep
 from estimators.kernel import Floats
 
 # Thresholds on `share`. With nobody else in the bed, a part of the sleeper is still the sleeper.
@@ -45,10 +46,9 @@ class Weight:
 
     def held(self, load: Floats) -> float:
         """How many times the sleeper's weight lies on the bed; NaN if no channel can tell."""
-        felt = (self.weight != 0) & ~np.isnan(load)
-        if not felt.any():
-            return np.nan
-        return float(middle((load[felt] - self.empty_load[felt]) / self.weight[felt]))
+        pairs = zip((load - self.empty_load).tolist(), self.weight.tolist(), strict=True)
+        shares = sorted(added / own for added, own in pairs if own and not math.isnan(added))
+        return float(shares[len(shares) // 2]) if shares else math.nan  # as `middle`, but quicker
 
     def share(self, load: Floats, level_share: float) -> float:
         """1 for the sleeper in a usual posture. `level_share` is the level over their usual one."""
@@ -92,7 +92,7 @@ class Weight:
     def learn(self, load: Floats, rate: float) -> None:
         """Move the weight by `rate` of the way to what the bed holds now."""
         before = self.held(load)
-        error = np.where(self.weight != 0, load - self.empty_load - self.weight, 0.0)
-        self.weight = self.weight + rate * np.nan_to_num(error)
+        error = load - self.empty_load - self.weight
+        self.weight = self.weight + rate * np.where((self.weight == 0) | np.isnan(error), 0, error)
         if before > 0:
             self._lightest *= self.held(load) / before

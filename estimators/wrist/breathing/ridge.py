@@ -163,8 +163,8 @@ class RidgeTracker:
         steady_bin = steady.agreed_bin
         self._windows += 1
         segments = differences.astype(np.float32).take(_SEGMENTS, axis=1)
-        parts = segments.reshape(-1, len(_LAGS)) @ _TRANSFORM
-        shares = _shares(parts.reshape(TRACES, len(_CENTRES), -1), steady.whitening)
+        # One product for each trace stays under the size from which BLAS starts its threads.
+        shares = _shares(segments @ _TRANSFORM, steady.whitening)
         step = max(_UPDATE_WEIGHT, 1 / self._windows)
         sharpness = _update_mean(shares, step, self._mean_shares)
         weights = (sharpness + (self._mean_on_ridge if self._windows > 1 else 0)) ** 2
