@@ -40,6 +40,7 @@ _LEARNED_UPDATES = 900  # the averages cover four hours of lying still
 _ENTRY_BURST_RATIO = 5.0  # getting into bed is far stronger than lying in it; a machine just starts
 _REENTRY_SHARE = 0.5  # of the burst at the last exit: a burst this strong may be a new entry
 _ENTRY_RISE = 1.5  # of the level after that burst over the level before it
+_RETURNED_RATIO = 0.6  # without such a burst, a level this high is needed; a pet's stays under it
 _MAX_RISE_WITHOUT_ENTRY = 2  # times the level at which the signal began
 _MACHINE_VARIATION = 0.08  # a motor's RMS varies by less than this from second to second
 _MAX_MISSING = 0.25  # of a second, for it to have an RMS
@@ -139,7 +140,7 @@ class OccupantReference:
         levels = self._history.levels(now - RECENT_S, now)
         if (
             not self.updates
-            or (levels > leniency * EMPTY_RATIO * self.levels)[self.levels > 0].any()
+            or (levels > leniency * _RETURNED_RATIO * self.levels)[self.levels > 0].any()
         ):
             return False
         since_exit = self.relative(max(now - KEPT_S, self.left_at))

@@ -17,6 +17,7 @@ from estimators.bed_memory import BedMemory
 _LAG_S = 14
 _LONGEST_FAULT_S = 40  # a longer fault ends the time in bed, as of its own start
 _FLICKER_WINDOW_S = 4
+_PHASE_S = 1  # beats and breaths are found in the even seconds, which have no time to spare
 _NOTE_S = 12  # the load is noted this often, to be compared with after a gap
 
 
@@ -83,7 +84,7 @@ class Presence:
                 self.log.change(now - 1, Occupancy.NOBODY)
         elif running_s >= LEVEL_S:
             self._phase = self._phase.follow(still_since) or self._phase
-        if running_s >= LEVEL_S and now % _NOTE_S == 0:
+        if running_s >= LEVEL_S and now % _NOTE_S == _PHASE_S:
             seen.scale.note_signal()
         self.log.decide(self._final_until_s(still_since))
 
@@ -99,7 +100,7 @@ class Presence:
                 self.log.change(self._faulty_since, Occupancy.NOBODY)
         elif self._faulty_since is not None:
             self._resume(stay)
-        elif can_measure and now % HOP_S == 0 and (left_s := stay.follow()) is not None:
+        elif can_measure and now % HOP_S == _PHASE_S and (left_s := stay.follow()) is not None:
             self.log.change(left_s, Occupancy.NOBODY)
             occupant.note_exit(occupant.relative(now - BURST_WINDOW_S))
             self._phase = Vacancy(self._seen, self.log)

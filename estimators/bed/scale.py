@@ -51,6 +51,7 @@ class Scale:
         self.last_levels = np.zeros(history.channels)
         self._history, self._occupant = history, occupant
         self._rested_at = 0  # no older load is compared with
+        self._rest_until = 0  # the end of the span last looked at for `_rest`
         self._lowest = self._highest = self._rest
         self._is_static = False
         self._is_unconfirmed = False  # the weight is from an entry, and no signs have followed
@@ -97,7 +98,8 @@ class Scale:
     def look_for_exit(self) -> Verdict:
         history, occupant, weight = self._history, self._occupant, self.weight
         end = history.now - _REST_AGE_S
-        if end - _REST_S >= self._rested_at and end % _REST_S == 0:
+        if end - _REST_S >= max(self._rested_at, self._rest_until):
+            self._rest_until = end
             rest = resting_load(history, end, _REST_S)
             # A strip swings after a jolt, and its return would pass for a step.
             unrest = np.ptp(history.stats(end - _REST_S, end)[LOAD], axis=1)
