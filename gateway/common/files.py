@@ -2,15 +2,25 @@
 
 import os
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
 
-def replace_text(path: Path, text: str, *, durably: bool = False) -> None:
-    """Only its owner and group may read it. `durably` waits for the disk. Raises OSError."""
+def _let_group_read(descriptor: int) -> None:
+    os.fchmod(descriptor, 0o640)
+
+
+def replace_text(
+    path: Path, text: str, *, durably: bool = False, grant: Callable[[int], None] = _let_group_read
+) -> None:
+    """`durably` waits for the disk. Raises OSError.
+
+    The new file is its owner's alone until `grant` has been given its descriptor.
+    """
     descriptor, draft = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
     try:
         with os.fdopen(descriptor, "w") as file:
-            os.fchmod(descriptor, 0o640)
+            grant(descriptor)
             file.write(text)
             if durably:
                 file.flush()

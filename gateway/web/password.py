@@ -2,7 +2,6 @@
 
 import os
 import re
-import tempfile
 import unicodedata
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -11,6 +10,7 @@ from pathlib import Path
 from werkzeug.security import check_password_hash, generate_password_hash
 
 from gateway.common.errors import NightbeatError
+from gateway.common.files import replace_text
 
 _METHOD = "scrypt:8192:8:10"  # 8 MB; the ten passes make up for the little memory
 _HASH = re.compile(rf"{_METHOD}\$[A-Za-z0-9]+\$[0-9a-f]{{128}}")
@@ -63,17 +63,10 @@ def _first_text(path: Path) -> str:
 
 
 def _replace(path: Path, text: str) -> None:
-    descriptor, draft = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
-    try:
-        with os.fdopen(descriptor, "w") as file:
-            if os.geteuid() == 0:  # under sudo: the service reads it through its folder's group
-                with suppress(PermissionError):
-                    os.fchown(descriptor, -1, path.parent.stat().st_gid)
-                    os.fchmod(descriptor, 0o640)
-            file.write(text)
-            file.flush()
-            os.fsync(descriptor)
-        Path(draft).replace(path)
-    except OSError:
-        Path(draft).unlink()
-        raise
+    def grant(descriptor: int) -> None:
+        if os.geteuid() == 0:  # under sudo: the service reads it through its folder's group
+            with suppress(PermissionError):
+                os.fchown(descriptor, -1, path.parent.stat().st_gid)
+                os.fchmod(descriptor, 0o640)
+
+    replace_text(path, text, durably=True, grant=grant)
