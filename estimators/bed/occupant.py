@@ -137,7 +137,7 @@ class OccupantReference:
     def is_too_faint(self, leniency: float) -> bool:
         """Whether the signal is far under the sleeper's, and nobody has just got in."""
         now = self._history.now
-        levels = self._history.levels(now - RECENT_S, now)
+        levels = self._recent_levels()
         if (
             not self.updates
             or (levels > leniency * _RETURNED_RATIO * self.levels)[self.levels > 0].any()
@@ -148,8 +148,8 @@ class OccupantReference:
 
     def shows_breathing(self, faintly: bool = False) -> bool:
         """Whether the load moves at the pace of breathing by more than noise makes it."""
-        now, ratio = self._history.now, _REGULAR_BREATHING_RATIO if faintly else _BREATHING_RATIO
-        levels = self._history.levels(now - RECENT_S, now)
+        ratio = _REGULAR_BREATHING_RATIO if faintly else _BREATHING_RATIO
+        levels = self._recent_levels()
         return bool((self._history.breath_amplitudes() > ratio * levels).any())
 
     def shows_deep_breathing(self) -> bool:
@@ -163,8 +163,7 @@ class OccupantReference:
         """Whether a periodic signal comes from a body, rather than from a machine or footsteps."""
         if self.shows_breathing(faintly=regular_breathing):
             return True
-        now = self._history.now
-        levels = self._history.levels(now - RECENT_S, now)
+        levels = self._recent_levels()
         relative = self._last_minute(levels)
         # The last bit of a coarse converter flickers like faint beats, and is flat in between.
         if len(relative) < RECENT_S or is_steady(relative.tolist()) or not relative.all():
@@ -176,21 +175,17 @@ class OccupantReference:
 
     def shows_movement(self) -> bool:
         """Whether the last minute had a burst as strong as getting into bed."""
-        now = self._history.now
-        levels = self._history.levels(now - RECENT_S, now)
-        return _entry_burst(self._last_minute(levels)) is not None
+        return _entry_burst(self._last_minute(self._recent_levels())) is not None
 
     def shows_an_arrival(self, rise: float = _ENTRY_RISE) -> bool:
         """Whether the last minute had a burst, after which the signal is stronger than before."""
-        now = self._history.now
-        relative = self._last_minute(self._history.levels(now - RECENT_S, now))
+        relative = self._last_minute(self._recent_levels())
         burst = _entry_burst(relative)
         return bool(burst and rise * np.median(relative[:burst]) < 1)
 
     def fading(self) -> tuple[bool, float]:
         """Whether heartbeat and breathing together have faded, and the share of the level left."""
-        now = self._history.now
-        level = _median_ratio(self._history.levels(now - RECENT_S, now), self.strong_levels)
+        level = _median_ratio(self._recent_levels(), self.strong_levels)
         breathing = (
             1.0 if self._is_from_entry else min(self._breath_ratio(_SHALLOWEST_POSTURE), 1.0)
         )
@@ -247,6 +242,9 @@ class OccupantReference:
         self.breath_amplitudes = history.breath_amplitudes()
         shows_breathing = self.breath_amplitudes > _BREATHING_RATIO * levels
         self.levels = levels * shows_breathing if shows_breathing.any() else levels
+
+    def _recent_levels(self) -> Floats:
+        return self._history.levels(self._history.now - RECENT_S, self._history.now)
 
     def _last_minute(self, levels: Floats) -> Floats:
         """The RMS over `levels` of each second in which samples came."""
