@@ -17,7 +17,7 @@ from estimators.events import (
 Interval = tuple[float, float, float]  # the closing beat's time, the length in ms, reliability
 
 LEAST_SHARE = 0.1  # a mean over less of the time than this does not represent the whole
-ASLEEP = frozenset({"sleep", "nrem", "rem"})
+ASLEEP = frozenset({"sleep", "nrem", "light", "deep", "rem"})
 
 _GAP_WORDS = {
     State.MOVING: "there was too much movement",
