@@ -15,6 +15,7 @@ from estimators.night.figures import Figure
 from estimators.night.pause_figures import pause_figures
 from estimators.night.rhythm_rates import rhythm_rates
 from estimators.night.sleep_figures import sleep_figures
+from estimators.night.stage_figures import stage_figures
 
 _ENTRIES = (
     FigureEntry("to_bed_at_s", bed_figures, units.MOMENT, "To bed", listed=False),
@@ -255,6 +256,39 @@ _ENTRIES = (
         "heart",
         of_one_rhythm=True,
         listed_after="heart_af_bpm",
+    ),
+    FigureEntry(
+        "light_s",
+        stage_figures,
+        units.DURATION,
+        "Light sleep",
+        "Most of a night’s sleep is of this kind.",
+        "sleep",
+        notable=3600,
+        worse="neither",
+        listed_after="asleep_s",
+    ),
+    FigureEntry(
+        "deep_s",
+        stage_figures,
+        units.DURATION,
+        "Deep sleep",
+        "The soundest sleep. It comes mostly early in the night.",
+        "sleep",
+        notable=1800,
+        worse="neither",
+        listed_after="light_s",
+    ),
+    FigureEntry(
+        "rem_s",
+        stage_figures,
+        units.DURATION,
+        "REM sleep",
+        "The sleep of vivid dreams. It comes mostly towards morning.",
+        "sleep",
+        notable=1800,
+        worse="neither",
+        listed_after="deep_s",
     ),
 )
 FIGURES = {entry.key: entry for entry in _ENTRIES}

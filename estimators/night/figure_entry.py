@@ -43,7 +43,8 @@ class FigureEntry:
     _: KW_ONLY
     # The least difference from the usual that counts as a change. None: it has no usual range.
     notable: float | None = None
-    worse: Literal["higher", "lower", "either"] = "either"  # a change the other way is no notice
+    # A change the other way is no notice. With "neither", the usual range is only shown.
+    worse: Literal["higher", "lower", "either", "neither"] = "either"
     of_one_rhythm: bool = False  # it is meant to rest on only a part of the night
     listed: bool = True  # among the figures of the terminal, the page and the report
     listed_after: str | None = None  # the figure that it follows there, if not the one before it

@@ -62,10 +62,13 @@ def compared(night: Night, ranges: Mapping[str, Usual]) -> Night:
 
 
 def _outside(night: Night, ranges: Mapping[str, Usual]) -> tuple[Change, ...]:
+    """Less those for which neither way is worse, as an older clinic would flag any change."""
     return tuple(
         Change(name, value, usual)
         for name, usual in ranges.items()
-        if (value := _whole_value(night, name)) is not None and not usual.low <= value <= usual.high
+        if entry_of(name).worse != "neither"
+        and (value := _whole_value(night, name)) is not None
+        and not usual.low <= value <= usual.high
     )
 
 

@@ -173,7 +173,7 @@ def test_a_change_in_any_figure_is_put_in_words(sent):
         night = night_of(clinics.record("night", "n", body).body)
         night = replace(night, summary=replace(night.summary, af_episodes=()))
         told = any(n.text.startswith(f"{entry_of(name).label}: ") for n in notices_of(night))
-        assert told == (entry_of(name).worse != "lower"), name  # the value is higher than usual
+        assert told == (entry_of(name).worse in ("higher", "either")), name  # it is higher
 
 
 def test_the_password_guards_every_home_and_which_exist(sent, tmp_path):
