@@ -10,6 +10,7 @@ from estimators.night import rate_figures as rates
 from estimators.night import units
 from estimators.night.beat_figures import beat_figures
 from estimators.night.bed_figures import bed_figures, movement
+from estimators.night.breathing_bands import BANDS
 from estimators.night.figure_entry import Fhir, FigureEntry, HomeAssistant
 from estimators.night.figures import Figure
 from estimators.night.pause_figures import pause_figures
@@ -208,6 +209,7 @@ _ENTRIES = (
         "events",
         notable=5,
         worse="higher",
+        bands=BANDS,
         fhir=Fhir("Disturbed breathing (not an apnoea index)"),
     ),
     FigureEntry(

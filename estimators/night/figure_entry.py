@@ -1,5 +1,6 @@
 """What the catalogue says of each figure."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal
@@ -33,6 +34,23 @@ class HomeAssistant:
 
 
 @dataclass(frozen=True, slots=True)
+class Band:
+    """A range of a figure's values, which is the same for everybody, and its everyday name."""
+
+    name: str
+    lowest: float = -math.inf
+    below: float = math.inf
+    worrying: bool = False
+
+    @property
+    def limits(self) -> str:
+        if self.lowest == -math.inf:
+            return f"under {self.below:g}"
+        upper = "or more" if self.below == math.inf else f"to under {self.below:g}"
+        return f"{self.lowest:g} {upper}"
+
+
+@dataclass(frozen=True, slots=True)
 class FigureEntry:
     key: str  # in the database, the records, the API and exports; it ends in its unit
     work_out: WorkOut
@@ -49,5 +67,11 @@ class FigureEntry:
     listed: bool = True  # among the figures of the terminal, the page and the report
     listed_after: str | None = None  # the figure that it follows there, if not the one before it
     medical_name: str = ""  # added to the label for a doctor
+    bands: tuple[Band, ...] = ()
     fhir: Fhir | None = None
     home_assistant: HomeAssistant | None = None
+
+    def band(self, value: float, *, is_part: bool = False) -> Band | None:
+        """A part of a night can show that something was wrong, but not that all was well."""
+        band = next((band for band in self.bands if band.lowest <= value < band.below), None)
+        return band if band and (band.worrying or not is_part) else None

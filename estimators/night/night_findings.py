@@ -3,13 +3,12 @@
 from collections.abc import Iterator
 
 from estimators.events import OUT_OF_BED
+from estimators.night import disturbed_nights
 from estimators.night.figure_catalogue import entry_of
 from estimators.night.night import WHOLE_KINDS, Change, Night
 from estimators.night.notices import Finding
 from estimators.night.units import duration
 
-# An hour. Where sleep apnoea is called moderate; docs/disturbed-breathing.md has our own counts.
-_OFTEN_DISTURBED = 15
 _MUCH_S = 3600  # less is a restart, or a loose cable that was put back
 _MUCH_UNREAD_SHARE = 0.25  # a restless sleeper loses less
 
@@ -40,28 +39,19 @@ def _bed_found_nobody(night: Night) -> bool:
     return summary.figures["in_bed_s"].value is None and 2 * empty_s > night.duration_s >= _MUCH_S
 
 
-def often_disturbed(night: Night) -> Iterator[Finding]:
-    """Said even if it is usual for this person, so that no such night reads as a quiet one."""
-    per_hour = night.summary.figures["breathing_events_per_hour"].value
-    if per_hour is not None and per_hour >= _OFTEN_DISTURBED:
-        yield Finding(
-            f"Breathing seemed disturbed about {per_hour:.0f} times an hour. "
-            "If many nights are like this, tell a doctor."
-        )
-
-
 def changed(night: Night) -> Iterator[Finding]:
     """The figures that are worse than usual, but for those that another notice tells of."""
-    told = {
-        "af_burden_percent": bool(night.summary.af_episodes),
-        "breathing_events_per_hour": any(often_disturbed(night)),
-    }
-    for change in night.changes:
-        if is_worse(change) and not told.get(change.figure):
+    for change in notable_changes(night):
+        if not (change.figure == "af_burden_percent" and night.summary.af_episodes):
             entry = entry_of(change.figure)
             now, usually = map(entry.unit.text, (change.value, change.usual.median))
             text = f"{entry.label}: {now}, {_direction(change)} than the usual {usually}."
             yield Finding(text, change.figure)
+
+
+def notable_changes(night: Night) -> list[Change]:
+    """Those for the worse. Disturbed breathing is left out, as it is told by the week."""
+    return [c for c in night.changes if is_worse(c) and c.figure != disturbed_nights.FIGURE]
 
 
 def is_worse(change: Change) -> bool:

@@ -3,12 +3,13 @@
 A notice is stored and sent with its text, so what shows it need not know its kind.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Literal, NamedTuple
 
 from estimators.events import AfEpisode, Disagreement, HeartPause, OngoingAf, OngoingDisagreement
 from estimators.night import night_findings
+from estimators.night.disturbed_nights import disturbed_breathing
 from estimators.night.night import Night
 from estimators.night.notice_thresholds import Thresholds
 from estimators.night.notice_watches import (
@@ -72,7 +73,8 @@ class NoticeEntry:
     _: KW_ONLY
     condition: Condition | None = None
     follows: SpanEvents | None = None
-    of_night: Callable[[Night], Iterable[Finding]] | None = None
+    # It is given the night, and other nights that include the week before it.
+    of_night: Callable[[Night, Iterable[Night]], Iterable[Finding]] | None = None
     same_event_s: float = SAME_EVENT_S  # what comes back this soon is the same notice
     about_sensors: bool = False  # rather than about the sleeper
 
@@ -133,7 +135,7 @@ _ENTRIES = (
         "disturbed_breathing",
         "Disturbed breathing",
         "tell_doctor",
-        of_night=night_findings.often_disturbed,
+        of_night=disturbed_breathing,
     ),
     NoticeEntry(
         "heart_high",
@@ -211,10 +213,12 @@ _ENTRIES = (
         "not_measured",
         "Not measured",
         "fix_equipment",
-        of_night=night_findings.unmeasured,
+        of_night=lambda night, _: night_findings.unmeasured(night),
         about_sensors=True,
     ),
-    NoticeEntry("change", "Not as usual", "none", of_night=night_findings.changed),
+    NoticeEntry(
+        "change", "Not as usual", "none", of_night=lambda night, _: night_findings.changed(night)
+    ),
     NoticeEntry(
         "someone_else",
         "Someone else",
@@ -247,8 +251,11 @@ def night_kinds() -> list[str]:
     return [kind for kind, entry in NOTICES.items() if entry.of_night]
 
 
-def notices_of(night: Night) -> list[Notice]:
-    """Those of `night_kinds`. They begin no earlier than the night's date, and so have that one."""
+def notices_of(night: Night, others: Sequence[Night] = ()) -> list[Notice]:
+    """Those of `night_kinds`. They begin no earlier than the night's date, and so have that one.
+
+    `others` hold at least the week before it, less the nights that repeat another recording's.
+    """
     start_s, end_s, clock = night.summary.start_s, night.summary.end_s, night.clock
     if night.start_known:
         start_s = max(start_s, clock.midnight_s(clock.dates(start_s, end_s)[1]))
@@ -256,11 +263,11 @@ def notices_of(night: Night) -> list[Notice]:
         Notice(kind, finding.subject, float(start_s), float(end_s), finding.text)
         for kind, entry in NOTICES.items()
         if entry.of_night
-        for finding in entry.of_night(night)
+        for finding in entry.of_night(night, others)
     ]
 
 
-def with_notices_anew(night: Night) -> Night:
+def with_notices_anew(night: Night, others: Sequence[Night] = ()) -> Night:
     kinds = night_kinds()
-    others = [notice for notice in night.notices if notice.kind not in kinds]
-    return replace(night, notices=(*others, *notices_of(night)))
+    kept = [notice for notice in night.notices if notice.kind not in kinds]
+    return replace(night, notices=(*kept, *notices_of(night, others)))

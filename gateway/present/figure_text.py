@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from estimators.night.figure_catalogue import MAIN_FIGURES, entry_of, listed
-from estimators.night.figure_entry import FigureEntry
+from estimators.night.figure_entry import Band, FigureEntry
 from estimators.night.night import MOSTLY, NEARLY_ALL, Change, Night, Usual
 from estimators.night.night_findings import is_worse
 from estimators.night.units import duration, percent
@@ -22,6 +22,7 @@ class FigureText:
     usual_text: str
     unusual: bool  # outside that range, and for the worse
     note: str  # why there is no value, or how little it rests on
+    band: Band | None
 
 
 def all_figures(night: Night, usual: Mapping[str, Usual]) -> list[FigureText]:
@@ -49,7 +50,20 @@ def _figure(night: Night, entry: FigureEntry, ranges: Mapping[str, Usual]) -> Fi
         verdict, usual_text = way if differs else "As usual", _range_text(entry, usual)
         unusual = differs and is_worse(Change(entry.key, value, usual))
     text = "Not measured" if value is None else entry.unit.text(value)
-    return FigureText(entry, value, text, usual, verdict, usual_text, unusual, note)
+    return FigureText(
+        entry, value, text, usual, verdict, usual_text, unusual, note, band_of(night, entry.key)
+    )
+
+
+def band_of(night: Night, key: str) -> Band | None:
+    value = night.summary.figures[key].value
+    return None if value is None else entry_of(key).band(value, is_part=night.is_part(key))
+
+
+def bands_key(entry: FigureEntry) -> str:
+    """What each band stands for, as a sentence; empty if the figure has none."""
+    told = "; ".join(f"{band.name}, {band.limits}" for band in entry.bands)
+    return told and f"{sentence_case(told)} {entry.unit.words}."
 
 
 def measured_share(night: Night, key: str) -> float:

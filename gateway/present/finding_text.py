@@ -3,7 +3,9 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
+from estimators.night import disturbed_nights
 from estimators.night.night import MOSTLY, NEARLY_ALL, Night
+from estimators.night.night_findings import is_worse
 from estimators.night.notice_catalogue import AF_WORDS
 from estimators.night.spans import total_s
 from estimators.night.units import duration
@@ -42,6 +44,10 @@ def headline(night: Night, within: Findings, around: Findings) -> str:
         return f"{opening}, with {'one thing' if count == 1 else 'a few things'} worth a look."
     if going_on:
         return f"{opening}."
+    if disturbed_nights.is_often_disturbed(night):
+        return f"{opening}, but breathing often seemed disturbed."
+    if any(c.figure == disturbed_nights.FIGURE and is_worse(c) for c in night.changes):
+        return f"{opening}, but breathing seemed more disturbed than usual."
     burden = figures["af_burden_percent"]
     if burden.value is None or burden.basis_s < MOSTLY * night.duration_s:
         return f"{opening}, but most of the time the heart’s rhythm could not be judged."
@@ -51,6 +57,8 @@ def headline(night: Night, within: Findings, around: Findings) -> str:
         return f"{opening}. Something before or after this night is worth a look."
     if night.kind != "night" or night.partial or night.duration_s < MOSTLY * _ORDINARY_NIGHT_S:
         return f"{opening}. Nothing was found, but that is not a whole night."
+    if figures[disturbed_nights.FIGURE].value is None or night.is_part(disturbed_nights.FIGURE):
+        return f"{opening}. Nothing was found, but too little of the breathing could be judged."
     return f"{opening}, and nothing stood out."
 
 

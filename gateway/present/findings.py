@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
 
+from estimators.night.disturbed_nights import earlier_dates, is_often_disturbed
 from estimators.night.night import WHOLE_KINDS, Night
 from estimators.night.notice_catalogue import notices_of
 from estimators.night.notices import Notice
@@ -76,7 +77,8 @@ def of_dates(source: NightSource, first: date | None, last: date | None) -> Find
 def in_night(source: NightSource, night_id: str, night: Night) -> Findings:
     """With those that only its summary tells of, as when their records are still on their way."""
     summary = night.summary
-    own = [*night.notices, *(n for n in notices_of(night) if not _told_by(night.notices, n))]
+    of_summary = notices_of(night, _week_before(source, night))
+    own = [*night.notices, *(n for n in of_summary if not _told_by(night.notices, n))]
 
     def belongs(row: Row) -> bool:
         if night.start_known:
@@ -162,6 +164,14 @@ def calendar_days(row: Row, nights: Iterable[NightRow]) -> set[date]:
     ):
         days.update(first + n * _DAY for n in range((last - first).days + 1))
     return days
+
+
+def _week_before(source: NightSource, night: Night) -> list[Night]:
+    """Read only where it could add a notice, as a report asks this of each night of a year."""
+    told = any(notice.kind == "disturbed_breathing" for notice in night.notices)
+    if told or not is_often_disturbed(night) or not (dates := earlier_dates(night)):
+        return []
+    return list(source.readable(row.id for row in source.rows(dates[0], dates[-1])).values())
 
 
 def _bounds(row: Row) -> Bounds:

@@ -11,7 +11,7 @@ from estimators.night.notices import Notice
 from estimators.night.units import duration, percent
 from gateway.common.terminal import printable
 from gateway.present import wording
-from gateway.present.figure_text import measured_share
+from gateway.present.figure_text import band_of, measured_share
 from gateway.present.finding_text import pause_lines
 from gateway.present.wording import moment_in, sentence_case
 
@@ -114,6 +114,8 @@ def _figures(night: Night) -> list[str]:
             if entry.of_one_rhythm:
                 note = f"(over {duration(figure.basis_s)})"
             words = entry.unit.in_a_sentence(figure.value)
+            if band := band_of(night, entry.key):
+                words = f"{band.name}: {words}"
             lines.append(_row(entry.label, f"{words:<27} {note}").rstrip())
         if entry.key == "pauses":
             lines += [_row("", f"{when}: {what}") for when, what in pause_lines(night)]

@@ -62,11 +62,14 @@ def compare_again(store: Store, start_s: float, end_s: float, thresholds: Thresh
             continue
         recording = StoredRecording.numbered(store, recording_id)
         night = _with_unrecorded_time(before, recording, nights, thresholds)
-        nights[index] = night = with_notices_anew(replace(night, changes=changes(night, nights)))
+        night = replace(night, changes=changes(night, nights))
+        counted = [other for place, other in enumerate(nights) if place not in repeated]
+        nights[index] = night = with_notices_anew(night, counted)
         if night != before:
             store.put_comparison(recording_id, night)
         if index not in repeated:
-            notices |= {(recording_id, n.kind, n.subject, n.start_s): n for n in notices_of(night)}
+            own = notices_of(night, counted)
+            notices |= {(recording_id, n.kind, n.subject, n.start_s): n for n in own}
     put_notices(store, notices)
 
 

@@ -8,6 +8,8 @@ from typing import Any
 from flask import Blueprint, Flask, abort, g, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
+from estimators.night.disturbed_nights import FIGURE as DISTURBED
+from estimators.night.figure_catalogue import FIGURES
 from gateway.present import wording
 from gateway.web import context
 from storage.clinic.homes import Home, list_homes
@@ -22,6 +24,7 @@ def mount(app: Flask, per_home: Iterable[Blueprint]) -> None:
     for blueprint in per_home:
         app.register_blueprint(blueprint, url_prefix="/homes/<device_id>")
     app.add_template_global(_heard, "heard")
+    app.add_template_global(_breathing, "breathing")
     app.context_processor(lambda: {"home": g.get("home"), "later_kinds": g.get("later_kinds")})
 
     # The database is not asked here, as this runs before the password is checked.
@@ -52,6 +55,15 @@ def listing() -> ResponseReturnValue:
         page=page,
         offset=offset,
     )
+
+
+def _breathing(home: Home) -> str:
+    if (per_hour := home.breathing_events_per_hour) is None:
+        return "breathing not judged"
+    parts = home.partial_figures
+    if band := FIGURES[DISTURBED].band(per_hour, is_part=parts is None or DISTURBED in parts):
+        return f"breathing {band.name} disturbed"
+    return "breathing judged only in part" if parts else ""
 
 
 def _heard(home: Home) -> str:

@@ -1,5 +1,6 @@
 """A clinic's list of homes, those that need attention first."""
 
+import json
 import re
 from dataclasses import dataclass, fields
 from typing import Any
@@ -22,7 +23,7 @@ _FLAGS = ("new_af", "changed", "silent", "notice", "no_night")  # the most press
 # Each subquery goes by an index that starts with the home, so no table of records is scanned.
 _HOMES = f"""WITH seen AS MATERIALIZED (
     SELECT h.device_id, h.last_heard_unix_s, n.date, n.asleep_s, n.heart_resting_bpm,
-    {{partial}} AS partial,
+    n.breathing_events_per_hour, {{partial}} AS partial, {{partial_figures}} AS partial_figures,
     COALESCE(n.simulated, 0) AS simulated, COALESCE(n.changed, 0) AS changed,
     COALESCE((SELECT 1 FROM revisions WHERE device_id = h.device_id AND kind = 'episode'
         AND withdrawn = 0 AND simulated <= COALESCE(n.simulated, 0)
@@ -51,7 +52,9 @@ class Home:
     date: str | None
     asleep_s: float | None
     heart_resting_bpm: float | None
+    breathing_events_per_hour: float | None
     partial: bool
+    partial_figures: list[str] | None  # None if the first release stored the night
     simulated: bool
     new_af: bool
     changed: bool
@@ -101,10 +104,11 @@ def _homes(
     for_doctor = ", ".join(
         f"'{k}'" for k, entry in NOTICES.items() if entry.action == "tell_doctor"
     )
-    partial = "COALESCE(n.partial, 0)" if store.version > 1 else "0"
-    rows = store.query(
-        _HOMES.format(condition=condition, for_doctor=for_doctor, partial=partial), values
-    )
+    later = {
+        column: f"n.{column}" if store.version > 1 else "NULL"
+        for column in ("partial", "partial_figures")
+    }
+    rows = store.query(_HOMES.format(condition=condition, for_doctor=for_doctor, **later), values)
     homes = [_home(row) for row in rows]
     return HomePage(homes, rows[0]["total"], rows[0]["flagged"]) if rows else HomePage([], 0, 0)
 
@@ -112,4 +116,5 @@ def _homes(
 def _home(row: dict[str, Any]) -> Home:
     values = {field.name: row[field.name] for field in fields(Home)}
     values.update((name, bool(row[name])) for name in ("simulated", "partial", *_FLAGS))
+    values["partial_figures"] = json.loads(row["partial_figures"] or "null")
     return Home(**values)

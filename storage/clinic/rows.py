@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic_core import PydanticSerializationError, to_json
 
-from estimators.night.night_findings import is_worse
+from estimators.night.night_findings import notable_changes
 from storage.clinic.engine import Row, Unstorable
 from storage.figure_columns import FIGURE_COLUMNS
 from storage.records.received import night_of
@@ -72,7 +72,7 @@ def _columns(record: Record) -> Row:
         "start_unix_s": _real(night.summary.start_s),
         "end_unix_s": _real(night.summary.end_s),
         "needs_attention": int(bool(body["af_episodes"] or body["notices"])),
-        "changed": int(not night.partial and any(map(is_worse, night.changes))),
+        "changed": int(not night.partial and bool(notable_changes(night))),
         "state": night.state,
         "partial": int(night.partial),
         "partial_figures": _json(night.partial_figures),

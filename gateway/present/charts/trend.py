@@ -1,5 +1,6 @@
 """One figure over many nights, and one figure against its usual range."""
 
+from collections import Counter
 from collections.abc import Iterable
 from datetime import date, timedelta
 from statistics import median_high
@@ -7,9 +8,11 @@ from statistics import median_high
 from markupsafe import Markup
 
 from estimators.night.figure_catalogue import FIGURES
+from estimators.night.figure_entry import FigureEntry
 from estimators.night.night import Usual
 from estimators.night.views import NightRow
 from gateway.present.charts import svg
+from gateway.present.wording import sentence_case
 
 _TOP_PX, _PLOT_PX = 10, 100
 _RATE_MARGIN = 2  # or a steady rate would look wild
@@ -38,7 +41,17 @@ def trend_chart(rows: Iterable[NightRow], name: str, first: date, last: date) ->
     alternative = f"{entry.label} by night: lowest {low}, highest {high}."
     svg_chart = svg.chart("trend", _TOP_PX + _PLOT_PX + 26, alternative, _draw(name, days, values))
     told = Markup('<p class="quiet">Typically <b>{}</b>. Measured on {} of {} nights.</p>')
-    return svg_chart + told.format(middle, len(known), len(days))
+    return svg_chart + told.format(middle, len(known), len(days)) + _nights_by_band(entry, known)
+
+
+def _nights_by_band(entry: FigureEntry, values: list[float]) -> Markup:
+    counts = Counter(map(entry.band, values))
+    told = "; ".join(
+        f"{band.name} ({band.limits} {entry.unit.words}) on {counts[band]}"
+        for band in entry.bands
+        if counts[band]
+    )
+    return Markup('<p class="quiet">{}.</p>').format(sentence_case(told)) if told else Markup()
 
 
 def _draw(name: str, days: list[date], values: list[float | None]) -> list[str]:

@@ -10,7 +10,7 @@ from estimators.night.spans import total_s
 from estimators.night.units import duration, percent
 from estimators.night.views import NightRow, NightSource
 from gateway.present import charts, findings, wording
-from gateway.present.figure_text import measured_share
+from gateway.present.figure_text import band_of, measured_share
 from gateway.present.finding_text import RHYTHM_RATES
 from gateway.present.findings import Findings
 from gateway.present.report import parts
@@ -18,7 +18,12 @@ from gateway.present.report.document import Block, Document, Heading, Paragraph,
 from gateway.present.report.finding_sections import episode_sections, notice_section
 
 _MOST_ROWS = 400  # a year's nights; a database of imported files may hold far more
-_WIDTHS = {"asleep_s": 13, "bed_exits": 8, "breathing_events_per_hour": 11}  # where not 10
+_WIDTHS = {  # where not 9
+    "asleep_s": 12,
+    "bed_exits": 7,
+    "af_burden_percent": 10,
+    "breathing_events_per_hour": 16,
+}
 _KEY = (
     "A night has the date on which it ended. Heart and breaths: a minute. Disturbed breathing: "
     "times an hour. Rhythm judged: the share of the recording that Irregular rhythm rests on. "
@@ -137,7 +142,7 @@ def _table(title: str, nights: list[Night], mixed: bool) -> list[Block]:
     headings = ("Date", "Time", *MAIN_FIGURES.values(), "Rhythm judged")
     rows = [_cells(night, mixed) for night in nights[-_MOST_ROWS:]]
     cut = f" The last {len(rows)} of {len(nights)} are listed." if len(rows) < len(nights) else ""
-    widths = (13, 16, *(_WIDTHS.get(name, 10) for name in MAIN_FIGURES), 9)
+    widths = (13, 15, *(_WIDTHS.get(name, 9) for name in MAIN_FIGURES), 9)
     return [Heading(title), Paragraph(_KEY + cut, "note"), Table(headings, widths, rows)]
 
 
@@ -164,7 +169,10 @@ def _cells(night: Night, mixed: bool) -> tuple[str, ...]:
 
 def _cell(night: Night, name: str) -> str:
     value = night.summary.figures[name].value
-    return "–" if value is None else FIGURES[name].unit.number(value) + "*" * night.is_part(name)
+    if value is None:
+        return "–"
+    number = FIGURES[name].unit.number(value) + "*" * night.is_part(name)
+    return f"{number} {band.name}" if (band := band_of(night, name)) else number
 
 
 def _day(night: Night, mixed: bool) -> str:

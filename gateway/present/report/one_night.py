@@ -9,7 +9,7 @@ from estimators.night.usual import compared
 from estimators.night.views import NightSource, Timeline
 from gateway.common.terminal import printable
 from gateway.present import charts, finding_text, findings, wording
-from gateway.present.figure_text import all_figures, measured_share
+from gateway.present.figure_text import all_figures, bands_key, measured_share
 from gateway.present.findings import Findings
 from gateway.present.report import parts
 from gateway.present.report.document import Block, Document, Heading, Paragraph, Table
@@ -84,7 +84,9 @@ def _figures(night: Night, usual: dict[str, Usual]) -> list[Block]:
         comparison = figure.verdict and f"{figure.verdict} ({figure.usual_text})"
         if night.is_part(entry.key):
             share += ", only a part"
-        rows.append((label, figure.text, comparison, share, entry.explanation))
+        value = f"{figure.text} ({figure.band.name})" if figure.band else figure.text
+        what = f"{entry.explanation} {bands_key(entry)}".strip()
+        rows.append((label, value, comparison, share, what))
     headings = ("Figure", "Value", "Against the usual range", "Basis", "What it is")
     note = "Basis: the share of the recording in which the figure could be measured. "
     if usual:

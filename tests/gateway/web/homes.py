@@ -45,6 +45,9 @@ class Sleep:
     exits: tuple[tuple[int, int], ...] = ((262, 269),)
     unreadable: tuple[tuple[int, int], ...] = ((148, 162),)
     af: tuple[tuple[int, int], ...] = ()
+    disturbed_per_hour: float | None = None  # by default, a few, and most of them in REM sleep
+    judged_min: float = math.inf  # after this, the breathing cannot be judged
+    staged: bool = False  # whether its sleep is given as light, deep and REM
     beats: bool = True  # without them, a night is much quicker to make
     name: str = "bedroom"
     simulated: bool = False
@@ -64,6 +67,13 @@ def _stage(minute, sleep, latency_min, wakes):
         return "wake"
     cycle, into_min = divmod(minute - latency_min, _CYCLE_MIN)
     return "rem" if into_min > _CYCLE_MIN - 11 - 5 * cycle else "nrem"
+
+
+def _given_stage(stage, minute, sleep):
+    if stage == "wake" or not sleep.staged:
+        return stage
+    cycle, into_min = divmod(minute, _CYCLE_MIN)
+    return "rem" if stage == "rem" else "deep" if 35 <= into_min < 70 - 12 * cycle else "light"
 
 
 def _beats(rng, t_s, end_s, bpm, in_af, source):
@@ -86,7 +96,7 @@ def events_of(sleep):
     latency_min = rng.uniform(10, 24)
     wakes = [(first - 4, last + 9) for first, last in sleep.exits]
     wakes += [(m, m + rng.uniform(2, 9)) for m in rng.sample(range(sleep.minutes), 2)]
-    events, rhythm, breathing = [], [], []
+    events, rhythm, breathing, due = [], [], [], 0.5
     level_bpm, wander_bpm, wander_per_min, beat_s = 9.0, 0.0, 0.0, 0.0
     for t_s in range(0, 60 * (sleep.minutes + 2 * _AROUND_MIN), _EPOCH_S):
         minute = t_s / 60 - _AROUND_MIN
@@ -108,7 +118,8 @@ def events_of(sleep):
         seconds |= {State.MOVING: moving_s} if moves else {}
         epoch = Epoch(t_s, _EPOCH_S, _EPOCH_S, _EPOCH_S * ("bed" in sleep.sources), moving_s)
         epoch.sensor_s = {(s, state): n for s in sleep.sources for state, n in seconds.items()}
-        events += [epoch, SleepStage(t_s, "unknown" if unreadable or in_af else stage)]
+        given = "unknown" if unreadable or in_af else _given_stage(stage, minute, sleep)
+        events += [epoch, SleepStage(t_s, given)]
         if unreadable:
             continue
         per_min = sleep.breaths_per_min + wander_per_min + level_bpm / 6
@@ -116,9 +127,12 @@ def events_of(sleep):
         epoch.breaths = round(per_min * still_s / 60)
         epoch.breathing_s = 60 * epoch.breaths / per_min
         _extend(rhythm, RhythmJudged, t_s)
-        if stage != "wake" and not in_af:
+        if stage != "wake" and not in_af and minute < sleep.judged_min:
             _extend(breathing, BreathingJudged, t_s, "breaths")
-            if rng.random() < (0.08 if stage == "rem" else 0.008):
+            disturbed = rng.random() < (0.08 if stage == "rem" else 0.008)
+            if sleep.disturbed_per_hour is not None:
+                disturbed, due = divmod(due + sleep.disturbed_per_hour * _EPOCH_S / 3600, 1)
+            if disturbed:
                 events.append(BreathingEvent(t_s + 4, t_s + 26))
         if sleep.beats:
             first_s = max(beat_s, t_s + moving_s if moves else t_s)
