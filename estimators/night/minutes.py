@@ -20,6 +20,7 @@ _AS_RELEASED = {
     **dict.fromkeys((State.READING, State.UNDECIDED, State.NO_SIGNS), State.UNREADABLE),
     State.SOMEONE_ELSE: State.EMPTY,
 }
+_FINE_AS_RELEASED = {"light": "nrem", "deep": "nrem", "rem": "rem"}
 
 Span = tuple[float, float]
 
@@ -30,6 +31,7 @@ def by_minute(
     epochs: Iterable[Epoch],
     stages: Mapping[int, str],
     *,
+    staged: bool,
     af: Iterable[Span],
     rhythm_judged: Iterable[Span],
     breathing_events: Iterable[Span],
@@ -42,13 +44,14 @@ def by_minute(
         _covered_s(spans, start_s, count) for spans in (af, rhythm_judged, breathing_judged)
     )
     events = Counter(int(((a + b) / 2 - start_s) // _MINUTE_S) for a, b in breathing_events)
+    stage = [_stage([stages.get(epoch.t_s, "unknown") for epoch in minute]) for minute in minutes]
     return Timeline(
         start_s,
         heart,
         [_breaths_per_min(minute) for minute in minutes],
         [sum(epoch.moving_s for epoch in minute) for minute in minutes],
         [_in_bed(minute) for minute in minutes],
-        [_stage([stages.get(epoch.t_s, "unknown") for epoch in minute]) for minute in minutes],
+        [_FINE_AS_RELEASED.get(each, each) for each in stage],
         [_gap(minute) if bpm is None else None for minute, bpm in zip(minutes, heart, strict=True)],
         [_af(*seconds) for seconds in zip(af_s, rhythm_s, strict=True)],
         [
@@ -56,6 +59,7 @@ def by_minute(
             for index, judged_s in enumerate(breathing_s)
         ],
         [_account(minute) for minute in minutes],
+        [each if staged and each in _FINE_AS_RELEASED else None for each in stage],
     )
 
 

@@ -8,7 +8,7 @@ from typing import Any, Self
 from estimators.events import AfEpisode, Disagreement, HeartPause
 from estimators.night.clock import Clock
 from estimators.night.coverage import Coverage
-from estimators.night.figure_catalogue import completed, entry_of
+from estimators.night.figure_catalogue import STAGE_FIGURES, completed, entry_of
 from estimators.night.figures import Figure
 from estimators.night.known_fields import from_known_fields
 from estimators.night.notices import Notice
@@ -98,6 +98,11 @@ class Night:
             return self.partial
         least = _LEAST_TOTAL_SHARE if entry.unit is DURATION or entry.unit.is_count else MOSTLY
         return self.partial or self.summary.figures[key].basis_s < least * self.duration_s
+
+    @property
+    def staged(self) -> bool:
+        """Whether its sleep is given as light, deep and REM."""
+        return all(self.summary.figures[key].value is not None for key in STAGE_FIGURES)
 
     @property
     def clock(self) -> Clock:

@@ -32,21 +32,23 @@ class Timeline(_View):
     breaths_per_min: list[float | None]
     moving_s: list[int]
     in_bed: list[bool | None]
-    stage: list[str]
+    stage: list[str]  # in the first release's words, so light and deep sleep are "nrem"
     gap: list[str | None]  # why the minute has no heart rate: a `State`'s value
     af: list[bool | None]
     breathing_events: list[int | None]
     account: list[str]  # one of `coverage.ACCOUNTS`
+    fine_stage: list[str | None]  # "light", "deep" or "rem", in the sleep of a staged night
 
     @classmethod
     def empty(cls) -> Self:
-        return cls(0, [], [], [], [], [], [], [], [], [])
+        return cls(0, [], [], [], [], [], [], [], [], [], [])
 
     @classmethod
     def from_dict(cls, shown: dict[str, Any]) -> Self:
-        """The first release sent no accounts, and did not tell when it was not running."""
+        """The first release sent neither fine stages nor accounts, nor told when it was off."""
         accounts = map(account_of, shown["heart_bpm"], shown["in_bed"], shown["gap"])
-        return from_known_fields(cls, {"account": list(accounts), **shown})
+        unsent = {"account": list(accounts), "fine_stage": [None] * len(shown["stage"])}
+        return from_known_fields(cls, unsent | shown)
 
 
 @dataclass(frozen=True, slots=True)
@@ -145,6 +147,15 @@ class NightRow(_View):
     partial: bool = False
     partial_figures: list[str] = field(default_factory=list)
     state: str = "ended"
+
+
+def longest_by_date(rows: Iterable[NightRow], key: str) -> dict[str, NightRow]:
+    """The nights that count in a figure's trend: no naps, and none that it covers in part."""
+    return {
+        row.date: row
+        for row in sorted(rows, key=lambda row: row.end_unix_s - row.start_unix_s)
+        if row.date and row.kind == "night" and key not in row.partial_figures
+    }
 
 
 class NightSource(Protocol):

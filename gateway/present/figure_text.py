@@ -4,12 +4,12 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from estimators.night.figure_catalogue import MAIN_FIGURES, entry_of, listed
+from estimators.night.figure_catalogue import MAIN_FIGURES, STAGE_FIGURES, entry_of, listed
 from estimators.night.figure_entry import Band, FigureEntry
 from estimators.night.night import MOSTLY, NEARLY_ALL, Change, Night, Usual
 from estimators.night.night_findings import is_worse
 from estimators.night.units import duration, percent
-from gateway.present.wording import sentence_case
+from gateway.present.wording import STAGES_CAVEAT, sentence_case
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,7 +26,22 @@ class FigureText:
 
 
 def all_figures(night: Night, usual: Mapping[str, Usual]) -> list[FigureText]:
-    return [_figure(night, entry, usual) for entry in listed(night.summary.figures)]
+    """But for the stages of sleep, which are never shown without `stages_note`."""
+    entries = listed(night.summary.figures)
+    return [_figure(night, entry, usual) for entry in entries if entry.key not in STAGE_FIGURES]
+
+
+def stage_figures(night: Night, usual: Mapping[str, Usual]) -> list[FigureText]:
+    return [_figure(night, entry_of(key), usual) for key in STAGE_FIGURES if night.staged]
+
+
+def stages_note(night: Night) -> str:
+    """How far the stages can be trusted, or why there are none."""
+    if night.staged:
+        return STAGES_CAVEAT
+    reasons = (night.summary.figures[key].reason for key in STAGE_FIGURES)
+    reason = next(filter(None, reasons), "too little was measured")
+    return f"Light, deep and REM sleep are not given: {reason}."
 
 
 def main_figures(night: Night, usual: Mapping[str, Usual]) -> list[FigureText]:

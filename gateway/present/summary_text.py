@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 from estimators.night import units
 from estimators.night.clock import Clock
-from estimators.night.figure_catalogue import FIGURES, listed
+from estimators.night.figure_catalogue import FIGURES, STAGE_FIGURES, listed
 from estimators.night.night import NEARLY_ALL, Night
 from estimators.night.notice_catalogue import AF_WORDS, label_of, night_kinds
 from estimators.night.notices import Notice
 from estimators.night.units import duration, percent
 from gateway.common.terminal import printable
 from gateway.present import wording
-from gateway.present.figure_text import band_of, measured_share
+from gateway.present.figure_text import band_of, measured_share, stages_note
 from gateway.present.finding_text import pause_lines
 from gateway.present.wording import moment_in, sentence_case
 
@@ -106,6 +106,8 @@ def _figures(night: Night) -> list[str]:
         # The rhythm has lines of its own, and a time out of bed needs a bed exit.
         if entry.key == "af_burden_percent" or (entry.key == "out_of_bed_s" and not figure.value):
             continue
+        if entry.key in STAGE_FIGURES and not night.staged:
+            continue
         if figure.value is None:
             missing.setdefault(figure.reason, []).append(entry.label.lower())
         else:
@@ -121,6 +123,7 @@ def _figures(night: Night) -> list[str]:
             lines += [_row("", f"{when}: {what}") for when, what in pause_lines(night)]
         if entry.key == "breathing_events_per_hour" and figure.value:
             lines.append(_row("", "(signs of shallow or paused breaths; a rough estimate)"))
+    lines.append(f"  {printable(stages_note(night))}")
     return lines + [f"  Not known, as {why}: {', '.join(what)}." for why, what in missing.items()]
 
 

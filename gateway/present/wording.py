@@ -15,6 +15,9 @@ from estimators.night.views import EpisodeRates, NoticeRow
 
 DISCLAIMER = "Nightbeat is not a medical device and not an alarm. If you are worried, ask a doctor."
 SIMULATED = "Simulated data, from no real person."
+STAGES_CAVEAT = "The stages are an estimate that was checked on young healthy adults only."
+BEDTIME = "Bedtime regularity"
+BEDTIME_EXPLANATION = "When each night began, by the clock. The line is the typical time."
 _SENSORS = {
     "bed": "Bed sensor",
     "wrist": "Wrist sensor",

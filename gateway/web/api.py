@@ -5,7 +5,9 @@ from typing import Any
 
 from flask import Blueprint, abort, request
 
+from estimators.night.figure_catalogue import STAGE_FIGURES
 from estimators.night.usual import compared
+from estimators.night.views import NightRow
 from gateway.present import charts
 from gateway.recording.status import Status
 from gateway.web import asked, context
@@ -18,7 +20,13 @@ def nights() -> dict[str, Any]:
     if request.args.keys() - {"from", "to"}:
         abort(400, "The only parameters are `from` and `to`.")
     first, last = (day.isoformat() if day else None for day in asked.dates())
-    return {"nights": [row.as_dict() for row in context.source().rows(first, last)]}
+    return {"nights": [_in_brief(row) for row in context.source().rows(first, last)]}
+
+
+def _in_brief(row: NightRow) -> dict[str, Any]:
+    """With the time in each stage, a year of nights would be over its budget of 300 kB."""
+    figures = {key: value for key, value in row.figures.items() if key not in STAGE_FIGURES}
+    return row.as_dict() | {"figures": figures}
 
 
 @blueprint.get("/nights/<night_id>")

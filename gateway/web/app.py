@@ -4,7 +4,7 @@ from importlib.resources import files
 
 from flask import Flask, Response, request, send_file
 
-from estimators.night.figure_catalogue import FIGURES
+from estimators.night.figure_catalogue import FIGURES, STAGE_FIGURES
 from estimators.night.units import duration
 from gateway.present import charts, figure_text, finding_text, wording
 from gateway.web import (
@@ -45,6 +45,7 @@ def create_app(settings: Settings) -> Flask:
         words=wording,
         charts=charts,
         catalogue=FIGURES,
+        stage_of=STAGE_FIGURES,
         duration=duration,
         figure_text=figure_text,
         finding_text=finding_text,

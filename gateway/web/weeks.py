@@ -67,6 +67,7 @@ def weeks() -> str:
         first=first,
         last=last,
         trends={name: charts.trend_chart(rows, name, first, last) for name in MAIN_FIGURES},
+        bedtimes=charts.bedtime_chart(rows, first, last),
         undated=undated,
         has_nights=bool(rows),
     )

@@ -27,6 +27,7 @@ def timeline_of(store: Store, recording_id: int, night: Night) -> Timeline:
         *bounds,
         stored_epochs(store, recording_id, *bounds),
         stored_stages(store, recording_id, *bounds),
+        staged=night.staged,
         af=[(episode.start_s, episode.end_s) for episode in night.summary.af_episodes],
         rhythm_judged=stored_spans(store, "rhythm_judged", recording_id, bounds),
         breathing_events=stored_spans(store, "breathing_events", recording_id, bounds),

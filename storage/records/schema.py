@@ -100,6 +100,7 @@ class TimelineFields(TypedDict):
     af: Annotated[list[bool | None], _MINUTES]
     breathing_events: Annotated[list[Annotated[int, within(0, 60), WHOLE] | None], _MINUTES]
     account: NotRequired[Annotated[list[Word], _MINUTES]]
+    fine_stage: NotRequired[Annotated[list[Word | None], _MINUTES]]
 
 
 class NightFields(SpanFields):

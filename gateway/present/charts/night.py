@@ -75,10 +75,18 @@ def _asleep(timeline: Timeline) -> list[bool | None]:
     return [stage in ASLEEP if stage in {*ASLEEP, "wake"} else None for stage in timeline.stage]
 
 
+def asleep_or_up(timeline: Timeline) -> list[bool | None]:
+    """Whether each minute was asleep. Somebody who is out of bed is taken to be awake."""
+    return [
+        False if asleep is None and in_bed is False else asleep
+        for asleep, in_bed in zip(_asleep(timeline), timeline.in_bed, strict=True)
+    ]
+
+
 def glance_chart(timeline: Timeline) -> Markup:
     """The night as one strip: asleep, awake or not known, with irregular rhythm below."""
-    asleep, minutes = _asleep(timeline), len(timeline.stage)
-    known = (a is not None or b is False for a, b in zip(asleep, timeline.in_bed, strict=True))
+    asleep, minutes = asleep_or_up(timeline), len(timeline.stage)
+    known = (each is not None for each in asleep)
     drawn = svg.blocks("awake", known) + svg.blocks("asleep", map(bool, asleep))
     parts = [svg.hatching("gap-glance", 0, _GLANCE_PX), svg.plot(0, _GLANCE_PX, minutes, drawn)]
     height_px = _GLANCE_PX
@@ -107,6 +115,21 @@ def ticks(night: Night, timeline: Timeline) -> list[tuple[float, str]]:
     return found
 
 
+def clock_axis(
+    night: Night, timeline: Timeline, labels_px: Sequence[int], plots_px: Sequence[tuple[int, int]]
+) -> list[str]:
+    """The times at each height of `labels_px`, and their lines from each plot's top to its foot."""
+    axis = []
+    for index, (share, words) in enumerate(ticks(night, timeline)):
+        kind, x = "middle wide" if index % 2 else "middle", f"{100 * share:.2f}%"
+        axis += [svg.text(share, y_px, words, kind) for y_px in labels_px]
+        axis += [
+            f'<line class="grid {kind}" x1="{x}" x2="{x}" y1="{top}" y2="{bottom}"/>'
+            for top, bottom in plots_px
+        ]
+    return axis
+
+
 def timeline_chart(night: Night, timeline: Timeline) -> Markup:
     """Empty if the timeline is."""
     if not timeline.gap:
@@ -120,14 +143,7 @@ def timeline_chart(night: Night, timeline: Timeline) -> Markup:
     rows.bars("Movement", "move", movement_s(night, timeline), _FULL_MOVING_S)
     rows.band("Irregular rhythm", "af", timeline.af)
     rows.bars("Disturbed breathing", "events", timeline.breathing_events, _FULL_EVENTS)
-    axis = []
-    for index, (share, words) in enumerate(ticks(night, timeline)):
-        kind, x = "middle wide" if index % 2 else "middle", f"{100 * share:.2f}%"
-        axis += [svg.text(share, y_px, words, kind) for y_px in (12, rows.y_px + _AXIS_PX)]
-        axis += [
-            f'<line class="grid {kind}" x1="{x}" x2="{x}" y1="{top}" y2="{bottom}"/>'
-            for top, bottom in rows.plots_px
-        ]
+    axis = clock_axis(night, timeline, (12, rows.y_px + _AXIS_PX), rows.plots_px)
     when = wording.span(night.clock, night.summary.start_s, night.summary.end_s)
     alternative = f"Timeline, {when}. {' '.join(rows.told)}"
     return svg.chart("timeline", rows.y_px + _AXIS_PX + 6, alternative, [*rows.parts, *axis])

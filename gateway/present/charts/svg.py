@@ -5,7 +5,7 @@ as large on a phone as on a desktop.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from typing import TypeVar
@@ -25,8 +25,10 @@ class Scale:
     step: float
 
     @classmethod
-    def around(cls, low: float, high: float, most_steps: int = 2) -> "Scale":
-        for step in _STEPS:
+    def around(
+        cls, low: float, high: float, most_steps: int = 2, steps: Sequence[int] = _STEPS
+    ) -> "Scale":
+        for step in steps:
             first, last = math.floor(low / step), math.ceil(high / step)
             if last - first <= most_steps:
                 break
@@ -78,11 +80,13 @@ def hatching(name: str, top_px: float, height_px: float) -> str:
     )
 
 
-def grid(scale: Scale, top_px: float, height_px: float, unit: str = "") -> str:
+def grid(
+    scale: Scale, top_px: float, height_px: float, label: Callable[[float], str] = "{:g}".format
+) -> str:
     """Lines across, with their values in the left margin."""
     lines = path("grid", (f"M0 {scale.depth(tick)}h1" for tick in scale.ticks()))
     return plot(top_px, height_px, 1, lines) + "".join(
-        text(0, top_px + height_px * scale.depth(tick) / 100 + 4, f"{tick:g}{unit}", "end", -6)
+        text(0, top_px + height_px * scale.depth(tick) / 100 + 4, label(tick), "end", -6)
         for tick in scale.ticks()
     )
 

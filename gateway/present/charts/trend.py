@@ -1,37 +1,33 @@
 """One figure over many nights, and one figure against its usual range."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import date, timedelta
 from statistics import median_high
 
 from markupsafe import Markup
 
+from estimators.night.bedtimes import DAY_MIN, LEAST_NIGHTS, bedtimes
 from estimators.night.figure_catalogue import FIGURES
 from estimators.night.figure_entry import FigureEntry
 from estimators.night.night import Usual
-from estimators.night.views import NightRow
+from estimators.night.views import NightRow, longest_by_date
 from gateway.present.charts import svg
-from gateway.present.wording import sentence_case
+from gateway.present.wording import minutes, sentence_case
 
 _TOP_PX, _PLOT_PX = 10, 100
 _RATE_MARGIN = 2  # or a steady rate would look wild
 _MOST_DOTS = 45
 _STUB = 2  # per cent of the height: a measured zero still shows
+_CHART_PX = _TOP_PX + _PLOT_PX + 26
+_CLOCK_STEPS_MIN = (30, 60, 120, 180, 360, 720)
+_CLOCK_MARGIN_MIN = 20  # or a steady bedtime would look wild
 
 
 def trend_chart(rows: Iterable[NightRow], name: str, first: date, last: date) -> Markup:
-    """The figure `name` by date. Of a date's nights, the longest counts.
-
-    Naps are left out, and so is a figure from part of a night.
-    """
-    by_length = sorted(rows, key=lambda row: row.end_unix_s - row.start_unix_s)
-    by_date = {
-        row.date: row.figures.get(name)
-        for row in by_length
-        if row.kind == "night" and name not in row.partial_figures
-    }
-    days = [first + timedelta(offset) for offset in range((last - first).days + 1)]
+    """The figure `name` by date."""
+    by_date = {day: row.figures.get(name) for day, row in longest_by_date(rows, name).items()}
+    days = _days(first, last)
     values = [by_date.get(day.isoformat()) for day in days]
     known = [value for value in values if value is not None]
     if not known:
@@ -39,7 +35,7 @@ def trend_chart(rows: Iterable[NightRow], name: str, first: date, last: date) ->
     entry = FIGURES[name]
     low, middle, high = (entry.unit.text(pick(known)) for pick in (min, median_high, max))
     alternative = f"{entry.label} by night: lowest {low}, highest {high}."
-    svg_chart = svg.chart("trend", _TOP_PX + _PLOT_PX + 26, alternative, _draw(name, days, values))
+    svg_chart = svg.chart("trend", _CHART_PX, alternative, _draw(name, days, values))
     told = Markup('<p class="quiet">Typically <b>{}</b>. Measured on {} of {} nights.</p>')
     return svg_chart + told.format(middle, len(known), len(days)) + _nights_by_band(entry, known)
 
@@ -52,6 +48,43 @@ def _nights_by_band(entry: FigureEntry, values: list[float]) -> Markup:
         if counts[band]
     )
     return Markup('<p class="quiet">{}.</p>').format(sentence_case(told)) if told else Markup()
+
+
+def bedtime_chart(rows: Iterable[NightRow], first: date, last: date) -> Markup:
+    """Each date's bedtime around the typical one. `rows` are those of these dates."""
+    found, days = bedtimes(rows), _days(first, last)
+    known = list(found.by_date.values())
+    if len(known) < LEAST_NIGHTS:
+        told = Markup(
+            '<p class="quiet">Not known. It takes {} whole nights with a bedtime, and {}.</p>'
+        )
+        return told.format(LEAST_NIGHTS, f"only {len(known)} had one" if known else "none had one")
+    values = [found.by_date.get(day.isoformat()) for day in days]
+    low, high = min(known) - _CLOCK_MARGIN_MIN, max(known) + _CLOCK_MARGIN_MIN
+    scale = svg.Scale.around(low, high, 4, _CLOCK_STEPS_MIN)
+    points = [(x + 0.5, value) for x, value in enumerate(values) if value is not None]
+    dot = "dot" if len(days) <= _MOST_DOTS else "small-dot"
+    drawn = svg.path("typical", [f"M0 {scale.depth(found.typical_min)}h{len(days)}"])
+    drawn += svg.path(f"line {dot} bed", svg.dots(points, scale))
+    parts = _framed("bedtime", days, values, scale, _time_of_day, drawn)
+    earliest, latest = _time_of_day(min(known)), _time_of_day(max(known))
+    alternative = f"Bedtime by night: earliest {earliest}, latest {latest}."
+    told = Markup(
+        '<p class="quiet">Typically {} at <b>{}</b>, give or take <b>{}</b>. '
+        "Seen on {} of {} nights.</p>"
+    )
+    what = "asleep" if found.of_sleep else "to bed"
+    typical, spread = _time_of_day(found.typical_min), minutes(60 * found.spread_min)
+    chart = svg.chart("trend bedtimes", _CHART_PX, alternative, parts)
+    return chart + told.format(what, typical, spread, len(known), len(days))
+
+
+def _time_of_day(minute: float) -> str:
+    return "{:02}:{:02}".format(*divmod(round(minute) % DAY_MIN, 60))
+
+
+def _days(first: date, last: date) -> list[date]:
+    return [first + timedelta(offset) for offset in range((last - first).days + 1)]
 
 
 def _draw(name: str, days: list[date], values: list[float | None]) -> list[str]:
@@ -74,6 +107,18 @@ def _draw(name: str, days: list[date], values: list[float | None]) -> list[str]:
         ]
         drawn = svg.path(f"fill {kind}", (bar for value, bar in bars if value))
         drawn += svg.path("fill zero", (bar for value, bar in bars if not value))
+    return _framed(name, days, values, scale, lambda tick: f"{tick:g}{unit}", drawn)
+
+
+def _framed(
+    name: str,
+    days: list[date],
+    values: Iterable[float | None],
+    scale: svg.Scale,
+    label: Callable[[float], str],
+    drawn: str,
+) -> list[str]:
+    """What is `drawn`, on its axes. The dates with no value stay striped."""
     ground = svg.blocks("ground", (value is not None for value in values))
     last = len(days) - 1
     labels = {last // 2: ((last // 2 + 0.5) / len(days), "middle"), 0: (0, ""), last: (1, "end")}
@@ -81,7 +126,7 @@ def _draw(name: str, days: list[date], values: list[float | None]) -> list[str]:
     return [
         svg.hatching(f"gap-{name}", _TOP_PX, _PLOT_PX),
         svg.plot(_TOP_PX, _PLOT_PX, len(days), ground),
-        svg.grid(scale, _TOP_PX, _PLOT_PX, unit),
+        svg.grid(scale, _TOP_PX, _PLOT_PX, label),
         svg.plot(_TOP_PX, _PLOT_PX, len(days), drawn),
         *(
             svg.text(share, _TOP_PX + _PLOT_PX + 20, f"{days[i].day} {days[i]:%b{year}}", anchor)

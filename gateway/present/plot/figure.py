@@ -11,7 +11,9 @@ from matplotlib.patches import Patch
 
 from estimators.events import AfEpisode, BreathingEvent, State
 from estimators.kernel import Floats
+from estimators.night.spans import outside
 from gateway.present.plot.sketch import CLOSE_UP_S, CloseUp, Sketch
+from gateway.present.wording import STAGES_CAVEAT
 
 _BEAT, _BREATH, _SIGNAL = "#d55e00", "#56b4e9", "#222222"
 _LABELS = {
@@ -27,12 +29,16 @@ _LABELS = {
     State.FLAT: ("flat", "#777777"),
     State.NO_SIGNAL: ("no signal", "#000000"),
     State.UNDECIDED: ("cannot tell", "#d8c7a8"),
-    "wake": ("awake", "#f0e442"),
-    "nrem": ("non-REM", "#0072b2"),
-    "rem": ("REM", "#cc79a7"),
-    "sleep": ("asleep", "#9ecae1"),
     AfEpisode.__name__: ("possible AF", "#b2182b"),
     BreathingEvent.__name__: ("disturbed breathing", "#542788"),
+}
+_STAGES = {
+    "wake": ("awake", "#e69f00"),
+    "rem": ("REM", "#cc79a7"),
+    "sleep": ("asleep", "#9ecae1"),
+    "nrem": ("non-REM", "#0072b2"),
+    "light": ("light", "#56b4e9"),
+    "deep": ("deep", "#08306b"),
 }
 _SLOW_S = 0.5  # a mean over this follows breathing, but not the waves of a beat
 
@@ -40,17 +46,18 @@ _SLOW_S = 0.5  # a mean over this follows breathing, but not the waves of a beat
 def draw(sketch: Sketch, title: str, path: Path) -> None:
     close_ups = sketch.close_ups()
     traces = 2 * len(sketch.rates_hz)
-    heights = [2.0, 1.2, 1.7, *[1.0 + 0.55 * max(traces, 1)] * len(close_ups)]
+    heights = [2.0, 1.2, 1.1, 1.5, *[1.0 + 0.55 * max(traces, 1)] * len(close_ups)]
     figure = Figure(figsize=(16, sum(heights) + 1), dpi=110, layout="constrained")
     figure.suptitle(title, parse_math=False, fontweight="bold")
-    heart, breathing, bands, *below = figure.subplots(len(heights), height_ratios=heights)
+    heart, breathing, stages, bands, *below = figure.subplots(len(heights), height_ratios=heights)
     long = sketch.duration_s > 7200
     unit_s, unit = (3600, "Hours") if long else (60, "Minutes")
     _draw_rate(heart, *sketch.rate("heart"), unit_s, "Heart rate (bpm)", _BEAT)
     _draw_rate(breathing, *sketch.rate("breathing"), unit_s, "Breaths/min", "#0072b2")
+    _draw_stages(stages, sketch.spans("sleep"), sketch.duration_s, unit_s)
     _draw_bands(bands, sketch, unit_s)
     bands.set_xlabel(f"{unit} from the start")
-    for axes in (heart, breathing, bands):
+    for axes in (heart, breathing, stages, bands):
         axes.set_xlim(0, max(sketch.duration_s, 1) / unit_s)
     for letter, axes, close_up in zip("ABC", below, close_ups, strict=False):
         end_s = min(close_up.start_s + CLOSE_UP_S, sketch.duration_s)  # it may be cut short
@@ -88,9 +95,30 @@ def _draw_rate(axes: Axes, t_s: Floats, rate: Floats, unit_s: int, label: str, c
     axes.grid(axis="y", alpha=0.3)
 
 
+def _draw_stages(axes: Axes, spans: list[tuple[int, int, str]], end_s: int, unit_s: int) -> None:
+    """A lane for each stage. Time that is not known is hatched across them all."""
+    known = [span for span in spans if span[2] in _STAGES]
+    seen = {stage for _, _, stage in known}
+    staged = bool(seen & {"light", "deep"})
+    wanted = seen | ({"wake", "rem", "light", "deep"} if staged else {"wake", "sleep"})
+    lanes = [stage for stage in _STAGES if stage in wanted]
+    for place, lane in enumerate(lanes):
+        bars = [(a / unit_s, (b - a) / unit_s) for a, b, stage in known if stage == lane]
+        axes.broken_barh(bars, (place - 0.4, 0.8), color=_STAGES[lane][1], linewidth=0.3)
+    gaps = outside([(a, b) for a, b, _ in known], 0, end_s)
+    bars = [(a / unit_s, (b - a) / unit_s) for a, b in gaps]
+    axes.broken_barh(
+        bars, (-0.5, len(lanes)), facecolor="none", edgecolor="#999999", hatch="///", linewidth=0
+    )
+    axes.set_yticks(range(len(lanes)), [_STAGES[lane][0] for lane in lanes])
+    axes.set_ylim(len(lanes) - 0.5, -0.5)
+    title = f"Hatched: not known. {STAGES_CAVEAT if staged else ''}"
+    axes.set_title(title.strip(), loc="left", fontsize="medium")
+
+
 def _draw_bands(axes: Axes, sketch: Sketch, unit_s: int) -> None:
     rows: dict[str, list[tuple[float, float, str]]] = {
-        row: [*spans] for row in ("bed", "wrist", "wrist2", "sleep") if (spans := sketch.spans(row))
+        row: [*spans] for row in ("bed", "wrist", "wrist2") if (spans := sketch.spans(row))
     }
     rows["episodes"] = [(e.start_s, e.end_s, type(e).__name__) for e in sketch.episodes]
     legend = {}

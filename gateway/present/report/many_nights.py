@@ -126,12 +126,18 @@ def _opening(
 
 
 def _trends(rows: list[NightRow], first: date, last: date) -> list[list[Block]]:
+    trends = [
+        (entry.label, entry.explanation, charts.trend_chart(rows, entry.key, first, last))
+        for entry in map(FIGURES.__getitem__, MAIN_FIGURES)
+    ]
+    bedtimes = charts.bedtime_chart(rows, first, last)
+    trends.append((wording.BEDTIME, wording.BEDTIME_EXPLANATION, bedtimes))
     sections: list[list[Block]] = []
-    for name in MAIN_FIGURES:
-        blocks = parts.drawn(charts.trend_chart(rows, name, first, last))
+    for label, explanation, chart in trends:
+        blocks = parts.drawn(chart)
         if isinstance(told := blocks[0], Paragraph):
-            blocks[0] = Paragraph(f"{FIGURES[name].explanation} {told.text}", "note")
-        sections.append([Heading(FIGURES[name].label, 3), *blocks])
+            blocks[0] = Paragraph(f"{explanation} {told.text}", "note")
+        sections.append([Heading(label, 3), *blocks])
     sections[0][:0] = [Heading("Trends"), Paragraph(parts.STRIPES, "note")]
     return sections
 

@@ -9,7 +9,14 @@ from estimators.night.usual import compared
 from estimators.night.views import NightSource, Timeline
 from gateway.common.terminal import printable
 from gateway.present import charts, finding_text, findings, wording
-from gateway.present.figure_text import all_figures, bands_key, measured_share
+from gateway.present.figure_text import (
+    FigureText,
+    all_figures,
+    bands_key,
+    measured_share,
+    stage_figures,
+    stages_note,
+)
 from gateway.present.findings import Findings
 from gateway.present.report import parts
 from gateway.present.report.document import Block, Document, Heading, Paragraph, Table
@@ -36,10 +43,12 @@ def night_report(source: NightSource, night_id: str, night: Night) -> Document:
     if night.date:
         around |= findings.of_dates(source, *2 * [date.fromisoformat(night.date)])
     around -= within
+    timeline = source.timeline(night_id)
     sections = [
         _opening(night, within, around),
         notice_section("Before and after this night", around.notices),
-        _timeline(night, source.timeline(night_id)),
+        _timeline(night, timeline),
+        [] if summary.reason else _stages(night, timeline, usual),
         *episode_sections(source, (within | around).episodes),
         *([] if summary.reason else [_figures(night, usual)]),
         _pauses(night),
@@ -72,13 +81,37 @@ def _opening(night: Night, within: Findings, around: Findings) -> list[Block]:
 
 
 def _figures(night: Night, usual: dict[str, Usual]) -> list[Block]:
-    rows: list[tuple[str, ...]] = []
+    figures = all_figures(night, usual)
     missing: dict[str, list[str]] = {}
-    for figure in all_figures(night, usual):
-        entry = figure.entry
+    for figure in figures:
         if figure.value is None:
-            missing.setdefault(figure.note, []).append(entry.label.lower())
-            continue
+            missing.setdefault(figure.note, []).append(figure.entry.label.lower())
+    note = "Basis: the share of the recording in which the figure could be measured. "
+    if usual:
+        nights = max(each.nights for each in usual.values())
+        note += f"The usual range is this person’s own, from up to {nights} earlier nights."
+    else:
+        note += "There is no usual range: that takes a week of earlier nights, and a full night."
+    return [
+        Heading("Figures"),
+        _table(night, [figure for figure in figures if figure.value is not None]),
+        *(Paragraph(f"Not measured: {', '.join(what)}. {why}") for why, what in missing.items()),
+        Paragraph(note, "note"),
+    ]
+
+
+def _stages(night: Night, timeline: Timeline, usual: dict[str, Usual]) -> list[Block]:
+    blocks: list[Block] = [Heading("Sleep stages"), Paragraph(printable(stages_note(night)))]
+    if chart := parts.drawn(charts.hypnogram_chart(night, timeline)):
+        blocks += [*chart, Paragraph("Stripes mean not known.", "note")]
+    figures = stage_figures(night, usual)
+    return [*blocks, _table(night, figures)] if figures else blocks
+
+
+def _table(night: Night, figures: list[FigureText]) -> Table:
+    rows: list[tuple[str, ...]] = []
+    for figure in figures:
+        entry = figure.entry
         share = percent(100 * measured_share(night, entry.key))
         label = f"{entry.label} ({entry.medical_name})" if entry.medical_name else entry.label
         comparison = figure.verdict and f"{figure.verdict} ({figure.usual_text})"
@@ -88,21 +121,10 @@ def _figures(night: Night, usual: dict[str, Usual]) -> list[Block]:
         what = f"{entry.explanation} {bands_key(entry)}".strip()
         rows.append((label, value, comparison, share, what))
     headings = ("Figure", "Value", "Against the usual range", "Basis", "What it is")
-    note = "Basis: the share of the recording in which the figure could be measured. "
-    if usual:
-        nights = max(each.nights for each in usual.values())
-        note += f"The usual range is this person’s own, from up to {nights} earlier nights."
-        table = Table(headings, (17, 13, 27, 12, 31), rows)
-    else:
-        note += "There is no usual range: that takes a week of earlier nights, and a full night."
-        rows = [(*row[:2], *row[3:]) for row in rows]
-        table = Table((*headings[:2], *headings[3:]), (22, 17, 17, 44), rows)
-    return [
-        Heading("Figures"),
-        table,
-        *(Paragraph(f"Not measured: {', '.join(what)}. {why}") for why, what in missing.items()),
-        Paragraph(note, "note"),
-    ]
+    if any(figure.usual for figure in figures):
+        return Table(headings, (17, 13, 27, 12, 31), rows)
+    rows = [(*row[:2], *row[3:]) for row in rows]
+    return Table((*headings[:2], *headings[3:]), (22, 17, 17, 44), rows)
 
 
 def _pauses(night: Night) -> list[Block]:

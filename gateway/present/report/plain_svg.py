@@ -10,7 +10,7 @@ from functools import cache
 from importlib.resources import files
 from xml.etree.ElementTree import Element, SubElement, fromstring, tostring
 
-_LEFT_PX, _RIGHT_PX = 36, 16  # for the axes' labels
+_LEFT_PX, _RIGHT_PX = 46, 16  # for the axes' labels
 _HATCH_PX = 7
 _LETTER_PX = 6.2
 _SHORTEST_STEP_PX = 0.01  # a dot is a very short line with round ends
