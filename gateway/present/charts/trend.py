@@ -43,7 +43,7 @@ def trend_chart(rows: Iterable[NightRow], name: str, first: date, last: date) ->
 def _nights_by_band(entry: FigureEntry, values: list[float]) -> Markup:
     counts = Counter(map(entry.band, values))
     told = "; ".join(
-        f"{band.name} ({band.limits} {entry.unit.words}) on {counts[band]}"
+        f"{band.name} ({band.limits} {entry.unit.words}) on {counts[band]} of them"
         for band in entry.bands
         if counts[band]
     )

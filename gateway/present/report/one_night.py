@@ -48,7 +48,7 @@ def night_report(source: NightSource, night_id: str, night: Night) -> Document:
         _opening(night, within, around),
         notice_section("Before and after this night", around.notices),
         _timeline(night, timeline),
-        [] if summary.reason else _stages(night, timeline, usual),
+        *([] if summary.reason else _stages(night, timeline, usual)),
         *episode_sections(source, (within | around).episodes),
         *([] if summary.reason else [_figures(night, usual)]),
         _pauses(night),
@@ -100,12 +100,14 @@ def _figures(night: Night, usual: dict[str, Usual]) -> list[Block]:
     ]
 
 
-def _stages(night: Night, timeline: Timeline, usual: dict[str, Usual]) -> list[Block]:
+def _stages(night: Night, timeline: Timeline, usual: dict[str, Usual]) -> list[list[Block]]:
+    """Two sections, so that the chart can still fit under the timeline."""
     blocks: list[Block] = [Heading("Sleep stages"), Paragraph(printable(stages_note(night)))]
     if chart := parts.drawn(charts.hypnogram_chart(night, timeline)):
         blocks += [*chart, Paragraph("Stripes mean not known.", "note")]
-    figures = stage_figures(night, usual)
-    return [*blocks, _table(night, figures)] if figures else blocks
+    if not (figures := stage_figures(night, usual)):
+        return [blocks]
+    return [blocks, [Heading("Estimated time in each stage", 3), _table(night, figures)]]
 
 
 def _table(night: Night, figures: list[FigureText]) -> Table:

@@ -102,7 +102,7 @@ def test_unknown_words_are_shown_and_never_taken_for_known_ones(sent, database):
     body = sent["night"]["body"]
     minutes = len(body["timeline"]["stage"])
     body["kind"] = "away"
-    body["timeline"] |= {"stage": minutes * ["deep"], "gap": minutes * ["gateway_off"]}
+    body["timeline"] |= {"stage": minutes * ["drowsy"], "gap": minutes * ["gateway_off"]}
     body["timeline"]["moving_s"] = minutes * [0]
     usual = {"median": 2, "low": 1, "high": 3, "nights": 9}
     body["changes"] = [{"figure": "snores", "value": 40, "usual": usual}]

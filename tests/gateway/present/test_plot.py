@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
-from estimators.events import Beat, HeartRate, SensorSecond, State
+from estimators.events import Beat, HeartRate, SensorSecond, SleepStage, State
+from gateway.present.plot.figure import _draw_stages
 from gateway.present.plot.sketch import CLOSE_UP_S, Sketch
 from gateway.sources.readers.recording import Block
 
@@ -37,3 +39,20 @@ def test_a_sketch_stays_small_and_true(hours):
         assert times == pytest.approx(close_up.start_s + np.arange(20 * CLOSE_UP_S) / 20)
         assert samples == pytest.approx(times)
         assert [int(beat.t_s) - close_up.start_s for beat in close_up.beats] == [*range(CLOSE_UP_S)]
+
+
+@pytest.mark.parametrize(
+    ("stages", "lanes"),
+    [
+        (["wake", "light", "unknown", "deep"], ["awake", "REM", "light", "deep"]),
+        (["wake", "sleep", "unknown", "sleep"], ["awake", "asleep"]),
+    ],
+)
+def test_each_stage_has_a_lane_and_unknown_time_is_hatched(stages, lanes):
+    sketch, axes = Sketch({}), Figure().subplots()
+    sketch.add(SleepStage(30 * index, stage) for index, stage in enumerate(stages))
+    _draw_stages(axes, sketch.spans("sleep"), 150, 1)
+    assert [label.get_text() for label in axes.get_yticklabels()] == lanes
+    assert ("young healthy adults" in axes.get_title("left")) == ("deep" in stages)
+    (hatched,) = (each for each in axes.collections if each.get_hatch())
+    assert [tuple(p.get_extents().intervalx) for p in hatched.get_paths()] == [(60, 90), (120, 150)]

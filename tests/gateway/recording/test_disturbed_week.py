@@ -129,8 +129,9 @@ def test_a_lone_night_shows_its_band_and_raises_nothing(tmp_path):
     assert "but breathing often seemed disturbed." in page
     assert "Often (15 to under 30 an hour)" in page
     assert "an hour (often)" in home_page(home, "/report")
-    assert "Seldom (under 5 an hour) on 7; often (15 to under 30 an hour) on 1." in home_page(
-        home, "/weeks"
+    assert (
+        "Seldom (under 5 an hour) on 7 of them; often (15 to under 30 an hour) on 1"
+        in home_page(home, "/weeks")
     )
     clinics.deliver(home, clinic)
     listing = clinic_page(clinic, "/")

@@ -207,6 +207,7 @@ HOMES = {
     "nap": [nap()],
     "markup": [Sleep(name=MARKUP, beats=False)],
     "weeks": _weeks(),
+    "staged": [*earlier(7, staged=True), Sleep(staged=True, beats=False)],
 }
 
 

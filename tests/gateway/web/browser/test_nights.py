@@ -169,3 +169,18 @@ def test_the_reports_download_and_stand_alone(visit, page, words):
     expect(visitor.page.locator("body")).to_contain_text(words)
     expect(visitor.page.get_by_role("img").first).to_be_visible()
     visitor.check()
+
+
+def test_a_staged_night_fits_a_phone_and_leads_to_the_regularity_of_bedtime(visit):
+    visitor = visit("staged")
+    stages = visitor.region("Sleep stages")
+    expect(stages).to_contain_text("checked on young healthy adults only")
+    expect(charts(stages)).to_have_accessible_name(told("Not known for 14 of the minutes"))
+    expect(visitor.figure("Deep sleep")).to_contain_text("As usual")
+    expect(visitor.figure("Disturbed breathing")).to_contain_text("Seldom (under 5 an hour)")
+    visitor.check()
+    visitor.page.set_viewport_size({"width": 320, "height": 568})
+    assert not visitor.layout_faults()
+    visitor.link("Weeks and months").click()
+    expect(visitor.figure("Bedtime regularity")).to_contain_text("Seen on 8 of 8 nights")
+    assert not visitor.faults()
