@@ -6,7 +6,6 @@ from datetime import time, timedelta
 
 import pytest
 
-from estimators.events import BreathingEvent, BreathingJudged
 from gateway.web.app import create_app
 from gateway.web.settings import Settings
 from storage.home.pages import open_source
@@ -99,22 +98,12 @@ def test_only_the_sleepers_own_nights_count_and_each_once(tmp_path, third):
 
 
 @pytest.mark.slow
-def test_restarts_neither_lose_a_night_nor_count_one_twice(tmp_path, monkeypatch):
+def test_restarts_neither_lose_a_night_nor_count_one_twice(tmp_path):
     life = lives.ordinary(LAST_MORNING, 3)
     life.off = [
         (a + h * lives.HOUR, a + h * lives.HOUR + 120) for a, _ in life.in_bed for h in (2, 5)
     ]
-    undisturbed = lives._events
-
-    def events(life, run, origin_s):
-        for t_s, found in zip(run, undisturbed(life, run, origin_s), strict=True):
-            now_s = t_s - origin_s
-            if life.lies(t_s):
-                found.append(BreathingJudged(now_s, now_s + 30, "breaths"))
-                found += [BreathingEvent(now_s + 2, now_s + 22)] * (t_s % 180 == 0)
-            yield found
-
-    monkeypatch.setattr(lives, "_events", events)
+    life.disturbed = life.in_bed
     path, seen = tmp_path / "a.db", []
     lives.live(path, life, after_run=lambda: seen.append(list(told(path))))
     assert seen == [[]] * 5 + [[0]] * 2  # not before three hours of the third night

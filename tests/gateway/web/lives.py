@@ -10,6 +10,8 @@ from zoneinfo import ZoneInfo
 
 from estimators.events import (
     AfEpisode,
+    BreathingEvent,
+    BreathingJudged,
     Epoch,
     HeartPause,
     OngoingAf,
@@ -52,6 +54,7 @@ class Life:
     unclear: list = field(default_factory=list)
     off: list = field(default_factory=list)  # the gateway
     pauses: list = field(default_factory=list)
+    disturbed: list = field(default_factory=list)  # the breathing, 20 times an hour
 
     def lies(self, t_s):
         return within(self.in_bed, t_s) and not within(self.exits, t_s)
@@ -145,6 +148,10 @@ def _events(life, run, origin_s):
         if read:
             events.append(RhythmJudged(now_s, now_s + 30))
             events += [HeartPause(now_s, b - origin_s, True) for a, b in life.pauses if a == t_s]
+        if read and life.lies(t_s):
+            events.append(BreathingJudged(now_s, now_s + 30, "breaths"))
+            if t_s % 180 == 0 and within(life.disturbed, t_s):
+                events.append(BreathingEvent(now_s + 2, now_s + 22))
         yield events
 
 

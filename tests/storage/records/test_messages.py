@@ -38,6 +38,7 @@ ADDED_FIELDS = {
     "coverage",
     "heart_pauses",
     "account",
+    "fine_stage",
     "rates",
 }
 ADDED_FIELDS |= {"action", "timezone", *(FIGURES.keys() - FIGURE_COLUMNS)}
