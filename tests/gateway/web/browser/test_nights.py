@@ -117,7 +117,7 @@ def test_the_calendar_leads_to_each_night_and_lists_naps_apart(visit):
     expect(days).to_have_count(11)
     expect(days.filter(has_text="worth a look").filter(has_text="5 February")).to_have_count(1)
     expect(visitor.region("Naps").get_by_role("link")).to_have_text([re.compile("10 Feb.*13:30")])
-    expect(charts(visitor.region("Trends"))).to_have_count(6)
+    expect(charts(visitor.region("Trends"))).to_have_count(7)
     visitor.check()
     visitor.link("Previous month").click()
     days = visitor.page.get_by_role("table", name="January 2026").get_by_role("link")
