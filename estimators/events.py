@@ -152,7 +152,10 @@ class BreathingEvent:
 
 @dataclass(slots=True)
 class SleepStage:
-    """The 30 s from `t_s`: "wake", "nrem", "rem", "sleep" (stage unknown) or "unknown"."""
+    """The 30 s from `t_s`: "wake", "nrem", "rem", "sleep" (stage unknown) or "unknown".
+
+    "light" and "deep" come only with a night's revision, and never from a `Monitor`.
+    """
 
     t_s: int
     stage: str

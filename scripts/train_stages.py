@@ -17,13 +17,10 @@ from estimators.intervals import LONGEST_MS, SHORTEST_MS
 from estimators.kernel import Floats
 from estimators.sleep import stage_features as heart
 from estimators.sleep.stager import WAKE_LOG_ODDS
+from scripts.stage_agreement import Labels, kappa
 from scripts.training import read_arguments, records_in
 
-Labels = NDArray[np.str_]
-
 _RIDGE = 20.0  # there are many epochs but few people, so keep the weights small
-# Thresholds on the log odds, of which the best is shown.
-_REM_THRESHOLDS = (-2.0, -1.5, -1.0, -0.5, 0.0)
 
 _TARGET = Path(__file__).parents[1] / "estimators" / "sleep" / "stage_weights.py"
 _HEADER = '''"""The log odds of wake. Written by scripts/train_stages.py; do not edit.
@@ -64,13 +61,6 @@ def fit(features: Floats, is_stage: NDArray[np.bool_]) -> Floats:
     return np.append(plain, weights[-1] - plain @ mean)
 
 
-def kappa(true: Labels, found: Labels, merge: str = "") -> float:
-    """Cohen's kappa, with the stage `merge` taken for N. An unknown epoch counts as wrong."""
-    true, found = (np.where(stages == merge, "N", stages) for stages in (true, found))
-    chance = sum(np.mean(true == stage) * np.mean(found == stage) for stage in "WNR")
-    return float((np.mean(true == found) - chance) / (1 - chance))
-
-
 def held_out_odds(features: Floats, is_stage: NDArray[np.bool_], people: Labels) -> Floats:
     odds = np.empty(len(people))
     for person in np.unique(people):
@@ -81,14 +71,12 @@ def held_out_odds(features: Floats, is_stage: NDArray[np.bool_], people: Labels)
 
 
 def _cross_validate(features: Floats, true: Labels, people: Labels) -> None:
-    wake, rem = (held_out_odds(features, true == stage, people) for stage in "WR")
+    wake = held_out_odds(features, true == "W", people)
     found = np.select([np.isnan(wake), wake > WAKE_LOG_ODDS], ["?", "W"], "N")
     print(f"{len(set(people))} people, {len(true)} epochs, {np.mean(found == '?'):.1%} unknown")
     print(f"wake_kappa {kappa(true, found, 'R'):.3f}, stage_kappa {kappa(true, found):.3f}")
     print(f"wake found {np.mean(found[true == 'W'] == 'W'):.1%}")
     print(f"sleep found {np.mean(found[true != 'W'] == 'N'):.1%}")
-    with_rem = (np.where((found == "N") & (rem > odds), "R", found) for odds in _REM_THRESHOLDS)
-    print(f"rem_kappa at best {max(kappa(true, stages, 'W') for stages in with_rem):.3f}")
     for person in np.unique(people):
         own_true, own_found = true[people == person], found[people == person]
         print(

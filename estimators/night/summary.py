@@ -1,7 +1,7 @@
 """A night's figures: a pure function of what was found in it. Loads neither numpy nor numba."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from estimators.events import (
@@ -21,6 +21,11 @@ from estimators.night.figures import Evidence, Figure, Interval, main_gap
 from estimators.night.minutes import coverage_of
 from estimators.night.night import Summary
 from estimators.night.rate_figures import LEAST_HEART_S
+from estimators.night.sleep_figures import sleep_figures
+from estimators.night.stage_figures import stage_figures
+from estimators.night.stage_gate import why_unstaged
+
+Reviser = Callable[[Evidence], Mapping[int, str]]  # gives stages by the epoch's start
 
 SHORTEST_RECORDING_S = 10
 _MOST_PAUSES = 5  # of those that are sure, and of the others
@@ -40,8 +45,12 @@ def summarise(
     breathing_events: Sequence[BreathingEvent] = (),
     breathing_judged: Sequence[BreathingJudged] = (),
     disagreements: Iterable[Disagreement] = (),
+    revise: Reviser | None = None,
 ) -> Summary:
-    """Summarise the epochs of one night. Spans may reach beyond it."""
+    """Summarise the epochs of one night. Spans may reach beyond it.
+
+    `revise` is for a night that is over. It is called only if the night's stages can be told.
+    """
     sensor_s: Counter[tuple[str, State]] = Counter()
     for epoch in epochs:
         sensor_s.update(epoch.sensor_s)
@@ -72,6 +81,8 @@ def summarise(
         breathing_judged=breathing_judged,
     )
     figures = _figures(evidence)
+    if revise:
+        figures |= _revised_figures(evidence, figures, revise)
     apart = tuple(
         Disagreement(max(span.start_s, start_s), min(span.end_s, end_s))
         for span in disagreements
@@ -121,6 +132,15 @@ def _figures(evidence: Evidence) -> dict[str, Figure]:
     results = {function: function(evidence) for function in {e.work_out for e in FIGURES.values()}}
     found = {key: results[entry.work_out] for key, entry in FIGURES.items()}
     return {key: each if isinstance(each, Figure) else each[key] for key, each in found.items()}
+
+
+def _revised_figures(
+    evidence: Evidence, figures: Mapping[str, Figure], revise: Reviser
+) -> dict[str, Figure]:
+    if reason := why_unstaged(evidence, figures):
+        return stage_figures(evidence, reason)
+    revised = replace(evidence, stages={**evidence.stages, **revise(evidence)})
+    return sleep_figures(revised) | stage_figures(revised)
 
 
 def _by_source(sensor_s: Counter[tuple[str, State]], duration_s: int) -> dict[str, dict[str, int]]:

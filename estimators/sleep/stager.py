@@ -1,4 +1,4 @@
-"""Wake or sleep for every 30 s. REM is not told from non-REM: the beats did not show it well."""
+"""Wake or sleep for every 30 s, as the night goes. `revision.py` tells the stages afterwards."""
 
 import math
 from array import array

@@ -20,7 +20,14 @@ from estimators.night.notice_thresholds import Thresholds
 from estimators.night.stays import DAY_ABSENCE_S, SHORTEST_NAP_S, SHORTEST_NIGHT_S
 from estimators.night.watched import Watched, watch
 from gateway.recording.summaries import compare_again, summarise_stay
-from storage.home.nights import Outline, last_night_end_s, outlines, put_night, remove_night
+from storage.home.nights import (
+    Outline,
+    last_night_end_s,
+    outlines,
+    put_night,
+    remove_night,
+    remove_revised_stages,
+)
 from storage.home.notices import notices_between
 from storage.home.recording import StoredRecording
 
@@ -150,6 +157,8 @@ class NightBuilder:
 
     def _store(self, changed: list[Outline], removed: list[Outline]) -> None:
         recording = self._recording
+        for outline in (*removed, *changed):
+            remove_revised_stages(recording, outline.start_s, outline.end_s)
         for outline in removed:
             remove_night(recording, outline.start_s)
         touched = list(removed)
@@ -164,7 +173,7 @@ class NightBuilder:
     def _summarised(self, outline: Outline) -> Night | None:
         """None for a stay by day with nothing to report."""
         recording, (start_s, end_s, kind, state) = self._recording, outline
-        night = self.night_of(summarise_stay(recording, start_s, end_s))
+        night = self.night_of(summarise_stay(recording, start_s, end_s, revise=state != "ongoing"))
         if night.summary.reason:
             if kind not in WHOLE_KINDS:
                 return None

@@ -20,7 +20,7 @@ from storage.home import Store
 from storage.home.event_rows import PROVISIONAL_EVENTS, STORED_EVENTS, Ongoing, Span
 from storage.home.notices import notices_between
 from storage.home.outbox_changes import queue_changes
-from storage.home.recording import RecordingInfo, StoredRecording
+from storage.home.recording import RecordingInfo, StoredRecording, stored_stages
 
 __all__ = ["Night", "Recorder"]
 
@@ -66,6 +66,7 @@ class Recorder:
         self._duration_s = 0
         self._result: list[Night] | None = None
         self.notices_outside: list[Notice] = []  # of a file, once finished: in none of its nights
+        self.final_stages: list[SleepStage] = []  # of a file, once finished: with their revisions
         info = RecordingInfo(
             _text(key), _text(name), self._origin_s, timezone, start_known, simulated, live
         )
@@ -151,6 +152,7 @@ class Recorder:
         nothing = None if nights else self._nothing()
         if self._working is not self._target:
             self.notices_outside = self._notices_outside(nights)
+            self.final_stages = self._final_stages()
             if self._target:
                 reasons = [night.summary.reason for night in ([nothing] if nothing else nights)]
                 nights = self._publish(self._target, reasons[0] if all(reasons) else None)
@@ -165,6 +167,10 @@ class Recorder:
             for notice in notices_between(self._working, -math.inf, math.inf)
             if not any(a < (notice.end_s or math.inf) and notice.start_s < b for a, b in bounds)
         ]
+
+    def _final_stages(self) -> list[SleepStage]:
+        stages = stored_stages(self._working, self.recording.id, -math.inf, math.inf)
+        return [SleepStage(t_s - round(self._origin_s), stages[t_s]) for t_s in sorted(stages)]
 
     def _publish(self, target: Store, empty_reason: str | None) -> list[Night]:
         with self._writing(target):

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import date
+from functools import partial
 
 from estimators.events import (
     AfEpisode,
@@ -12,6 +13,7 @@ from estimators.events import (
     RhythmJudged,
 )
 from estimators.night.bed_figures import EDGE_S
+from estimators.night.figures import Evidence
 from estimators.night.hours import HISTORY_S, assumed_hours, unrecorded_s, usual_hours
 from estimators.night.night import WHOLE_KINDS, Night, Summary
 from estimators.night.notice_catalogue import night_kinds, notices_of, with_notices_anew
@@ -21,11 +23,15 @@ from estimators.night.overlap import repeats
 from estimators.night.summary import summarise
 from estimators.night.usual import changes
 from storage.home import Store
+from storage.home.nights import put_revised_stages
 from storage.home.notices import NoticeKey, keys_of, put_notices
 from storage.home.recording import StoredRecording
 
 
-def summarise_stay(recording: StoredRecording, start_s: int, end_s: int) -> Summary:
+def summarise_stay(
+    recording: StoredRecording, start_s: int, end_s: int, *, revise: bool = False
+) -> Summary:
+    """`revise` also revises and stores its sleep stages. Call that inside `Store.writing`."""
     stay = start_s, end_s
     return summarise(
         *stay,
@@ -42,7 +48,16 @@ def summarise_stay(recording: StoredRecording, start_s: int, end_s: int) -> Summ
         breathing_events=recording.spans(BreathingEvent, *stay),
         breathing_judged=recording.spans(BreathingJudged, *stay),
         disagreements=recording.spans(Disagreement, *stay),
+        revise=partial(_revise_stages, recording) if revise else None,
     )
+
+
+def _revise_stages(recording: StoredRecording, evidence: Evidence) -> dict[int, str]:
+    from estimators.sleep.revision import revised_stages  # loads numpy
+
+    stages = revised_stages(evidence)
+    put_revised_stages(recording, stages)
+    return stages
 
 
 def compare_again(store: Store, start_s: float, end_s: float, thresholds: Thresholds) -> None:

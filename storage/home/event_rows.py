@@ -83,7 +83,7 @@ def rows_of(event: Event, origin_s: float) -> Iterator[tuple[str, tuple[Any, ...
         for (source, state), count in event.sensor_s.items():
             yield "sensor_states", (unix_s, source, state.value, count)
     elif isinstance(event, SleepStage):
-        yield "sleep_stages", (round(origin_s) + int(event.t_s), event.stage)
+        yield "sleep_stages", (round(origin_s) + int(event.t_s), event.stage, None)
     elif isinstance(event, Span | Ongoing):
         row: list[Any] = [round(origin_s + float(t_s), 3) for t_s in (event.start_s, event.end_s)]
         if isinstance(event, AfEpisode | OngoingAf):

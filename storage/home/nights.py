@@ -1,5 +1,6 @@
 """The rows of the table `nights`. Writes belong inside `Store.writing`."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from estimators.night.night import Night
@@ -61,4 +62,22 @@ def put_night(recording: StoredRecording, night: Night) -> None:
 def remove_night(recording: StoredRecording, start_s: int) -> None:
     recording.store.db.execute(
         "DELETE FROM nights WHERE recording_id = ? AND start_unix_s = ?", [recording.id, start_s]
+    )
+
+
+def put_revised_stages(recording: StoredRecording, stages: Mapping[int, str]) -> None:
+    recording.store.db.executemany(
+        "UPDATE sleep_stages SET revised_stage = ? WHERE recording_id = ? AND unix_s = ?",
+        [(stage, recording.id, t_s) for t_s, stage in stages.items()],
+    )
+
+
+def remove_revised_stages(recording: StoredRecording, start_s: int, end_s: int) -> None:
+    """Within these bounds, and in all of the stored night that has this start."""
+    recording.store.db.execute(
+        """UPDATE sleep_stages SET revised_stage = NULL
+        WHERE recording_id = :id AND revised_stage IS NOT NULL AND unix_s >= :start
+        AND unix_s < max(:end, coalesce((SELECT end_unix_s FROM nights
+            WHERE recording_id = :id AND start_unix_s = :start), :end))""",
+        {"id": recording.id, "start": start_s, "end": end_s},
     )

@@ -206,7 +206,8 @@ class StoredRecording:
         return first.t_s if first else math.inf
 
     def stages(self, start_s: float = -math.inf, end_s: float = math.inf) -> dict[int, str]:
-        return stored_stages(self.store, self.id, start_s, end_s)
+        """As they were first given. Nights are found from these, so a revision moves no bounds."""
+        return dict(self._detail("sleep_stages", "stage", start_s, end_s))
 
     def intervals(self, start_s: float, end_s: float) -> list[tuple[float, float, float]]:
         """The time, interval in ms and reliability of each beat whose interval is trusted."""
@@ -252,9 +253,13 @@ def stored_epochs(store: Store, recording_id: int, start_s: float, end_s: float)
 
 
 def stored_stages(store: Store, recording_id: int, start_s: float, end_s: float) -> dict[int, str]:
+    """Each as it was revised, if it was."""
+    # A database that is only read may still be of version 1, which has no revisions.
+    (version,) = store.db.execute("PRAGMA user_version").fetchone()
+    stage = "stage" if version < 2 else "coalesce(revised_stage, stage)"
     return dict(
         store.db.execute(
-            """SELECT unix_s, stage FROM sleep_stages
+            f"""SELECT unix_s, {stage} FROM sleep_stages
         WHERE recording_id = ? AND unix_s >= ? AND unix_s < ?""",
             [recording_id, start_s, end_s],
         )

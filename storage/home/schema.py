@@ -192,6 +192,7 @@ def _version_2() -> list[str]:
         )
         + " END",
         _spans("heart_pauses", " sure INTEGER NOT NULL,"),
+        "ALTER TABLE sleep_stages ADD COLUMN revised_stage TEXT",
         # Mending takes the estimators, so it is left to the gateway.
         f"CREATE TABLE unmended ({_RECORDING}, PRIMARY KEY (recording_id))",
         "INSERT INTO unmended SELECT id FROM recordings",

@@ -6,7 +6,7 @@ from datetime import datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from estimators.events import Event
+from estimators.events import Event, SleepStage
 from estimators.monitor import Monitor
 from estimators.night.notices import Notice
 from gateway.common.errors import NightbeatError
@@ -57,15 +57,17 @@ def analyze_recording(
             start_known=recording.start is not None,
             thresholds=settings.thresholds,
         )
+        outputs = [output for output in (tables, sketch) if output]
         for events in _events(monitor, recording, sketch, on_progress):
             recorder.add(events)
-            if tables:
-                tables.add(events)
-            if sketch:
-                sketch.add(events)
+            for output in outputs:
+                # The stages may yet be revised, so they are written last.
+                output.add([event for event in events if type(event) is not SleepStage])
         if store:
             before_storing()
         nights = recorder.finish()
+        for output in outputs:
+            output.add(recorder.final_stages)
         if store:
             recording.warnings += _overlaps(StoredNights(store), key, nights)
         if tables:

@@ -1,0 +1,58 @@
+"""Wake, light, deep and REM sleep, for a night that is over. Loads numpy, but not numba."""
+
+import numpy as np
+
+from estimators.night.figures import Evidence
+from estimators.sleep import revision_weights
+from estimators.sleep.night_features import heart_features, movement_features, smoothed
+from estimators.sleep.night_series import EPOCH_S, NightSeries, Series, place_of, series_of
+
+STAGES = ("wake", "light", "deep", "rem")
+
+_HOLE_WIDTH = 2  # epochs; a hole of up to about two minutes is bridged
+_LEAST_READ_SHARE = 0.2
+# Without movement, the night's own spread cannot show that half of it was spent awake. The first
+# verdicts can, since they also read the beats' fine detail. They take REM for wake, though, so
+# they count by how long they last: these are terms of the log odds of wake.
+_FIRST_WAKE_WIDTH = 10  # epochs
+_ALL_FIRST_WAKE, _NO_FIRST_WAKE = 4.0, -1.0
+
+
+def features_of(night: NightSeries) -> Series:
+    """A row for each epoch. The last column is 1, for the bias."""
+    movement = [movement_features(night)] if night.senses_movement else []
+    return np.column_stack([heart_features(night), *movement, np.ones(len(night.moving_s))])
+
+
+def revised_stages(evidence: Evidence) -> dict[int, str]:
+    """By the epoch's start, for a night that has passed `why_unstaged`."""
+    night = series_of(evidence)
+    table = revision_weights.WITH_MOVEMENT if night.senses_movement else revision_weights.HEART_ONLY
+    weights = np.array(table.split(), dtype=float).reshape(-1, len(STAGES))
+    log_odds = features_of(night) @ weights
+    if not night.senses_movement:
+        log_odds[:, STAGES.index("wake")] += _from_first_wake(evidence, len(log_odds))
+    return likeliest_stages(evidence, night, log_odds)
+
+
+def likeliest_stages(evidence: Evidence, night: NightSeries, log_odds: Series) -> dict[int, str]:
+    """An epoch that was unknown, or that lies in a long hole in the beats, is left out."""
+    likeliest = log_odds.argmax(axis=1).tolist()
+    readable = (smoothed(night.read_share, _HOLE_WIDTH) >= _LEAST_READ_SHARE).tolist()
+    stages = {}
+    for epoch in evidence.epochs:
+        if evidence.stages.get(epoch.t_s, "unknown") == "unknown":
+            continue
+        place = place_of(epoch, evidence)
+        if epoch.out_of_bed_s or epoch.moving_s > EPOCH_S / 2:
+            stages[epoch.t_s] = "wake"
+        elif readable[place]:
+            stages[epoch.t_s] = STAGES[likeliest[place]]
+    return stages
+
+
+def _from_first_wake(evidence: Evidence, count: int) -> Series:
+    awake = np.zeros(count)
+    for epoch in evidence.epochs:
+        awake[place_of(epoch, evidence)] = evidence.stages.get(epoch.t_s) == "wake"
+    return _NO_FIRST_WAKE + (_ALL_FIRST_WAKE - _NO_FIRST_WAKE) * smoothed(awake, _FIRST_WAKE_WIDTH)
