@@ -11,11 +11,13 @@ STAGES = ("wake", "light", "deep", "rem")
 
 _HOLE_WIDTH = 2  # epochs; a hole of up to about two minutes is bridged
 _LEAST_READ_SHARE = 0.2
+# Nobody left the bed in the fitted nights. So this near to being up, a first verdict of wake stands.
+_NEAR_RISING_S = 600
 # Without movement, the night's own spread cannot show that half of it was spent awake. The first
 # verdicts can, since they also read the beats' fine detail. They take REM for wake, though, so
 # they count by how long they last: these are terms of the log odds of wake.
-_FIRST_WAKE_WIDTH = 10  # epochs
-_ALL_FIRST_WAKE, _NO_FIRST_WAKE = 4.0, -1.0
+_FIRST_WAKE_WIDTH = 5  # epochs
+_ALL_FIRST_WAKE, _NO_FIRST_WAKE = 3.0, -1.0
 
 
 def features_of(night: NightSeries) -> Series:
@@ -39,12 +41,14 @@ def likeliest_stages(evidence: Evidence, night: NightSeries, log_odds: Series) -
     """An epoch that was unknown, or that lies in a long hole in the beats, is left out."""
     likeliest = log_odds.argmax(axis=1).tolist()
     readable = (smoothed(night.read_share, _HOLE_WIDTH) >= _LEAST_READ_SHARE).tolist()
+    up_s = np.array([e.t_s for e in (*evidence.epochs, *evidence.around) if e.out_of_bed_s])
     stages = {}
     for epoch in evidence.epochs:
-        if evidence.stages.get(epoch.t_s, "unknown") == "unknown":
+        first, place = evidence.stages.get(epoch.t_s, "unknown"), place_of(epoch, evidence)
+        if first == "unknown":
             continue
-        place = place_of(epoch, evidence)
-        if epoch.out_of_bed_s or epoch.moving_s > EPOCH_S / 2:
+        stands = first == "wake" and (abs(up_s - epoch.t_s) <= _NEAR_RISING_S).any()
+        if stands or epoch.out_of_bed_s or epoch.moving_s > EPOCH_S / 2:
             stages[epoch.t_s] = "wake"
         elif readable[place]:
             stages[epoch.t_s] = STAGES[likeliest[place]]
