@@ -2,12 +2,11 @@
 
 The last night's signals go through the estimators, as a real night's do. The nights before it are
 only there for the trends and the usual ranges, so they are summarised from the simulator's truth,
-which takes a fraction of the time. One of them is broken, and in another the sensor dies. Those
-two have no stages of sleep, and nor has the last, whose rhythm is irregular.
+which takes a fraction of the time. One of them is broken, and in another the sensor dies.
 """
 
 import random
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from datetime import UTC, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
@@ -17,7 +16,6 @@ from estimators import events
 from estimators.events import Event, State
 from estimators.monitor import Monitor
 from gateway.cli.demo.mishaps import BY_NIGHTS_AGO, with_mishap
-from gateway.cli.demo.stages import sleep_or_wake, with_deep_sleep
 from gateway.recording.recorder import Night, Recorder
 from gateway.sources.simulator import Scenario, SimulatedNight, Truth
 from gateway.sources.simulator.truth import EPOCH_S, within
@@ -58,14 +56,8 @@ def simulate(
     for done, scenario in enumerate(older, start=1):
         recorder = _recorder(store, scenario, zone)
         duration_s = round(scenario.duration_s)
-        truth, mishaps = (
-            SimulatedNight(scenario).truth,
-            BY_NIGHTS_AGO.get(len(scenarios) - done, ()),
-        )
-        stages = truth.stages.tolist()
-        stages = sleep_or_wake(stages) if mishaps else with_deep_sleep(stages, scenario.seed)
-        found = _true_events(truth, stages, duration_s)
-        for mishap in mishaps:
+        found = _true_events(SimulatedNight(scenario).truth, duration_s)
+        for mishap in BY_NIGHTS_AGO.get(len(scenarios) - done, ()):
             found = with_mishap(found, mishap, duration_s)
         recorder.add(found)
         recorder.finish()
@@ -91,7 +83,7 @@ def _recorder(store: Store, scenario: Scenario, zone: ZoneInfo) -> Recorder:
     )
 
 
-def _true_events(truth: Truth, stages: Iterable[str], duration_s: int) -> Iterator[Event]:
+def _true_events(truth: Truth, duration_s: int) -> Iterator[Event]:
     """What a faultless bed sensor would report of a night with no AF."""
     for start_s, end_s in truth.in_bed.tolist():
         yield events.InBed(start_s, end_s)
@@ -104,7 +96,7 @@ def _true_events(truth: Truth, stages: Iterable[str], duration_s: int) -> Iterat
     breaths = truth.breaths[within(truth.in_bed, truth.breaths[:, 0])]
     for t_s, inhale_end_s, exhale_start_s, exhale_end_s in breaths.tolist():
         yield events.Breath(t_s, inhale_end_s, exhale_start_s, exhale_end_s, "bed")
-    for index, stage in enumerate(stages):
+    for index, stage in enumerate(truth.stages.tolist()):
         yield events.SleepStage(index * EPOCH_S, stage)
     yield from _true_epochs(truth, duration_s)
 
