@@ -18,6 +18,7 @@ STEPS = {
     "made_company": 1,
     "made_empty": 3,
     "made_night": 5,
+    "made_stages": 4,
 }
 
 reference, out = map(Path, sys.argv[1:])

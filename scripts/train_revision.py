@@ -4,27 +4,22 @@ CORPUS/made_stages has one night of each person, NAME.edf, and reference/NAME.js
 has one of W, N (light), D, R or ? for each 30 s.
 """
 
-import json
 import sys
-from collections import Counter
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import log_softmax
 
-from estimators.events import Beat, Epoch, Event, SleepStage, State
-from estimators.monitor import Monitor
 from estimators.night.figures import Evidence
-from estimators.sleep.night_series import EPOCH_S, NightSeries, Series, series_of
+from estimators.sleep.night_series import NightSeries, Series, series_of
 from estimators.sleep.revision import STAGES, features_of, likeliest_stages
-from gateway.sources.readers.files import open_recording
-from scripts.stage_agreement import Labels, kappa
+from scripts.scored_nights import LETTERS, Labels, evidence_in, kappa, last_stages, scored_stages
 from scripts.training import read_arguments
 
-_LETTERS = np.array(list("WNDR"))  # in the order of STAGES
-_LETTER_OF = dict(zip(STAGES, "WNDR", strict=True)) | {"sleep": "N"}
+_LETTERS = np.array([LETTERS[stage] for stage in STAGES])
 _RIDGE = 100.0  # there are many epochs but few people, so keep the weights small
 # The likeliest stage is light sleep too often. This much of each stage's log share is taken off.
 _EVENING_OUT = 1 / 3
@@ -48,38 +43,13 @@ class Person:
     true: Labels
 
 
-def evidence_in(path: Path) -> Evidence:
-    """The recording goes through the estimators, so that the fit sees their holes and errors."""
-    recording = open_recording(path, name=path.name, channels={}, rate_hz=None)
-    monitor = Monitor(recording.rates_hz)
-    events: list[Event] = []
-    for block in recording.blocks():
-        events += monitor.push(block.role, block.samples, t_s=block.t_s)
-    events += monitor.finish()
-    epochs = [event for event in events if type(event) is Epoch]
-    beats = (event for event in events if type(event) is Beat)
-    sensor_s: Counter[tuple[str, State]] = Counter()
-    for epoch in epochs:
-        sensor_s.update(epoch.sensor_s)
-    return Evidence(
-        0,
-        epochs[-1].t_s + epochs[-1].duration_s,
-        epochs=epochs,
-        sensor_s=sensor_s,
-        stages={event.t_s: event.stage for event in events if type(event) is SleepStage},
-        intervals=[(b.t_s, b.interval_ms, b.reliability) for b in beats if b.interval_ms],
-    )
-
-
-def person_of(evidence: Evidence, stages: str, *, with_movement: bool) -> Person:
+def person_of(evidence: Evidence, true: Labels, *, with_movement: bool) -> Person:
     night = series_of(evidence)
     if not with_movement:
         night = replace(night, moving_s=0 * night.moving_s, senses_movement=False)
         evidence = replace(evidence, epochs=[replace(e, moving_s=0) for e in evidence.epochs])
     count = len(night.moving_s)
-    return Person(
-        evidence, night, features_of(night), np.array(list(stages.ljust(count, "?")[:count]))
-    )
+    return Person(evidence, night, features_of(night), np.append(true, count * ["?"])[:count])
 
 
 def fit(people: list[Person]) -> Series:
@@ -106,13 +76,8 @@ def fit(people: list[Person]) -> Series:
 
 
 def found_in(person: Person, weights: Series) -> Labels:
-    evidence = person.evidence
-    stages = {
-        **evidence.stages,
-        **likeliest_stages(evidence, person.night, person.features @ weights),
-    }
-    starts_s = range(0, EPOCH_S * len(person.true), EPOCH_S)
-    return np.array([_LETTER_OF.get(stages.get(t_s, ""), "?") for t_s in starts_s])
+    revise = partial(likeliest_stages, night=person.night, log_odds=person.features @ weights)
+    return last_stages(person.evidence, revise, len(person.true))
 
 
 def cross_validate(people: list[Person]) -> None:
@@ -145,8 +110,7 @@ def main() -> None:
     folder = corpus / "made_stages"
     if not (paths := sorted(folder.glob("*.edf"))):
         sys.exit(f"{folder} has no EDF files. Name the folder of the constructed sets.")
-    references = (json.loads((folder / "reference" / f"{p.stem}.json").read_text()) for p in paths)
-    nights = [(evidence_in(p), each["stages"]) for p, each in zip(paths, references, strict=True)]
+    nights = [(evidence_in(path), scored_stages(path)) for path in paths]
     tables = ""
     for name, with_movement in (("WITH_MOVEMENT", True), ("HEART_ONLY", False)):
         people = [person_of(*night, with_movement=with_movement) for night in nights]

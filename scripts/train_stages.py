@@ -4,20 +4,20 @@ CORPUS/sleep_stages has NAME.csv (column `rr_ms`) and reference/NAME.json, whose
 of W, N, R or ? for each 30 s.
 """
 
-import json
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import minimize
 from scipy.special import expit, log_expit
 
 from estimators.intervals import LONGEST_MS, SHORTEST_MS
 from estimators.kernel import Floats
 from estimators.sleep import stage_features as heart
+from estimators.sleep.revision import revised_stages
 from estimators.sleep.stager import WAKE_LOG_ODDS
-from scripts.stage_agreement import Labels, kappa
+from scripts.scored_nights import Labels, evidence_in, kappa, last_stages, scored_stages
 from scripts.training import read_arguments, records_in
 
 _RIDGE = 20.0  # there are many epochs but few people, so keep the weights small
@@ -43,12 +43,12 @@ def features_of(intervals_ms: Floats, epochs: int) -> Floats:
     return np.array([heart.extract_features(rows, epoch) for epoch in range(epochs)])
 
 
-def fit(features: Floats, is_stage: NDArray[np.bool_]) -> Floats:
+def fit(features: Floats, true: Labels) -> Floats:
     """Ridge logistic regression: a weight for each feature, then the bias."""
-    known = ~np.isnan(features).any(axis=1)
+    known = ~np.isnan(features).any(axis=1) & (true != "?")
     mean, scale = features[known].mean(axis=0), features[known].std(axis=0)
     inputs = np.c_[(features[known] - mean) / scale, np.ones(known.sum())]
-    signed = inputs * np.where(is_stage[known], 1.0, -1.0)[:, None]
+    signed = inputs * np.where(true[known] == "W", 1.0, -1.0)[:, None]
 
     def loss_and_gradient(weights: Floats) -> tuple[float, Floats]:
         margins = signed @ weights
@@ -61,26 +61,32 @@ def fit(features: Floats, is_stage: NDArray[np.bool_]) -> Floats:
     return np.append(plain, weights[-1] - plain @ mean)
 
 
-def held_out_odds(features: Floats, is_stage: NDArray[np.bool_], people: Labels) -> Floats:
+def held_out_verdicts(features: Floats, true: Labels, people: Labels) -> Labels:
     odds = np.empty(len(people))
     for person in np.unique(people):
         own = people == person
-        weights = fit(features[~own], is_stage[~own])
+        weights = fit(features[~own], true[~own])
         odds[own] = features[own] @ weights[:-1] + weights[-1]
-    return odds
+    return np.select([np.isnan(odds), odds > WAKE_LOG_ODDS], ["?", "W"], "N")
 
 
-def _cross_validate(features: Floats, true: Labels, people: Labels) -> None:
-    wake = held_out_odds(features, true == "W", people)
-    found = np.select([np.isnan(wake), wake > WAKE_LOG_ODDS], ["?", "W"], "N")
+def _after_revision(path: Path, first: Labels) -> Labels:
+    words = {"W": "wake", "N": "sleep", "?": "unknown"}
+    stages = {heart.EPOCH_S * at: words[letter] for at, letter in enumerate(first)}
+    return last_stages(replace(evidence_in(path), stages=stages), revised_stages, len(first))
+
+
+def _print_agreement(true: Labels, found: Labels, people: Labels) -> None:
+    scored = true != "?"
+    true, found, people = true[scored], found[scored], people[scored]
     print(f"{len(set(people))} people, {len(true)} epochs, {np.mean(found == '?'):.1%} unknown")
-    print(f"wake_kappa {kappa(true, found, 'R'):.3f}, stage_kappa {kappa(true, found):.3f}")
+    print(f"wake_kappa {kappa(true, found, 'DR'):.3f}, stage_kappa {kappa(true, found, 'D'):.3f}")
     print(f"wake found {np.mean(found[true == 'W'] == 'W'):.1%}")
-    print(f"sleep found {np.mean(found[true != 'W'] == 'N'):.1%}")
+    print(f"sleep found {np.mean(np.isin(found[true != 'W'], list('NDR'))):.1%}")
     for person in np.unique(people):
         own_true, own_found = true[people == person], found[people == person]
         print(
-            f"{person}: wake_kappa {kappa(own_true, own_found, 'R'):.2f}, "
+            f"{person}: wake_kappa {kappa(own_true, own_found, 'DR'):.2f}, "
             f"awake {np.mean(own_true == 'W'):.0%}, found awake {np.mean(own_found == 'W'):.0%}"
         )
 
@@ -93,20 +99,22 @@ def write_weights(weights: Floats) -> None:
 
 def main() -> None:
     corpus, cross_validate = read_arguments(__doc__)
-    folder = corpus / "sleep_stages"
-    parts = []
-    for path in records_in(folder):
-        reference = json.loads((folder / "reference" / f"{path.stem}.json").read_text())
-        stages = np.array(list(reference["stages"]))
-        scored = stages != "?"
+    paths, parts = records_in(corpus / "sleep_stages"), []
+    for path in paths:
+        stages = scored_stages(path)
         person = re.sub(r"(?<=\d)[ab]$", "", path.stem)  # slp01a and slp01b are one person
         seen = features_of(np.loadtxt(path, skiprows=1), len(stages))
-        parts.append((seen[scored], stages[scored], np.full(scored.sum(), person)))
-    features, true, people = (np.concatenate(column) for column in zip(*parts, strict=True))
+        parts.append((seen, stages, np.full(len(stages), person), np.full(len(stages), path.name)))
+    features, true, people, names = (np.concatenate(each) for each in zip(*parts, strict=True))
     if cross_validate:
-        _cross_validate(features, true, people)
+        first = held_out_verdicts(features, true, people)
+        print("The first verdicts:")
+        _print_agreement(true, first, people)
+        last = [_after_revision(path, first[names == path.name]) for path in paths]
+        print("With the nights revised that pass the gate:")
+        _print_agreement(true, np.concatenate(last), people)
     else:
-        write_weights(fit(features, true == "W"))
+        write_weights(fit(features, true))
         print(f"Wrote {_TARGET}")
 
 

@@ -80,7 +80,7 @@ def summarise(
         breathing_events=breathing_events,
         breathing_judged=breathing_judged,
     )
-    figures = _figures(evidence)
+    figures = figures_of(evidence)
     if revise:
         figures |= _revised_figures(evidence, figures, revise)
     apart = tuple(
@@ -127,7 +127,7 @@ def _longest_pauses(evidence: Evidence) -> tuple[HeartPause, ...]:
     return tuple(sorted(kept, key=lambda pause: pause.start_s))
 
 
-def _figures(evidence: Evidence) -> dict[str, Figure]:
+def figures_of(evidence: Evidence) -> dict[str, Figure]:
     """A function that several figures share is run once."""
     results = {function: function(evidence) for function in {e.work_out for e in FIGURES.values()}}
     found = {key: results[entry.work_out] for key, entry in FIGURES.items()}

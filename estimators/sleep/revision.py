@@ -11,8 +11,10 @@ STAGES = ("wake", "light", "deep", "rem")
 
 _HOLE_WIDTH = 2  # epochs; a hole of up to about two minutes is bridged
 _LEAST_READ_SHARE = 0.2
-# Nobody left the bed in the fitted nights. So this near to being up, a first verdict of wake stands.
+# In the fitted nights nobody left the bed or tossed for hours. So a first verdict of wake stands
+# near to being up, and where this share of the epochs around has movement.
 _NEAR_RISING_S = 600
+_TOSSING_SHARE, _TOSSING_WIDTH = 0.3, 12
 # Without movement, the night's own spread cannot show that half of it was spent awake. The first
 # verdicts can, since they also read the beats' fine detail. They take REM for wake, though, so
 # they count by how long they last: these are terms of the log odds of wake.
@@ -42,12 +44,15 @@ def likeliest_stages(evidence: Evidence, night: NightSeries, log_odds: Series) -
     likeliest = log_odds.argmax(axis=1).tolist()
     readable = (smoothed(night.read_share, _HOLE_WIDTH) >= _LEAST_READ_SHARE).tolist()
     up_s = np.array([e.t_s for e in (*evidence.epochs, *evidence.around) if e.out_of_bed_s])
+    tossing = smoothed(np.sign(night.moving_s), _TOSSING_WIDTH) >= _TOSSING_SHARE
     stages = {}
     for epoch in evidence.epochs:
         first, place = evidence.stages.get(epoch.t_s, "unknown"), place_of(epoch, evidence)
         if first == "unknown":
             continue
-        stands = first == "wake" and (abs(up_s - epoch.t_s) <= _NEAR_RISING_S).any()
+        stands = first == "wake" and (
+            tossing[place] or (abs(up_s - epoch.t_s) <= _NEAR_RISING_S).any()
+        )
         if stands or epoch.out_of_bed_s or epoch.moving_s > EPOCH_S / 2:
             stages[epoch.t_s] = "wake"
         elif readable[place]:
