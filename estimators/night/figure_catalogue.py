@@ -305,9 +305,6 @@ MAIN_FIGURES = {
     "breathing_events_per_hour": "Disturbed breathing",
 }
 
-# Those that are shown together, beside the hypnogram, each with its stage.
-STAGE_FIGURES = {"light_s": "light", "deep_s": "deep", "rem_s": "rem"}
-
 _NOT_MEASURED = Figure(None, 0, "the version of Nightbeat that recorded this did not measure it")
 
 

@@ -8,10 +8,11 @@ from typing import Any, Self
 from estimators.events import AfEpisode, Disagreement, HeartPause
 from estimators.night.clock import Clock
 from estimators.night.coverage import Coverage
-from estimators.night.figure_catalogue import STAGE_FIGURES, completed, entry_of
+from estimators.night.figure_catalogue import completed, entry_of
 from estimators.night.figures import Figure
 from estimators.night.known_fields import from_known_fields
 from estimators.night.notices import Notice
+from estimators.night.stage_figures import STAGE_FIGURES
 from estimators.night.units import DURATION
 
 KINDS = ("night", "nap", "short", "empty")

@@ -8,8 +8,10 @@ from estimators.night.figure_catalogue import FIGURES, entry_of
 from estimators.night.hours import HISTORY_S
 from estimators.night.night import Change, Night, Usual
 from estimators.night.overlap import with_preferred
+from estimators.night.sleep_figures import sleep_figures
 
 _LEAST_NIGHTS = 7
+_UNLIKE_STEPS = 2  # of `notable`, where a night is compared with nights of the other kind
 _SPREADS = 1.5  # Tukey's fences: about one ordinary night in a hundred lies outside
 
 
@@ -37,7 +39,13 @@ def usual_ranges(night: Night, others: Iterable[Night]) -> dict[str, Usual]:
     for name, entry in FIGURES.items():
         if (notable := entry.notable) is None:
             continue
-        values = [v for other in by_date.values() if (v := _whole_value(other, name)) is not None]
+        values = _whole_values(by_date.values(), name)
+        if entry.work_out is sleep_figures:  # a revision finds less wake than the first verdicts
+            alike = _whole_values((n for n in by_date.values() if n.staged == night.staged), name)
+            if len(alike) >= _LEAST_NIGHTS:
+                values = alike
+            else:
+                notable *= _UNLIKE_STEPS
         if len(values) >= _LEAST_NIGHTS:
             lower, middle, upper = quantiles(values, n=4)
             margin = _SPREADS * (upper - lower)
@@ -70,6 +78,10 @@ def _outside(night: Night, ranges: Mapping[str, Usual]) -> tuple[Change, ...]:
         and (value := _whole_value(night, name)) is not None
         and not usual.low <= value <= usual.high
     )
+
+
+def _whole_values(nights: Iterable[Night], name: str) -> list[float]:
+    return [value for night in nights if (value := _whole_value(night, name)) is not None]
 
 
 def _whole_value(night: Night, name: str) -> float | None:

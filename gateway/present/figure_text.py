@@ -4,10 +4,11 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from estimators.night.figure_catalogue import MAIN_FIGURES, STAGE_FIGURES, entry_of, listed
+from estimators.night.figure_catalogue import MAIN_FIGURES, entry_of, listed
 from estimators.night.figure_entry import Band, FigureEntry
 from estimators.night.night import MOSTLY, NEARLY_ALL, Change, Night, Usual
 from estimators.night.night_findings import is_worse
+from estimators.night.stage_figures import STAGE_FIGURES
 from estimators.night.units import duration, percent
 from gateway.present.wording import STAGES_CAVEAT, sentence_case
 

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 from estimators.night import units
 from estimators.night.clock import Clock
-from estimators.night.figure_catalogue import FIGURES, STAGE_FIGURES, listed
+from estimators.night.figure_catalogue import FIGURES, listed
 from estimators.night.night import NEARLY_ALL, Night
 from estimators.night.notice_catalogue import AF_WORDS, label_of, night_kinds
 from estimators.night.notices import Notice
+from estimators.night.stage_figures import STAGE_FIGURES
 from estimators.night.units import duration, percent
 from gateway.common.terminal import printable
 from gateway.present import wording

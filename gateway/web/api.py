@@ -5,7 +5,7 @@ from typing import Any
 
 from flask import Blueprint, abort, request
 
-from estimators.night.figure_catalogue import STAGE_FIGURES
+from estimators.night.stage_figures import STAGE_FIGURES
 from estimators.night.usual import compared
 from estimators.night.views import NightRow
 from gateway.present import charts

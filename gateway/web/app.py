@@ -4,7 +4,8 @@ from importlib.resources import files
 
 from flask import Flask, Response, request, send_file
 
-from estimators.night.figure_catalogue import FIGURES, STAGE_FIGURES
+from estimators.night.figure_catalogue import FIGURES
+from estimators.night.stage_figures import STAGE_FIGURES
 from estimators.night.units import duration
 from gateway.present import charts, figure_text, finding_text, wording
 from gateway.web import (
