@@ -125,9 +125,16 @@ class HeartPause:
     sure: bool
 
 
+PAUSE_ONLY = "pause"  # the basis of a span that may hold more events than were found
+
+
 @dataclass(slots=True)
 class BreathingJudged:
-    """A span that was fit to show disturbed breathing; `basis` is "breaths" or "heart"."""
+    """A span that was fit to show disturbed breathing.
+
+    `basis` is "heart"; "both", if the bed's breaths were seen too; or "pause", if the heart could
+    not be judged but the bed saw breathing stop. The first release also stored "breaths".
+    """
 
     start_s: float
     end_s: float

@@ -1,21 +1,20 @@
 """Fit the apnoea network: `python -m scripts.train_apnoea CORPUS [--cross-validate]`.
 
-CORPUS/sleep_apnoea has NAME.csv (column `rr_ms`) and reference/NAME.json (`duration`, `apnoea`).
+CORPUS has the folders sleep_apnoea, sleep_apnoea_canary and sleep_healthy. Each has NAME.csv
+(column `rr_ms`) and reference/NAME.json (`duration`, `apnoea`, and perhaps `apnoea_skip`).
 """
 
-import json
-from collections import Counter
+from collections.abc import Hashable, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from estimators.events import Beat, BreathingEvent, Event, HeartRate
-from estimators.intervals import LONGEST_MS, SHORTEST_MS
 from estimators.kernel import Floats
-from estimators.sleep.cyclic_variation import REACH_S, extract_features
-from estimators.sleep.disturbed import MINUTE_S, DisturbedBreathing
-from scripts.af_examples import Mask, Record, inside, read_record
-from scripts.train_af import FOLDS, folds_of
+from estimators.sleep.cyclic_variation import REACH_S, Background, extract_features
+from estimators.sleep.disturbed import DisturbedBreathing
+from scripts.af_examples import Mask
+from scripts.apnoea_examples import SETS, Night, read_night, through_a_sensor, touched
 from scripts.training import (
     INITIAL_WEIGHT_SD,
     MIN_OUTPUT_WEIGHT,
@@ -25,64 +24,55 @@ from scripts.training import (
     write_network,
 )
 
-_UNITS = 16
+_FOLDS = 10
+_NETWORKS, _UNITS = 3, 8  # the mean of a few small networks depends less on the seed than one does
 _UPDATES = 2000
 _BATCH = 256
 _LEARNING_RATE = 0.004
 _WEIGHT_DECAY = 6e-3  # there are many minutes but few people, so keep the weights small
-_MAX_JITTER_S = 0.015  # about a watch's timing error
-_MAX_WITHHELD_SHARE = 0.25
-_WITHHELD_RUN = 4  # a sensor loses intervals in runs
+_FLAGGED_PER_HOUR = 15
+_CONTROL_SHARE, _PATIENT_SHARE = 0.08, 0.3  # of a night's minutes that are labelled disturbed
+
+Examples = tuple[Floats, Mask]
 
 _TARGET = Path(__file__).parents[1] / "estimators" / "sleep" / "cyclic_variation_weights.py"
 _HEADER = '''"""The apnoea network's weights. Written by scripts/train_apnoea.py; do not edit.
 
-Fitted on PhysioNet's Apnea-ECG database (Penzel et al. 2000, ODC-By).
+Fitted on PhysioNet's Apnea-ECG database (Penzel et al. 2000, ODC-By), on HuGCDN2014-OXI
+(Juliá-Serdá, Navarro-Esteva and Ravelo-García, CC BY 4.0) and on the healthy sleepers of Li et al.
+2024 (CC BY 4.0).
 """
 '''
 
 
-def apnoea_spans(path: Path) -> Floats:
-    reference = json.loads((path.parent / "reference" / f"{path.stem}.json").read_text())
-    return np.array(reference["apnoea"], dtype=float).reshape(-1, 2)
+def examples(night: Night) -> Examples:
+    """The features and the label of every minute that has both."""
+    background, log_s = Background(), np.log(night.lengths_s)
+    rows, labels = [], []
+    for middle_s, label, counts in zip(night.middles_s, *night.labels(), strict=True):
+        near = slice(*night.t_s.searchsorted((middle_s - REACH_S, middle_s + REACH_S)))
+        if seen := extract_features(night.t_s[near], log_s[near], middle_s):
+            features = background.add_to(seen[0], middle_s)
+            if counts:
+                rows.append(features)
+                labels.append(label)
+    return np.array(rows), np.array(labels)
 
 
-def intervals_of(beats_s: Floats) -> tuple[Floats, Floats]:
-    """The ends and lengths of the intervals that the monitor would trust."""
-    lengths_s = np.diff(beats_s)
-    trusted = (lengths_s >= SHORTEST_MS / 1000) & (lengths_s <= LONGEST_MS / 1000)
-    return beats_s[1:][trusted], lengths_s[trusted]
-
-
-def examples(record: Record, apnoea: Floats, rng: np.random.Generator) -> tuple[Floats, Mask]:
-    """Every minute as recorded, and every other one again as a bed or a watch would see it."""
-    t_s, lengths_s = intervals_of(record.beats_s)
-    rows, middles_s = [], []
-    for index, middle_s in enumerate(np.arange(MINUTE_S / 2, record.duration_s, MINUTE_S)):
-        near = slice(*t_s.searchsorted((middle_s - REACH_S, middle_s + REACH_S)))
-        views = [(t_s[near], lengths_s[near])]
-        if index % 2:
-            count = len(t_s[near])
-            errors_s = np.diff(rng.normal(0, rng.uniform(0, _MAX_JITTER_S), count + 1))
-            kept = (rng.random(count) > rng.uniform(0, _MAX_WITHHELD_SHARE / _WITHHELD_RUN)).astype(
-                float
-            )
-            kept = np.minimum.reduce([np.roll(kept, shift) for shift in range(_WITHHELD_RUN)])
-            views.append((t_s[near][kept > 0], (lengths_s[near] + errors_s)[kept > 0]))
-        for ends_s, seen_s in views:
-            if seen := extract_features(ends_s, np.log(seen_s), float(middle_s)):
-                rows.append(seen[0])
-                middles_s.append(middle_s)
-    return np.array(rows), inside(np.array(middles_s), apnoea)
-
-
-def fit(parts: list[tuple[Floats, Mask]]) -> Floats:
+def fit(parts: list[Examples]) -> Floats:
     """A network with one hidden ReLU layer, in the layout that `parse_weights` gives."""
     features, labels = (np.concatenate(column) for column in zip(*parts, strict=True))
-    rng = np.random.default_rng(0)
     mean, scale = features.mean(axis=0), features.std(axis=0) + 1e-6
     inputs = np.c_[(features - mean) / scale, np.ones(len(features))]
-    weights = rng.normal(0, INITIAL_WEIGHT_SD, (_UNITS, len(mean) + 2))
+    weights = np.concatenate([_descend(inputs, labels, seed) for seed in range(_NETWORKS)])
+    weights = weights[np.abs(weights[:, -1]) > MIN_OUTPUT_WEIGHT]
+    unscaled = weights[:, :-2] / scale
+    return np.asarray(np.c_[unscaled, weights[:, -2] - unscaled @ mean, weights[:, -1] / _NETWORKS])
+
+
+def _descend(inputs: Floats, labels: Mask, seed: int) -> Floats:
+    rng = np.random.default_rng(seed)
+    weights = rng.normal(0, INITIAL_WEIGHT_SD, (_UNITS, inputs.shape[1] + 1))
     optimiser = Adam(weights, _LEARNING_RATE, _UPDATES)
     for _ in range(_UPDATES):
         rows = rng.integers(len(inputs), size=_BATCH)
@@ -92,55 +82,69 @@ def fit(parts: list[tuple[Floats, Mask]]) -> Floats:
         gradient[:, :-1] += (np.outer(error, weights[:, -1]) * (hidden > 0)).T @ inputs[rows]
         gradient[:, -1] += error @ hidden
         optimiser.step(gradient)
-    unscaled = weights[:, :-2] / scale
-    fitted = np.c_[unscaled, weights[:, -2] - unscaled @ mean, weights[:, -1]]
-    return np.array(fitted[np.abs(weights[:, -1]) > MIN_OUTPUT_WEIGHT], dtype=np.float64)
+    return weights
 
 
-def detect(record: Record, weights: Floats) -> Floats:
+def detect(night: Night, weights: Floats) -> list[tuple[float, float]]:
     """The spans of the events that the product's own stage gives with these weights."""
-    pairs = zip(*(column.tolist() for column in intervals_of(record.beats_s)), strict=True)
+    pairs = zip(night.t_s.tolist(), night.lengths_s.tolist(), strict=True)
     events: list[Event] = [Beat(t_s, 1000 * length_s, "rr", 1.0) for t_s, length_s in pairs]
-    events += [HeartRate(t_s, None, None) for t_s in (0, int(record.duration_s))]
+    events += [HeartRate(t_s, None, None) for t_s in (0, int(night.duration_s))]
     stage = DisturbedBreathing(weights)
     found = stage.add(events) + stage.finish()
-    spans = [(event.start_s, event.end_s) for event in found if isinstance(event, BreathingEvent)]
-    return np.array(spans).reshape(-1, 2)
+    return [(event.start_s, event.end_s) for event in found if isinstance(event, BreathingEvent)]
 
 
-def _cross_validate(
-    records: list[Record], spans: list[Floats], parts: list[tuple[Floats, Mask]]
-) -> None:
-    folds = folds_of(records)
-    fitted = [
-        fit([part for part, fold in zip(parts, folds, strict=True) if fold != left_out])
-        for left_out in range(FOLDS)
-    ]
-    total: Counter[tuple[bool, bool]] = Counter()
-    for record, apnoea, fold in zip(records, spans, folds, strict=True):
-        events = detect(record, fitted[fold])
-        middles_s = np.arange(MINUTE_S / 2, record.duration_s, MINUTE_S)
-        true = inside(middles_s, apnoea)
-        found = inside(middles_s, events + np.array([-1, 1]) * (MINUTE_S - 1) / 2)
-        total.update(zip(true.tolist(), found.tolist(), strict=True))
-        print(
-            f"{record.name}: {true.sum()} disturbed minutes, {found.sum()} found, "
-            f"{3600 * len(events) / record.duration_s:.1f} events an hour"
+def _fitted_without(groups: Sequence[Hashable], parts: list[list[Examples]]) -> list[Floats]:
+    """For each night, weights that were fitted on the other groups."""
+    fitted = {
+        left_out: fit(
+            [p for own, g in zip(parts, groups, strict=True) if g != left_out for p in own]
         )
-    for name, kind in (("sensitivity", True), ("specificity", False)):
-        print(f"{name} {100 * total[kind, kind] / (total[kind, True] + total[kind, False]):.1f}")
+        for left_out in set(groups)
+    }
+    return [fitted[group] for group in groups]
+
+
+def _report(title: str, nights: list[Night], weights: list[Floats]) -> None:
+    print(title)
+    for folder in SETS:
+        minutes, rates = [], []
+        for night, own in zip(nights, weights, strict=True):
+            if night.folder == folder:
+                spans, (true, counts) = detect(night, own), night.labels()
+                minutes.append(np.array([true, touched(night.middles_s, spans)])[:, counts])
+                rates.append((true.mean(), 3600 * len(spans) / night.duration_s))
+        true, found = np.concatenate(minutes, axis=1)
+        sensitivity = f"sensitivity {100 * found[true].mean():.1f}, " if true.any() else ""
+        print(f"  {folder}: {sensitivity}specificity {100 * (~found[~true]).mean():.1f}")
+        shares, per_hour = np.transpose(rates)
+        kinds = np.digitize(shares, (_CONTROL_SHARE, _PATIENT_SHARE))
+        for kind, name in enumerate(("controls", "in between", "patients")):
+            if len(chosen := per_hour[kinds == kind]):
+                print(
+                    f"    {name}: {(chosen >= _FLAGGED_PER_HOUR).sum()} of {len(chosen)} flagged; "
+                    f"{chosen.min():.1f} to {chosen.max():.1f} events an hour, "
+                    f"median {np.median(chosen):.1f}",
+                    flush=True,
+                )
 
 
 def main() -> None:
     corpus, cross_validate = read_arguments(__doc__)
-    paths = records_in(corpus / "sleep_apnoea")
-    records, spans = [read_record(path) for path in paths], [apnoea_spans(path) for path in paths]
+    nights = [read_night(path) for folder in SETS for path in records_in(corpus / folder)]
     rng = np.random.default_rng(0)
-    parts = [examples(record, apnoea, rng) for record, apnoea in zip(records, spans, strict=True)]
-    if cross_validate:
-        _cross_validate(records, spans, parts)
-    else:
-        write_network(_TARGET, _HEADER, fit(parts))
+    sensed = [through_a_sensor(night, rng) for night in nights]
+    parts = [[examples(night) for night in pair] for pair in zip(nights, sensed, strict=True)]
+    if not cross_validate:
+        write_network(_TARGET, _HEADER, fit([part for own in parts for part in own]))
+        return
+    people: dict[tuple[str, str], int] = {}
+    folds = [people.setdefault(night.person, len(people) % _FOLDS) for night in nights]
+    weights = _fitted_without(folds, parts)
+    _report("By person", nights, weights)
+    _report("By person, with a sensor's errors", sensed, weights)
+    _report("By place", nights, _fitted_without([night.folder for night in nights], parts))
 
 
 if __name__ == "__main__":

@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from statistics import median
 
-from estimators.events import Epoch
+from estimators.events import PAUSE_ONLY, BreathingJudged, Epoch
 from estimators.night.figures import LEAST_SHARE, Evidence, Figure, main_gap
 
 LEAST_HEART_S = 10  # a little more than the span of one rate
 _LEAST_BREATHS = 3
 _LEAST_RESTING_S = 300
 _LEAST_EVENT_BASIS_S = 3600  # events come in clusters, so less cannot be scaled up to an hour
+_LEAST_TELLING_PER_HOUR = 15  # a lower bound below this would pass for a quiet night
 _LOWEST_EPOCHS = 10  # five minutes, so that no brief dip or misreading is the night's lowest
 _LEAST_READ_SHARE = 0.8  # of a window or an epoch that has a heart rate
 _ROUNDING_BPM = 0.05
@@ -92,12 +93,31 @@ def af_burden(evidence: Evidence) -> Figure:
 
 
 def disturbed_breathing(evidence: Evidence) -> Figure:
-    """An event counts if its middle lies in judged time."""
-    start_s, end_s, judged = evidence.start_s, evidence.end_s, evidence.breathing_judged
-    spans = [(max(span.start_s, start_s), min(span.end_s, end_s)) for span in judged]
-    judged_s = sum(max(last_s - first_s, 0.0) for first_s, last_s in spans)
-    if judged_s < max(_LEAST_EVENT_BASIS_S, LEAST_SHARE * (end_s - start_s)):
-        return Figure(None, round(judged_s), "too little of the breathing could be judged")
+    """Events an hour of the time in which the heart was judged.
+
+    In the rest, as in AF, only the bed's pauses are seen. All events over all the time that was
+    read are then a lower bound, which is given if it is both high and the higher of the two.
+    """
+    judged = evidence.breathing_judged
+    count, judged_s = _events_in([span for span in judged if span.basis != PAUSE_ONLY], evidence)
+    all_count, all_s = _events_in(judged, evidence)
+    read_s = max(all_s, sum(epoch.heart_s for epoch in evidence.epochs))
+    least_s = max(_LEAST_EVENT_BASIS_S, LEAST_SHARE * evidence.duration_s)
+    per_hour = 3600 * count / judged_s if judged_s >= least_s else None
+    bound = 3600 * all_count / read_s if read_s >= least_s else 0.0
+    if bound >= _LEAST_TELLING_PER_HOUR and bound > (per_hour or 0.0):
+        return Figure(round(bound, 1), round(read_s))
+    if per_hour is not None:
+        return Figure(round(per_hour, 1), round(judged_s))
+    if read_s >= least_s:
+        reason = "the heartbeat was too irregular, too even or too broken to judge breathing by"
+        return Figure(None, round(judged_s), reason)
+    return Figure(None, round(judged_s), "too little of the breathing could be judged")
+
+
+def _events_in(judged: Sequence[BreathingJudged], evidence: Evidence) -> tuple[int, float]:
+    """How many events have their middle in these spans, and the spans' seconds within the stay."""
+    spans = [(max(s.start_s, evidence.start_s), min(s.end_s, evidence.end_s)) for s in judged]
     middles_s = ((event.start_s + event.end_s) / 2 for event in evidence.breathing_events)
     count = sum(any(a <= t_s < b for a, b in spans) for t_s in middles_s)
-    return Figure(round(3600 * count / judged_s, 1), round(judged_s))
+    return count, sum(max(last_s - first_s, 0.0) for first_s, last_s in spans)

@@ -15,7 +15,7 @@ from estimators.kernel import Floats
 
 REACH_S = 192  # to each side of a minute's middle: a few of the slowest cycles
 _SIZE = 2 * REACH_S
-_FEATURE_COUNT = 100
+_FEATURE_COUNT = 175
 _OFFSETS_S = np.arange(-REACH_S, REACH_S) + 0.5
 
 _MEDIAN_INTERVALS = 5
@@ -24,8 +24,13 @@ _MIN_INTERVALS = 60  # in the whole window
 _MINUTE_S = 60
 _MIN_COVERAGE = 0.6  # of the minute, by usable intervals
 _MIN_WINDOW_COVERAGE = 0.45  # lets the first and last minute of a stream count
-_EDGE_S = 2  # samples further than this outside the usable intervals get no weight
+_HOLE_S = 1.5  # samples further than this from a usable beat are made up, and get no weight
 _NOISE = 0.003  # less variation than this is timing noise
+# A heart whose cycle band has a lower RMS is paced or locked, and would not answer a pause. The
+# calmest real minute that the network was fitted on has 0.0034.
+_FLAT = 0.0025
+_STEP_NOISE = 0.008  # the timing noise of the step between two intervals
+_ADJOINING = 1.5  # beats further apart than so many intervals have a hole between them
 _MAX_LOG_ODDS = 4  # minutes are averaged, so one alone must not outweigh the rest
 
 _HZ = np.fft.rfftfreq(_SIZE)
@@ -53,15 +58,24 @@ _WINDOW_CENTRES_S, _WINDOW_SIGMAS_S = (12, 10, 0), (22, 55, 120)
 _WINDOWS = np.exp(-0.5 * ((_OFFSETS_S[:, None] - _WINDOW_CENTRES_S) / _WINDOW_SIGMAS_S) ** 2)
 _CROSS_LAGS_S = (4, 9, 16)  # for the cross-correlation of the cycle and the RSA's envelope
 _BREATH_LAGS_S = (2, 3, 4, 5)  # for the RSA's autocorrelation
+_STEP_LAGGED = (np.arange(_SIZE) - np.array([[-12], [-6], [0], [6], [12]])) % _SIZE  # lags in s
+_LOW_PASS = np.exp(-0.5 * (_HZ / 0.08) ** 2)  # takes out the RSA
+_WIDE_BAND = _band(0.04, 1.0)  # the cycle, and the faster waves of blood pressure
 _CYCLE_LAGS_S = slice(24, 100)  # the periods that the cycle may have
 _REFRACTORY_PERIODS = 0.55  # two peaks of the rate that are closer belong to one pause
 _MAX_REFRACTORY_S = 35  # a period that seems longer is often two cycles
 
+# The background is of these features: each amplitude under the widest window, and the level.
+_REMEMBERED = [*range(2, 3 * (len(_BANDS) + len(_ENVELOPE_BANDS) + 1), 3), -1]
+_LEVEL_MINUTES = (10, 40, 180)
+_AMPLITUDE_MINUTES = 120
+
 
 def extract_features(t_s: Floats, log_s: Floats, middle_s: float) -> tuple[Floats, Floats] | None:
-    """A minute's features, and the slow cycle around it for `rate_peaks`; None if unreadable.
+    """A minute's features, and the slow cycle around it for `rate_peaks`.
 
-    `t_s` and `log_s` hold the end and the log length of each interval within `REACH_S`.
+    `t_s` and `log_s` hold the end and the log length of each interval within `REACH_S`. The
+    result is None if they are too few or too even. `Background` completes the features.
     """
     if len(t_s) < _MIN_INTERVALS:
         return None
@@ -74,12 +88,55 @@ def extract_features(t_s: Floats, log_s: Floats, middle_s: float) -> tuple[Float
         return None
     if lengths_s.sum() < _MIN_WINDOW_COVERAGE * _SIZE:
         return None
-    log_s = log_s - log_s.mean()
-    spectrum = np.fft.rfft(np.interp(_OFFSETS_S, t_s, log_s, left=0, right=0))
+    level = log_s.mean()
+    spectrum = np.fft.rfft(np.interp(_OFFSETS_S, t_s, log_s - level, left=0, right=0))
     bands = np.fft.irfft(spectrum * _BANDS)
-    covered = (t_s[0] - _EDGE_S < _OFFSETS_S) & (t_s[-1] + _EDGE_S > _OFFSETS_S)
+    covered = t_s.searchsorted(_OFFSETS_S + _HOLE_S) > t_s.searchsorted(_OFFSETS_S - _HOLE_S)
     windows = _WINDOWS * covered[:, None]
-    return _features(bands, windows / windows.sum(axis=0)), bands[_CYCLE]
+    windows /= windows.sum(axis=0)
+    if bands[_CYCLE] ** 2 @ windows[:, -1] < _FLAT**2:
+        return None
+    # Both envelopes bridge the holes, or a lost beat would look like a pause in breathing.
+    rsa = np.log(np.abs(bands[_RSA, covered]) + _NOISE)
+    envelope = np.interp(_OFFSETS_S, _OFFSETS_S[covered], rsa)
+    adjoining = np.diff(t_s) < _ADJOINING * lengths_s[1:]
+    if not adjoining.any():
+        return None
+    steps = np.log(np.abs(np.diff(log_s)[adjoining]) + _STEP_NOISE)
+    steps = np.interp(_OFFSETS_S, t_s[1:][adjoining], steps)
+    features = (
+        _band_features(bands, envelope, windows),
+        _step_features(steps, bands[_CYCLE], windows),
+        _shape_features(np.fft.irfft(spectrum * _LOW_PASS), windows),
+        _evenness_features(bands[_RSA], windows),
+        _evenness_features(np.fft.irfft(spectrum * _WIDE_BAND), windows),
+        [level],
+    )
+    return np.concatenate(features), bands[_CYCLE]
+
+
+class Background:
+    """What this heart has been like over the last hours.
+
+    A young heart swings widely all night, and a rate above its recent level suggests waking.
+    """
+
+    def __init__(self) -> None:
+        self._minutes = np.full(max(_LEVEL_MINUTES) + 1, -np.inf)
+        self._rows = np.zeros((len(self._minutes), len(_REMEMBERED)))
+
+    def add_to(self, features: Floats, t_s: float) -> Floats:
+        """Remember the minute that holds `t_s`, and give the network's input for it."""
+        minute = int(t_s // _MINUTE_S)
+        slot = minute % len(self._minutes)
+        self._minutes[slot], self._rows[slot] = minute, features[_REMEMBERED]
+        spans = np.array([*_LEVEL_MINUTES, _AMPLITUDE_MINUTES])[:, None]
+        recent = minute - self._minutes <= spans
+        means = recent @ self._rows / recent.sum(axis=1, keepdims=True)
+        return np.concatenate((features[:-1], features[-1] - means[:-1, -1], means[-1, :-1]))
+
+    def forget(self, t_s: float) -> None:
+        self._minutes[self._minutes == t_s // _MINUTE_S] = -np.inf
 
 
 def rate_peaks(cycle: Floats, middle_s: float) -> list[float]:
@@ -96,7 +153,7 @@ def rate_peaks(cycle: Floats, middle_s: float) -> list[float]:
     ]
 
 
-def _features(bands: Floats, windows: Floats) -> Floats:
+def _band_features(bands: Floats, envelope: Floats, windows: Floats) -> Floats:
     """Three groups of features; the first two are taken under each of the three `windows`.
 
     - The log amplitude of each band, of the RSA's envelope and of the cycle's slope. Those of the
@@ -106,7 +163,7 @@ def _features(bands: Floats, windows: Floats) -> Floats:
     - The highest and lowest autocorrelation of the cycle and of the envelope.
     """
     cycle, rsa = bands[_CYCLE], bands[_RSA]
-    envelopes = np.fft.irfft(np.fft.rfft(np.log(np.abs(rsa) + _NOISE)) * _ENVELOPE_BANDS)
+    envelopes = np.fft.irfft(np.fft.rfft(envelope) * _ENVELOPE_BANDS)
     slope = bands[_HARMONICS[0]] + bands[_HARMONICS[1]] + cycle
     slope = slope - _delayed(slope, _SLOPE_LAG_S)
     waves = np.concatenate((bands, envelopes, slope[None]))
@@ -143,6 +200,42 @@ def _features(bands: Floats, windows: Floats) -> Floats:
             autocorrelation[:, : _CYCLE_LAGS_S.stop].min(axis=1),
         )
     )
+
+
+def _step_features(steps: Floats, cycle: Floats, windows: Floats) -> Floats:
+    """How the log size of the step from one interval to the next swells with the cycle."""
+    swell = np.fft.irfft(np.fft.rfft(steps) * _CYCLE_BAND)
+    swell_rms = np.sqrt(swell * swell @ windows + _NOISE**2)
+    cycle_rms = np.sqrt(cycle * cycle @ windows + _NOISE**2 / 10)
+    correlations = swell * cycle[_STEP_LAGGED] @ windows / (swell_rms * cycle_rms)
+    return np.concatenate(
+        (np.log(swell_rms), steps @ windows - np.log(cycle_rms), correlations.ravel())
+    )
+
+
+def _shape_features(smooth: Floats, windows: Floats) -> Floats:
+    """The level and spread of the smoothed intervals; their skew and kurtosis, and their slope's.
+
+    These tell an even train of cycles from the single surge of a turn or an awakening.
+    """
+    means = smooth @ windows
+    slope = _delayed(smooth, -_SLOPE_LAG_S) - _delayed(smooth, _SLOPE_LAG_S)
+    waves = np.array([smooth[:, None] - means, np.broadcast_to(slope[:, None], windows.shape)])
+    weighted = waves * waves * windows
+    variance = weighted.sum(axis=1) + _NOISE**2
+    skew = (weighted * waves).sum(axis=1) / variance**1.5
+    kurtosis = (weighted * waves * waves).sum(axis=1) / variance**2
+    return np.concatenate(
+        (means[:-1] - means[-1], np.log(variance[0]), *np.tanh(skew / 2), *np.log(kurtosis + 0.1))
+    )
+
+
+def _evenness_features(wave: Floats, windows: Floats) -> Floats:
+    """How narrow a wave's spectrum is, and where it lies. Calm breathing keeps one rate."""
+    power = np.abs(np.fft.rfft(wave * np.sqrt(windows.T))) ** 2 + 1e-9
+    shares = power / power.sum(axis=1, keepdims=True)
+    entropy = -(shares * np.log(shares)).sum(axis=1)
+    return np.concatenate((entropy, np.log(shares.max(axis=1)), shares @ _HZ))
 
 
 def _delayed(wave: Floats, lag_s: int) -> Floats:

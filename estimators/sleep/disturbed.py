@@ -1,4 +1,4 @@
-"""Disturbed breathing, minute by minute: from the bed's breaths, or else from the heart rate."""
+"""Disturbed breathing, minute by minute: from the heart rate and the bed's breaths together."""
 
 import math
 from array import array
@@ -11,6 +11,7 @@ import numpy as np
 
 from estimators.events import (
     OUT_OF_BED,
+    PAUSE_ONLY,
     AfEpisode,
     Beat,
     Breath,
@@ -26,6 +27,7 @@ from estimators.kernel import Floats
 from estimators.sleep import cyclic_variation_weights
 from estimators.sleep.cyclic_variation import (
     REACH_S,
+    Background,
     extract_features,
     log_odds,
     parse_weights,
@@ -42,22 +44,21 @@ _SCORED_AFTER_S = MINUTE_S // 2 + REACH_S
 # start up to two minutes before the minute in which it is found.
 MAX_LAG_S = _SCORED_AFTER_S + (_NEIGHBOURS + 2) * MINUTE_S
 
-_MIN_READABLE_S = 40  # of a minute, for it to be judged by its breaths
+_MIN_READABLE_S = 40  # of a minute, for its breaths to count as seen
 _MIN_RELIABILITY = 0.5
 # Moving about varies the heart rate too.
 _ACTIVE_STATES = (State.MOVING, State.PREDICTED, *OUT_OF_BED)
 _MAX_ACTIVE_S = 20  # of a minute; the jerk that ends a pause is shorter
 _AF_MARGIN_S = 90  # AF this near spoils a minute's features; AF further ahead is not yet known
 
-# The threshold on the smoothed log odds. It leaves sensitivity and specificity about equally far
-# above their targets.
-_THRESHOLD_LOG_ODDS = -0.7
-# What a minute that the network did not score adds to the smoothing of its neighbours.
-_UNREADABLE_LOG_ODDS = -1.5
-_PAUSE_LOG_ODDS, _REGULAR_LOG_ODDS = 3.0, -4.0  # if it was judged by its breaths
+# The threshold on the smoothed log odds. It leaves both hospitals' specificities, cross-validated
+# by person, just above their targets.
+_THRESHOLD_LOG_ODDS = -1.0
+_UNREADABLE_LOG_ODDS = -1.5  # what a minute without a score adds to its neighbours' smoothing
 
 _RECOVERY_S = 5.0  # the next event starts no sooner than this after a peak of the heart rate
 _LONGEST_CYCLE_S = 100  # under the two minutes that MAX_LAG_S allows for it
+_RESPONSE_S = 25  # a peak of the heart rate up to this long after a pause is the answer to it
 
 _WEIGHTS = parse_weights(cyclic_variation_weights.WEIGHTS)
 
@@ -65,18 +66,21 @@ _WEIGHTS = parse_weights(cyclic_variation_weights.WEIGHTS)
 @dataclass(slots=True)
 class _Minute:
     start_s: float
-    basis: str | None = None
     odds: float = _UNREADABLE_LOG_ODDS
-    pauses: list[BreathingEvent] = field(default_factory=list)
-    cycle: Floats | None = None  # the log intervals around it, band-passed to the apnoea cycle
+    cycle: Floats | None = None  # the log intervals around it, band-passed; None if not scored
+    breaths_seen: bool = False
+    paused: bool = False  # one of the bed's pauses reaches into it
+    pauses: list[BreathingEvent] = field(default_factory=list)  # those that start in it
 
 
 class DisturbedBreathing:
-    """Finds pauses in breathing, or the cyclic variation of heart rate that goes with them.
+    """Finds pauses in breathing, and the cyclic variation of heart rate that goes with them.
 
-    A minute in which the bed gave regular breaths, or a pause, is judged by those (`pauses.py`).
-    Any other is scored from its beat intervals (`cyclic_variation.py`), and the scores are smoothed
-    over five minutes.
+    Every minute is scored from its beat intervals (`cyclic_variation.py`), and the scores are
+    smoothed over five minutes. Regular breaths do not overrule that, because the chest keeps
+    working against a closed airway. The bed's pauses (`pauses.py`) are added, and each takes the
+    place of the heart's answer to it. Where the heart cannot be judged, only the minutes with such
+    a pause are given: the others may have been obstructed.
 
     In: `Beat`, `Breath`, `SensorSecond`, `OngoingAf` and `AfEpisode` events, and `HeartRate` events
     as the clock. `weights` replaces the network that ships, to test it on people it was not fitted
@@ -90,13 +94,15 @@ class DisturbedBreathing:
     def __init__(self, weights: Floats = _WEIGHTS) -> None:
         self._weights = weights
         self._t_s, self._log_s = array("d"), array("d")
+        self._background = Background()
         self._finder = PauseFinder()
         self._active_s: deque[int] = deque()
         self._af: deque[list[float]] = deque()
         self._now_s = 0
         self._next_s: int | None = None
         self._minutes = deque([_Minute(-math.inf)] * _NEIGHBOURS, maxlen=len(_SMOOTHING))
-        self._paused_until_s = -math.inf
+        self._paused_until_s = -math.inf  # the end of the last pause that was read
+        self._given_pause = BreathingEvent(-math.inf, -math.inf)
         # The earliest start of the next event from the heart rate.
         self._next_event_from_s: float | None = None
 
@@ -135,7 +141,10 @@ class DisturbedBreathing:
     def _run(self, before_s: int) -> list[Event]:
         events: list[Event] = []
         while self._next_s is not None and self._next_s < before_s:
-            self._decide(self._by_breaths(self._next_s) or self._by_heart(self._next_s), events)
+            minute = _Minute(self._next_s)
+            self._read_breaths(minute)
+            self._score_heart(minute)
+            self._decide(minute, events)
             self._next_s += MINUTE_S
             while self._active_s and self._active_s[0] < self._next_s:
                 self._active_s.popleft()
@@ -143,9 +152,9 @@ class DisturbedBreathing:
             del self._t_s[:stale], self._log_s[:stale]
         return events
 
-    def _by_breaths(self, start_s: int) -> _Minute | None:
-        end_s, readable, found = start_s + MINUTE_S, self._finder.readable, self._finder.pauses
-        readable_s, pauses = 0.0, []
+    def _read_breaths(self, minute: _Minute) -> None:
+        start_s, end_s = minute.start_s, minute.start_s + MINUTE_S
+        readable, found, readable_s = self._finder.readable, self._finder.pauses, 0.0
         while readable and readable[0][0] < end_s:
             from_s, until_s = readable[0]
             readable_s += max(min(until_s, end_s) - max(from_s, start_s), 0)
@@ -153,28 +162,21 @@ class DisturbedBreathing:
                 break
             readable.popleft()
         while found and found[0].start_s < end_s:
-            pauses.append(found.popleft())
-            self._paused_until_s = pauses[-1].end_s
-        if self._paused_until_s > start_s:
-            return _Minute(start_s, "breaths", _PAUSE_LOG_ODDS, pauses)
-        return (
-            _Minute(start_s, "breaths", _REGULAR_LOG_ODDS)
-            if readable_s >= _MIN_READABLE_S
-            else None
-        )
+            minute.pauses.append(found.popleft())
+            self._paused_until_s = minute.pauses[-1].end_s
+        minute.paused = self._paused_until_s > start_s
+        minute.breaths_seen = minute.paused or readable_s >= _MIN_READABLE_S
 
-    def _by_heart(self, start_s: int) -> _Minute:
-        active_s = takewhile(lambda t_s: t_s < start_s + MINUTE_S, self._active_s)
+    def _score_heart(self, minute: _Minute) -> None:
+        active_s = takewhile(lambda t_s: t_s < minute.start_s + MINUTE_S, self._active_s)
         if len(set(active_s)) > _MAX_ACTIVE_S:
-            return _Minute(start_s)
-        middle_s = start_s + MINUTE_S / 2
+            return
+        middle_s = minute.start_s + MINUTE_S / 2
         count = bisect_left(self._t_s, middle_s + REACH_S)
-        extracted = extract_features(
-            np.array(self._t_s[:count]), np.array(self._log_s[:count]), middle_s
-        )
-        if extracted is None:
-            return _Minute(start_s)
-        return _Minute(start_s, "heart", log_odds(extracted[0], self._weights), cycle=extracted[1])
+        t_s, log_s = np.array(self._t_s[:count]), np.array(self._log_s[:count])
+        if extracted := extract_features(t_s, log_s, middle_s):
+            features, minute.cycle = extracted
+            minute.odds = log_odds(self._background.add_to(features, middle_s), self._weights)
 
     def _decide(self, newest: _Minute, events: list[Event]) -> None:
         """Take the newest minute, and judge the one that now has all its neighbours."""
@@ -183,33 +185,49 @@ class DisturbedBreathing:
             return
         minute = self._minutes[_NEIGHBOURS]
         start_s, end_s = float(minute.start_s), float(min(minute.start_s + MINUTE_S, self._now_s))
-        in_af = self._is_near_af(start_s, end_s)
-        if minute.basis is None or (minute.basis == "heart" and in_af):
-            self._next_event_from_s = None
-            return
-        events.append(BreathingJudged(start_s, end_s, minute.basis))
-        events += minute.pauses
+        cycle = minute.cycle
+        if self._is_near_af(start_s, end_s):
+            cycle = None
+            self._background.forget(start_s)
+        if cycle is not None:
+            basis = "both" if minute.breaths_seen else "heart"
+            events.append(BreathingJudged(start_s, end_s, basis))
+        elif minute.paused:
+            events.append(BreathingJudged(start_s, end_s, PAUSE_ONLY))
+        found = list(minute.pauses)
         odds = sum(share * near.odds for share, near in zip(_SMOOTHING, self._minutes, strict=True))
-        if minute.cycle is not None and odds > _THRESHOLD_LOG_ODDS:
-            self._add_cycles(
-                start_s, end_s, rate_peaks(minute.cycle, start_s + MINUTE_S / 2), events
-            )
+        if cycle is not None and odds > _THRESHOLD_LOG_ODDS:
+            peaks_s = rate_peaks(cycle, start_s + MINUTE_S / 2)
+            found += self._cycles(start_s, end_s, peaks_s, [self._given_pause, *minute.pauses])
         else:
             self._next_event_from_s = None
+        events += sorted(found, key=lambda event: event.start_s)
+        if minute.pauses:
+            self._given_pause = minute.pauses[-1]
 
     def _is_near_af(self, start_s: float, end_s: float) -> bool:
         while self._af and self._af[0][1] < start_s - _AF_MARGIN_S:
             self._af.popleft()
         return bool(self._af) and self._af[0][0] < end_s + _AF_MARGIN_S
 
-    def _add_cycles(
-        self, start_s: float, end_s: float, peaks_s: list[float], events: list[Event]
-    ) -> None:
-        """One event for each peak of the rate in the minute: the slowing that led up to it."""
+    def _cycles(
+        self, start_s: float, end_s: float, peaks_s: list[float], pauses: list[BreathingEvent]
+    ) -> list[BreathingEvent]:
+        """For each peak of the rate in the minute, the slowing that led up to it.
+
+        A peak in one of the bed's `pauses`, or soon after it, is counted with that pause.
+        """
+        cycles = []
         since_s = start_s if self._next_event_from_s is None else self._next_event_from_s
         for before_s, peak_s in pairwise([-math.inf, *peaks_s]):
-            from_s = max(since_s, before_s + _RECOVERY_S, peak_s - _LONGEST_CYCLE_S)
-            if start_s <= peak_s < end_s and peak_s - from_s >= SHORTEST_S:
-                events.append(BreathingEvent(from_s, peak_s))
+            if not start_s <= peak_s < end_s:
+                continue
+            paused_s = max(pause.end_s for pause in pauses if pause.start_s <= peak_s)
+            if peak_s <= paused_s + _RESPONSE_S:
+                continue
+            from_s = max(since_s, max(before_s, paused_s) + _RECOVERY_S, peak_s - _LONGEST_CYCLE_S)
+            if peak_s - from_s >= SHORTEST_S:
+                cycles.append(BreathingEvent(from_s, peak_s))
                 since_s = peak_s + _RECOVERY_S
         self._next_event_from_s = since_s
+        return cycles

@@ -158,7 +158,7 @@ def lost_verdicts(recording: StoredRecording, end_s: float) -> list[Event]:
         stored = _stored(recording, end_s, -3 * disturbed.MAX_LAG_S)
     lost = Resumption().recall(recording, end_s).finish()
     # Breaths are missing before an earlier gap, which would pass for a pause.
-    rereader = Rereader([disturbed.DisturbedBreathing()])
+    rereader = Rereader([AfDetector(), disturbed.DisturbedBreathing()])
     found = rereader.add(_last_run(stored)) + rereader.finish()
     for event in found:
         if type(event) is BreathingJudged and event.end_s > judged_s + 1:

@@ -105,7 +105,7 @@ def test_breaths_lost_in_the_noise_are_no_pause_and_no_proof_of_regular_breathin
     )
     assert sum(isinstance(event, Breath) for event in events) > 60
     assert not [event for event in events if isinstance(event, BreathingEvent)]
-    assert "breaths" not in {e.basis for e in events if isinstance(e, BreathingJudged)}
+    assert {e.basis for e in events if isinstance(e, BreathingJudged)} <= {"heart"}
 
 
 def test_a_gap_before_a_breath_of_unknown_depth_is_no_pause():

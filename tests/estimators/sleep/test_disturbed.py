@@ -46,9 +46,10 @@ def breathing(duration_s=600, source="bed", without=(), shallow=()):
 
 def heart(duration_s, cycle_s=None, reliability=1.0):
     """With `cycle_s`, a pause fills half of each cycle and the heart races after it."""
-    rng, t_s, beats = np.random.default_rng(0), 0.0, []
+    rng, t_s, wander, beats = np.random.default_rng(0), 0.0, 0.0, []
     while t_s < duration_s - 2:
-        change = 0.03 * math.sin(t_s * math.tau / 4) + rng.normal(0, 0.005)
+        wander = 0.9 * wander + rng.normal(0, 0.005)
+        change = 0.03 * math.sin(t_s * math.tau / 4) + wander
         if cycle_s:
             phase = t_s % cycle_s / cycle_s
             change *= 0.2 if phase < 0.5 else 1.0
@@ -57,6 +58,19 @@ def heart(duration_s, cycle_s=None, reliability=1.0):
         t_s += 1 + change
         beats.append(Beat(t_s, 1000 * (1 + change), "rr", reliability))
     return beats
+
+
+def sensed(beats, jitter_s):
+    """With timing errors, and without four intervals in every forty."""
+    errors_ms = np.diff(np.random.default_rng(2).normal(0, 1000 * jitter_s, len(beats) + 1))
+    return [
+        Beat(beat.t_s, beat.interval_ms + error_ms if index % 40 >= 4 else None, "bed", 1.0)
+        for index, (beat, error_ms) in enumerate(zip(beats, errors_ms, strict=True))
+    ]
+
+
+def bases(events):
+    return [event.basis for event in events if type(event) is BreathingJudged]
 
 
 def run(seconds, cuts=()):
@@ -72,10 +86,10 @@ def spans(events, kind=BreathingEvent):
 
 @pytest.mark.parametrize("change", ["without", "shallow"])
 def test_a_pause_or_a_shallow_run_is_one_event(change):
-    given = run(stream(600, breaths=breathing(**{change: PAUSE})))
+    given = run(stream(600, heart(600), breathing(**{change: PAUSE})))
     assert spans(given) == [(299.5, 320)]
     judged = [event for event in given if type(event) is BreathingJudged]
-    assert judged == [BreathingJudged(t_s, t_s + 60, "breaths") for t_s in range(0, 600, 60)]
+    assert judged == [BreathingJudged(t_s, t_s + 60, "both") for t_s in range(0, 600, 60)]
 
 
 @pytest.mark.parametrize("without", [range(300, 308), range(300, 420), range(300, 600)])
@@ -121,8 +135,44 @@ def test_the_heart_of_somebody_up_and_about_is_not_judged(state):
     assert not run(stream(900, heart(900, 50), states=dict.fromkeys(range(900), state)))
 
 
-def test_regular_breaths_overrule_the_heart():
-    assert not spans(run(stream(900, heart(900, 50), breathing(900))))
+def test_an_obstructive_pause_counts_though_the_chest_keeps_working():
+    alone = run(stream(900, heart(900, 50)))
+    in_bed = run(stream(900, heart(900, 50), breathing(900)))
+    assert len(spans(alone)) >= 15
+    assert spans(in_bed) == spans(alone)
+    assert (set(bases(alone)), set(bases(in_bed))) == ({"heart"}, {"both"})
+
+
+@pytest.mark.parametrize("first_s", [0, 8, 20])
+@pytest.mark.parametrize("every", [1, 3])
+def test_a_pause_that_the_bed_and_the_heart_both_see_counts_once(first_s, every):
+    """The heart rate peaks 39 s into each cycle: long after the pause, soon after it, or in it."""
+    starts_s = range(60 + first_s, 1700, 60 * every)
+    without = {t_s for start_s in starts_s for t_s in range(start_s, start_s + 20)}
+    found = spans(run(stream(1800, heart(1800, 60), breathing(1800, without=without))))
+    assert {(t_s - 0.5, t_s + 20) for t_s in starts_s} <= set(found)
+    assert len(found) == len(spans(run(stream(1800, heart(1800, 60)))))
+    assert all(a[1] <= b[0] for a, b in pairwise(found))
+
+
+@pytest.mark.parametrize(("cycle_s", "count"), [(None, 0), (50, 36)])
+def test_a_sensor_s_jitter_and_holes_change_little(cycle_s, count):
+    given = run(stream(1800, sensed(heart(1800, cycle_s), 0.01)))
+    assert len(bases(given)) >= 28
+    assert len(spans(given)) == pytest.approx(count, rel=0.1)
+
+
+@pytest.mark.parametrize("jitter_s", [0, 0.008])
+def test_a_paced_heart_is_not_judged_but_the_bed_s_pause_is_given(jitter_s):
+    paced = sensed([Beat(t_s, 1000.0, "bed", 1.0) for t_s in range(1, 900)], jitter_s)
+    given = run(stream(900, paced, breathing(900, without=range(320, 340))))
+    assert given == [BreathingJudged(300, 360, "pause"), BreathingEvent(319.5, 340)]
+
+
+def test_regular_breaths_in_endless_af_are_not_a_quiet_night():
+    seconds = stream(900, heart(900, 50), breathing(900, without=range(320, 340)))
+    seconds[100].append(OngoingAf(0.0, 30.0, 0.9))
+    assert run(seconds) == [BreathingJudged(300, 360, "pause"), BreathingEvent(319.5, 340)]
 
 
 def mixed_night():
