@@ -10,6 +10,7 @@ from estimators.night import rate_figures as rates
 from estimators.night import units
 from estimators.night.beat_figures import beat_figures
 from estimators.night.bed_figures import bed_figures, movement
+from estimators.night.breathing_bands import BANDS
 from estimators.night.figure_entry import Fhir, FigureEntry, HomeAssistant
 from estimators.night.figures import Figure
 from estimators.night.pause_figures import pause_figures
@@ -208,6 +209,7 @@ _ENTRIES = (
         "events",
         notable=5,
         worse="higher",
+        bands=BANDS,
         fhir=Fhir("Disturbed breathing (not an apnoea index)"),
     ),
     FigureEntry(
@@ -302,6 +304,9 @@ MAIN_FIGURES = {
     "af_burden_percent": "Irregular rhythm",
     "breathing_events_per_hour": "Disturbed breathing",
 }
+
+# Those that are shown together, beside the hypnogram, each with its stage.
+STAGE_FIGURES = {"light_s": "light", "deep_s": "deep", "rem_s": "rem"}
 
 _NOT_MEASURED = Figure(None, 0, "the version of Nightbeat that recorded this did not measure it")
 

@@ -4,12 +4,12 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from estimators.night.figure_catalogue import MAIN_FIGURES, entry_of, listed
-from estimators.night.figure_entry import FigureEntry
+from estimators.night.figure_catalogue import MAIN_FIGURES, STAGE_FIGURES, entry_of, listed
+from estimators.night.figure_entry import Band, FigureEntry
 from estimators.night.night import MOSTLY, NEARLY_ALL, Change, Night, Usual
 from estimators.night.night_findings import is_worse
 from estimators.night.units import duration, percent
-from gateway.present.wording import sentence_case
+from gateway.present.wording import STAGES_CAVEAT, sentence_case
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,10 +22,26 @@ class FigureText:
     usual_text: str
     unusual: bool  # outside that range, and for the worse
     note: str  # why there is no value, or how little it rests on
+    band: Band | None
 
 
 def all_figures(night: Night, usual: Mapping[str, Usual]) -> list[FigureText]:
-    return [_figure(night, entry, usual) for entry in listed(night.summary.figures)]
+    """But for the stages of sleep, which are never shown without `stages_note`."""
+    entries = listed(night.summary.figures)
+    return [_figure(night, entry, usual) for entry in entries if entry.key not in STAGE_FIGURES]
+
+
+def stage_figures(night: Night, usual: Mapping[str, Usual]) -> list[FigureText]:
+    return [_figure(night, entry_of(key), usual) for key in STAGE_FIGURES if night.staged]
+
+
+def stages_note(night: Night) -> str:
+    """How far the stages can be trusted, or why there are none."""
+    if night.staged:
+        return STAGES_CAVEAT
+    reasons = (night.summary.figures[key].reason for key in STAGE_FIGURES)
+    reason = next(filter(None, reasons), "too little was measured")
+    return f"Light, deep and REM sleep are not given: {reason}."
 
 
 def main_figures(night: Night, usual: Mapping[str, Usual]) -> list[FigureText]:
@@ -49,7 +65,20 @@ def _figure(night: Night, entry: FigureEntry, ranges: Mapping[str, Usual]) -> Fi
         verdict, usual_text = way if differs else "As usual", _range_text(entry, usual)
         unusual = differs and is_worse(Change(entry.key, value, usual))
     text = "Not measured" if value is None else entry.unit.text(value)
-    return FigureText(entry, value, text, usual, verdict, usual_text, unusual, note)
+    return FigureText(
+        entry, value, text, usual, verdict, usual_text, unusual, note, band_of(night, entry.key)
+    )
+
+
+def band_of(night: Night, key: str) -> Band | None:
+    value = night.summary.figures[key].value
+    return None if value is None else entry_of(key).band(value, is_part=night.is_part(key))
+
+
+def bands_key(entry: FigureEntry) -> str:
+    """What each band stands for, as a sentence; empty if the figure has none."""
+    told = "; ".join(f"{band.name}, {band.limits}" for band in entry.bands)
+    return told and f"{sentence_case(told)} {entry.unit.words}."
 
 
 def measured_share(night: Night, key: str) -> float:
