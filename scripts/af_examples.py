@@ -10,13 +10,26 @@ from numpy.typing import NDArray
 from estimators.intervals import LONGEST_MS, SHORTEST_MS
 from estimators.kernel import Floats
 from estimators.rhythm.features import extract_features
+from scripts import af_augmentation as augment
 
 Mask = NDArray[np.bool_]
 
 _SHORTEST_RUN_S = 30.0  # shorter runs of AF, and shorter breaks in it, are not judged
-_MOMENTS_PER_ROOT_S = 12  # a record gives this many examples times the square root of its length
-_MOMENTS_FOR_AN_EXCERPT = 16  # and one augmented excerpt for every so many of those
+_MOMENTS_PER_ROOT_S = 24  # a record gives this many examples times the square root of its length
+_MOMENTS_FOR_AN_EXCERPT = 32  # and one excerpt to alter for every so many of those
 _EXCERPT_BEATS, _EXCERPT_MOMENTS = 300, 12
+_CLEAN_SHARE = 0.25  # of altered excerpts get no sensor errors
+# Each excerpt is varied once. These are its further alterations, and how often each is made on
+# average. What is made of sinus rhythm is made of AF too, or a slow rate or a premature beat alone
+# would speak against AF.
+_OF_SINUS = ((augment.slow_sinus_arrhythmia, 0.15), (augment.frequent_ectopy, 0.35))
+_OF_HEALTHY = ((augment.slow_sinus_arrhythmia, 1.5), (augment.frequent_ectopy, 0.35))
+_OF_AF = (
+    (augment.slowed, 0.5),
+    (augment.quickened, 0.15),
+    (augment.af_with_ectopy, 0.12),
+    (augment.af_with_pacing, 0.06),
+)
 
 
 @dataclass
@@ -71,68 +84,36 @@ def examples(record: Record, rng: np.random.Generator) -> tuple[Floats, Mask]:
     count = int(_MOMENTS_PER_ROOT_S * record.duration_s**0.5)
     moments_s = np.sort(rng.uniform(0, record.duration_s, count))
     parts = [(*features_at(record.beats_s, moments_s), moments_s)]
+    of_sinus = _OF_HEALTHY if record.folder == "sleep_healthy" else _OF_SINUS
     for _ in range(count // _MOMENTS_FOR_AN_EXCERPT):
         first = rng.integers(max(len(record.beats_s) - _EXCERPT_BEATS, 1))
         true_s = record.beats_s[first : first + _EXCERPT_BEATS]
-        changed_s = _vary_heart(true_s, not inside(true_s, record.af).any(), rng)
-        moments_s = np.sort(rng.uniform(true_s[0], true_s[-1], _EXCERPT_MOMENTS))
-        seen_s, kept = _add_sensor_errors(changed_s, rng)
-        parts.append(
-            (*features_at(seen_s, np.interp(moments_s, true_s, changed_s), kept), moments_s)
-        )
+        intervals_s, in_af = np.diff(true_s), inside(true_s, record.af)
+        altered = [augment.vary_heart(intervals_s, not in_af.any(), rng)]
+        # These may move beats within the excerpt, so it must have one label throughout.
+        if in_af.all() or not in_af.any():
+            for alter, times in _OF_AF if in_af.all() else of_sinus:
+                altered += [alter(intervals_s, rng) for _ in range(int(times + rng.random()))]
+        parts += [_excerpt(true_s, changed_s, rng) for changed_s in altered]
     features, irregularity, times_s = (
         np.concatenate(column) for column in zip(*parts, strict=True)
     )
     is_af, counts = record.labels(times_s)
-    used = counts & ~np.isnan(irregularity)
-    return features[used], is_af[used]
+    used = counts & (irregularity == 1)  # the network is asked about no others
+    return features[used].astype(np.float32), is_af[used]
 
 
-def _vary_heart(beats_s: Floats, sinus: bool, rng: np.random.Generator) -> Floats:
-    """Another sleeper's heart: another rate, more sinus arrhythmia, or premature beats.
-
-    The numbers are the probability of each change, and the range that its size is drawn from.
-    """
-    intervals_s = np.diff(beats_s) * rng.uniform(0.85, 1.35)
-    if rng.random() < 0.2:  # the recordings have little slow AF, and a sleeper's often is
-        intervals_s *= rng.uniform(0.9, 1.45) / intervals_s.mean()
-    count = len(intervals_s)
-    change = np.abs(np.diff(np.log(intervals_s))).mean()
-    if sinus and 0.02 < change < 0.09 and rng.random() < 0.7:  # as variable as a young heart
-        usual_s = np.median(intervals_s)
-        gain = min(rng.uniform(0.09, 0.18) / change, 4)
-        intervals_s = usual_s * ((intervals_s / usual_s) ** gain).clip(0.5, 2)
-    elif sinus and rng.random() < 0.3:
-        breaths = (
-            intervals_s / rng.uniform(2.8, 7) * rng.lognormal(0, rng.uniform(0.05, 0.3), count)
-        )
-        depth = rng.uniform(0.02, 0.12) * rng.lognormal(0, 0.2, count)
-        intervals_s *= 1 + depth * np.sin(2 * np.pi * breaths.cumsum())
-    if sinus and rng.random() < 0.2:
-        early = np.flatnonzero(rng.random(count - 1) < rng.uniform(0.02, 0.2))
-        early = early[np.diff(early, prepend=-2) > 1]
-        gain_s = intervals_s[early] * (rng.uniform(0.2, 0.4) + rng.uniform(-0.08, 0.08, len(early)))
-        intervals_s[early] -= gain_s
-        intervals_s[early + 1] += gain_s * min(rng.uniform(0.2, 1.5), 1)
-    return np.asarray(np.r_[0, intervals_s.cumsum()])
-
-
-def _add_sensor_errors(beats_s: Floats, rng: np.random.Generator) -> tuple[Floats, Mask]:
-    """Beats as a bed or wrist sensor gives them: jittered, misplaced, missed, extra, withheld."""
-
-    def random_mask(count: int, chance: float, most: float) -> Mask:
-        """With probability `chance`, a random share of up to `most` of the items; else none."""
-        return rng.random(count) < (rng.uniform(0, most) if rng.random() < chance else 0)
-
-    count = len(beats_s)
-    beats_s = beats_s + rng.normal(0, 0.03 * rng.random() ** 2, count)
-    beats_s += random_mask(count, 0.35, 0.2) * rng.normal(0, rng.uniform(0.04, 0.15), count)
-    extra_s = beats_s[random_mask(count, 0.1, 0.05)]
-    beats_s = beats_s[~random_mask(count, 0.15, 0.08)]
-    beats_s = np.sort(np.r_[beats_s, extra_s + rng.uniform(0.25, 0.6, len(extra_s))])
-    intervals_s = np.diff(beats_s)
-    withheld = random_mask(len(intervals_s), 0.5, 0.18)
-    withheld |= random_mask(len(intervals_s), 0.25, 0.9) & (
-        intervals_s < 0.8 * np.median(intervals_s)
+def _excerpt(
+    true_s: Floats, intervals_s: Floats, rng: np.random.Generator
+) -> tuple[Floats, Floats, Floats]:
+    """`features_at` some moments of an altered excerpt, and those moments' times in the record."""
+    changed_s = np.r_[0, intervals_s.cumsum()]
+    shares = np.sort(rng.random(_EXCERPT_MOMENTS))
+    moments_s, times_s = (
+        np.interp(shares, np.linspace(0, 1, len(beats_s)), beats_s)
+        for beats_s in (changed_s, true_s)
     )
-    return beats_s, ~(withheld | np.roll(withheld, 1))  # a withheld beat costs both its intervals
+    if rng.random() < _CLEAN_SHARE:
+        return *features_at(changed_s, moments_s), times_s
+    seen_s, kept = augment.add_sensor_errors(changed_s, rng)
+    return *features_at(seen_s, moments_s, kept), times_s

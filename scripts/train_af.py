@@ -23,8 +23,15 @@ from scripts.training import (
     write_network,
 )
 
-# Only sets under the Open Data Commons Attribution licence may shape weights that ship.
-SETS = ("rhythm_ltafdb", "rhythm_ectopy", "rhythm_ectopy_days", "sleep_apnoea", "sleep_stages")
+# Only sets under an attribution licence (ODC-By or CC BY) may shape weights that ship.
+SETS = (
+    "rhythm_ltafdb",
+    "rhythm_ectopy",
+    "rhythm_ectopy_days",
+    "sleep_apnoea",
+    "sleep_stages",
+    "sleep_healthy",
+)
 FOLDS = 5
 
 _UNITS = 32
@@ -37,24 +44,30 @@ _TARGET = Path(__file__).parents[1] / "estimators" / "rhythm" / "weights.py"
 _HEADER = '''"""The AF network's weights. Written by scripts/train_af.py; do not edit.
 
 Fitted on PhysioNet's Long Term AF, MIT-BIH Arrhythmia, MIT-BIH Long-Term, Apnea-ECG and MIT-BIH
-Polysomnographic databases (ODC-By). docs/rhythm.md has the credits.
+Polysomnographic databases (ODC-By), and on healthy nights by Li et al. 2024 (CC BY 4.0).
+docs/rhythm.md has the credits.
 """
 '''
 
 
 def fit(features: Floats, is_af: Mask) -> Floats:
-    """A network with one hidden ReLU layer, in the layout that `parse_weights` gives."""
+    """A network with one hidden ReLU layer, in the layout that `parse_weights` gives.
+
+    Both classes weigh the same, so that more examples of other rhythms do not cost sensitivity.
+    """
     rng = np.random.default_rng(0)
     mean, scale = features[::10].mean(axis=0), features[::10].std(axis=0) + 1e-6
     inputs = np.ones((len(features), len(mean) + 1), dtype=np.float32)
     inputs[:, :-1] = (features - mean) / scale
     weights = rng.normal(0, INITIAL_WEIGHT_SD, (_UNITS, len(mean) + 2)).astype(np.float32)
+    importance = np.where(is_af, 0.5 / is_af.mean(), 0.5 / (~is_af).mean()).astype(np.float32)
     optimiser = Adam(weights, _LEARNING_RATE, _UPDATES)
     for _ in range(_UPDATES):
         rows = rng.integers(len(inputs), size=_BATCH)
         batch = inputs[rows]
         hidden = np.maximum(batch @ weights[:, :-1].T, 0)
         error = (0.5 + 0.5 * np.tanh(hidden @ weights[:, -1] / 2) - is_af[rows]) / _BATCH
+        error *= importance[rows]
         gradient = _WEIGHT_DECAY * weights
         gradient[:, :-1] += (np.outer(error, weights[:, -1]) * (hidden > 0)).T @ batch
         gradient[:, -1] += error @ hidden
@@ -66,9 +79,12 @@ def fit(features: Floats, is_af: Mask) -> Floats:
 
 
 def folds_of(records: list[Record]) -> list[int]:
-    """Assign people to folds in turn. slp01a and slp01b are one person, as are c05 and c06."""
+    """Assign people to folds in turn.
+
+    slp01a and slp01b are one person, as are c05 and c06, and names that differ only in a date.
+    """
     people: dict[tuple[str, str], int] = {}
-    names = [re.sub(r"(?<=\d)[ab]$", "", r.name).replace("c06", "c05") for r in records]
+    names = [re.sub(r"(?<=\d)([ab]|_\d{8})$", "", r.name).replace("c06", "c05") for r in records]
     keys = zip((record.folder for record in records), names, strict=True)
     return [people.setdefault(key, len(people) % FOLDS) for key in keys]
 

@@ -16,9 +16,13 @@ _MAX_LOG_ODDS = 4.0  # of one step; neighbouring steps share intervals, so are n
 _SWITCH_COST = 12.0  # in log odds; an episode pays it twice, which takes six steps at the maximum
 # Added to each step's log odds. AF tends to last and to come back, while a false alarm on a night
 # without AF does the most harm.
-_FIRST_PRIOR = -0.3
+_FIRST_PRIOR = -0.8
 _RECENT_PRIOR = 1.5  # in its place, during an episode and for `_RECENT_S` after
 _RECENT_S = 600
+# An episode's support is the sum of its steps' likelihoods, less a half each. It may not fall below
+# 0, so the priors alone cannot keep an episode going. The cap is two minutes of certain AF, so that
+# hours of AF do not vouch for hours of doubt.
+_MAX_SUPPORT = 12.0
 MEMORY_S = _RECENT_S + 300  # older beats affect no decision; the 300 s cover the detector's lag
 
 
@@ -28,6 +32,8 @@ class EpisodeTracker:
     It takes the log odds of each 5 s step, and appends events at most `LAG_S` behind. With two
     states, it is enough to keep the difference of their scores. Once that reaches the cost of a
     switch, both survivor paths run through the leading state, which decides all waiting steps.
+
+    No episode, running or ended, has a likelihood under a half.
     """
 
     def __init__(self) -> None:
@@ -42,7 +48,7 @@ class EpisodeTracker:
         self._announced = False
         self._last_af_s = -math.inf
         self.end_s = math.inf  # of the stream; set before the last step, which is cut there
-        self._likelihood_sum, self._steps = 0.0, 0
+        self._excess_sum, self._steps, self._support = 0.0, 0, 0.0
 
     @property
     def open_since_s(self) -> float | None:
@@ -74,10 +80,12 @@ class EpisodeTracker:
                 self._end_judged_span(events)
                 self.settled_s = end_s
             return
-        if self._af_margin > 0:
+        excess = 0.5 * math.tanh(log_odds / 2)  # the logistic function, less a half
+        if self._af_margin > 0 and self._support + excess >= 0:
             if self._onset_s is None:
-                self._onset_s, self._likelihood_sum, self._steps = float(start_s), 0.0, 0
-            self._likelihood_sum += 0.5 + 0.5 * math.tanh(log_odds / 2)  # the logistic function
+                self._onset_s = float(start_s)
+            self._excess_sum += excess
+            self._support = min(self._support + excess, _MAX_SUPPORT)
             self._steps += 1
         elif self._onset_s is not None:
             self._close_episode(events)
@@ -96,7 +104,7 @@ class EpisodeTracker:
 
     @property
     def _likelihood(self) -> float:
-        return self._likelihood_sum / self._steps
+        return 0.5 + self._excess_sum / self._steps
 
     def _has_whole_piece(self, until_s: float) -> bool:
         """Whether a whole piece of judged time before `until_s` is still to be reported."""
@@ -112,6 +120,7 @@ class EpisodeTracker:
         if self.open_since_s is not None:
             events.append(AfEpisode(self.open_since_s, self._judged_until_s, self._likelihood))
         self._onset_s, self._announced = None, False
+        self._excess_sum, self._steps, self._support = 0.0, 0, 0.0
 
     def _end_judged_span(self, events: list[Event]) -> None:
         """End the episode and the judged time, at a long gap or at the end of the stream."""

@@ -19,10 +19,11 @@ from estimators.rhythm.screening import screen
 REACH_S = 40.0  # no interval further than this from a moment counts towards it
 _NEAR_S = 5.0  # a moment is unreadable unless some interval ends within this of it
 WINDOWS = (12, 32, 80)  # in intervals: the short one times a change, the long one has least noise
-PER_WINDOW = 40
+PER_WINDOW = 43
 FEATURE_COUNT = PER_WINDOW * len(WINDOWS)
 # Where each group starts among a window's features. The variability features come first.
 _MARKOV_AT, _FIXED_ENTROPY_AT, _SCALED_ENTROPY_AT, _PATTERNS_AT = 18, 27, 30, 33
+_PREDICTION_AT = 40
 
 _FINE, _MEDIUM, _COARSE = 0.015, 0.05, 0.15  # timing noise, sinus variation, a premature beat
 _LAGS = 4  # bigeminy, trigeminy and quadrigeminy repeat within this many beats
@@ -32,6 +33,8 @@ _CLASS_EDGE = 0.08  # an interval this far from the median is short or long
 _ENTROPY_TOLERANCE = 0.03  # sample entropy is taken at this tolerance,
 _ENTROPY_SPREAD_SHARE = 0.4  # and at this share of the interquartile range
 _MAX_DEVIATION = 0.5  # from the median; limits the effect of one missed or extra beat
+# With gaps, autocorrelations can contradict each other. These keep the linear prediction stable.
+_WHITE_NOISE_SHARE, _MAX_REFLECTION = 0.05, 0.9
 # These keep logarithms and ratios finite for a perfectly regular rhythm.
 _PSEUDOCOUNT, _SPREAD_FLOOR, _POWER_FLOOR, _CHANGE_POWER_FLOOR = 0.25, 0.01, 1e-4, 1e-3
 
@@ -61,11 +64,14 @@ def _quartiles(x: Floats, ordered: Floats) -> tuple[float, float]:
 
 
 @kernel
-def _variability(x: Floats, run: Floats, median: float, spread: float, out: Floats) -> None:
+def _variability(
+    x: Floats, run: Floats, median: float, spread: float, correlation: Floats, out: Floats
+) -> None:
     """18 values on how alike intervals are at each lag. In AF the lag makes no difference.
 
     Lags 1 to 4 each give the similarity at three tolerances, and the autocorrelation. Then come the
     best medium similarity at the longer lags (failing that, lag 4's), and the log of the spread.
+    The autocorrelation at every lag goes to `correlation`.
     """
     best = -math.inf
     for lag in range(1, _LONGEST_PATTERN + 1):
@@ -81,6 +87,7 @@ def _variability(x: Floats, run: Floats, median: float, spread: float, out: Floa
             before = min(max(x[i] - median, -spread), spread)
             product += unbroken * now * before
             power += unbroken * (now * now + before * before) / 2
+        correlation[lag] = product / power * len(later) / len(x)
         if lag <= _LAGS:
             out[4 * lag - 4] = _log_odds(fine, count)
             out[4 * lag - 3] = _log_odds(middle, count)
@@ -171,6 +178,32 @@ def _sinus_patterns(x: Floats, run: Floats, median: float, out: Floats) -> None:
 
 
 @kernel
+def _prediction(correlation: Floats, coefficients: Floats, out: Floats) -> None:
+    """3 values: the log of the share of variance that 2, 4 and 8 earlier intervals leave open.
+
+    Breathing makes an interval predictable, however few beats a breath has; in AF it is not. This
+    is the Levinson-Durbin recursion, with `coefficients` as its workspace.
+    """
+    error = 1 + _WHITE_NOISE_SHARE
+    for order in range(1, _LONGEST_PATTERN + 1):
+        total = correlation[order]
+        for k in range(1, order):
+            total -= coefficients[k] * correlation[order - k]
+        reflection = min(max(total / error, -_MAX_REFLECTION), _MAX_REFLECTION)
+        for k in range(1, order // 2 + 1):
+            low, high = coefficients[k], coefficients[order - k]
+            coefficients[k] = low - reflection * high
+            coefficients[order - k] = high - reflection * low
+        coefficients[order] = reflection
+        error *= 1 - reflection * reflection
+        if order == 2:
+            out[0] = math.log(error)
+        elif order == 4:
+            out[1] = math.log(error)
+    out[2] = math.log(error)
+
+
+@kernel
 def _window_bounds(t_s: Floats, moments_s: Floats) -> Ints:
     """The first and end index of each moment's windows; all 0 if no interval is near it."""
     bounds = np.zeros((len(moments_s), len(WINDOWS), 2), np.int64)
@@ -194,22 +227,24 @@ def _window_bounds(t_s: Floats, moments_s: Floats) -> Ints:
 
 
 @kernel
-def _features(x: Floats, run: Floats, bounds: Ints) -> Floats:
+def _features(x: Floats, run: Floats, bounds: Ints, irregularity: Floats) -> Floats:
     features = np.zeros((len(bounds), FEATURE_COUNT))
     ordered = np.zeros(WINDOWS[-1])
+    correlation, coefficients = np.zeros(_LONGEST_PATTERN + 1), np.zeros(_LONGEST_PATTERN + 1)
     for row in range(len(bounds)):
+        if irregularity[row] != 1:
+            continue
         for k in range(len(WINDOWS)):
             start, end = bounds[row, k, 0], bounds[row, k, 1]
-            if start == end:
-                continue
             values, runs, out = x[start:end], run[start:end], features[row, k * PER_WINDOW :]
             median, spread = _quartiles(values, ordered)
-            _variability(values, runs, median, spread, out)
+            _variability(values, runs, median, spread, correlation, out)
             _markov(values, runs, median, out[_MARKOV_AT:])
             _entropy(values, runs, _ENTROPY_TOLERANCE, out[_FIXED_ENTROPY_AT:])
             tolerance = _SPREAD_FLOOR + _ENTROPY_SPREAD_SHARE * spread
             _entropy(values, runs, tolerance, out[_SCALED_ENTROPY_AT:])
             _sinus_patterns(values, runs, median, out[_PATTERNS_AT:])
+            _prediction(correlation, coefficients, out[_PREDICTION_AT:])
     return features
 
 
@@ -218,7 +253,8 @@ def extract_features(
 ) -> tuple[Floats, Floats]:
     """A row of features for each of the ascending moments, and the flag that `screen` gives it.
 
-    `t_s` holds the intervals' ends.
+    `t_s` holds the intervals' ends. A row stays 0 unless the rhythm is readable and irregular.
     """
     bounds = _window_bounds(t_s, moments_s)
-    return _features(x, run, bounds), screen(t_s, x, run, bounds)
+    irregularity = screen(t_s, x, run, bounds)
+    return _features(x, run, bounds, irregularity), irregularity

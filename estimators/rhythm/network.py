@@ -5,8 +5,8 @@ import numpy as np
 from estimators.kernel import Floats, kernel
 from estimators.rhythm.features import FEATURE_COUNT
 
-# The most that a regular rhythm gets, because the network can take a fast one for AF.
-_MAX_REGULAR_LOG_ODDS = -4.0
+# A regular rhythm gets this, and costs no features. The network could take a fast one for AF.
+_REGULAR_LOG_ODDS = -4.0
 
 
 def parse_weights(text: str) -> Floats:
@@ -17,18 +17,16 @@ def parse_weights(text: str) -> Floats:
 @kernel
 def log_odds(features: Floats, irregularity: Floats, weights: Floats) -> Floats:
     """One value for each row of features; NaN where `screen` flagged it as unreadable."""
-    result = np.zeros(len(features))
+    result = np.full(len(features), np.nan)
     for row in range(len(features)):
-        total = 0.0
-        for unit in range(len(weights)):
-            activation = weights[unit, -2]
-            for k in range(features.shape[1]):
-                activation += weights[unit, k] * features[row, k]
-            total += weights[unit, -1] * max(activation, 0.0)
-        if irregularity[row] == 1:
+        if irregularity[row] == 0:
+            result[row] = _REGULAR_LOG_ODDS
+        elif irregularity[row] == 1:
+            total = 0.0
+            for unit in range(len(weights)):
+                activation = weights[unit, -2]
+                for k in range(features.shape[1]):
+                    activation += weights[unit, k] * features[row, k]
+                total += weights[unit, -1] * max(activation, 0.0)
             result[row] = total
-        elif irregularity[row] == 0:
-            result[row] = min(total, _MAX_REGULAR_LOG_ODDS)
-        else:
-            result[row] = np.nan
     return result
