@@ -18,8 +18,8 @@ _TOSSING_SHARE, _TOSSING_WIDTH = 0.3, 12
 # Without movement, the night's own spread cannot show that half of it was spent awake. The first
 # verdicts can, since they also read the beats' fine detail. They take REM for wake, though, so
 # they count by how long they last: these are terms of the log odds of wake.
-_FIRST_WAKE_WIDTH = 5  # epochs
-_ALL_FIRST_WAKE, _NO_FIRST_WAKE = 3.0, -1.0
+_FIRST_WAKE_WIDTH = 10  # epochs
+_ALL_FIRST_WAKE, _NO_FIRST_WAKE = 3.5, -1.5
 
 
 def features_of(night: NightSeries) -> Series:
