@@ -50,7 +50,10 @@ def slow_sinus_arrhythmia(intervals_s: Floats, rng: np.random.Generator) -> Floa
         depth = rng.uniform(0.05, 0.22) * rng.lognormal(0, 0.25, count)
         swing += depth * np.sin(2 * np.pi * breaths.cumsum())
     skewed = swing + rng.uniform(-1, 1.5) * swing.clip(-0.3, 0.3) ** 2
-    return slowed(np.exp(trend + 0.5 * np.tanh(skewed / 0.5)), rng)
+    widened_s = np.exp(trend + 0.5 * np.tanh(skewed / 0.5))
+    if rng.random() < 0.25:  # escape beats from the AV junction end the longest intervals
+        widened_s = widened_s.clip(max=np.quantile(widened_s, rng.uniform(0.5, 0.9)))
+    return slowed(widened_s, rng)
 
 
 def frequent_ectopy(intervals_s: Floats, rng: np.random.Generator) -> Floats:
@@ -99,7 +102,7 @@ def frequent_ectopy(intervals_s: Floats, rng: np.random.Generator) -> Floats:
 def af_with_pacing(intervals_s: Floats, rng: np.random.Generator) -> Floats:
     """AF under a pacemaker that ends the longest intervals, all at the same length."""
     longest_s = np.quantile(intervals_s, rng.uniform(0.5, 0.85))
-    return np.asarray(np.minimum(intervals_s / longest_s, 1) * 60 / rng.uniform(50, 75))
+    return np.asarray(np.minimum(intervals_s / longest_s, 1) * 60 / rng.uniform(58, 75))
 
 
 def af_with_ectopy(intervals_s: Floats, rng: np.random.Generator) -> Floats:

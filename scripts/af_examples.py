@@ -20,15 +20,18 @@ _MOMENTS_FOR_AN_EXCERPT = 32  # and one excerpt to alter for every so many of th
 _EXCERPT_BEATS, _EXCERPT_MOMENTS = 300, 12
 _CLEAN_SHARE = 0.25  # of altered excerpts get no sensor errors
 # Each excerpt is varied once. These are its further alterations, and how often each is made on
-# average. What is made of sinus rhythm is made of AF too, or a slow rate or a premature beat alone
-# would speak against AF.
-_OF_SINUS = ((augment.slow_sinus_arrhythmia, 0.15), (augment.frequent_ectopy, 0.35))
-_OF_HEALTHY = ((augment.slow_sinus_arrhythmia, 1.5), (augment.frequent_ectopy, 0.35))
+# average. AF too is slowed and given premature beats, or either alone would speak against it.
+_OF_SINUS = ((augment.slow_sinus_arrhythmia, 0.15), (augment.frequent_ectopy, 0.45))
+_OF_HEALTHY = (
+    (augment.slow_sinus_arrhythmia, 2.0),
+    (augment.slowed, 0.5),
+    (augment.frequent_ectopy, 0.45),
+)
 _OF_AF = (
     (augment.slowed, 0.5),
     (augment.quickened, 0.15),
     (augment.af_with_ectopy, 0.12),
-    (augment.af_with_pacing, 0.06),
+    (augment.af_with_pacing, 0.05),
 )
 
 

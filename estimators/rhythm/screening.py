@@ -11,6 +11,8 @@ import numpy as np
 from estimators.kernel import Floats, Ints, kernel
 
 _MIN_PAIRS = 16  # of adjoining intervals
+# A fast heart gives that many in a few seconds, and every step within reach would count them anew.
+_MIN_TOTAL_S = 20.0
 _MIN_COVERAGE = 0.6  # where a sensor keeps less of the time, what it keeps is often wrong too
 # False detections come at random: their intervals differ from each other by more than AF's do.
 _NOISE_CHANGE = 0.45
@@ -75,6 +77,9 @@ def screen(t_s: Floats, x: Floats, run: Floats, bounds: Ints) -> Floats:
             if start < end:
                 readable = readable or _is_readable(t_s[start:end], x[start:end], run[start:end])
                 irregular = irregular or _is_irregular(x[start:end], run[start:end])
-        if readable and not _is_noise(x[start:end]):
+        total_s = 0.0
+        for i in range(start, end):
+            total_s += math.exp(x[i])
+        if readable and total_s >= _MIN_TOTAL_S and not _is_noise(x[start:end]):
             irregularity[row] = 1.0 if irregular else 0.0
     return irregularity

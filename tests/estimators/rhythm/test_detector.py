@@ -9,6 +9,7 @@ from estimators.events import AfEpisode, Beat, HeartRate, OngoingAf, RhythmJudge
 from estimators.rhythm.detector import MAX_LAG_S, AfDetector
 from estimators.rhythm.features import FEATURE_COUNT
 from estimators.rhythm.network import log_odds
+from tests.estimators.rhythm.lookalikes import ECTOPY, slow_sinus_arrhythmia, with_ectopy
 
 
 def sinus(duration_s, bpm=60, rsa=0.02, seed=0):
@@ -129,6 +130,44 @@ def test_lookalikes_of_any_rate_and_strength_are_judged_and_raise_nothing(name, 
         assert judged_s(found) > 0.95 * intervals_s.sum()
 
 
+def af_share(intervals_s):
+    found = detect(stream(intervals_s))
+    assert judged_s(found) > 0.9 * intervals_s.sum()
+    return np.diff(spans(found)).sum() / intervals_s.sum()
+
+
+@pytest.mark.parametrize("bpm", [40, 45, 50])
+@pytest.mark.parametrize("beats_per_breath", [2.6, 3.3, 4.2])
+def test_a_slow_heart_that_sways_widely_with_the_breath_is_not_af(bpm, beats_per_breath):
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        assert af_share(slow_sinus_arrhythmia(1200, bpm, beats_per_breath, rng)) == 0
+
+
+@pytest.mark.parametrize("kind", ECTOPY)
+def test_frequent_premature_beats_are_seldom_taken_for_af(kind):
+    shares = []
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        sinus_s = sinus(600, rng.uniform(50, 85), rng.uniform(0.02, 0.07), seed)
+        shares.append(af_share(with_ectopy(sinus_s, kind, rng.uniform(0.2, 0.45), rng)))
+    assert np.mean(shares) < 0.02
+
+
+@pytest.mark.parametrize("bpm", [40, 45, 50])
+def test_slow_af_is_found(bpm):
+    assert min(af_share(af(900, bpm, seed)) for seed in range(5)) > 0.95
+
+
+@pytest.mark.parametrize("share", [0.1, 0.3])
+def test_af_with_premature_beats_is_found(share):
+    for seed in range(5):
+        rng, intervals_s = np.random.default_rng(seed), af(900, 70, seed)
+        early = np.flatnonzero(rng.random(len(intervals_s)) < share)
+        intervals_s[early] *= 1.2
+        assert af_share(np.insert(intervals_s, early, rng.normal(0.5, 0.02, len(early)))) > 0.95
+
+
 def test_a_regular_rhythm_is_not_af_whatever_the_weights():
     always_af = np.r_[np.zeros(FEATURE_COUNT), 9.0, 1.0].reshape(1, -1)
     uneven, even = log_odds(np.zeros((2, FEATURE_COUNT)), np.array([1.0, 0.0]), always_af)
@@ -140,6 +179,10 @@ def test_a_regular_rhythm_is_not_af_whatever_the_weights():
 )
 def test_without_reliable_intervals_nothing_is_judged(degraded):
     assert detect(stream(af(600), **degraded)) == []
+
+
+def test_a_few_seconds_of_a_fast_heart_are_too_little_to_judge():
+    assert detect(stream(af(15, 150), sinus(100), silent=(15.1, 999))) == []
 
 
 def test_random_detections_are_not_af():
