@@ -132,8 +132,8 @@ PAUSE_ONLY = "pause"  # the basis of a span that may hold more events than were 
 class BreathingJudged:
     """A span that was fit to show disturbed breathing.
 
-    `basis` is "heart"; "both", if the bed's breaths were seen too; or "pause", if the heart could
-    not be judged but the bed saw breathing stop. The first release also stored "breaths".
+    `basis` is "heart"; "breaths", if the bed's breaths were seen too; or "pause", if the heart
+    could not be judged but the bed saw breathing stop.
     """
 
     start_s: float

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from statistics import median
 
 from estimators.events import PAUSE_ONLY, BreathingJudged, Epoch
+from estimators.night.breathing_bands import OFTEN_PER_HOUR
 from estimators.night.figures import LEAST_SHARE, Evidence, Figure, main_gap
 
 LEAST_HEART_S = 10  # a little more than the span of one rate
 _LEAST_BREATHS = 3
 _LEAST_RESTING_S = 300
 _LEAST_EVENT_BASIS_S = 3600  # events come in clusters, so less cannot be scaled up to an hour
-_LEAST_TELLING_PER_HOUR = 15  # a lower bound below this would pass for a quiet night
 _LOWEST_EPOCHS = 10  # five minutes, so that no brief dip or misreading is the night's lowest
 _LEAST_READ_SHARE = 0.8  # of a window or an epoch that has a heart rate
 _ROUNDING_BPM = 0.05
@@ -96,7 +96,8 @@ def disturbed_breathing(evidence: Evidence) -> Figure:
     """Events an hour of the time in which the heart was judged.
 
     In the rest, as in AF, only the bed's pauses are seen. All events over all the time that was
-    read are then a lower bound, which is given if it is both high and the higher of the two.
+    read are then a lower bound, which is given if it is both high and the higher of the two. A low
+    bound would pass for a quiet night.
     """
     judged = evidence.breathing_judged
     count, judged_s = _events_in([span for span in judged if span.basis != PAUSE_ONLY], evidence)
@@ -105,7 +106,7 @@ def disturbed_breathing(evidence: Evidence) -> Figure:
     least_s = max(_LEAST_EVENT_BASIS_S, LEAST_SHARE * evidence.duration_s)
     per_hour = 3600 * count / judged_s if judged_s >= least_s else None
     bound = 3600 * all_count / read_s if read_s >= least_s else 0.0
-    if bound >= _LEAST_TELLING_PER_HOUR and bound > (per_hour or 0.0):
+    if bound >= OFTEN_PER_HOUR and bound > (per_hour or 0.0):
         return Figure(round(bound, 1), round(read_s))
     if per_hour is not None:
         return Figure(round(per_hour, 1), round(judged_s))

@@ -64,6 +64,7 @@ _WIDE_BAND = _band(0.04, 1.0)  # the cycle, and the faster waves of blood pressu
 _CYCLE_LAGS_S = slice(24, 100)  # the periods that the cycle may have
 _REFRACTORY_PERIODS = 0.55  # two peaks of the rate that are closer belong to one pause
 _MAX_REFRACTORY_S = 35  # a period that seems longer is often two cycles
+_SWING_S = 30  # the slowest point of a cycle lies at most this long before its peak
 
 # The background is of these features: each amplitude under the widest window, and the level.
 _REMEMBERED = [*range(2, 3 * (len(_BANDS) + len(_ENVELOPE_BANDS) + 1), 3), -1]
@@ -144,12 +145,14 @@ def rate_peaks(cycle: Floats, middle_s: float) -> list[float]:
     autocorrelation = np.fft.irfft(np.abs(np.fft.rfft(cycle * _WINDOWS[:, -1])) ** 2)
     period_s = _CYCLE_LAGS_S.start + int(autocorrelation[_CYCLE_LAGS_S].argmax())
     reach = int(min(_REFRACTORY_PERIODS * period_s, _MAX_REFRACTORY_S))
+    least = cycle.std()  # the ripples just before and after a train of cycles swing less
     inner = cycle[1:-1]
     troughs = np.flatnonzero((inner < cycle[:-2]) & (inner <= cycle[2:]) & (inner < 0)) + 1
     return [
         middle_s + float(_OFFSETS_S[trough])
         for trough in troughs.tolist()
         if cycle[trough] <= cycle[max(trough - reach, 0) : trough + reach + 1].min()
+        and cycle[max(trough - _SWING_S, 0) : trough].max() - cycle[trough] > least
     ]
 
 

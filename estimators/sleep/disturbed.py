@@ -190,7 +190,7 @@ class DisturbedBreathing:
             cycle = None
             self._background.forget(start_s)
         if cycle is not None:
-            basis = "both" if minute.breaths_seen else "heart"
+            basis = "breaths" if minute.breaths_seen else "heart"
             events.append(BreathingJudged(start_s, end_s, basis))
         elif minute.paused:
             events.append(BreathingJudged(start_s, end_s, PAUSE_ONLY))

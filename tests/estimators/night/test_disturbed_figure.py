@@ -26,8 +26,8 @@ def figure(*hours):
     return found.value, found.basis_s
 
 
-@pytest.mark.parametrize("basis", ["heart", "both", "breaths"])
-def test_every_full_basis_has_one_scale_and_so_has_the_first_release_s(basis):
+@pytest.mark.parametrize("basis", ["heart", "breaths"])
+def test_every_full_basis_has_one_scale(basis):
     assert figure((basis, 10), ("heart", 2)) == (6, 2 * HOUR)
 
 
@@ -41,8 +41,8 @@ def test_many_pauses_without_the_heart_are_told():
 
 
 def test_time_without_the_heart_does_not_dilute_the_rate():
-    assert figure(("both", 40), ("pause", 1)) == (40, HOUR)
+    assert figure(("breaths", 40), ("pause", 1)) == (40, HOUR)
 
 
 def test_a_calm_hour_does_not_hide_many_pauses_in_af():
-    assert figure(("both", 0), ("pause", 50)) == (25, 2 * HOUR)
+    assert figure(("breaths", 0), ("pause", 50)) == (25, 2 * HOUR)

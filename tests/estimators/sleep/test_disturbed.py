@@ -89,7 +89,7 @@ def test_a_pause_or_a_shallow_run_is_one_event(change):
     given = run(stream(600, heart(600), breathing(**{change: PAUSE})))
     assert spans(given) == [(299.5, 320)]
     judged = [event for event in given if type(event) is BreathingJudged]
-    assert judged == [BreathingJudged(t_s, t_s + 60, "both") for t_s in range(0, 600, 60)]
+    assert judged == [BreathingJudged(t_s, t_s + 60, "breaths") for t_s in range(0, 600, 60)]
 
 
 @pytest.mark.parametrize("without", [range(300, 308), range(300, 420), range(300, 600)])
@@ -140,7 +140,7 @@ def test_an_obstructive_pause_counts_though_the_chest_keeps_working():
     in_bed = run(stream(900, heart(900, 50), breathing(900)))
     assert len(spans(alone)) >= 15
     assert spans(in_bed) == spans(alone)
-    assert (set(bases(alone)), set(bases(in_bed))) == ({"heart"}, {"both"})
+    assert (set(bases(alone)), set(bases(in_bed))) == ({"heart"}, {"breaths"})
 
 
 @pytest.mark.parametrize("first_s", [0, 8, 20])
