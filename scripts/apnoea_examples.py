@@ -10,8 +10,8 @@ from estimators.intervals import LONGEST_MS, SHORTEST_MS
 from estimators.kernel import Floats
 from scripts.af_examples import Mask, inside
 
-HEALTHY = "sleep_healthy"
-SETS = ("sleep_apnoea", "sleep_apnoea_canary", HEALTHY)
+APNEA_ECG, HEALTHY = "sleep_apnoea", "sleep_healthy"
+SETS = (APNEA_ECG, "sleep_apnoea_canary", HEALTHY)
 
 _BLOCK_S = 600  # a sensor's errors are drawn anew this often, as for another posture
 _MAX_JITTER_S = 0.012  # about a watch's timing error

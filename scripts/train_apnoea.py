@@ -14,7 +14,7 @@ from estimators.kernel import Floats
 from estimators.sleep.cyclic_variation import REACH_S, Background, extract_features
 from estimators.sleep.disturbed import DisturbedBreathing
 from scripts.af_examples import Mask
-from scripts.apnoea_examples import SETS, Night, read_night, through_a_sensor, touched
+from scripts.apnoea_examples import APNEA_ECG, SETS, Night, read_night, through_a_sensor, touched
 from scripts.training import (
     INITIAL_WEIGHT_SD,
     MIN_OUTPUT_WEIGHT,
@@ -29,11 +29,13 @@ _NETWORKS, _UNITS = 3, 8  # the mean of a few small networks depends less on the
 _UPDATES = 2000
 _BATCH = 256
 _LEARNING_RATE = 0.004
-_WEIGHT_DECAY = 6e-3  # there are many minutes but few people, so keep the weights small
+_WEIGHT_DECAY = 4e-3  # there are many minutes but few people, so keep the weights small
+# Apnea-ECG has far more disturbed minutes, and plainer ones, than sleepers at large.
+_APNEA_ECG_IMPORTANCE = (0.8, 1.4)  # of a disturbed and of a calm minute
 _FLAGGED_PER_HOUR = 15
 _CONTROL_SHARE, _PATIENT_SHARE = 0.08, 0.3  # of a night's minutes that are labelled disturbed
 
-Examples = tuple[Floats, Mask]
+Examples = tuple[Floats, Mask, Floats]
 
 _TARGET = Path(__file__).parents[1] / "estimators" / "sleep" / "cyclic_variation_weights.py"
 _HEADER = '''"""The apnoea network's weights. Written by scripts/train_apnoea.py; do not edit.
@@ -46,7 +48,7 @@ Fitted on PhysioNet's Apnea-ECG database (Penzel et al. 2000, ODC-By), on HuGCDN
 
 
 def examples(night: Night) -> Examples:
-    """The features and the label of every minute that has both."""
+    """The features, the label and the importance of every minute that has the first two."""
     background, log_s = Background(), np.log(night.lengths_s)
     rows, labels = [], []
     for middle_s, label, counts in zip(night.middles_s, *night.labels(), strict=True):
@@ -56,21 +58,24 @@ def examples(night: Night) -> Examples:
             if counts:
                 rows.append(features)
                 labels.append(label)
-    return np.array(rows), np.array(labels)
+    importance = _APNEA_ECG_IMPORTANCE if night.folder == APNEA_ECG else (1.0, 1.0)
+    return np.array(rows), np.array(labels), np.where(labels, *importance)
 
 
 def fit(parts: list[Examples]) -> Floats:
     """A network with one hidden ReLU layer, in the layout that `parse_weights` gives."""
-    features, labels = (np.concatenate(column) for column in zip(*parts, strict=True))
+    features, labels, importance = (np.concatenate(column) for column in zip(*parts, strict=True))
     mean, scale = features.mean(axis=0), features.std(axis=0) + 1e-6
     inputs = np.c_[(features - mean) / scale, np.ones(len(features))]
-    weights = np.concatenate([_descend(inputs, labels, seed) for seed in range(_NETWORKS)])
+    weights = np.concatenate(
+        [_descend(inputs, labels, importance, seed) for seed in range(_NETWORKS)]
+    )
     weights = weights[np.abs(weights[:, -1]) > MIN_OUTPUT_WEIGHT]
     unscaled = weights[:, :-2] / scale
     return np.asarray(np.c_[unscaled, weights[:, -2] - unscaled @ mean, weights[:, -1] / _NETWORKS])
 
 
-def _descend(inputs: Floats, labels: Mask, seed: int) -> Floats:
+def _descend(inputs: Floats, labels: Mask, importance: Floats, seed: int) -> Floats:
     rng = np.random.default_rng(seed)
     weights = rng.normal(0, INITIAL_WEIGHT_SD, (_UNITS, inputs.shape[1] + 1))
     optimiser = Adam(weights, _LEARNING_RATE, _UPDATES)
@@ -78,6 +83,7 @@ def _descend(inputs: Floats, labels: Mask, seed: int) -> Floats:
         rows = rng.integers(len(inputs), size=_BATCH)
         hidden = np.maximum(inputs[rows] @ weights[:, :-1].T, 0)
         error = (0.5 + 0.5 * np.tanh(hidden @ weights[:, -1] / 2) - labels[rows]) / _BATCH
+        error *= importance[rows]
         gradient = _WEIGHT_DECAY * weights
         gradient[:, :-1] += (np.outer(error, weights[:, -1]) * (hidden > 0)).T @ inputs[rows]
         gradient[:, -1] += error @ hidden

@@ -53,7 +53,7 @@ _AF_MARGIN_S = 90  # AF this near spoils a minute's features; AF further ahead i
 
 # The threshold on the smoothed log odds. It leaves both hospitals' specificities, cross-validated
 # by person, just above their targets.
-_THRESHOLD_LOG_ODDS = -1.0
+_THRESHOLD_LOG_ODDS = -1.12
 _UNREADABLE_LOG_ODDS = -1.5  # what a minute without a score adds to its neighbours' smoothing
 
 _RECOVERY_S = 5.0  # the next event starts no sooner than this after a peak of the heart rate
