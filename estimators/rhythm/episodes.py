@@ -17,7 +17,7 @@ _SWITCH_COST = 12.0  # in log odds; an episode pays it twice, which takes six st
 # Added to each step's log odds. AF tends to last and to come back, while a false alarm on a night
 # without AF does the most harm.
 _FIRST_PRIOR = -0.8
-_RECENT_PRIOR = 1.5  # in its place, during an episode and for `_RECENT_S` after
+_RECENT_PRIOR = 1.7  # in its place, during an episode and for `_RECENT_S` after
 _RECENT_S = 600
 # An episode's support is the sum of its steps' likelihoods, less a half each. It may not fall below
 # 0, so the priors alone cannot keep an episode going. The cap is two minutes of certain AF, so that
@@ -38,9 +38,8 @@ class EpisodeTracker:
 
     def __init__(self) -> None:
         self.settled_s = 0.0
-        # AF's score less the other state's. It starts only half a switch behind, since a stream may
-        # well begin in AF.
-        self._af_margin = -_SWITCH_COST / 2
+        # AF's score less the other state's. They start level, since a stream may well begin in AF.
+        self._af_margin = 0.0
         self._undecided: deque[tuple[int, float]] = deque()
         self._judged_from_s: float | None = None  # not yet reported
         self._judged_until_s = -math.inf

@@ -146,12 +146,15 @@ def test_a_slow_heart_that_sways_widely_with_the_breath_is_not_af(bpm, beats_per
 
 @pytest.mark.parametrize("kind", ECTOPY)
 def test_frequent_premature_beats_are_seldom_taken_for_af(kind):
-    shares = []
-    for seed in range(10):
+    found, total_s = [], 0
+    for seed in range(30):
         rng = np.random.default_rng(seed)
         sinus_s = sinus(600, rng.uniform(50, 85), rng.uniform(0.02, 0.07), seed)
-        shares.append(af_share(with_ectopy(sinus_s, kind, rng.uniform(0.2, 0.45), rng)))
-    assert np.mean(shares) < 0.02
+        intervals_s = with_ectopy(sinus_s, kind, rng.uniform(0.2, 0.45), rng)
+        found += detect(stream(intervals_s))
+        total_s += intervals_s.sum()
+    assert judged_s(found) > 0.9 * total_s
+    assert np.diff(spans(found)).sum() < 0.02 * total_s
 
 
 @pytest.mark.parametrize("bpm", [40, 45, 50])
