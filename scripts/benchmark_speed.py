@@ -26,6 +26,7 @@ ppg = edfio.read_edf(sys.argv[1]).get_signal("PPG")
 neurokit2.ppg_process(ppg.data, sampling_rate=round(ppg.sampling_frequency))
 """
 _CSV_HZ = 50
+_RUNS = 5  # the quickest of each counts, as a shared machine only ever adds time
 # An installed package has its bytecode, as NeuroKit2 does here.
 _WARM = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
 
@@ -103,7 +104,8 @@ def main() -> int:
         measure(peer_python, "-c", _PEER, short)
         analyze(short)
         warm = analyze(short)
-        peer, ours = measure(peer_python, "-c", _PEER, night), analyze(night)
+        pairs = [(measure(peer_python, "-c", _PEER, night), analyze(night)) for _ in range(_RUNS)]
+        peer, ours = (min(runs, key=lambda cost: cost.cpu_s) for runs in zip(*pairs, strict=True))
         met = [
             report("NeuroKit2 on the PPG alone, CPU s", peer.cpu_s),
             report("  peak MB", peer.peak_mb),

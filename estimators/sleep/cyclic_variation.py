@@ -9,7 +9,7 @@ network's weights are fitted to these features: after a change to one, run
 import math
 
 import numpy as np
-from scipy.ndimage import median_filter
+from numpy.lib.stride_tricks import sliding_window_view
 
 from estimators.kernel import Floats
 
@@ -80,7 +80,9 @@ def extract_features(t_s: Floats, log_s: Floats, middle_s: float) -> tuple[Float
     """
     if len(t_s) < _MIN_INTERVALS:
         return None
-    running_median = median_filter(log_s, _MEDIAN_INTERVALS, mode="mirror")
+    half = _MEDIAN_INTERVALS // 2  # importing scipy.ndimage for this would cost 5 MB and 0.1 s
+    nearest = sliding_window_view(np.pad(log_s, half, "reflect"), _MEDIAN_INTERVALS)
+    running_median = np.sort(nearest)[:, half]
     usable = np.abs(log_s - running_median) < _MAX_DEVIATION
     t_s, log_s = t_s[usable] - middle_s, log_s[usable]
     lengths_s = np.exp(log_s)
