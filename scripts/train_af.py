@@ -14,14 +14,7 @@ from estimators.kernel import Floats
 from estimators.rhythm.episodes import STEP_S, EpisodeTracker
 from estimators.rhythm.network import log_odds
 from scripts.af_examples import Mask, Record, examples, features_at, inside, read_record
-from scripts.training import (
-    INITIAL_WEIGHT_SD,
-    MIN_OUTPUT_WEIGHT,
-    Adam,
-    read_arguments,
-    records_in,
-    write_network,
-)
+from scripts.training import MIN_OUTPUT_WEIGHT, Descent, read_arguments, records_in, write_network
 
 # Only sets under an attribution licence (ODC-By or CC BY) may shape weights that ship.
 SETS = (
@@ -34,11 +27,8 @@ SETS = (
 )
 FOLDS = 5
 
-_UNITS = 32
-_UPDATES = 12_000
-_BATCH = 512
-_LEARNING_RATE = 0.004
-_WEIGHT_DECAY = 3e-4  # there are many examples but few people, so keep the weights small
+# There are many examples but few people, so the decay keeps the weights small.
+_DESCENT = Descent(units=32, updates=12_000, batch=512, learning_rate=0.004, weight_decay=3e-4)
 
 _TARGET = Path(__file__).parents[1] / "estimators" / "rhythm" / "weights.py"
 _HEADER = '''"""The AF network's weights. Written by scripts/train_af.py; do not edit.
@@ -55,24 +45,11 @@ def fit(features: Floats, is_af: Mask) -> Floats:
 
     Both classes weigh the same, so that more examples of other rhythms do not cost sensitivity.
     """
-    rng = np.random.default_rng(0)
     mean, scale = features[::10].mean(axis=0), features[::10].std(axis=0) + 1e-6
     inputs = np.ones((len(features), len(mean) + 1), dtype=np.float32)
     inputs[:, :-1] = (features - mean) / scale
-    weights = rng.normal(0, INITIAL_WEIGHT_SD, (_UNITS, len(mean) + 2)).astype(np.float32)
     importance = np.where(is_af, 0.5 / is_af.mean(), 0.5 / (~is_af).mean()).astype(np.float32)
-    optimiser = Adam(weights, _LEARNING_RATE, _UPDATES)
-    for _ in range(_UPDATES):
-        rows = rng.integers(len(inputs), size=_BATCH)
-        batch = inputs[rows]
-        hidden = np.maximum(batch @ weights[:, :-1].T, 0)
-        error = (0.5 + 0.5 * np.tanh(hidden @ weights[:, -1] / 2) - is_af[rows]) / _BATCH
-        error *= importance[rows]
-        gradient = _WEIGHT_DECAY * weights
-        gradient[:, :-1] += (np.outer(error, weights[:, -1]) * (hidden > 0)).T @ batch
-        gradient[:, -1] += error @ hidden
-        optimiser.step(gradient)
-        weights[np.abs(weights) < 1e-12] = 0  # denormal numbers are very slow
+    weights = _DESCENT.run(inputs, is_af, importance, seed=0)
     unscaled = weights[:, :-2] / scale
     fitted = np.c_[unscaled, weights[:, -2] - unscaled @ mean, weights[:, -1]]
     return np.array(fitted[np.abs(weights[:, -1]) > MIN_OUTPUT_WEIGHT], dtype=np.float64)

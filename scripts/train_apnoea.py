@@ -11,28 +11,19 @@ import numpy as np
 
 from estimators.events import Beat, BreathingEvent, Event, HeartRate
 from estimators.kernel import Floats
+from estimators.night.breathing_bands import OFTEN_PER_HOUR
 from estimators.sleep.cyclic_variation import REACH_S, Background, extract_features
 from estimators.sleep.disturbed import DisturbedBreathing
 from scripts.af_examples import Mask
 from scripts.apnoea_examples import APNEA_ECG, SETS, Night, read_night, through_a_sensor, touched
-from scripts.training import (
-    INITIAL_WEIGHT_SD,
-    MIN_OUTPUT_WEIGHT,
-    Adam,
-    read_arguments,
-    records_in,
-    write_network,
-)
+from scripts.training import MIN_OUTPUT_WEIGHT, Descent, read_arguments, records_in, write_network
 
 _FOLDS = 10
-_NETWORKS, _UNITS = 3, 8  # the mean of a few small networks depends less on the seed than one does
-_UPDATES = 2000
-_BATCH = 256
-_LEARNING_RATE = 0.004
-_WEIGHT_DECAY = 4e-3  # there are many minutes but few people, so keep the weights small
+_NETWORKS = 3  # the mean of a few small networks depends less on the seed than one does
+# There are many minutes but few people, so the decay keeps the weights small.
+_DESCENT = Descent(units=8, updates=2000, batch=256, learning_rate=0.004, weight_decay=4e-3)
 # Apnea-ECG has far more disturbed minutes, and plainer ones, than sleepers at large.
 _APNEA_ECG_IMPORTANCE = (0.8, 1.4)  # of a disturbed and of a calm minute
-_FLAGGED_PER_HOUR = 15
 _CONTROL_SHARE, _PATIENT_SHARE = 0.08, 0.3  # of a night's minutes that are labelled disturbed
 
 Examples = tuple[Floats, Mask, Floats]
@@ -68,27 +59,11 @@ def fit(parts: list[Examples]) -> Floats:
     mean, scale = features.mean(axis=0), features.std(axis=0) + 1e-6
     inputs = np.c_[(features - mean) / scale, np.ones(len(features))]
     weights = np.concatenate(
-        [_descend(inputs, labels, importance, seed) for seed in range(_NETWORKS)]
+        [_DESCENT.run(inputs, labels, importance, seed) for seed in range(_NETWORKS)]
     )
     weights = weights[np.abs(weights[:, -1]) > MIN_OUTPUT_WEIGHT]
     unscaled = weights[:, :-2] / scale
     return np.asarray(np.c_[unscaled, weights[:, -2] - unscaled @ mean, weights[:, -1] / _NETWORKS])
-
-
-def _descend(inputs: Floats, labels: Mask, importance: Floats, seed: int) -> Floats:
-    rng = np.random.default_rng(seed)
-    weights = rng.normal(0, INITIAL_WEIGHT_SD, (_UNITS, inputs.shape[1] + 1))
-    optimiser = Adam(weights, _LEARNING_RATE, _UPDATES)
-    for _ in range(_UPDATES):
-        rows = rng.integers(len(inputs), size=_BATCH)
-        hidden = np.maximum(inputs[rows] @ weights[:, :-1].T, 0)
-        error = (0.5 + 0.5 * np.tanh(hidden @ weights[:, -1] / 2) - labels[rows]) / _BATCH
-        error *= importance[rows]
-        gradient = _WEIGHT_DECAY * weights
-        gradient[:, :-1] += (np.outer(error, weights[:, -1]) * (hidden > 0)).T @ inputs[rows]
-        gradient[:, -1] += error @ hidden
-        optimiser.step(gradient)
-    return weights
 
 
 def detect(night: Night, weights: Floats) -> list[tuple[float, float]]:
@@ -129,7 +104,7 @@ def _report(title: str, nights: list[Night], weights: list[Floats]) -> None:
         for kind, name in enumerate(("controls", "in between", "patients")):
             if len(chosen := per_hour[kinds == kind]):
                 print(
-                    f"    {name}: {(chosen >= _FLAGGED_PER_HOUR).sum()} of {len(chosen)} flagged; "
+                    f"    {name}: {(chosen >= OFTEN_PER_HOUR).sum()} of {len(chosen)} flagged; "
                     f"{chosen.min():.1f} to {chosen.max():.1f} events an hour, "
                     f"median {np.median(chosen):.1f}",
                     flush=True,

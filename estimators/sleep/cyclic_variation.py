@@ -9,16 +9,16 @@ network's weights are fitted to these features: after a change to one, run
 import math
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from estimators.kernel import Floats
+from estimators.sleep.night_series import running_median
 
 REACH_S = 192  # to each side of a minute's middle: a few of the slowest cycles
 _SIZE = 2 * REACH_S
 _FEATURE_COUNT = 175
 _OFFSETS_S = np.arange(-REACH_S, REACH_S) + 0.5
 
-_MEDIAN_INTERVALS = 5
+_MEDIAN_REACH = 2  # intervals to each side
 _MAX_DEVIATION = 0.2  # an interval further from that running median is premature or misplaced
 _MIN_INTERVALS = 60  # in the whole window
 _MINUTE_S = 60
@@ -80,10 +80,7 @@ def extract_features(t_s: Floats, log_s: Floats, middle_s: float) -> tuple[Float
     """
     if len(t_s) < _MIN_INTERVALS:
         return None
-    half = _MEDIAN_INTERVALS // 2  # importing scipy.ndimage for this would cost 5 MB and 0.1 s
-    nearest = sliding_window_view(np.pad(log_s, half, "reflect"), _MEDIAN_INTERVALS)
-    running_median = np.sort(nearest)[:, half]
-    usable = np.abs(log_s - running_median) < _MAX_DEVIATION
+    usable = np.abs(log_s - running_median(log_s, _MEDIAN_REACH)) < _MAX_DEVIATION
     t_s, log_s = t_s[usable] - middle_s, log_s[usable]
     lengths_s = np.exp(log_s)
     first, last = t_s.searchsorted((-_MINUTE_S / 2, _MINUTE_S / 2))

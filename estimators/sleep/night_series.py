@@ -53,6 +53,7 @@ def series_of(evidence: Evidence) -> NightSeries:
 
 
 def running_median(values: Series, reach: int) -> Series:
+    """As `scipy.ndimage.median_filter`, whose import would cost 5 MB and 0.1 s."""
     windows = sliding_window_view(np.pad(values, reach, "reflect"), 2 * reach + 1)
     return np.partition(windows, reach, axis=1)[:, reach].copy()
 
