@@ -8,6 +8,7 @@ from typing import Any, Self
 from estimators.events import AfEpisode, Disagreement, HeartPause
 from estimators.night.clock import Clock
 from estimators.night.coverage import Coverage
+from estimators.night.entered import Entered
 from estimators.night.figure_catalogue import completed, entry_of
 from estimators.night.figures import Figure
 from estimators.night.known_fields import from_known_fields
@@ -114,6 +115,9 @@ class Night:
         """The local date on which the night ends."""
         last = self.clock.dates(self.summary.start_s, self.summary.end_s)[1]
         return last.isoformat() if self.start_known else None
+
+    def is_set_aside(self, entered: Entered) -> bool:
+        return self.start_known and entered.is_set_aside(self.summary.start_s, self.summary.end_s)
 
     def local(self, unix_s: float) -> datetime:
         return self.clock.local(unix_s)

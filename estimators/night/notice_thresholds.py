@@ -2,6 +2,27 @@
 
 from dataclasses import dataclass
 from datetime import time
+from typing import Literal
+
+# A time of day; or "usual", to learn it from the sleeper's own weeks; or "off".
+Deadline = time | Literal["usual", "off"]
+
+# Wide enough for any sleeper, yet a value in the wrong unit is refused.
+RANGES = {
+    "heart_low_bpm": (20, 100),
+    "heart_high_bpm": (50, 250),
+    "breathing_low_per_min": (4, 20),
+    "breathing_high_per_min": (10, 60),
+    "rate_minutes": (1, 240),
+    "out_of_bed_minutes": (1, 240),
+    "sensor_quiet_minutes": (1, 240),
+}
+LOW_AND_HIGH = (
+    ("heart_low_bpm", "heart_high_bpm"),
+    ("breathing_low_per_min", "breathing_high_per_min"),
+)
+NIGHT_HOURS = ("night_start", "night_end")
+DEADLINES = ("to_bed_by", "up_by")
 
 
 @dataclass(frozen=True, slots=True)
@@ -17,6 +38,8 @@ class Thresholds:
     sensor_quiet_minutes: float = 15
     night_start: time = time(22)
     night_end: time = time(5, 30)  # early, so that getting up for the day comes after it
+    to_bed_by: Deadline = "usual"
+    up_by: Deadline = "usual"
 
     def is_night(self, local: time) -> bool:
         if self.night_start < self.night_end:

@@ -7,6 +7,7 @@ from typing import Any, Protocol, Self
 
 from estimators.night.clock import Clock
 from estimators.night.coverage import account_of
+from estimators.night.entered import Entered
 from estimators.night.known_fields import from_known_fields
 from estimators.night.night import Night, Usual
 from estimators.night.notice_catalogue import action_of
@@ -163,6 +164,10 @@ class NightSource(Protocol):
 
     A night that only repeats another recording's is in no list, but is found by its `id`.
     """
+
+    @property
+    def entered(self) -> Entered:
+        """What was entered on the home's page. A clinic has none of it."""
 
     def newest(self, *, slept: bool = False) -> NightRow | None:
         """The latest date's night, or else its short recording. A nap only if that is all.

@@ -20,6 +20,7 @@ from estimators.night.notice_thresholds import Thresholds
 from estimators.night.stays import DAY_ABSENCE_S, SHORTEST_NAP_S, SHORTEST_NIGHT_S
 from estimators.night.watched import Watched, watch
 from gateway.recording.summaries import compare_again, summarise_stay
+from storage.home.entries import own_nights
 from storage.home.nights import (
     Outline,
     last_night_end_s,
@@ -146,7 +147,7 @@ class NightBuilder:
             return plan_by_length(watched)
         if not self._clock.start_known:
             return (plan_as_one_night if recorded_s <= _ONE_NIGHT_S else plan_by_length)(watched)
-        history = recording.store.nights(watched.start_s - HISTORY_S, watched.end_s)
+        history = own_nights(recording.store, watched.start_s - HISTORY_S, watched.end_s)
 
         def expected(day: date) -> Hours:
             usual = usual_hours(day, history, simulated=recording.info.simulated)

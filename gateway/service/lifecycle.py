@@ -11,8 +11,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from gateway.common.errors import NightbeatError
-from gateway.outbound.home_assistant import publish_forever
-from gateway.outbound.upstream.sender import Sender
 from gateway.recording.status import Status, write_status
 from gateway.service.bed_memory_file import BedMemoryFile
 from gateway.service.budgets import Budgets
@@ -20,6 +18,7 @@ from gateway.service.config import Config
 from gateway.service.limits import Limits
 from gateway.service.loop import Loop
 from gateway.service.raw_keeper import RawKeeper
+from gateway.service.senders import sending_threads
 from gateway.service.systemd import notify, taking_time
 from gateway.service.wall_clock import TimeSources
 from gateway.service.warm_up import warm_up
@@ -58,7 +57,7 @@ def run_service(
         gc.freeze()  # or each full collection would walk numba's objects, for tens of ms
         stopping = threading.Event()
         workers = _workers(config, timezone, loop, raw, memory, stopping, limits)
-        senders = _senders(config, stopping)
+        senders = sending_threads(config, timezone, stopping)
         for thread in (writer, *workers, *senders):
             thread.start()
         _log.info("Recording %s to %s.", config.device_id, config.database)
@@ -105,20 +104,6 @@ def _workers(
         Worker("Raw signal", _RAW_S, raw.write, stopping),
         Worker("Bed memory", limits.status_s, remember, stopping),
     ]
-
-
-def _senders(config: Config, stopping: threading.Event) -> list[threading.Thread]:
-    """The background work on the network. Each opens its own `Store`."""
-    threads = []
-    if config.mqtt:
-        sender = Sender(config.mqtt, config.device_id, config.database, stopping, paced=True)
-        threads.append(threading.Thread(target=sender.send_forever, name="Upstream", daemon=True))
-    if config.home_assistant:
-        given = config.home_assistant, config.device_id, config.database, stopping
-        threads.append(
-            threading.Thread(target=publish_forever, args=given, name="Home Assistant", daemon=True)
-        )
-    return threads
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
 from estimators.events import Event
+from estimators.night.entered import Entered
 from gateway.common.journal import describe_fault
 from gateway.recording.recorder import Recorder
 from gateway.service.config import Config
@@ -40,6 +41,7 @@ class Recorders:
     def __init__(self, store: Store, config: Config, timezone: str) -> None:
         self.current: Recorder | None = None
         self._store, self._config, self._timezone = store, config, timezone
+        self._thresholds = config.thresholds
         self._key = f"live:{config.device_id}"
         self._stretch = Stretch(0, simulated=False)
         self._dating: Dating | None = None
@@ -58,6 +60,10 @@ class Recorders:
             recordings = StoredRecording.latest_live(self._store, self._key, 2)
         for recording in recordings:
             self._conclude(recording)
+
+    def follow_entries(self, entered: Entered) -> None:
+        """Judge from now on by what has been entered on the page."""
+        self._thresholds = entered.thresholds(self._config.thresholds)
 
     def is_set_for(self, stretch: Stretch, dating: Dating) -> bool:
         return (stretch, dating) == (self._stretch, self._dating)
@@ -181,6 +187,6 @@ class Recorders:
             timezone=recording.info.timezone,
             start_known=recording.info.start_known,
             live=True,
-            thresholds=self._config.thresholds,
+            thresholds=self._thresholds,
             recording=recording,
         )

@@ -8,7 +8,9 @@ from dataclasses import dataclass
 from functools import partial
 
 from estimators.events import Beat, Breath, EarlyEpoch, Epoch, Event, SleepStage
+from estimators.night.entered import Entered
 from gateway.common.journal import Trouble, describe_fault
+from gateway.recording.entry_intake import take_in
 from gateway.recording.upgrade import mend
 from gateway.service.budgets import Budgets
 from gateway.service.config import Config
@@ -17,7 +19,9 @@ from gateway.service.recorders import Recorders, Stretch
 from gateway.service.wall_clock import Dating, steady_s
 from storage import StorageError
 from storage.home import Store
+from storage.home.entries import read_entered
 from storage.home.event_rows import STORED_EVENTS
+from storage.home.inbox import waiting_names
 from storage.home.recovery import is_damage, is_out_of_space, open_or_set_aside
 from storage.home.retention import thin
 
@@ -44,6 +48,9 @@ class Writer(threading.Thread):
         super().__init__(name="writer", daemon=True)
         self.trouble = Trouble("Storage")
         self.dropped_s = 0.0
+        self.entered = Entered()  # as last taken in; any thread may read it
+        self._inbox_seen: list[str] = []
+        self._entry_trouble = Trouble("Entries from the page")
         self._overflow = Trouble("Storage")
         self._config, self._budgets, self._limits = config, budgets, limits
         self._waiting: deque[_Batch] = deque()
@@ -90,7 +97,8 @@ class Writer(threading.Thread):
         written_s = steady_s()
         while not self._closing.wait(_POLL_S):
             due = steady_s() - written_s >= self._limits.flush_s
-            if due or (self.is_behind and not self.trouble.text):
+            entered = waiting_names(self._config.database) != self._inbox_seen
+            if due or ((self.is_behind or entered) and not self.trouble.text):
                 written_s = steady_s()
                 self._attempt()
         self._attempt(finishing=True)
@@ -123,10 +131,27 @@ class Writer(threading.Thread):
                 _log.error("Storage: %s.", describe_fault(error))
         self._caught_up = True
 
+    def _take_entries(self) -> None:
+        """Whatever the page has handed in, the recording goes on."""
+        try:
+            take_in(self._store, self._config.thresholds)
+            self._entry_trouble.clear()
+        except StorageError as error:
+            if is_damage(error):
+                raise
+            self._entry_trouble.report(str(error))
+        except Exception as error:
+            self._entry_trouble.report(f"{describe_fault(error)}.")
+        self._inbox_seen = waiting_names(self._config.database)
+        if (entered := read_entered(self._store)) != self.entered:
+            self._recorders.follow_entries(entered)
+            self.entered = entered
+
     def _attempt(self, *, finishing: bool = False) -> None:
         try:
             if self._must_open:
                 self._open()
+            self._take_entries()
             if not self._caught_up:
                 self._catch_up()
             self._write()

@@ -58,6 +58,7 @@ class _Door:
         is_genuine = _signer(read_hash(self._file)).validate(cookie, LIFETIME_S)
         g.signed_in = is_genuine and self._sessions.is_open(_session_id())
         if g.signed_in:
+            g.session = _session_id()
             return None
         basic = request.authorization
         if basic and basic.type == "basic" and self._is_right(basic.password or ""):

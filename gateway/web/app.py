@@ -16,15 +16,18 @@ from gateway.web import (
     failures,
     finding_api,
     finding_pages,
+    forms,
     going_on,
     hosts,
     now,
     pages,
+    placing,
+    their_data,
     weeks,
 )
 from gateway.web.settings import Settings
 
-_LARGEST_BODY_BYTES = 16_384  # the only form is the password's
+_LARGEST_BODY_BYTES = 16_384  # the largest form is a note
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; "
     "img-src 'self'; connect-src 'self'; form-action 'self'; base-uri 'none'; "
@@ -55,9 +58,11 @@ def create_app(settings: Settings) -> Flask:
     hosts.guard(app, settings)
     if settings.password_file is not None:
         access.guard(app, settings.password_file)
+    forms.guard(app, settings)
     failures.explain(app)
     if settings.clinic is None:
-        for module in (pages, weeks, finding_pages, now, api, finding_api, downloads):
+        read = pages, weeks, finding_pages, now, api, finding_api, downloads, their_data
+        for module in (*read, placing):
             app.register_blueprint(module.blueprint)
     else:
         from gateway.web import homes  # a home need not load the clinic's storage

@@ -2,13 +2,16 @@
 
 import time
 from contextlib import ExitStack
+from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
 from flask import abort, current_app, g
 
+from estimators.night.entered import Entered, Entry
 from estimators.night.views import NightSource
 from gateway.recording.status import Status, read_status
 from gateway.web.settings import Settings
+from storage.home.inbox import hand_in
 from storage.home.pages import open_source
 
 if TYPE_CHECKING:
@@ -23,6 +26,20 @@ def source() -> NightSource:
         else:
             g.source = _opened().enter_context(open_source(_settings().database))
     return cast(NightSource, g.source)
+
+
+def entered() -> Entered:
+    """What has been entered on a home's page. It never reaches a clinic."""
+    return source().entered
+
+
+def enter(*entries: Entry) -> None:
+    """Hand these to the recorder, all or none. They show from the next request on."""
+    hand_in(_settings().database, entries, after=entered().revision)
+
+
+def database() -> Path:
+    return _settings().database
 
 
 def at_clinic() -> bool:

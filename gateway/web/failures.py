@@ -12,6 +12,7 @@ from storage import StorageError
 _WORDS = {
     400: ("That address is not quite right", "Check it, or start again from the first page."),
     401: ("The password is needed", "Sign in and try again."),
+    403: ("Nothing was changed", "Go back, reload the page and try again."),
     404: ("There is no such page", "The address may be mistyped or out of date."),
     429: ("Please wait a little", "Try again in a few minutes."),
     500: ("This page could not be shown", "The fault is Nightbeat’s. Nothing stored was changed."),

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from estimators.night.clock import Clock
+from estimators.night.entered import Entered
 from estimators.night.figure_catalogue import FIGURES
 from estimators.night.hours import HISTORY_S
 from estimators.night.night import Night, Usual
@@ -32,6 +33,8 @@ _FAR_S = 1e12  # stands for no limit
 
 class HomeNights(Listing):
     """A `NightSource` for one request. Its nights bear the home's id as their name."""
+
+    entered = Entered()
 
     def __init__(self, store: ClinicStore, device_id: str) -> None:
         self._store, self._device_id = store, device_id

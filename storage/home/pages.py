@@ -8,6 +8,7 @@ from typing import Any
 
 from estimators.events import AfEpisode
 from estimators.night.clock import Clock
+from estimators.night.entered import Entered
 from estimators.night.figure_catalogue import FIGURES
 from estimators.night.hours import HISTORY_S
 from estimators.night.night import Night, Usual
@@ -22,6 +23,9 @@ from estimators.night.views import (
     Timeline,
 )
 from storage.figure_columns import FIGURE_COLUMNS
+from storage.guard import full_path
+from storage.home.entries import read_entered, stored_entries
+from storage.home.inbox import waiting_entries
 from storage.home.nights import STATE
 from storage.home.store import Store
 from storage.home.views import episode_view, rates_in, timeline_of
@@ -41,14 +45,16 @@ _ROWS = f"""SELECT key, date, kind, n.simulated, n.start_unix_s, end_unix_s, n.t
 @contextmanager
 def open_source(path: str | Path) -> Iterator[NightSource]:
     """One moment of the database. Keep it briefly: the writer's log grows while it is open."""
+    handed_in = waiting_entries(full_path(path))  # first, as they move from there to the database
     with Store.read_only(path) as store, store.reading():
         store.db.execute("BEGIN")
-        yield StoredNights(store)
+        yield StoredNights(store, Entered.of([*stored_entries(store), *handed_in]))
 
 
 class StoredNights(Listing):
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, entered: Entered | None = None) -> None:
         self._store = store
+        self.entered = read_entered(store) if entered is None else entered
 
     def newest(self, *, slept: bool = False) -> NightRow | None:
         # A file with no date is filed under the day it was analysed, which says nothing. A clock

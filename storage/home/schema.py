@@ -5,6 +5,8 @@ pages: small to keep, quick to read and quick to delete. Nothing refers to a row
 `nights` holds its own figures, so old detail can go while summaries stay.
 """
 
+from storage.home.message_schema import MESSAGE_TABLES
+
 APPLICATION_ID = 0x4E424554  # "NBET", in the file's header
 
 _RECORDING = "recording_id INTEGER NOT NULL REFERENCES recordings(id) ON DELETE CASCADE"
@@ -196,6 +198,18 @@ def _version_2() -> list[str]:
         # Mending takes the estimators, so it is left to the gateway.
         f"CREATE TABLE unmended ({_RECORDING}, PRIMARY KEY (recording_id))",
         "INSERT INTO unmended SELECT id FROM recordings",
+        # What was entered on the page. One that was removed has no body, and keeps its revision.
+        """CREATE TABLE entries (
+        kind TEXT NOT NULL,
+        id TEXT NOT NULL,
+        revision INTEGER NOT NULL,
+        start_unix_s REAL,
+        end_unix_s REAL,
+        body TEXT,
+        PRIMARY KEY (kind, id)) WITHOUT ROWID""",
+        # The spans whose nights have yet to be judged by the entries as they now stand.
+        "CREATE TABLE entry_changes (start_unix_s REAL NOT NULL, end_unix_s REAL NOT NULL)",
+        *MESSAGE_TABLES,
         "PRAGMA user_version = 2",
     ]
 

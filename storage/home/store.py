@@ -20,7 +20,7 @@ class Store:
     """Use it from one thread at a time. Any number of processes may have the same file open."""
 
     def __init__(self, path: Path | None, connection: sqlite3.Connection | None = None) -> None:
-        self._path = path
+        self.path = path
         self._label = path or "the temporary folder (set TMPDIR to choose another)"
         self.db = connection or sqlite3.connect(path or "", check_same_thread=False)
         self.db.isolation_level = None  # only `writing` begins a transaction
@@ -168,7 +168,7 @@ class Store:
         return night
 
     def _lock(self) -> AbstractContextManager[None]:
-        return write_lock(self._path) if self._path else nullcontext()
+        return write_lock(self.path) if self.path else nullcontext()
 
     def _prepare_to_write(self) -> None:
         self.db.execute("PRAGMA foreign_keys = ON")

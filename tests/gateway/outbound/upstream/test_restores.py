@@ -56,7 +56,8 @@ def test_af_reaches_the_clinic_while_it_lasts_and_outlasts_a_kill(
 ):
     monkeypatch.setenv("RUNTIME_DIRECTORY", str(tmp_path))
     receiver.start()
-    prelude = HURRIED + "lifecycle.Sender = functools.partial(lifecycle.Sender, look_s=0.2)\n"
+    prelude = HURRIED + "from gateway.service import senders\n"
+    prelude += "senders.Sender = functools.partial(senders.Sender, look_s=0.2)\n"
     settings = broker.enrol("bed-01")
     service = Installation(tmp_path, _processes, ["wrist"], settings, prelude=prelude, rr=True)
 
