@@ -19,6 +19,7 @@ from gateway.web import (
     forms,
     going_on,
     hosts,
+    message_state,
     now,
     pages,
     placing,
@@ -54,6 +55,7 @@ def create_app(settings: Settings) -> Flask:
         figure_text=figure_text,
         finding_text=finding_text,
         present=going_on.present,
+        recipient_lines=message_state.recipient_lines,
     )
     hosts.guard(app, settings)
     if settings.password_file is not None:
