@@ -19,6 +19,7 @@ settings=$prefix/etc/nightbeat
 config=$settings/nightbeat.toml
 data=$prefix/var/lib/nightbeat
 cache=$prefix/var/cache/nightbeat
+inbox=$data/night.db-inbox
 sessions=$prefix/var/lib/nightbeat-web
 units=$prefix/etc/systemd/system
 rules=$prefix/etc/udev/rules.d
@@ -64,7 +65,9 @@ make_user() {
         if getent group "$group" >/dev/null; then usermod --append --groups "$group" "$user"; fi
     done
     [ -d "$data" ] || install -d -m 750 "$data"
-    chown "$user:$user" "$data"
+    # The page's unit can be given only a folder that exists.
+    [ -d "$inbox" ] || mkdir -m 750 "$inbox"
+    chown --no-dereference "$user:$user" "$data" "$inbox"
 }
 
 make_config() {

@@ -24,7 +24,14 @@ _Row = TypeVar("_Row", EpisodeRow, NoticeRow)
 
 
 class Listing(ABC):
-    """A night that repeats another recording's is left out of the lists, but opens by its id."""
+    """What repeats another recording, or is set aside, is in no list, but opens by its id."""
+
+    def is_set_aside(self, row: NightRow | EpisodeRow | NoticeRow) -> bool:
+        """Never at a clinic, from which the home withdraws such things."""
+        return False
+
+    def night_set_aside(self, notice: NoticeRow) -> str | None:
+        return None
 
     @abstractmethod
     def night(self, id: str, /) -> Night | None: ...
@@ -62,7 +69,8 @@ class Listing(ABC):
         return current, earlier + index
 
     def episodes(self, start_s: float = -math.inf, end_s: float = math.inf) -> list[EpisodeRow]:
-        return _each_once(self._episodes(start_s, end_s), lambda row: row.simulated)
+        rows = [row for row in self._episodes(start_s, end_s) if not self.is_set_aside(row)]
+        return _each_once(rows, lambda row: row.simulated)
 
     def whole_episode(self, id: str, /) -> tuple[EpisodeRow, EpisodeView] | None:
         """An episode that has since been joined to an earlier one leads to the whole."""
@@ -75,7 +83,7 @@ class Listing(ABC):
         return (row, self._episode_view(row)) if row else None
 
     def notices(self, start_s: float = -math.inf, end_s: float = math.inf) -> list[NoticeRow]:
-        rows = self._notices(start_s, end_s)
+        rows = [row for row in self._notices(start_s, end_s) if not self.is_set_aside(row)]
         return _each_once(rows, lambda row: (row.kind, row.subject, row.simulated))
 
     def notice(self, id: str, /) -> NoticeRow | None:
@@ -98,6 +106,7 @@ class Listing(ABC):
         return {other: others[other] for other in sorted(others) if overlap(night, others[other])}
 
     def _once(self, rows: list[NightRow]) -> list[NightRow]:
+        rows = [row for row in rows if not self.is_set_aside(row)]
         if not (dated := [row for row in rows if row.date]):
             return rows
         span = min(row.start_unix_s for row in dated), max(row.end_unix_s for row in dated)

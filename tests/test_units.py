@@ -59,10 +59,13 @@ def test_the_monitor_is_watched_capped_and_not_cut_off_from_what_it_needs():
     assert not keys & {"MemoryDenyWriteExecute", "PrivateDevices", "ProtectKernelTunables"}
 
 
-def test_the_page_can_write_only_to_a_folder_of_its_own():
+def test_the_page_can_write_only_its_sessions_and_the_inbox():
     lines = next(u for u in UNITS if u.name == "nightbeat-web.service").read_text().split("\n")
     assert {"ProtectSystem=strict", "StateDirectoryMode=0700"} <= set(lines)
     writable = [
         line for line in lines if re.match(r"\w+Directory=|ReadWritePaths=|BindPaths=", line)
     ]
-    assert writable == ["StateDirectory=nightbeat-web"]
+    assert writable == [
+        "StateDirectory=nightbeat-web",
+        "ReadWritePaths=-/var/lib/nightbeat/night.db-inbox",
+    ]

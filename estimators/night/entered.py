@@ -24,7 +24,8 @@ from estimators.night.notice_thresholds import (
     RANGES,
     Thresholds,
 )
-from estimators.night.spans import Bounds, outside, total_s
+from estimators.night.notices import Notice
+from estimators.night.spans import Bounds
 
 
 @dataclass(frozen=True, slots=True)
@@ -95,6 +96,11 @@ class Entered:
             if entry.span and _mostly_shared(entry.span, (start_s, end_s))
         ]
 
+    def has_seen(self, id: str, notice: Notice) -> bool:
+        """Not if it has since ended, come back, or come to say something else."""
+        entry = self.find("seen", id)
+        return entry is not None and entry.body == {"text": notice.text, "end_s": notice.end_s}
+
     def setting(self, key: str) -> Any:
         """None if it was not set on the page."""
         entry = self.find("setting", key)
@@ -131,5 +137,5 @@ class Entered:
 
 def _mostly_shared(one: Bounds, other: Bounds) -> bool:
     """Whether at least half of the shorter lies in the longer."""
-    shorter, longer = sorted((one, other), key=lambda span: span[1] - span[0])
-    return 2 * total_s(list(outside([longer], *shorter))) <= shorter[1] - shorter[0] > 0
+    shared_s = min(one[1], other[1]) - max(one[0], other[0])
+    return shared_s > 0 and 2 * shared_s >= min(one[1] - one[0], other[1] - other[0])

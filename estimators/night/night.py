@@ -70,6 +70,7 @@ class Night:
     notices: tuple[Notice, ...] = ()  # cut to the night
     changes: tuple[Change, ...] = ()
     state: str = "ended"  # or "ongoing"; or "stopped", if the service stopped before it had ended
+    away: bool = False  # the caregiver said that the sleeper would not be home
 
     @property
     def duration_s(self) -> int:
@@ -143,6 +144,7 @@ class Night:
             "changes": [asdict(change) for change in self.changes],
             "sensor_s": summary.sensor_s,
             "state": self.state,
+            "away": self.away,
             "partial": self.partial,
             "partial_figures": self.partial_figures,
             "coverage": asdict(summary.coverage),
@@ -211,6 +213,7 @@ class Night:
                 for c in shown["changes"]
             ),
             shown.get("state", "ended"),
+            shown.get("away") is True,
         )
 
     def _span(self, start_s: float, end_s: float) -> dict[str, Any]:

@@ -14,7 +14,7 @@ _MUCH_UNREAD_SHARE = 0.25  # a restless sleeper loses less
 
 
 def unmeasured(night: Night) -> Iterator[Finding]:
-    if night.kind not in WHOLE_KINDS:
+    if night.kind not in WHOLE_KINDS or (night.away and _is_unslept(night)):
         return
     coverage = night.summary.coverage
     causes = {
@@ -31,6 +31,10 @@ def unmeasured(night: Night) -> Iterator[Finding]:
         yield Finding(f"{part} was not measured, as {cause}.")
     elif _bed_found_nobody(night):
         yield Finding("The bed sensor found nobody all night. If the bed was slept in, check it.")
+
+
+def _is_unslept(night: Night) -> bool:
+    return night.kind == "empty" or _bed_found_nobody(night)
 
 
 def _bed_found_nobody(night: Night) -> bool:

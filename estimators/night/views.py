@@ -122,6 +122,7 @@ class NoticeRow:
     action: str
     clock: Clock
     simulated: bool
+    seen: bool = False  # somebody said so on the home's page
 
     @classmethod
     def of(
@@ -162,12 +163,18 @@ def longest_by_date(rows: Iterable[NightRow], key: str) -> dict[str, NightRow]:
 class NightSource(Protocol):
     """One home's nights. Dates are written YYYY-MM-DD. An unknown `id` finds nothing.
 
-    A night that only repeats another recording's is in no list, but is found by its `id`.
+    A night that only repeats another recording's is in no list, but is found by its `id`. So is
+    all that was set aside as somebody else's.
     """
 
     @property
     def entered(self) -> Entered:
         """What was entered on the home's page. A clinic has none of it."""
+
+    def is_set_aside(self, row: NightRow | EpisodeRow | NoticeRow) -> bool: ...
+
+    def night_set_aside(self, notice: NoticeRow) -> str | None:
+        """The id of the night in whose place this notice stands, if that is kept here."""
 
     def newest(self, *, slept: bool = False) -> NightRow | None:
         """The latest date's night, or else its short recording. A nap only if that is all.

@@ -70,7 +70,7 @@ def existing_database(db: Path | None, config: Path | None) -> Path:
 def mended_source(db: Path | None, config: Path | None) -> Iterator["StoredNights"]:
     """An earlier release's database is upgraded and mended, unless it may only be read."""
     from estimators.night.notice_thresholds import Thresholds
-    from gateway.recording.upgrade import mend
+    from gateway.recording.entry_intake import catch_up
     from storage import StorageError
     from storage.home import Store
     from storage.home.pages import StoredNights
@@ -80,7 +80,7 @@ def mended_source(db: Path | None, config: Path | None) -> Iterator["StoredNight
     try:
         with Store.read_only(path) if read_only else Store.open(path, create=False) as store:
             if not read_only:
-                mend(store, gateway_config(config).thresholds if config else Thresholds())
+                catch_up(store, gateway_config(config).thresholds if config else Thresholds())
             yield StoredNights(store)
     except StorageError as error:
         raise NightbeatError(str(error)) from error

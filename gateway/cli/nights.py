@@ -30,7 +30,8 @@ def nights(
     config: ConfigOption = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print every figure, as JSON.")] = False,
     every: Annotated[
-        bool, typer.Option("--all", help="Also those that repeat another recording's hours.")
+        bool,
+        typer.Option("--all", help="Also those set aside, or that repeat another's hours."),
     ] = False,
 ) -> None:
     """List the stored nights, oldest first."""
@@ -38,8 +39,11 @@ def nights(
         rows = source.rows_with_repeats()
         ids = [row.id for row in (rows if every else source.rows())]
         readable = source.readable(ids)
+        aside = 0 if every else sum(map(source.is_set_aside, rows))
     stored = list(readable.values())
-    if repeats := len(rows) - len(ids):
+    if aside:
+        warn(f"Left out {aside} set aside as somebody else's. --all lists them.")
+    if repeats := len(rows) - len(ids) - aside:
         warn(f"Left out {repeats} whose hours another recording has too. --all lists them.")
     if unreadable := len(set(ids)) - len(readable):
         warn(
@@ -81,7 +85,7 @@ def _cells(night: "Night") -> tuple[str, ...]:
         irregular = "-" if figures["af_burden_percent"].value is None else "none"
     return (
         night.date or "-",
-        night.kind + "*" * (night.partial and not night.summary.reason),
+        night.kind + "*" * (night.partial and not night.summary.reason) + " (away)" * night.away,
         f"{night.local(night.summary.start_s):%H:%M}" if night.start_known else "-",
         duration(night.duration_s),
         "-" if figures["asleep_s"].value is None else duration(figures["asleep_s"].value),

@@ -33,6 +33,7 @@ def notices(
         marks = [
             wording.notice_time(notice),
             wording.advice(notice),
+            "Seen" * notice.seen,
             "Simulated" * notice.simulated,
         ]
         typer.echo(printable(" · ".join(filter(None, marks))) + f"\n  {printable(notice.text)}")

@@ -31,7 +31,7 @@ def serve(
         typer.Option(metavar="N", min=0, max=65535, help="0 takes a free one.  [default: 8080]"),
     ] = None,
 ) -> None:
-    """Serve the caregiver's or the clinic's page until stopped. Only reads the database."""
+    """Serve the caregiver's or the clinic's page until stopped. Never writes the database."""
     from gateway.web import server
     from gateway.web.settings import Settings
 

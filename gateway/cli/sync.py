@@ -32,7 +32,7 @@ def sync(
     Exits with 0 only if the clinic has acknowledged everything. The service may keep running.
     """
     from gateway.outbound.upstream.sender import Sender
-    from gateway.recording.upgrade import mend
+    from gateway.recording.entry_intake import catch_up
     from storage.home import Store, outbox
 
     if not 0 < timeout <= _LONGEST_TIMEOUT_S:
@@ -41,7 +41,7 @@ def sync(
     if settings.mqtt is None:
         raise NightbeatError(f"{config} names no clinic. Add its broker as [upstream.mqtt].")
     with Store.open(settings.database, create=False) as store:
-        mend(store, settings.thresholds)
+        catch_up(store, settings.thresholds)
         outbox.offer_refused_again(store)
         if resend:
             outbox.offer_everything_again(store)

@@ -1,7 +1,7 @@
 """A night's figures in the catalogue's words, each against its usual range."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from estimators.night.figure_catalogue import MAIN_FIGURES, entry_of, listed
@@ -9,7 +9,7 @@ from estimators.night.figure_entry import Band, FigureEntry
 from estimators.night.night import MOSTLY, NEARLY_ALL, Change, Night, Usual
 from estimators.night.night_findings import is_worse
 from estimators.night.stage_figures import STAGE_FIGURES
-from estimators.night.units import duration, percent
+from estimators.night.units import Unit, duration, percent
 from gateway.present.wording import STAGES_CAVEAT, sentence_case
 
 
@@ -30,6 +30,11 @@ def all_figures(night: Night, usual: Mapping[str, Usual]) -> list[FigureText]:
     """But for the stages of sleep, which are never shown without `stages_note`."""
     entries = listed(night.summary.figures)
     return [_figure(night, entry, usual) for entry in entries if entry.key not in STAGE_FIGURES]
+
+
+def spread(unit: Unit, values: Sequence[float]) -> str:
+    low, high = unit.number(min(values)), unit.number(max(values))
+    return "The same on each" if low == high else f"From {low} to {high}"
 
 
 def stage_figures(night: Night, usual: Mapping[str, Usual]) -> list[FigureText]:

@@ -2,11 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from datetime import date
 
 from estimators.night import disturbed_nights
 from estimators.night.night import MOSTLY, NEARLY_ALL, Night
 from estimators.night.night_findings import is_worse
 from estimators.night.notice_catalogue import AF_WORDS
+from estimators.night.set_aside import NAP_SUBJECT, NIGHT_SUBJECT
 from estimators.night.spans import total_s
 from estimators.night.units import duration
 from estimators.night.views import NoticeRow
@@ -16,12 +18,15 @@ from gateway.present.findings import Findings
 AF_ASIDE = "AF is atrial fibrillation. Only an ECG can tell."
 RHYTHM_RATES = ("heart_af_bpm", "heart_regular_bpm")
 _ORDINARY_NIGHT_S = 7.5 * 3600
+_MOST_DATES = 4
 _URGENCY = ("check_now", "tell_doctor", "fix_equipment")
 
 
 def headline(night: Night, within: Findings, around: Findings) -> str:
     """One plain sentence. It says that nothing stood out only of a whole night with no notice."""
     summary, coverage = night.summary, night.summary.coverage
+    if summary.reason and night.away:
+        return "Marked as away, and nothing was measured."
     if summary.reason:
         return f"Nothing could be measured: {summary.reason}."
     opening, figures = _opening(night), summary.figures
@@ -95,6 +100,30 @@ def rhythm_rates(night: Night) -> str:
         return ""
     outside = f", and {regular:.0f} when regular" if regular is not None else ""
     return f"The heart beat {irregular:.0f} times a minute when irregular{outside}."
+
+
+def left_out(notices: Sequence[NoticeRow]) -> str:
+    """A sentence on what was set aside as somebody else's; empty if nothing was."""
+    nights = sorted(night_dates_aside(notices))
+    naps = sum(notice.subject == NAP_SUBJECT for notice in notices)
+    parts = []
+    if nights:
+        days = [wording.short_date(day.isoformat()) for day in nights]
+        when = ", ".join(days) if len(days) <= _MOST_DATES else f"from {days[0]} to {days[-1]}"
+        count = "the night" if len(days) == 1 else f"{len(days)} nights"
+        parts.append(f"{count} ending {when}")
+    if naps:
+        parts.append(f"{naps} other time{'s' * (naps > 1)} in bed")
+    return f"Set aside as somebody else’s, and left out: {'; and '.join(parts)}." if parts else ""
+
+
+def night_dates_aside(notices: Sequence[NoticeRow]) -> dict[date, NoticeRow]:
+    """By the date of each night that was set aside, the notice in its place."""
+    return {
+        notice.clock.dates(notice.start_s, notice.end_s or notice.start_s)[1]: notice
+        for notice in notices
+        if notice.subject == NIGHT_SUBJECT
+    }
 
 
 def untold(found: Findings) -> list[NoticeRow]:

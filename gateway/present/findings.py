@@ -137,7 +137,17 @@ def recent(source: NightSource, now_s: float) -> Findings:
         shown_s = _SHOWN_S.get(action, _DAY_S)
         return row.clock.start_known and (row.end_s is None or row.end_s > now_s - shown_s)
 
-    return between(source, now_s - max(_SHOWN_S.values())).where(is_shown)
+    return _unseen(between(source, now_s - max(_SHOWN_S.values())).where(is_shown))
+
+
+def _unseen(found: Findings) -> Findings:
+    """Less what is over and was marked as seen. An AF notice speaks for its episodes."""
+    seen = [n for n in found.notices if n.seen and n.end_s is not None]
+    af = [_bounds(notice) for notice in seen if notice.kind == "af"]
+    told = [
+        e for e in found.episodes if any(a - 1 <= e.start_s and e.end_s <= b + 1 for a, b in af)
+    ]
+    return found - Findings(seen, told)
 
 
 def since_last_night(source: NightSource) -> list[NoticeRow]:

@@ -7,7 +7,7 @@ from estimators.night.views import EpisodeRow, NoticeRow
 
 def notice_json(row: NoticeRow) -> dict[str, Any]:
     told = {"kind": row.kind, "subject": row.subject, "action": row.action, "text": row.text}
-    return {"id": row.id, **told, **_place(row)}
+    return {"id": row.id, **told, **_place(row), "seen": row.seen}
 
 
 def episode_json(row: EpisodeRow) -> dict[str, Any]:

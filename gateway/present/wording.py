@@ -10,11 +10,13 @@ from estimators.night.clock import Clock
 from estimators.night.coverage import Coverage
 from estimators.night.night import Night
 from estimators.night.notice_catalogue import night_kinds
+from estimators.night.set_aside import NIGHT_SUBJECT
 from estimators.night.units import duration
 from estimators.night.views import EpisodeRates, NoticeRow
 
 DISCLAIMER = "Nightbeat is not a medical device and not an alarm. If you are worried, ask a doctor."
 SIMULATED = "Simulated data, from no real person."
+SET_ASIDE = "This was set aside as somebody else’s. It counts in no usual range, trend or report."
 STAGES_CAVEAT = "The stages are an estimate that was checked on young healthy adults only."
 BEDTIME = "Bedtime regularity"
 BEDTIME_EXPLANATION = "When each night began, by the clock. The line is the typical time."
@@ -116,7 +118,7 @@ def notice_time(notice: NoticeRow) -> str:
     clock = notice.clock
     if notice.end_s is None:
         return f"Since {dated_moment(clock, notice.start_s)}; not seen to end"
-    if notice.kind not in night_kinds():
+    if notice.kind not in night_kinds() and notice.subject != NIGHT_SUBJECT:
         return dated_span(clock, notice.start_s, notice.end_s)
     day = clock.dates(notice.start_s, notice.end_s)[1].isoformat()
     return f"Night ending {short_date(day)}" if clock.start_known else "The whole recording"

@@ -23,6 +23,7 @@ from estimators.night.overlap import repeats
 from estimators.night.summary import summarise
 from estimators.night.usual import changes
 from storage.home import Store
+from storage.home.entries import read_entered
 from storage.home.nights import put_revised_stages
 from storage.home.notices import NoticeKey, keys_of, put_notices
 from storage.home.recording import StoredRecording
@@ -69,6 +70,8 @@ def compare_again(store: Store, start_s: float, end_s: float, thresholds: Thresh
     stored = store.numbered_nights(start_s - HISTORY_S, end_s + HISTORY_S)
     nights = [night for _, night in stored]
     repeated = repeats(dict(enumerate(nights)))
+    entered = read_entered(store)
+    own = [place for place, night in enumerate(nights) if not night.is_set_aside(entered)]
     notices: dict[NoticeKey, Notice | None] = dict.fromkeys(
         keys_of(store, night_kinds(), start_s, end_s + HISTORY_S)
     )
@@ -76,15 +79,18 @@ def compare_again(store: Store, start_s: float, end_s: float, thresholds: Thresh
         if before.summary.end_s <= start_s:
             continue
         recording = StoredRecording.numbered(store, recording_id)
-        night = _with_unrecorded_time(before, recording, nights, thresholds)
-        night = replace(night, changes=changes(night, nights))
-        counted = [other for place, other in enumerate(nights) if place not in repeated]
+        comparable = own if index in own else []
+        others = [nights[place] for place in comparable]
+        counted = [nights[place] for place in comparable if place not in repeated]
+        night = _with_unrecorded_time(before, recording, others, thresholds)
+        away = night.start_known and entered.is_away(night.summary.end_s - 1)
+        night = replace(night, changes=changes(night, others), away=away)
         nights[index] = night = with_notices_anew(night, counted)
         if night != before:
             store.put_comparison(recording_id, night)
         if index not in repeated:
-            own = notices_of(night, counted)
-            notices |= {(recording_id, n.kind, n.subject, n.start_s): n for n in own}
+            found = notices_of(night, counted)
+            notices |= {(recording_id, n.kind, n.subject, n.start_s): n for n in found}
     put_notices(store, notices)
 
 

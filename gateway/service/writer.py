@@ -6,6 +6,7 @@ import time
 from collections import deque
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 
 from estimators.events import Beat, Breath, EarlyEpoch, Epoch, Event, SleepStage
 from estimators.night.entered import Entered
@@ -19,7 +20,7 @@ from gateway.service.recorders import Recorders, Stretch
 from gateway.service.wall_clock import Dating, steady_s
 from storage import StorageError
 from storage.home import Store
-from storage.home.entries import read_entered
+from storage.home.entries import put_entries, read_entered, salvaged_entries
 from storage.home.event_rows import STORED_EVENTS
 from storage.home.inbox import waiting_names
 from storage.home.recovery import is_damage, is_out_of_space, open_or_set_aside
@@ -110,15 +111,24 @@ class Writer(threading.Thread):
         self._store, aside = open_or_set_aside(self._config.database)
         if aside:
             _log.error("The database was damaged. It is kept as %s, and a new one begun.", aside)
+            self._keep_entries_of(aside)
         self._recorders.go_on_in(self._store)
         self._events_taken -= sum(len(batch.events) for batch in self._uncommitted)
         self._waiting.extendleft(reversed(self._uncommitted))
         self._uncommitted, self._must_open = [], False
 
+    def _keep_entries_of(self, damaged: Path) -> None:
+        """Or the caregiver's thresholds would give way to the configuration's, unannounced."""
+        if (entries := salvaged_entries(damaged)) is None:
+            _log.error("The settings and notes from the page were lost with it. Enter them again.")
+        elif entries:
+            with self._store.writing():
+                put_entries(self._store, entries)
+
     def _catch_up(self) -> None:
         """Put right what an earlier release or run left. A fault in that must not stop this run."""
         for step in (
-            partial(mend, self._store, self._config.thresholds),
+            partial(mend, self._store, self.entered.thresholds(self._config.thresholds)),
             self._recorders.summarise_interrupted,
         ):
             try:

@@ -37,6 +37,10 @@ def guard(app: Flask, password_file: Path) -> None:
     app.context_processor(lambda: {"signed_in": g.get("signed_in", False)})
 
 
+def is_own_path(address: str) -> bool:
+    return bool(_OWN_PATH.fullmatch(address))
+
+
 def is_static() -> bool:
     return (request.endpoint or "").rpartition(".")[2] == "static"
 
@@ -68,6 +72,8 @@ class _Door:
             from_script = request.headers.get("Sec-Fetch-Dest") == "empty" or bool(cookie)
             challenge = None if from_script else WWWAuthenticate("basic", {"realm": "Nightbeat"})
             raise Unauthorized("The password is missing or wrong.", www_authenticate=challenge)
+        if request.method == "POST":  # its address is no page to come back to
+            return redirect(url_for("login", unsent=1), 303)
         wanted = quote(request.script_root + request.path)
         if request.query_string:
             wanted += "?" + quote(request.query_string, safe="%&=+")
@@ -75,7 +81,7 @@ class _Door:
 
     def login(self) -> ResponseReturnValue:
         wanted = request.values.get("next", "")
-        if not _OWN_PATH.fullmatch(wanted):
+        if not is_own_path(wanted):
             wanted = request.script_root + "/"
         if request.method != "POST":
             return render_template("login.html", wanted=wanted, unsaved="unsaved" in request.args)

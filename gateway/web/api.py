@@ -38,6 +38,7 @@ def night(night_id: str) -> dict[str, Any]:
     timeline, ranges = source.timeline(night_id), source.usual(night_id)
     return {
         "id": night_id,
+        "set_aside": found.is_set_aside(source.entered),
         "summary": compared(found, ranges).as_dict(),
         "usual": {name: asdict(usual) for name, usual in ranges.items()},
         "timeline": timeline.as_dict() | {"moving_s": charts.movement_s(found, timeline)},

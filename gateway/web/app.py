@@ -10,6 +10,7 @@ from estimators.night.units import duration
 from gateway.present import charts, figure_text, finding_text, wording
 from gateway.web import (
     access,
+    answers,
     api,
     context,
     downloads,
@@ -20,9 +21,11 @@ from gateway.web import (
     going_on,
     hosts,
     message_state,
+    notes,
     now,
     pages,
     placing,
+    settings_page,
     their_data,
     weeks,
 )
@@ -31,8 +34,8 @@ from gateway.web.settings import Settings
 _LARGEST_BODY_BYTES = 16_384  # the largest form is a note
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; "
-    "img-src 'self'; connect-src 'self'; form-action 'self'; base-uri 'none'; "
-    "frame-ancestors 'none'",
+    "img-src 'self'; connect-src 'self'; manifest-src 'self'; form-action 'self'; "
+    "base-uri 'none'; frame-ancestors 'none'",
     "Cross-Origin-Opener-Policy": "same-origin",
     "Cross-Origin-Resource-Policy": "same-origin",
     "Permissions-Policy": "camera=(), microphone=(), geolocation=()",
@@ -64,7 +67,7 @@ def create_app(settings: Settings) -> Flask:
     failures.explain(app)
     if settings.clinic is None:
         read = pages, weeks, finding_pages, now, api, finding_api, downloads, their_data
-        for module in (*read, placing):
+        for module in (*read, notes, answers, settings_page, placing):
             app.register_blueprint(module.blueprint)
     else:
         from gateway.web import homes  # a home need not load the clinic's storage

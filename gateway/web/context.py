@@ -2,13 +2,17 @@
 
 import time
 from contextlib import ExitStack
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
 from flask import abort, current_app, g
 
+from estimators.night.clock import Clock
 from estimators.night.entered import Entered, Entry
+from estimators.night.notice_thresholds import Thresholds
 from estimators.night.views import NightSource
+from gateway.common.time_zones import own_zone
 from gateway.recording.status import Status, read_status
 from gateway.web.settings import Settings
 from storage.home.inbox import hand_in
@@ -36,6 +40,32 @@ def entered() -> Entered:
 def enter(*entries: Entry) -> None:
     """Hand these to the recorder, all or none. They show from the next request on."""
     hand_in(_settings().database, entries, after=entered().revision)
+
+
+def knows_configuration() -> bool:
+    return _settings().thresholds is not None
+
+
+def configured_thresholds() -> Thresholds:
+    return _settings().thresholds or Thresholds()
+
+
+def thresholds() -> Thresholds:
+    """Those in force."""
+    return entered().thresholds(configured_thresholds())
+
+
+def clock() -> Clock:
+    """The home's, whatever the time zone of the phone."""
+    live = status()
+    zone = (live and live.timezone) or _settings().timezone
+    if not zone and (newest := source().newest()):
+        zone = newest.timezone
+    return Clock(zone or str(own_zone() or "UTC"))
+
+
+def today() -> date:
+    return clock().local(time.time()).date()
 
 
 def database() -> Path:

@@ -26,6 +26,10 @@ _OTHER_WORDS = ("That did not work", "Start again from the first page.")
 _log = logging.getLogger(__name__)
 
 
+class NotSaved(ServiceUnavailable):
+    """The page works, but a change could not be stored."""
+
+
 def explain(app: Flask) -> None:
     app.register_error_handler(HTTPException, _answer)
     for code in (401, 429):  # by code, or a blueprint's own handler would drop their headers
@@ -47,7 +51,7 @@ def _log_and_answer(error: Exception) -> Response:
 
 def _answer(error: HTTPException) -> Response:
     code = error.code or 500
-    heading, advice = _WORDS.get(code, _OTHER_WORDS)
+    heading, advice = _WORDS.get(403 if isinstance(error, NotSaved) else code, _OTHER_WORDS)
     if error.description and error.description != type(error).description:
         advice = error.description
     if is_api():

@@ -1,13 +1,21 @@
-"""Lets a request change something only if it comes from one of our own forms."""
+"""Lets a request change something only if it comes from one of our own forms, and saves it."""
 
 import hmac
+import logging
 import re
 import secrets
+from urllib.parse import urlsplit
 
 from flask import Flask, Response, abort, g, request
 from markupsafe import Markup
 
-from gateway.web.settings import Settings
+from estimators.night.entered import Entry
+from gateway.web import context
+from gateway.web.access import is_own_path
+from gateway.web.failures import NotSaved
+from gateway.web.fields import Fields
+from gateway.web.settings import Settings, is_loopback
+from storage import StorageError
 
 _COOKIE, _FIELD = "nightbeat_form", "csrf_token"
 _COOKIE_LIFE_S = 400 * 86_400  # as long as a browser allows
@@ -15,6 +23,16 @@ _SECRET = re.compile(r"[\w-]{43}", re.ASCII)
 # Both were released without a token. They change no data, and `hosts` checks their origin.
 _WITHOUT_TOKEN = ("login", "logout")
 _EXPIRED = "This form is out of date, so nothing was saved. Go back, reload the page and try again."
+_NEEDS_PASSWORD = (
+    "To change anything from another device, the page needs a password. "
+    "Ask whoever set up Nightbeat to set one."
+)
+_NOT_SAVED = (
+    "This could not be saved, and nothing was changed. Try again. If it lasts, tell whoever set "
+    "up Nightbeat: its log says why."
+)
+
+_log = logging.getLogger(__name__)
 
 
 def guard(app: Flask, settings: Settings) -> None:
@@ -27,12 +45,44 @@ def guard(app: Flask, settings: Settings) -> None:
             return
         if settings.password_file is not None and not g.get("signed_in"):
             abort(403, "Only somebody who has signed in on the page can change anything.")
+        if settings.password_file is None and not _is_from_this_computer():
+            abort(403, _NEEDS_PASSWORD)
         sent = request.form.get(_FIELD, "").encode()
         if not (secret := _secret()) or not hmac.compare_digest(sent, _token(secret).encode()):
             abort(403, _EXPIRED)
 
     app.jinja_env.globals["csrf_field"] = _field
     app.after_request(_give_secret)
+
+
+def saved(fields: Fields, *entries: Entry) -> bool:
+    """If not, `fields` says so, and the form can be shown again with what was typed."""
+    try:
+        context.enter(*entries)
+    except StorageError as error:
+        _log.warning("%s", error)
+        fields.refuse("", _NOT_SAVED)
+        return False
+    return True
+
+
+def save(*entries: Entry) -> None:
+    """For a form with nothing typed in it."""
+    if not saved(Fields(), *entries):
+        raise NotSaved(_NOT_SAVED)
+
+
+def way_back() -> str | None:
+    """The page that the form was on, if it says."""
+    wanted = request.form.get("return_to", "")
+    return wanted if is_own_path(wanted) else None
+
+
+def _is_from_this_computer() -> bool:
+    """A reverse proxy connects from loopback too, but on behalf of others."""
+    host = urlsplit(f"//{request.host}").hostname or ""
+    forwarded = any(name in request.headers for name in ("Forwarded", "X-Forwarded-For"))
+    return is_loopback(host) and is_loopback(request.remote_addr or "") and not forwarded
 
 
 def _secret() -> str:

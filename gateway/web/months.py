@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 
 from estimators.night.night import WHOLE_KINDS
-from estimators.night.views import NightRow
+from estimators.night.set_aside import tells_of_setting_aside
+from estimators.night.views import NightRow, NoticeRow
+from gateway.present.finding_text import night_dates_aside
 from gateway.present.findings import Findings, calendar_days
 
 
@@ -17,6 +19,7 @@ class Month:
     weeks: list[list[date]]  # from Monday, padded with the neighbouring months' days
     nights: dict[date, NightRow]  # the longest of each date
     marked: set[date]  # by a notice or an episode
+    aside: dict[date, NoticeRow]  # the notice in place of a night that was somebody else's
     naps: list[NightRow]
     others: list[NightRow]  # short recordings, and a date's further nights
 
@@ -48,7 +51,8 @@ def lay_out(day: date, rows: list[NightRow], found: Findings) -> Month:
         for row in sorted(inside, key=lambda r: (r.kind == "night", r.end_unix_s - r.start_unix_s))
         if row.kind in WHOLE_KINDS and row.date
     }
-    marked = {day for row in found.rows for day in calendar_days(row, near)}
+    told = found - Findings([n for n in found.notices if tells_of_setting_aside(n.subject)])
+    marked = {day for row in told.rows for day in calendar_days(row, near)}
     marked |= {day for day, row in nights.items() if row.needs_attention}
     placed = {row.id for row in nights.values()}
     return Month(
@@ -57,6 +61,7 @@ def lay_out(day: date, rows: list[NightRow], found: Findings) -> Month:
         Calendar().monthdatescalendar(day.year, day.month),
         dict(sorted(nights.items())),
         marked,
+        night_dates_aside(found.notices),
         [row for row in inside if row.kind == "nap"],
         [row for row in inside if row.kind != "nap" and row.id not in placed],
     )

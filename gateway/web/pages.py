@@ -6,6 +6,7 @@ from dataclasses import replace
 from flask import Blueprint, abort, render_template
 
 from estimators.night.night import WHOLE_KINDS
+from estimators.night.set_aside import NIGHT_SUBJECT
 from estimators.night.usual import compared
 from gateway.present import charts, findings, wording
 from gateway.web import context
@@ -52,15 +53,18 @@ def _night_page(night_id: str, *, newest: bool) -> str:
     shown = compared(shown, usual)
     age_s = time.time() - shown.summary.end_s
     old = newest and shown.start_known and age_s > _LAST_NIGHT_S
+    later = source.notices(shown.summary.end_s) if newest else []
+    later_aside = [n for n in later if n.subject == NIGHT_SUBJECT]
     title = _TITLES.get(shown.kind, "Recording")
     if shown.state == "ongoing":
         title = "Night so far"
     elif newest and shown.kind in WHOLE_KINDS:
-        timely = shown.start_known and not old and age_s > -CLOCK_SLACK_S
+        timely = shown.start_known and not (old or later_aside) and age_s > -CLOCK_SLACK_S
         title = "Last night" if timely else "Last recorded night"
     within = findings.in_night(source, night_id, shown)
     around = findings.around_night(source, night_id, shown) - within
     others = around | findings.recent(source, time.time()) - within if newest else around
+    first, last = shown.clock.dates(shown.summary.start_s, shown.summary.end_s)
     gaps = charts.gaps(timeline)
     longest = sorted(gaps, key=lambda gap: -gap.length_s)[:_MOST_GAPS]
     return render_template(
@@ -82,4 +86,8 @@ def _night_page(night_id: str, *, newest: bool) -> str:
         around=around,
         others=others,
         newest=newest,
+        aside=shown.is_set_aside(source.entered),
+        later_aside=later_aside,
+        dates=sorted({first, last}),
+        notes=source.entered.notes(first, last),
     )

@@ -3,7 +3,9 @@
 import ipaddress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
+from estimators.night.notice_thresholds import Thresholds
 from gateway.common.toml_table import Table
 
 _FILES = ("password_file", "certificate_file", "key_file")
@@ -20,6 +22,9 @@ class Settings:
     allowed_hosts: tuple[str, ...] = ()
     # A clinic's file or URL, shown in place of `database`. A URL may hold a password.
     clinic: Path | str | None = field(default=None, repr=False)
+    # The service's, as its file gives them; None if that was not read.
+    thresholds: Thresholds | None = None
+    timezone: str | None = None
 
 
 def is_loopback(host: str) -> bool:
@@ -37,7 +42,7 @@ def read_web(top: Table) -> Settings:
     table.allow("host", "port", *_FILES, "allowed_hosts")
     if "key_file" in table and "certificate_file" not in table:
         table.fail("certificate_file", "is missing. Add it, or remove 'key_file'.")
-    files: dict[str, Path] = {key: table.file(key) for key in _FILES if key in table}
+    files: dict[str, Any] = {key: table.file(key) for key in _FILES if key in table}
     return Settings(
         database,
         table.host("host") if "host" in table else Settings.host,

@@ -9,8 +9,9 @@ from flask import Blueprint, abort, render_template, request
 
 from estimators.night.clock import Clock
 from estimators.night.figure_catalogue import MAIN_FIGURES
+from estimators.night.hours import night_hours
 from estimators.night.views import NightRow, NoticeRow
-from gateway.present import charts, findings
+from gateway.present import charts, finding_text, findings
 from gateway.web import context, months
 from gateway.web.pages import no_nights
 from storage.listing import latest_possible_s
@@ -53,6 +54,8 @@ def weeks() -> str:
     first = last - timedelta(min(_TREND_DAYS[period], max(recorded_days, _LEAST_TREND_DAYS)) - 1)
     rows = months.between(everything, first, last)
     undated = [row for row in everything if row.date is None]
+    notes = source.entered.notes(first, month.last)
+    noted = [note.date for note in notes]
     return render_template(
         "weeks.html",
         section="weeks",
@@ -66,11 +69,23 @@ def weeks() -> str:
         period=period,
         first=first,
         last=last,
-        trends={name: charts.trend_chart(rows, name, first, last) for name in MAIN_FIGURES},
-        bedtimes=charts.bedtime_chart(rows, first, last),
+        trends={name: charts.trend_chart(rows, name, first, last, noted) for name in MAIN_FIGURES},
+        bedtimes=charts.bedtime_chart(rows, first, last, noted),
+        notes=notes,
+        left_out=finding_text.left_out(findings.of_dates(source, first, month.last).notices),
+        away=_away_dates(month, clock),
         undated=undated,
         has_nights=bool(rows),
     )
+
+
+def _away_dates(month: months.Month, clock: Clock) -> set[date]:
+    """Also those still to come, and those on which the gateway was switched off."""
+    entered, hours = context.entered(), night_hours(context.thresholds())
+    days = [day for week in month.weeks for day in week if month.first <= day <= month.last]
+    ends_s = {day: hours.on(day, clock)[1] for day in days}
+    ends_s |= {day: row.end_unix_s for day, row in month.nights.items()}
+    return {day for day, end_s in ends_s.items() if entered.is_away(end_s - 1)}
 
 
 def _any_dated(notices: list[NoticeRow]) -> bool:

@@ -9,7 +9,10 @@ from pathlib import Path
 
 from storage.errors import StorageError, explained
 from storage.guard import full_path
+from storage.home.entries import put_entries
+from storage.home.inbox import waiting_entries
 from storage.home.recovery import is_damage, is_whole
+from storage.home.store import Store
 from storage.home.version import stored_version
 
 
@@ -24,7 +27,11 @@ def back_up(source: Path, target: Path, *, overwrite: bool = False) -> int:
         _check_target(source, target, overwrite)
         with tempfile.TemporaryDirectory(prefix=".nightbeat-", dir=target.parent) as folder:
             copy = Path(folder) / "copy.db"
+            handed_in = waiting_entries(source)  # first, as they move from there to the database
             nights = _copy(source, copy)
+            if handed_in:
+                with Store.open(copy) as store, store.writing():
+                    put_entries(store, handed_in)
             with suppress(OSError):  # a USB stick may have no permissions
                 shutil.copymode(source, copy)
             _check_target(source, target, overwrite)  # the copy may have taken minutes

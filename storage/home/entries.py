@@ -2,27 +2,44 @@
 
 import json
 import math
+import sqlite3
 from collections.abc import Iterable
 from contextlib import suppress
+from pathlib import Path
 
 from estimators.night.entered import Entered, Entry
 from estimators.night.night import Night
 from estimators.night.spans import Bounds
+from storage.errors import StorageError
+from storage.guard import look
 from storage.home.inbox import waiting_entries
 from storage.home.store import Store
 
 _OF_NIGHTS = ("aside", "away")  # the kinds that change how a stored night is judged
-_AROUND_S = 86_400  # a night that is set aside may reach this far beyond the span of its entry
+_PIECE_S = 7 * 86_400
+_AROUND_S = 86_400  # the notices and episodes of a span may lie this far from its nights
 
 
 def stored_entries(store: Store) -> list[Entry]:
     with store.reading():
-        # A database that is only read may still be of version 1, which has none.
-        if store.db.execute("PRAGMA user_version").fetchone()[0] < 2:
-            return []
-        rows = store.db.execute(
-            "SELECT kind, id, body, start_unix_s, end_unix_s, revision FROM entries"
-        ).fetchall()
+        return _entries_in(store.db)
+
+
+def salvaged_entries(damaged: Path) -> list[Entry] | None:
+    """Those of a database that was set aside as damaged. None if they cannot be read."""
+    try:
+        return look(damaged, _entries_in)
+    except (sqlite3.Error, StorageError, OSError, UnicodeDecodeError):
+        return None
+
+
+def _entries_in(connection: sqlite3.Connection) -> list[Entry]:
+    # A database that is only read may still be of version 1, which has none.
+    if connection.execute("PRAGMA user_version").fetchone()[0] < 2:
+        return []
+    rows = connection.execute(
+        "SELECT kind, id, body, start_unix_s, end_unix_s, revision FROM entries"
+    ).fetchall()
     entries = []
     for kind, id, text, start_s, end_s, revision in rows:
         with suppress(ValueError, TypeError):  # another program has spoilt it
@@ -62,7 +79,12 @@ def put_entries(store: Store, entries: Iterable[Entry]) -> None:
         if entry.kind in _OF_NIGHTS:
             spans = [span, old[1:]] if old else [span]
             store.db.executemany(
-                "INSERT INTO entry_changes VALUES (?, ?)", [s for s in spans if s[0] is not None]
+                # In pieces, and only as far as there are nights, so that each is a short job.
+                """INSERT INTO entry_changes
+                SELECT min(start_unix_s), max(end_unix_s) FROM nights
+                WHERE end_unix_s >= :start AND start_unix_s <= :end
+                GROUP BY end_unix_s / :piece""",
+                [{"start": a, "end": b, "piece": _PIECE_S} for a, b in spans if a is not None],
             )
 
 

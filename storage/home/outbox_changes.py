@@ -9,7 +9,9 @@ from collections.abc import Iterable, Iterator
 from estimators.events import AfEpisode
 from estimators.night.notices import Notice
 from estimators.night.overlap import SAME_EDGE_S
+from estimators.night.spans import Bounds
 from storage.home import outbox
+from storage.home.aside_nights import Aside
 from storage.home.nights import STATE
 from storage.home.outbox import Entry
 from storage.home.pages import StoredNights
@@ -25,6 +27,7 @@ _OF_SPAN = """AS t JOIN recordings AS r ON r.id = recording_id WHERE key = :key
 _ZONE = "CASE WHEN start_known THEN r.timezone END"
 
 _Change = tuple[str, float, float]  # a recording's key, and a span of Unix seconds
+_Wanted = dict[tuple[str, str], Entry]  # by kind and id
 
 
 def queue_changes(store: Store) -> None:
@@ -93,7 +96,9 @@ def _compare(store: Store, key: str, start_s: float, end_s: float) -> None:
         for find in (_nights, _episodes, _notices)
         for entry in find(store, key, span)
     }
-    for repeat in _repeats(store, key, start_s, end_s):
+    stored = StoredNights(store)
+    wanted = _without_aside(wanted, stored.aside, key, (start_s, end_s))
+    for repeat in _repeats(stored, key, start_s, end_s):
         wanted = {name: entry for name, entry in wanted.items() if not _is_within(entry, *repeat)}
     held = store.db.execute(
         """SELECT kind, id FROM outbox WHERE recording_key = :key AND NOT withdrawn
@@ -108,9 +113,33 @@ def _compare(store: Store, key: str, start_s: float, end_s: float) -> None:
             outbox.put(store, key, entry)
 
 
-def _repeats(store: Store, key: str, start_s: float, end_s: float) -> list[tuple[int, int]]:
+def _without_aside(wanted: _Wanted, aside: Aside, key: str, span: Bounds) -> _Wanted:
+    """The clinic is to hold nothing of somebody else's, only a notice in each night's place."""
+    if not aside.spans:
+        return wanted
+
+    def is_aside(entry: Entry) -> bool:
+        bounds = entry.start_unix_s, entry.end_unix_s
+        if entry.kind == "night":
+            return any(night.key == key and night.bounds == bounds for night in aside.nights)
+        is_dated = entry.body["timezone"] is not None
+        return is_dated and aside.holds(entry.start_unix_s, entry.body["end_unix_s"])
+
+    kept = {name: entry for name, entry in wanted.items() if not is_aside(entry)}
+    for night in aside.nights:
+        if night.key == key and night.bounds[0] <= span[1] and span[0] <= night.bounds[1]:
+            id, body = (
+                notice_id(key, night.notice),
+                bodies.notice_body(night.notice, night.timezone),
+            )
+            times_s = night.notice.start_s, night.bounds[1]
+            kept["notice", id] = Entry("notice", id, night.simulated, *times_s, body, night.live)
+    return kept
+
+
+def _repeats(stored: StoredNights, key: str, start_s: float, end_s: float) -> list[tuple[int, int]]:
     """The bounds of this recording's nights, near a span, that only repeat another recording's."""
-    repeats = StoredNights(store).repeats_between(start_s - SAME_EDGE_S, end_s + SAME_EDGE_S)
+    repeats = stored.repeats_between(start_s - SAME_EDGE_S, end_s + SAME_EDGE_S)
     return [bounds for id, bounds in repeats.items() if id == night_id(key, bounds[0])]
 
 

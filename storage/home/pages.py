@@ -3,6 +3,8 @@
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,7 @@ from estimators.night.figure_catalogue import FIGURES
 from estimators.night.hours import HISTORY_S
 from estimators.night.night import Night, Usual
 from estimators.night.notices import Notice
+from estimators.night.set_aside import tells_of_setting_aside
 from estimators.night.usual import usual_ranges
 from estimators.night.views import (
     EpisodeRow,
@@ -24,6 +27,7 @@ from estimators.night.views import (
 )
 from storage.figure_columns import FIGURE_COLUMNS
 from storage.guard import full_path
+from storage.home.aside_nights import Aside, find_aside
 from storage.home.entries import read_entered, stored_entries
 from storage.home.inbox import waiting_entries
 from storage.home.nights import STATE
@@ -55,6 +59,10 @@ class StoredNights(Listing):
     def __init__(self, store: Store, entered: Entered | None = None) -> None:
         self._store = store
         self.entered = read_entered(store) if entered is None else entered
+
+    @cached_property
+    def aside(self) -> Aside:
+        return find_aside(self._store, self.entered)
 
     def newest(self, *, slept: bool = False) -> NightRow | None:
         # A file with no date is filed under the day it was analysed, which says nothing. A clock
@@ -105,10 +113,10 @@ class StoredNights(Listing):
         return found[1] if found else None
 
     def usual(self, id: str, /) -> dict[str, Usual]:
-        if not (night := self.night(id)):
+        if not (night := self.night(id)) or night.is_set_aside(self.entered):
             return {}
-        summary = night.summary
-        return usual_ranges(night, self._store.nights(summary.end_s - HISTORY_S, summary.start_s))
+        before = self._store.nights(night.summary.end_s - HISTORY_S, night.summary.start_s)
+        return usual_ranges(night, (n for n in before if not n.is_set_aside(self.entered)))
 
     def timeline(self, id: str, /) -> Timeline:
         if not (found := self._find(id)):
@@ -130,6 +138,19 @@ class StoredNights(Listing):
                 FROM recordings WHERE live ORDER BY id DESC"""
             ).fetchone()
         return row[0] if row else None
+
+    def is_set_aside(self, row: NightRow | EpisodeRow | NoticeRow) -> bool:
+        if isinstance(row, NightRow):
+            return bool(row.date) and self.entered.is_set_aside(row.start_unix_s, row.end_unix_s)
+        if isinstance(row, NoticeRow) and tells_of_setting_aside(row.subject):
+            return False
+        return row.clock.start_known and self.aside.holds(row.start_s, row.end_s)
+
+    def night_set_aside(self, notice: NoticeRow) -> str | None:
+        for night in self.aside.nights:
+            if notice_id(night.key, night.notice) == notice.id:
+                return night_id(night.key, round(night.bounds[0]))
+        return None
 
     def _episodes(self, start_s: float, end_s: float) -> list[EpisodeRow]:
         return [row for _, row, _ in self._stored_episodes(start_s, end_s)]
@@ -170,15 +191,21 @@ class StoredNights(Listing):
                 ORDER BY 3, 1, 2""",
                 [start_s, end_s],
             ).fetchall()
-        return [
-            NoticeRow.of(
-                Notice(*notice),
-                notice_id(key, Notice(*notice)),
-                Clock(zone, bool(known), origin_s),
-                simulated=bool(simulated),
-            )
+        found = [
+            self._notice(key, Notice(*notice), Clock(zone, bool(known), origin_s), bool(simulated))
             for *notice, key, zone, known, origin_s, simulated in rows
         ]
+        found += [
+            self._notice(night.key, night.notice, Clock(night.timezone), night.simulated)
+            for night in self.aside.nights
+            if night.bounds[1] > start_s and night.notice.start_s < end_s
+        ]
+        return sorted(found, key=lambda row: row.start_s)
+
+    def _notice(self, key: str, notice: Notice, clock: Clock, simulated: bool) -> NoticeRow:
+        id = notice_id(key, notice)
+        row = NoticeRow.of(notice, id, clock, simulated=simulated)
+        return replace(row, seen=True) if self.entered.has_seen(id, notice) else row
 
     def _find(self, id: str) -> tuple[int, Night] | None:
         """A night, after the number of its recording."""

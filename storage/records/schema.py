@@ -120,6 +120,7 @@ class NightFields(SpanFields):
     recording_start_unix_s: _Time
     timeline: TimelineFields
     state: NotRequired[Word]
+    away: NotRequired[bool]
     partial: NotRequired[bool]
     partial_figures: NotRequired[Annotated[list[Word], at_most(200)]]
     coverage: NotRequired[CoverageFields]

@@ -13,7 +13,7 @@ from gateway.common.errors import NightbeatError
 from gateway.common.terminal import progress, warn
 from gateway.present.summary_text import describe, describe_outside
 from gateway.present.tables import FILE_NAMES, TableWriter
-from gateway.recording.upgrade import mend
+from gateway.recording.entry_intake import catch_up
 from gateway.service.config.settings import AnalysisSettings
 from gateway.sources.readers.files import content_key, open_recording
 from gateway.sources.readers.recording import Recording
@@ -56,7 +56,7 @@ def analyze_all(
     if options.db:
         # Refused or made before any work. Closed again: a connection must not cross a fork.
         with Store.open(options.db, create=True) as store:
-            mend(store, options.settings.thresholds)
+            catch_up(store, options.settings.thresholds)
     processes = min(usable_cores(), len(tasks))
     if processes < 2:
         for task in tasks:

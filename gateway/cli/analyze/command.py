@@ -16,6 +16,7 @@ import typer
 from gateway.common.errors import NightbeatError
 from gateway.common.kernel_cache import prepare_kernels
 from gateway.common.terminal import clear_progress, printable, warn
+from gateway.common.time_zones import own_zone
 from gateway.sources.readers.channels import parse_channels
 
 _YEARS = range(1900, 2200)  # outside these, a start is a slip of the finger
@@ -122,13 +123,9 @@ def analyze(
 def zone_of(name: str | None) -> ZoneInfo:
     """The named time zone, or this computer's."""
     if name is None:
-        import tzlocal
-
-        try:
-            return ZoneInfo(tzlocal.get_localzone_name() or "UTC")
-        except (KeyError, ValueError, OSError):
+        if (own := own_zone()) is None:
             warn("This computer's time zone is not known, so times are in UTC.")
-            return ZoneInfo("UTC")
+        return own or ZoneInfo("UTC")
     try:
         return ZoneInfo(name)
     except (KeyError, ValueError, OSError):

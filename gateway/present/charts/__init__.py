@@ -3,7 +3,7 @@
 from gateway.present.charts.beats import interval_chart, interval_scale, poincare_chart
 from gateway.present.charts.hypnogram import hypnogram_chart
 from gateway.present.charts.night import gaps, gaps_in_all, glance_chart, movement_s, timeline_chart
-from gateway.present.charts.trend import bedtime_chart, trend_chart, usual_bar
+from gateway.present.charts.trend import bedtime_chart, trend_chart, trend_figure, usual_bar
 
 __all__ = [
     "bedtime_chart",
@@ -17,5 +17,6 @@ __all__ = [
     "poincare_chart",
     "timeline_chart",
     "trend_chart",
+    "trend_figure",
     "usual_bar",
 ]

@@ -1,7 +1,7 @@
 """One figure over many nights, and one figure against its usual range."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from datetime import date, timedelta
 from statistics import median_high
 
@@ -24,20 +24,44 @@ _CLOCK_STEPS_MIN = (30, 60, 120, 180, 360, 720)
 _CLOCK_MARGIN_MIN = 20  # or a steady bedtime would look wild
 
 
-def trend_chart(rows: Iterable[NightRow], name: str, first: date, last: date) -> Markup:
-    """The figure `name` by date."""
-    by_date = {day: row.figures.get(name) for day, row in longest_by_date(rows, name).items()}
-    days = _days(first, last)
-    values = [by_date.get(day.isoformat()) for day in days]
+def trend_chart(
+    rows: Sequence[NightRow], name: str, first: date, last: date, noted: Sequence[date] = ()
+) -> Markup:
+    """The figure `name` by date, and in words. A line follows each date that is `noted`."""
+    values = _by_day(rows, name, _days(first, last))
     known = [value for value in values if value is not None]
     if not known:
         return Markup('<p class="quiet">Not measured for the whole of any of these nights.</p>')
     entry = FIGURES[name]
-    low, middle, high = (entry.unit.text(pick(known)) for pick in (min, median_high, max))
+    told = Markup('<p class="quiet">Typically <b>{}</b>. Measured on {} of {} nights.</p>').format(
+        entry.unit.text(median_high(known)), len(known), len(values)
+    )
+    return trend_figure(rows, name, first, last, noted) + told + _nights_by_band(entry, known)
+
+
+def trend_figure(
+    rows: Sequence[NightRow], name: str, first: date, last: date, noted: Sequence[date]
+) -> Markup:
+    """Only the drawing; empty if there is nothing to draw."""
+    days = _days(first, last)
+    values = _by_day(rows, name, days)
+    if not (known := [value for value in values if value is not None]):
+        return Markup()
+    entry = FIGURES[name]
+    low, high = entry.unit.text(min(known)), entry.unit.text(max(known))
     alternative = f"{entry.label} by night: lowest {low}, highest {high}."
-    svg_chart = svg.chart("trend", _CHART_PX, alternative, _draw(name, days, values))
-    told = Markup('<p class="quiet">Typically <b>{}</b>. Measured on {} of {} nights.</p>')
-    return svg_chart + told.format(middle, len(known), len(days)) + _nights_by_band(entry, known)
+    parts = [*_draw(name, days, values), _note_lines(days, noted)]
+    return svg.chart("trend", _CHART_PX, alternative, parts)
+
+
+def _by_day(rows: Iterable[NightRow], name: str, days: list[date]) -> list[float | None]:
+    by_date = {day: row.figures.get(name) for day, row in longest_by_date(rows, name).items()}
+    return [by_date.get(day.isoformat()) for day in days]
+
+
+def _note_lines(days: list[date], noted: Sequence[date]) -> str:
+    lines = svg.path("noted", (f"M{x} -8V100" for x, day in enumerate(days, 1) if day in noted))
+    return svg.plot(_TOP_PX, _PLOT_PX, len(days), lines) if lines else ""
 
 
 def _nights_by_band(entry: FigureEntry, values: list[float]) -> Markup:
@@ -50,7 +74,9 @@ def _nights_by_band(entry: FigureEntry, values: list[float]) -> Markup:
     return Markup('<p class="quiet">{}.</p>').format(sentence_case(told)) if told else Markup()
 
 
-def bedtime_chart(rows: Iterable[NightRow], first: date, last: date) -> Markup:
+def bedtime_chart(
+    rows: Iterable[NightRow], first: date, last: date, noted: Sequence[date] = ()
+) -> Markup:
     """Each date's bedtime around the typical one. `rows` are those of these dates."""
     found, days = bedtimes(rows), _days(first, last)
     known = list(found.by_date.values())
@@ -67,6 +93,7 @@ def bedtime_chart(rows: Iterable[NightRow], first: date, last: date) -> Markup:
     drawn = svg.path("typical", [f"M0 {scale.depth(found.typical_min)}h{len(days)}"])
     drawn += svg.path(f"line {dot} bed", svg.dots(points, scale))
     parts = _framed("bedtime", days, values, scale, _time_of_day, drawn)
+    parts.append(_note_lines(days, noted))
     earliest, latest = _time_of_day(min(known)), _time_of_day(max(known))
     alternative = f"Bedtime by night: earliest {earliest}, latest {latest}."
     told = Markup(

@@ -6,12 +6,13 @@ from estimators.night.figure_catalogue import FIGURES, MAIN_FIGURES
 from estimators.night.night import WHOLE_KINDS, Night
 from estimators.night.notice_catalogue import AF_WORDS
 from estimators.night.overlap import with_preferred
+from estimators.night.set_aside import tells_of_setting_aside
 from estimators.night.spans import total_s
 from estimators.night.units import duration, percent
 from estimators.night.views import NightRow, NightSource
 from gateway.present import charts, findings, wording
 from gateway.present.figure_text import band_of, measured_share
-from gateway.present.finding_text import RHYTHM_RATES
+from gateway.present.finding_text import RHYTHM_RATES, left_out
 from gateway.present.findings import Findings
 from gateway.present.report import parts
 from gateway.present.report.document import Block, Document, Heading, Paragraph, Table
@@ -42,13 +43,18 @@ def range_report(source: NightSource, rows: list[NightRow], first: date, last: d
     full = [night for night in every if night.kind in WHOLE_KINDS]
     others = [night for night in every if night.kind not in WHOLE_KINDS]
     mixed = len({night.simulated for night in every}) > 1
+    notes = source.entered.notes(first, last)
     sections = [
         [
+            *parts.sleeper(source.entered),
             *_opening(every, full, (last - first).days + 1, found, _judged_s(source, nights)),
-            *_caveats(nights, len({row.id for row in rows})),
+            *_caveats(nights, len({row.id for row in rows}), found),
         ],
-        notice_section("Notices", found.notices),
-        *(_trends(rows, first, last) if rows else []),
+        parts.notes(notes),
+        notice_section(
+            "Notices", [n for n in found.notices if not tells_of_setting_aside(n.subject)]
+        ),
+        *(_trends(rows, first, last, [note.date for note in notes]) if rows else []),
         _rhythm_rates(every, mixed),
         *episode_sections(source, found.episodes),
         _table("Nights", full, mixed),
@@ -85,8 +91,10 @@ def _judged_minutes(source: NightSource, night_id: str) -> set[int]:
     return {first + index for index, af in enumerate(timeline.af) if af is not None}
 
 
-def _caveats(nights: dict[str, Night], stored: int) -> list[Block]:
-    texts = []
+def _caveats(nights: dict[str, Night], stored: int, found: Findings) -> list[Block]:
+    texts = [aside] if (aside := left_out(found.notices)) else []
+    if away := {night.date for night in nights.values() if night.away and night.kind == "empty"}:
+        texts.append(f"Marked as away, with nothing measured, on {len(away)} of the dates.")
     if any(preferred for _, preferred in with_preferred(nights)):
         texts.append("Some recordings overlap. The totals count their shared hours once.")
     if unreadable := stored - len(nights):
@@ -125,12 +133,12 @@ def _opening(
     return [Paragraph(lead, "lead"), rhythm]
 
 
-def _trends(rows: list[NightRow], first: date, last: date) -> list[list[Block]]:
+def _trends(rows: list[NightRow], first: date, last: date, noted: list[date]) -> list[list[Block]]:
     trends = [
-        (entry.label, entry.explanation, charts.trend_chart(rows, entry.key, first, last))
+        (entry.label, entry.explanation, charts.trend_chart(rows, entry.key, first, last, noted))
         for entry in map(FIGURES.__getitem__, MAIN_FIGURES)
     ]
-    bedtimes = charts.bedtime_chart(rows, first, last)
+    bedtimes = charts.bedtime_chart(rows, first, last, noted)
     trends.append((wording.BEDTIME, wording.BEDTIME_EXPLANATION, bedtimes))
     sections: list[list[Block]] = []
     for label, explanation, chart in trends:
@@ -138,7 +146,8 @@ def _trends(rows: list[NightRow], first: date, last: date) -> list[list[Block]]:
         if isinstance(told := blocks[0], Paragraph):
             blocks[0] = Paragraph(f"{explanation} {told.text}", "note")
         sections.append([Heading(label, 3), *blocks])
-    sections[0][:0] = [Heading("Trends"), Paragraph(parts.STRIPES, "note")]
+    key = parts.STRIPES + " An upright line is a note." * bool(noted)
+    sections[0][:0] = [Heading("Trends"), Paragraph(key, "note")]
     return sections
 
 
@@ -183,4 +192,5 @@ def _cell(night: Night, name: str) -> str:
 
 def _day(night: Night, mixed: bool) -> str:
     """If all the nights are simulated, the head of each page says so for them."""
-    return wording.short_date(night.date) + (" (simulated)" if mixed and night.simulated else "")
+    marks = " (away)" * night.away + " (simulated)" * (mixed and night.simulated)
+    return wording.short_date(night.date) + marks

@@ -44,8 +44,15 @@ def night_report(source: NightSource, night_id: str, night: Night) -> Document:
         around |= findings.of_dates(source, *2 * [date.fromisoformat(night.date)])
     around -= within
     timeline = source.timeline(night_id)
+    entered, dates = source.entered, night.clock.dates(summary.start_s, summary.end_s)
+    whose, notes = parts.sleeper(entered), entered.notes(*dates) if night.start_known else []
+    warning = parts.warning([night])
+    if night.is_set_aside(entered):  # so it must carry nothing of the sleeper's
+        whose, notes, around = [Paragraph(wording.SET_ASIDE, "attention")], [], Findings()
+        warning = warning or "Somebody else’s night"
     sections = [
-        _opening(night, within, around),
+        [*whose, *_opening(night, within, around)],
+        parts.notes(notes),
         notice_section("Before and after this night", around.notices),
         _timeline(night, timeline),
         *([] if summary.reason else _stages(night, timeline, usual)),
@@ -56,7 +63,6 @@ def night_report(source: NightSource, night_id: str, night: Night) -> Document:
     ]
     sections = [section for section in sections if section]
     stem = f"nightbeat-{night.date or 'undated'}"
-    warning = parts.warning([night])
     return Document(title, " · ".join(subtitle), warning, wording.DISCLAIMER, stem, sections)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from importlib.metadata import version
 
+from estimators.night.entered import Entered, Note
 from estimators.night.night import Night
 from gateway.common.terminal import printable
 from gateway.present import wording
@@ -19,6 +20,18 @@ def names(nights: Sequence[Night]) -> str:
     distinct = list(dict.fromkeys(printable(night.name) for night in nights))
     more = len(distinct) - _MOST_NAMES
     return ", ".join(distinct[:_MOST_NAMES]) + (f" and {more} more" if more > 0 else "")
+
+
+def sleeper(entered: Entered) -> list[Block]:
+    born = f"born {entered.born.day} {entered.born:%B %Y}" if entered.born else ""
+    told = ", ".join(filter(None, (entered.sleeper_name, born)))
+    return [Paragraph(f"Sleeper: {told}")] if told else []
+
+
+def notes(written: Sequence[Note]) -> list[Block]:
+    """Paragraphs, since a PDF's tables have only Western European letters."""
+    lines = [f"{wording.short_date(n.date.isoformat())}: {n.text}" for n in written]
+    return [Heading("The caregiver’s notes"), *map(Paragraph, lines)] if lines else []
 
 
 def warning(shown: Sequence[Night | Row]) -> str:

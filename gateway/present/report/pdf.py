@@ -33,6 +33,7 @@ _TONES = {  # size in points, padding in mm, colour
 _HEADING_MM = {2: 12, 3: 8}
 _BUILT_IN = "windows-1252"  # the letters of the font that every PDF reader has
 _WIDER_FONT = Path("/usr/share/fonts/truetype/dejavu/DejaVuSans.ttf")
+_PAGE_COUNT = "\x1a" * 3  # fpdf2 replaces this wherever it stands, so it must be in nobody's text
 _LETTERS_LOST = "Letters that this PDF cannot show stand as ?. The HTML report has them."
 
 
@@ -76,6 +77,7 @@ class _Pages(FPDF):
         self.set_title(document.title)
         self.set_creator("Nightbeat")
         self.set_lang("en")
+        self.alias_nb_pages(_PAGE_COUNT)
 
     def header(self) -> None:
         self.style(8, _MUTED)
@@ -90,7 +92,7 @@ class _Pages(FPDF):
         self.set_y(-14)
         self.style(7.5, _MUTED)
         self.cell(self.epw - 18, 5, _built_in(self._document.footer))
-        self.cell(18, 5, f"Page {self.page_no()} of {{nb}}")
+        self.cell(18, 5, f"Page {self.page_no()} of {_PAGE_COUNT}")
 
     def style(self, size_pt: float, colour: tuple[int, int, int], emphasis: str = "") -> None:
         self.set_font("helvetica", emphasis, size_pt)

@@ -1,0 +1,13 @@
+"""This computer's time zone."""
+
+from zoneinfo import ZoneInfo
+
+
+def own_zone() -> ZoneInfo | None:
+    """None if it is not known."""
+    import tzlocal
+
+    try:
+        return ZoneInfo(tzlocal.get_localzone_name() or "UTC")
+    except (KeyError, ValueError, OSError):
+        return None
