@@ -38,7 +38,7 @@ def status(
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the same as JSON.")] = False,
 ) -> None:
-    """Show live values, links, budgets, storage and what waits for the clinic.
+    """Show live values, links, budgets, storage, recipients and what waits for the clinic.
 
     Exits with 1 unless the service is running.
     """
@@ -47,8 +47,9 @@ def status(
     database = _database(config, db)
     report = _live_report(read_status(database)) | {"storage": _storage_report(database)}
     report["outbox"] = _outbox_report(database)
+    report["recipients"] = _recipients_report(database)
     parts = (_readings, _sensors, _budgets) if report["state"] == "running" else (_not_live,)
-    blocks = [part(report) for part in (*parts, _storage, _outbox)]
+    blocks = [part(report) for part in (*parts, _storage, _outbox, _recipients)]
     text = "\n\n".join("\n".join(map(printable, lines)) for lines in blocks if lines)
     typer.echo(json.dumps(report, indent=2) if as_json else text)
     raise typer.Exit(0 if report["state"] == "running" else 1)
@@ -101,6 +102,41 @@ def _outbox_report(database: Path) -> _Report | None:
             return asdict(outbox.backlog(store))
     except StorageError:  # the rest of the status is needed most when the database fails
         return None
+
+
+def _recipients_report(database: Path) -> list[_Report] | None:
+    from storage import StorageError
+    from storage.home.messages import read_recipients
+
+    try:
+        states = read_recipients(database)
+    except StorageError:
+        return None
+    return [
+        {
+            "name": state.name,
+            "failing": state.trouble is not None,
+            "trouble": state.trouble,
+            "failing_since_unix_s": state.failing_since_s,
+            "delivered_unix_s": state.delivered_s,
+        }
+        for state in states
+    ]
+
+
+def _recipients(report: _Report) -> list[str]:
+    lines = []
+    for recipient in report["recipients"] or ():
+        since_s, delivered_s = recipient["failing_since_unix_s"], recipient["delivered_unix_s"]
+        if recipient["failing"]:
+            lasted = f" for {_age(max(time.time() - since_s, 0))}" if since_s else ""
+            says = f"FAILING{lasted}. {recipient['trouble']}"
+        elif delivered_s is None:
+            says = "none sent yet."
+        else:
+            says = f"the last was handed over {_ago(max(time.time() - delivered_s, 0))}."
+        lines.append(f"Messages to {recipient['name']}: {says}")
+    return lines
 
 
 def _outbox(report: _Report) -> list[str]:

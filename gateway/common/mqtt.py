@@ -1,7 +1,6 @@
 """A broker's settings, and a client that is connected to it."""
 
 import base64
-import os
 import re
 import secrets
 import ssl
@@ -10,7 +9,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gateway.common.credentials import explain_distrust, read_secret, verifying_context
+from gateway.common.credentials import (
+    explain_distrust,
+    read_credential_name,
+    read_secret,
+    secret_path,
+    verifying_context,
+)
 
 if TYPE_CHECKING:
     from paho.mqtt.client import Client
@@ -67,11 +72,7 @@ def read_broker(table: "Table") -> Broker:
     ):
         if key in table and needed not in table:
             table.fail(key, f"needs {needed!r} beside it. Add that.")
-    credential = table.text("password_credential") if "password_credential" in table else None
-    if credential and "password_file" in table:
-        table.fail("password_credential", "and 'password_file' are both given. Keep one.")
-    if credential and "/" in credential:
-        table.fail("password_credential", "is a path. Give a name, or use 'password_file'.")
+    credential = read_credential_name(table, "password")
     files = {key: table.file(key) for key in (*_TLS_FILES, "password_file") if key in table}
     return Broker(
         table.host("host"),
@@ -181,12 +182,5 @@ def _tls_context(broker: Broker) -> ssl.SSLContext:
 
 
 def _password(broker: Broker) -> str | None:
-    path = broker.password_file
-    if name := broker.password_credential:
-        if not (folder := os.environ.get("CREDENTIALS_DIRECTORY")):
-            raise OSError(
-                f"systemd passed no credential. Add LoadCredential={name}:FILE to the unit, or "
-                "use 'password_file'. At a terminal, set CREDENTIALS_DIRECTORY to its folder."
-            )
-        path = Path(folder, name)
+    path = secret_path(broker.password_file, broker.password_credential, "password")
     return read_secret(path, "password") if path else None

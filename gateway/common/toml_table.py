@@ -81,6 +81,13 @@ class Table:
             self.fail(key, f"is {value!r}. Give it printable text.")
         return value
 
+    def secret_text(self, key: str) -> str:
+        """Like `text`, but no message quotes it."""
+        value: str = self._get(key, (str,), "text in quotes")
+        if not value.strip() or not value.isprintable():
+            self.fail(key, "is empty or broken across lines. Give it printable text.")
+        return value
+
     def texts(self, key: str, default: list[str] | None = None) -> list[str]:
         wanted = 'a list of texts in quotes, such as ["a", "b"]'
         values: list[str] = self._get(key, (list,), wanted, default)
@@ -127,7 +134,7 @@ class Table:
             self.fail(key, f"is {value}. Give a number from {lowest:g} to {highest:g}.")
         return float(value)
 
-    def time_of_day(self, key: str, default: time) -> time:
+    def time_of_day(self, key: str, default: time | None = None) -> time:
         wanted = 'a time from "00:00" to "23:59", in quotes'
         value = self._get(key, (str, time), wanted, default)
         if isinstance(value, time):

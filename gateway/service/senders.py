@@ -1,23 +1,40 @@
 """The service's background work on the network."""
 
 import threading
+import time
+from collections.abc import Callable
+from functools import partial
 
 from gateway.outbound.home_assistant import publish_forever
+from gateway.outbound.messages.composer import Home
+from gateway.outbound.messages.messenger import Messenger, forget_all_but
 from gateway.outbound.upstream.sender import Sender
 from gateway.service.config import Config
+from gateway.service.wall_clock import TimeSources
 
 
 def sending_threads(
     config: Config, timezone: str, stopping: threading.Event
 ) -> list[threading.Thread]:
     """Not yet started. Each opens its own `Store`."""
-    threads = []
+    device_id, database = config.device_id, config.database
+    names = [recipient.name for recipient in config.recipients]
+    work: dict[str, Callable[[], None]] = {"Recipients": partial(forget_all_but, names, database)}
     if config.mqtt:
-        sender = Sender(config.mqtt, config.device_id, config.database, stopping, paced=True)
-        threads.append(threading.Thread(target=sender.send_forever, name="Upstream", daemon=True))
+        work["Upstream"] = Sender(
+            config.mqtt, device_id, database, stopping, paced=True
+        ).send_forever
     if config.home_assistant:
-        given = config.home_assistant, config.device_id, config.database, stopping
-        threads.append(
-            threading.Thread(target=publish_forever, args=given, name="Home Assistant", daemon=True)
-        )
-    return threads
+        given = config.home_assistant, device_id, database, stopping
+        work["Home Assistant"] = partial(publish_forever, *given)
+    home = Home(device_id, database, timezone, config.thresholds, TimeSources().is_unset)
+    for recipient in config.recipients:
+        work[f"Messages to {recipient.name}"] = Messenger(
+            recipient, home, stopping, time.time()
+        ).run
+    if config.heartbeat:
+        from gateway.outbound.heartbeat.pinger import Pinger  # only then is an HTTP client loaded
+
+        pinger = Pinger(config.heartbeat, database, timezone, config.thresholds)
+        work["Heartbeat"] = partial(pinger.run, stopping)
+    return [threading.Thread(target=run, name=name, daemon=True) for name, run in work.items()]

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from estimators.events import Epoch
 from estimators.night.notices import Notice
+from estimators.night.spans import Bounds
 from estimators.night.views import NightRow, NoticeRow
 from storage.errors import StorageError, explained
 from storage.guard import full_path
@@ -88,13 +89,12 @@ class LiveRecords:
             if any(of_one_recording(row.id, night_id(key, 0)) for (key,) in keys)
         ]
 
-    def unended_night_starts_s(self) -> list[float]:
-        """When each began that is going on, or that the service's last stop cut short."""
-        rows = self.store.db.execute(
-            """SELECT start_unix_s FROM nights WHERE NOT ended
+    def unended_nights(self) -> list[Bounds]:
+        """Those that are going on, or that the service's last stop cut short."""
+        return self.store.db.execute(
+            """SELECT start_unix_s, end_unix_s FROM nights WHERE NOT ended
             AND recording_id = (SELECT max(id) FROM recordings WHERE live)"""
-        )
-        return [start_s for (start_s,) in rows]
+        ).fetchall()
 
     def epochs_after(self, notice: NoticeRow, count: int) -> list[Epoch]:
         """The first that were recorded after its end, in its own recording."""

@@ -11,6 +11,7 @@ from gateway.cli.doctor.broker import check_broker
 from gateway.cli.doctor.disk import check_storage
 from gateway.cli.doctor.finding import Finding, Section
 from gateway.cli.doctor.listening import listen_to_all
+from gateway.cli.doctor.messages import check_messages
 from gateway.cli.doctor.sensors import check_sensor
 from gateway.cli.doctor.service import check_idle, check_running, check_unheard
 from gateway.common.kernel_cache import prepare_kernels
@@ -43,6 +44,7 @@ def examine(config: Config, seconds: float) -> list[Section]:
         radios = pool.submit(candidates.bluetooth_sensors)
         if config.mqtt is not None:
             sections.append(Section("Broker", [check_broker(config.mqtt)]))
+        sections += check_messages(config, in_service=in_service)
         return [*sections, Section("Within reach", candidates.serial_ports() + radios.result())]
 
 

@@ -6,6 +6,7 @@ from importlib.metadata import version
 from typing import Any
 
 from estimators.night.figure_catalogue import FIGURES
+from estimators.night.notice_catalogue import NOTICES
 
 _EXPIRE_S = 60  # several missed states; covers a last will that a restarted broker forgot
 
@@ -23,6 +24,9 @@ class Entity:
     device_class: str | None = None
     platform: str = "sensor"
     figure: str | None = None  # of last night
+
+
+_EVENT = Entity("new_notice", "New notice", (), platform="event")
 
 
 def entities() -> list[Entity]:
@@ -61,6 +65,10 @@ def state_topic(device_id: str) -> str:
     return f"nightbeat/home/{device_id}/state"
 
 
+def event_topic(device_id: str) -> str:
+    return f"nightbeat/home/{device_id}/event"
+
+
 def availability_topic(device_id: str) -> str:
     return f"nightbeat/home/{device_id}/availability"
 
@@ -68,21 +76,34 @@ def availability_topic(device_id: str) -> str:
 def describe(device_id: str, simulated: bool) -> dict[str, Any]:
     software = {"sw_version": version("nightbeat")}
     name = f"Nightbeat {device_id}{' (simulated)' if simulated else ''}"
+    components = {entity.key: _state_component(entity, device_id) for entity in entities()}
     return {
         "device": {"identifiers": [f"nightbeat_{device_id}"], "name": name, **software},
         "origin": {"name": "Nightbeat", **software},
         "state_topic": state_topic(device_id),
-        "components": {entity.key: _component(entity, device_id) for entity in entities()},
+        "components": components | {_EVENT.key: _event_component(device_id)},
     }
 
 
-def _component(entity: Entity, device_id: str) -> dict[str, Any]:
+def _identity(entity: Entity, device_id: str) -> dict[str, Any]:
     entity_id = f"nightbeat_{device_id}_{entity.key}".lower().replace("-", "_")
-    component = {
+    return {
         "platform": entity.platform,
         "name": entity.name,
         "unique_id": f"nightbeat.{device_id}.{entity.key}",
         "default_entity_id": f"{entity.platform}.{'_'.join(filter(None, entity_id.split('_')))}",
+    }
+
+
+def _event_component(device_id: str) -> dict[str, Any]:
+    """It is always available: coming back from unavailable would set off automations again."""
+    topic_and_types = {"state_topic": event_topic(device_id), "event_types": list(NOTICES)}
+    return _identity(_EVENT, device_id) | topic_and_types
+
+
+def _state_component(entity: Entity, device_id: str) -> dict[str, Any]:
+    component = {
+        **_identity(entity, device_id),
         "value_template": _template(entity.key),
         "device_class": entity.device_class,
         "unit_of_measurement": entity.unit,

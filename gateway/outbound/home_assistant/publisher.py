@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.client import Client, MQTTMessage, MQTTMessageInfo
 
 from gateway.common.back_off import BackOff
 from gateway.common.journal import Trouble, describe_fault
@@ -18,8 +18,10 @@ from gateway.outbound.home_assistant.discovery import (
     availability_topic,
     config_topic,
     describe,
+    event_topic,
     state_topic,
 )
+from gateway.outbound.home_assistant.events import NoticeEvents, event_of
 from gateway.outbound.home_assistant.settings import Settings
 from gateway.outbound.home_assistant.state import Stored, read_stored, state_of
 from gateway.recording.status import read_status
@@ -28,6 +30,8 @@ from storage.errors import StorageError
 _AT_ONCE = ("recording", "in_bed", "simulated")  # an automation may be waiting for these
 _LONGEST_RETRY_S = 30.0
 _FAREWELL_S = 2.0
+_ACKNOWLEDGED_S = 10.0
+_EVENT_TICKS = 3  # between looks for new notices; also Home Assistant's time to subscribe
 
 _log = logging.getLogger(__name__)
 
@@ -55,6 +59,8 @@ class Publisher:
         self._stored: Stored | None = None
         self._sent: dict[str, Any] = {}  # empty when the device has yet to be described
         self._sent_s = -math.inf
+        self._events = NoticeEvents(database, time.time())
+        self._events_at_s = math.inf
 
     def run(self) -> None:
         # With the same id, a new connection ends a half-dead one, whose will would come late.
@@ -63,6 +69,7 @@ class Publisher:
         while not self._stopping.is_set():
             began_s = time.monotonic()
             try:
+                self._events.due(time.time())  # what comes while the broker is away is no history
                 will = (self._availability, "offline")
                 self._serve(connect(self._settings.broker, client_id=client_id, will=will))
             except OSError as error:
@@ -81,6 +88,7 @@ class Publisher:
             client.subscribe(f"{self._settings.discovery_prefix}/status")
             while not self._stopping.is_set():
                 self._publish(client)
+                self._publish_events(client)
                 if client.loop(self._tick_s):
                     raise OSError(
                         "The connection was lost. If this goes on, check that no other gateway "
@@ -107,9 +115,20 @@ class Publisher:
             topic = config_topic(self._settings.discovery_prefix, self._device_id)
             device = describe(self._device_id, state["simulated"] == "ON")
             client.publish(topic, json.dumps(device), retain=True)
+            self._events_at_s = time.monotonic() + _EVENT_TICKS * self._tick_s
         client.publish(state_topic(self._device_id), json.dumps(state))
         client.publish(self._availability, "online", retain=True)
         self._sent, self._sent_s = state, time.monotonic()
+
+    def _publish_events(self, client: Client) -> None:
+        if time.monotonic() < self._events_at_s:
+            return
+        for notice in self._events.due(time.time()):
+            sent = client.publish(event_topic(self._device_id), json.dumps(event_of(notice)), qos=1)
+            if not _is_acknowledged(client, sent, _ACKNOWLEDGED_S):
+                raise OSError("The broker did not acknowledge an event. It will be sent again.")
+            self._events.note_sent(notice, time.time())
+        self._events_at_s = time.monotonic() + _EVENT_TICKS * self._tick_s
 
     def _read_stored(self) -> Stored | None:
         try:
@@ -126,8 +145,13 @@ class Publisher:
     def _leave(self, client: Client) -> None:
         """A clean disconnection cancels the will, so its words are said first."""
         farewell = client.publish(self._availability, "offline", qos=1, retain=True)
-        deadline_s = time.monotonic() + _FAREWELL_S
-        while not farewell.rc and not farewell.is_published() and time.monotonic() < deadline_s:
-            if client.loop(0.1):
-                break
+        _is_acknowledged(client, farewell, _FAREWELL_S)
         client.disconnect()
+
+
+def _is_acknowledged(client: Client, sent: MQTTMessageInfo, within_s: float) -> bool:
+    deadline_s = time.monotonic() + within_s
+    while not sent.rc and not sent.is_published() and time.monotonic() < deadline_s:
+        if client.loop(0.1):
+            break
+    return not sent.rc and sent.is_published()

@@ -8,8 +8,10 @@ from estimators.night.notice_thresholds import Thresholds
 from estimators.options import Options
 from gateway.common.mqtt import BROKER_KEYS, Broker, read_broker
 from gateway.common.toml_table import Table
+from gateway.outbound.heartbeat.settings import Heartbeat, read_heartbeat
 from gateway.outbound.home_assistant import Settings as HomeAssistant
 from gateway.outbound.home_assistant import read_settings as read_home_assistant
+from gateway.outbound.messages.settings import Recipient, read_recipients
 from gateway.service.config.notices import read_thresholds
 from gateway.service.config.sensors import Sensor, check_sensor_keys, read_options, read_sensors
 from gateway.web.settings import Settings, read_web
@@ -27,6 +29,8 @@ _KEYS = (
     "upstream",
     "web",
     "home_assistant",
+    "recipients",
+    "heartbeat",
 )
 
 
@@ -42,6 +46,8 @@ class Config:
     keep_detail_days: int = 90
     keep_raw_days: int = 0  # 0: keep none
     home_assistant: HomeAssistant | None = None
+    recipients: tuple[Recipient, ...] = ()
+    heartbeat: Heartbeat | None = None
 
 
 @dataclass(frozen=True)
@@ -71,6 +77,8 @@ def load_config(path: Path) -> Config:
         table.whole("keep_detail_days", 1, _LONGEST_DAYS, Config.keep_detail_days),
         table.whole("keep_raw_days", 0, _LONGEST_DAYS, Config.keep_raw_days),
         None if (home := table.table("home_assistant")) is None else read_home_assistant(home),
+        read_recipients(table),
+        read_heartbeat(table),
     )
 
 

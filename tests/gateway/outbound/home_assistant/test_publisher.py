@@ -12,9 +12,11 @@ from jinja2 import StrictUndefined, Template
 
 from gateway.common.mqtt import Broker, connect
 from gateway.outbound.home_assistant import Settings
+from gateway.outbound.home_assistant.discovery import entities
 from gateway.outbound.home_assistant.publisher import Publisher
 from gateway.recording.status import Status, write_status
 from storage.home import Store
+from tests.gateway.outbound.messages.home import Bedroom
 from tests.servers import GIVE_UP_S, tied
 
 CONFIG = "homeassistant/device/nightbeat_bed-01/config"
@@ -32,13 +34,18 @@ publish_forever(settings, "bed-01", pathlib.Path(sys.argv[2]), threading.Event()
 
 class Dashboard:
     def __init__(self, broker):
-        self.heard = {}
+        self.heard, self.events = {}, []
         self.client = connect(broker)
-        self.client.on_message = lambda _c, _d, m: self.heard.update({m.topic: m.payload.decode()})
+        self.client.on_message = self._hear
         subscribed = threading.Event()
         self.client.on_subscribe = lambda *_: subscribed.set()
         self.client.subscribe("#")
         self.wait(subscribed.is_set)
+
+    def _hear(self, _client, _data, message):
+        self.heard[message.topic] = message.payload.decode()
+        if message.topic.endswith("/event"):
+            self.events.append(json.loads(message.payload))
 
     @property
     def config(self):
@@ -104,7 +111,7 @@ def test_values_go_unknown_and_unavailable_when_they_are(broker, database):
     dashboard = Dashboard(broker)
     with publishing(broker, database):
         dashboard.expect(in_bed="ON", heart_rate="61", breathing_rate="14", notice="OFF")
-        assert all(dashboard.value(key) for key in dashboard.config["components"])
+        assert all(dashboard.value(entity.key) for entity in entities())
         write_status(database, Status(in_bed=False))
         dashboard.expect(in_bed="OFF", heart_rate="unknown", last_night_asleep="unknown")
         write_status(database, Status(running=False))
@@ -161,3 +168,27 @@ def test_live_values_outlast_a_damaged_database(broker, database, caplog):
     with publishing(broker, database):
         dashboard.expect(heart_rate="61", notice="unavailable", last_night_end="unavailable")
     assert "not a Nightbeat database" in caplog.text
+
+
+def test_each_notice_is_one_event_also_across_restarts(broker, database):
+    bedroom, now_s = Bedroom(database), time.time()
+    bedroom.notice("heart_low", now_s - 7200, now_s - 3600)  # from before Home Assistant was set up
+    dashboard = Dashboard(broker)
+    with publishing(broker, database):
+        dashboard.expect(heart_rate="61")
+        bedroom.notice("out_of_bed", now_s)
+        dashboard.wait(lambda: dashboard.events)
+    bedroom.notice("pause", now_s + 1, now_s + 5)
+    late = Dashboard(broker)
+    with publishing(broker, database):
+        dashboard.wait(lambda: len(dashboard.events) >= 2)
+        late.wait(lambda: late.events)
+    told = [(e["event_type"], e["kind"], e["action"], e["open"]) for e in dashboard.events]
+    assert told == [
+        ("out_of_bed", "out_of_bed", "check_now", True),
+        ("pause", "pause", "tell_doctor", False),
+    ]
+    assert [event["kind"] for event in late.events] == ["pause"]  # none was retained
+    entity = dashboard.config["components"]["new_notice"]
+    assert (entity["platform"], entity["state_topic"]) == ("event", "nightbeat/home/bed-01/event")
+    assert {"out_of_bed", "pause"} <= set(entity["event_types"])
