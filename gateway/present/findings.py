@@ -10,6 +10,7 @@ from estimators.night.disturbed_nights import earlier_dates, is_often_disturbed
 from estimators.night.night import WHOLE_KINDS, Night
 from estimators.night.notice_catalogue import notices_of
 from estimators.night.notices import Notice
+from estimators.night.set_aside import tells_of_setting_aside
 from estimators.night.spans import Bounds, outside, total_s
 from estimators.night.views import EpisodeRow, NightRow, NightSource, NoticeRow
 from storage.ids import of_one_recording
@@ -81,6 +82,8 @@ def in_night(source: NightSource, night_id: str, night: Night) -> Findings:
     own = [*night.notices, *(n for n in of_summary if not _told_by(night.notices, n))]
 
     def belongs(row: Row) -> bool:
+        if isinstance(row, NoticeRow) and tells_of_setting_aside(row.subject):
+            return False  # it stands in the night's place, not in the night
         if night.start_known:
             return row.clock.start_known and row.simulated == night.simulated
         # Recordings with no date may seem to cover the same hours.

@@ -18,6 +18,7 @@ class Present:
     trouble: str = ""  # why notices may be missing although it is
     unknown: bool = False  # it is not known whether any notice is open
     night: str = ""  # that it is still going on
+    away: str = ""  # until when an empty bed gives no notice
 
 
 def present() -> Present:
@@ -28,6 +29,7 @@ def present() -> Present:
         source = context.source()
         still_open = [n for n in source.notices(float("inf")) if n.end_s is None]
         newest, watched_s = source.newest(), source.watched_until_s()
+        away = _away()
     except StorageError:
         return Present(
             trouble="The stored nights cannot be read, so no notice can be shown.", unknown=True
@@ -44,7 +46,20 @@ def present() -> Present:
         night = "Somebody is in bed, so a night or a nap is going on. It has no figures yet."
     in_bed = bool(live and live.in_bed)
     ordered = [notice for group in finding_text.by_kind(still_open) for notice in group]
-    return Present([(n, _says(n, in_bed=in_bed)) for n in ordered], stopped, trouble, night=night)
+    notices = [(notice, _says(notice, in_bed=in_bed)) for notice in ordered]
+    return Present(notices, stopped, trouble, night=night, away=away)
+
+
+def _away() -> str:
+    """On every page, or a silence that was asked for and forgotten would pass for good news."""
+    now_s = time.time()
+    ends_s = [
+        end_s for start_s, end_s in context.entered().spans("away") if start_s <= now_s < end_s
+    ]
+    if not ends_s:
+        return ""
+    until = wording.short_date(context.clock().local(max(ends_s)).date().isoformat())
+    return f"Marked as away until {until}, so an empty bed gives no notice."
 
 
 def _says(notice: NoticeRow, *, in_bed: bool) -> str:

@@ -9,6 +9,7 @@ from estimators.night.night import WHOLE_KINDS
 from estimators.night.set_aside import NIGHT_SUBJECT
 from estimators.night.usual import compared
 from gateway.present import charts, findings, wording
+from gateway.present.findings import Findings
 from gateway.web import context
 from storage.listing import CLOCK_SLACK_S
 
@@ -62,8 +63,10 @@ def _night_page(night_id: str, *, newest: bool) -> str:
         timely = shown.start_known and not (old or later_aside) and age_s > -CLOCK_SLACK_S
         title = "Last night" if timely else "Last recorded night"
     within = findings.in_night(source, night_id, shown)
-    around = findings.around_night(source, night_id, shown) - within
+    aside = shown.is_set_aside(source.entered)
+    around = Findings() if aside else findings.around_night(source, night_id, shown) - within
     others = around | findings.recent(source, time.time()) - within if newest else around
+    others -= Findings(later_aside)
     first, last = shown.clock.dates(shown.summary.start_s, shown.summary.end_s)
     gaps = charts.gaps(timeline)
     longest = sorted(gaps, key=lambda gap: -gap.length_s)[:_MOST_GAPS]
@@ -86,7 +89,7 @@ def _night_page(night_id: str, *, newest: bool) -> str:
         around=around,
         others=others,
         newest=newest,
-        aside=shown.is_set_aside(source.entered),
+        aside=aside,
         later_aside=later_aside,
         dates=sorted({first, last}),
         notes=source.entered.notes(first, last),

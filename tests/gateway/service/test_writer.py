@@ -5,6 +5,7 @@ import pytest
 
 from estimators.events import AfEpisode, Beat, Epoch, RhythmJudged, State
 from estimators.monitor import Monitor
+from estimators.night.entered import Entry
 from estimators.night.notice_thresholds import Thresholds
 from gateway.service.budgets import Budgets
 from gateway.service.limits import Limits
@@ -12,6 +13,8 @@ from gateway.service.recorders import Stretch
 from gateway.service.wall_clock import Dating
 from gateway.service.writer import Writer
 from storage.home import Store, outbox
+from storage.home.entries import read_entered
+from storage.home.inbox import hand_in, waiting_names
 from tests.estimators.rhythm.test_detector import af
 from tests.gateway.service.runs import EVENING_S, stored
 
@@ -108,3 +111,19 @@ def test_an_episode_outlasts_an_overflow_so_that_the_gap_does_not_pass_as_regula
     with Store.open(database) as store:
         [night] = store.nights()
     assert (night.duration_s, len(night.summary.af_episodes)) == (600, 1)
+
+
+def test_what_was_entered_is_carried_over_from_a_damaged_database(tmp_path):
+    database = tmp_path / "night.db"
+    hand_in(database, [Entry("setting", "heart_high_bpm", {"value": 95})], after=0)
+    run(database, (Dating(EVENING_S, trusted=True), asleep(0, 600)))
+    with Store.open(database) as store:
+        [(page,)] = store.db.execute("select rootpage from sqlite_master where name = 'beats'")
+    with database.open("r+b") as file:
+        file.seek(4096 * (page - 1))
+        file.write(b"\xa5" * 4096)
+    run(database)
+    assert database.with_name("night.db.damaged-1").exists()
+    assert waiting_names(database) == []
+    with Store.open(database) as store:
+        assert read_entered(store).thresholds(Thresholds()).heart_high_bpm == 95

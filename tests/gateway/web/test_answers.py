@@ -198,8 +198,10 @@ def test_coming_home_early_ends_away_and_keeps_the_days_so_far(tmp_path):
     )
     assert caregiver.entered.is_away(at(TODAY + timedelta(5), "07:00"))
     assert not caregiver.entered.is_away(at(TODAY + timedelta(5), "20:00"))
+    assert "so an empty bed gives no notice" in caregiver.read("/now")
     caregiver.save(f"/settings/away/{caregiver.entered.of_kind('away')[0].id}/end")
     assert not caregiver.entered.is_away(time.time())
+    assert "so an empty bed gives no notice" not in caregiver.read("/now")
     assert caregiver.entered.is_away(at(TODAY - timedelta(1), "03:00"))
 
 
