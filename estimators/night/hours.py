@@ -12,7 +12,7 @@ from estimators.night.stays import Stay
 
 HISTORY_S = 28 * 24 * 3600
 SLACK_S = 3600  # bedtimes and risings vary this much, so less of the usual night is not missed
-_LEAST_NIGHTS = 3
+LEAST_NIGHTS = 3
 _LEAST_SEEN_S = 5 * 3600  # a sensor that dies in the small hours must not set the usual rising
 _MOST_SEEN_S = 14 * 3600  # somebody who stays in bed all day has no bedtime
 _ASSUMED_LAG = timedelta(hours=1)  # the night hours are set early, to hold the earliest habits
@@ -29,11 +29,12 @@ class Hours:
         return clock.midnight_s(day, self.start), clock.midnight_s(day, self.end)
 
 
+def after_midnight(local: time) -> timedelta:
+    return timedelta(hours=local.hour, minutes=local.minute)
+
+
 def night_hours(thresholds: Thresholds) -> Hours:
-    start, end = (
-        timedelta(hours=t.hour, minutes=t.minute)
-        for t in (thresholds.night_start, thresholds.night_end)
-    )
+    start, end = after_midnight(thresholds.night_start), after_midnight(thresholds.night_end)
     return Hours(start - timedelta(days=start >= end), end)
 
 
@@ -49,15 +50,20 @@ def usual_hours(day: date, nights: Iterable[Night], *, simulated: bool) -> Hours
     by_date = {
         night.date: _hours_seen(night, date.fromisoformat(night.date))
         for night in sorted(nights, key=_seen_s)
-        if _LEAST_SEEN_S <= _seen_s(night) < _MOST_SEEN_S
+        if shows_usual_hours(night)
         and night.simulated == simulated
         and night.date
         and first <= night.date < last
     }
-    if len(by_date) < _LEAST_NIGHTS:
+    if len(by_date) < LEAST_NIGHTS:
         return None
     starts_s, ends_s = zip(*by_date.values(), strict=True)
     return Hours(*(timedelta(minutes=round(median(each) / 60)) for each in (starts_s, ends_s)))
+
+
+def shows_usual_hours(night: Night) -> bool:
+    """Whether its bedtime and rising may be learned from."""
+    return _LEAST_SEEN_S <= _seen_s(night) < _MOST_SEEN_S and not night.away
 
 
 def unrecorded_s(night: Night, expected: Stay, recorded: tuple[float, float]) -> int:

@@ -9,12 +9,12 @@ from typing import Any, Literal, NamedTuple
 
 from estimators.events import AfEpisode, Disagreement, HeartPause, OngoingAf, OngoingDisagreement
 from estimators.night import night_findings
+from estimators.night.absence_watches import LeftBedWatch, NotToBedWatch, NotUpWatch
 from estimators.night.disturbed_nights import disturbed_breathing
 from estimators.night.night import Night
 from estimators.night.notice_thresholds import Thresholds
 from estimators.night.notice_watches import (
     SAME_EVENT_S,
-    AbsenceWatch,
     CompanyWatch,
     NoSignsWatch,
     QuietWatch,
@@ -25,6 +25,7 @@ from estimators.night.notice_watches import (
 from estimators.night.notices import Finding, Notice
 
 AF_WORDS = "irregular rhythm that may be AF; worth showing to a doctor"
+START = "{start}"
 _SENSORS = {
     "bed": "bed sensor",
     "wrist": "wrist sensor",
@@ -48,11 +49,15 @@ LastingSpan = AfEpisode | OngoingAf | Disagreement | OngoingDisagreement | Heart
 
 
 class Condition(NamedTuple):
-    """Something that holds in the epochs. Both functions also get the subject."""
+    """Something that holds in the epochs. Both functions also get the subject.
+
+    `START` in a text stands for the time of day at which the notice starts.
+    """
 
     watch: Callable[[Thresholds, str], Watch]
     text: Callable[[Thresholds, str], str]
     per_sensor: bool = False  # each sensor has its own watch, and is the notice's subject
+    by_schedule: bool = False  # it depends on the sleeper's hours
 
 
 class SpanEvents(NamedTuple):
@@ -184,12 +189,35 @@ _ENTRIES = (
         "Out of bed",
         "check_now",
         condition=Condition(
-            lambda limits, _: AbsenceWatch(60 * limits.out_of_bed_minutes),
+            lambda limits, _: LeftBedWatch(60 * limits.out_of_bed_minutes),
             lambda limits, _: (
                 f"Out of bed at night for {_minutes(limits.out_of_bed_minutes)} or more."
             ),
+            by_schedule=True,
         ),
         same_event_s=300,  # somebody who lay down for longer has got up twice
+    ),
+    NoticeEntry(
+        "not_to_bed",
+        "Not in bed",
+        "check_now",
+        condition=Condition(
+            lambda limits, _: NotToBedWatch(
+                60 * limits.out_of_bed_minutes, enabled=limits.to_bed_by != "off"
+            ),
+            lambda *_: f"Not seen to go to bed by {START}; worth checking on.",
+            by_schedule=True,
+        ),
+    ),
+    NoticeEntry(
+        "not_up",
+        "Not up",
+        "check_now",
+        condition=Condition(
+            lambda limits, _: NotUpWatch(enabled=limits.up_by != "off"),
+            lambda *_: f"Not seen to get up by {START}; worth checking on.",
+            by_schedule=True,
+        ),
     ),
     NoticeEntry(
         "no_signs",
@@ -206,6 +234,7 @@ _ENTRIES = (
             lambda limits, sensor: QuietWatch(sensor, 60 * limits.sensor_quiet_minutes),
             _quiet_text,
             per_sensor=True,
+            by_schedule=True,
         ),
         about_sensors=True,
     ),
@@ -223,7 +252,9 @@ _ENTRIES = (
         "someone_else",
         "Someone else",
         "none",
-        condition=Condition(lambda *_: CompanyWatch(), lambda *_: _SOMEONE_ELSE_TEXT),
+        condition=Condition(
+            lambda *_: CompanyWatch(), lambda *_: _SOMEONE_ELSE_TEXT, by_schedule=True
+        ),
     ),
     NoticeEntry(
         "sensors_disagree",

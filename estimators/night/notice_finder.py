@@ -3,14 +3,17 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from datetime import datetime, tzinfo
 from typing import cast
 
 from estimators.events import Epoch, Event
-from estimators.night.notice_catalogue import NOTICES, LastingSpan, SpanEvents
+from estimators.night.notice_catalogue import NOTICES, START, LastingSpan, SpanEvents
 from estimators.night.notice_thresholds import Thresholds
 from estimators.night.notice_watches import LONGEST_UNKNOWN_S, SAME_EVENT_S, Span, TimedEpoch, Watch
 from estimators.night.notices import Finding, Notice
+from estimators.night.schedule import Schedule
+
+RECALLED_S = 24 * 3600  # of epochs, to resume from: more than any threshold
+_LEAD_UP_S = 4 * 3600  # a notice that began this early in them cannot be found again from them
 
 _Topic = tuple[str, str]  # kind and subject
 
@@ -21,16 +24,21 @@ class NoticeFinder:
     It finds the catalogue's conditions and spans. A condition's notice opens with the epoch that
     confirms it, and is dated back to when it began; a span's opens with the span's first event.
 
-    Kind, subject and start identify a notice. `zone` is None if the time of day is not known.
+    Kind, subject and start identify a notice. `schedule` is None if the time of day is not known.
+    A live recording gives its start as `live_since_s`. It is then judged also by a deadline that
+    passed before it began, whereas a file that begins late misses none.
     """
 
-    def __init__(self, thresholds: Thresholds, zone: tzinfo | None, origin_s: float = 0.0) -> None:
-        self._thresholds, self._zone, self._origin_s = thresholds, zone, origin_s
-        self._watches: dict[_Topic, Watch] = {
-            (kind, ""): entry.condition.watch(thresholds, "")
-            for kind, entry in NOTICES.items()
-            if entry.condition and not entry.condition.per_sensor
-        }
+    def __init__(
+        self,
+        thresholds: Thresholds,
+        schedule: Schedule | None,
+        origin_s: float = 0.0,
+        live_since_s: float | None = None,
+    ) -> None:
+        self._origin_s = origin_s
+        self._first_s = round(origin_s if live_since_s is None else live_since_s)
+        self._judged_from_s = self._first_s if live_since_s is None else -math.inf
         self._sensor_kinds = [
             kind
             for kind, entry in NOTICES.items()
@@ -47,7 +55,16 @@ class NoticeFinder:
         self._severity: dict[_Topic, float] = {}  # of the latest notices, if this run found them
         self._latest: dict[_Topic, Notice] = {}
         self._lasting_until_s: dict[_Topic, float] = {}  # of the spans that have not ended
-        self._known_until_s = self._watching_since_s = -math.inf
+        self._begin(thresholds, schedule)
+
+    def _begin(self, thresholds: Thresholds, schedule: Schedule | None) -> None:
+        self._thresholds, self._schedule = thresholds, schedule
+        self._watches: dict[_Topic, Watch] = {
+            (kind, ""): entry.condition.watch(thresholds, "")
+            for kind, entry in NOTICES.items()
+            if entry.condition and not entry.condition.per_sensor
+        }
+        self.known_until_s = self._watching_since_s = -math.inf
         self._watched_s = 0.0
 
     def resume(self, notices: Iterable[Notice], epochs: Sequence[Epoch]) -> list[Notice]:
@@ -56,20 +73,9 @@ class NoticeFinder:
         What was open stays open. Gives the notices that these epochs show to be over after all.
         """
         self._latest = {(notice.kind, notice.subject): notice for notice in notices}
-        still_open = {topic: n for topic, n in self._latest.items() if n.end_s is None}
-        timed_epochs = [self._timed(epoch.t_s, epoch) for epoch in epochs]
-        for topic, notice in still_open.items():
-            if (
-                timed_epochs
-                and notice.start_s < timed_epochs[0].start_s
-                and (watch := self._watch_of(topic))
-            ):
-                watch.persistence.resume(notice.start_s, timed_epochs[0])
-        for timed in timed_epochs:
-            list(self._watch(timed))
         over = []
-        for topic, notice in still_open.items():
-            seen_s = max(notice.start_s, self._known_until_s)
+        for topic, notice in self._replay(epochs).items():
+            seen_s = max(notice.start_s, self.known_until_s)
             if (watch := self._watch_of(topic)) is None:
                 self._lasting_until_s[topic] = seen_s
             elif watch.persistence.since_s is not None:
@@ -80,12 +86,46 @@ class NoticeFinder:
                 over += self._note(topic, notice.start_s, end_s)
         return over
 
+    def judge_by(
+        self, thresholds: Thresholds, schedule: Schedule | None, epochs: Sequence[Epoch]
+    ) -> list[Notice]:
+        """Go on by other limits, given the last epochs that were added, in Unix seconds.
+
+        Gives the open notices that no longer hold, ended now, and those that now do.
+        """
+        self._begin(thresholds, schedule)
+        still_open, changed = self._replay(epochs), []
+        for topic, watch in self._watches.items():
+            since_s = watch.persistence.since_s
+            if watch.persistence.confirmed and since_s is not None:
+                changed += self._note(topic, since_s, None)
+            elif notice := still_open.get(topic):
+                changed += self._note(topic, notice.start_s, self.known_until_s)
+        return changed
+
+    def _replay(self, epochs: Sequence[Epoch]) -> dict[_Topic, Notice]:
+        """Bring new watches up to date, telling of nothing. Gives the notices that are open."""
+        still_open = {topic: n for topic, n in self._latest.items() if n.end_s is None}
+        if epochs:
+            recalled_s = epochs[-1].t_s - RECALLED_S
+            self._judged_from_s = max(self._judged_from_s, recalled_s)
+            old_s = max(epochs[0].t_s, recalled_s + _LEAD_UP_S)
+            old = {topic: n.start_s for topic, n in still_open.items() if n.start_s < old_s}
+            for epoch in epochs:
+                timed = self._timed(epoch.t_s, epoch)
+                for topic in [topic for topic, start_s in old.items() if start_s < timed.end_s]:
+                    start_s = old.pop(topic)
+                    if watch := self._watch_of(topic):
+                        watch.persistence.resume(start_s, timed)
+                list(self._watch(timed))
+        return still_open
+
     def add(self, events: Iterable[Event]) -> list[Notice]:
         changed: list[Notice] = []
         for event in events:
             if type(event) is Epoch:
                 start_s = round(self._origin_s) + event.t_s
-                if start_s + event.duration_s > self._known_until_s:  # else `resume` has seen it
+                if start_s + event.duration_s > self.known_until_s:  # else `resume` has seen it
                     timed = self._timed(start_s, event)
                     for topic, span in [*self._watch(timed), *self._expire_spans(timed)]:
                         changed += self._note(topic, *span)
@@ -105,12 +145,14 @@ class NoticeFinder:
         return [notice for topic, span in found for notice in self._note(topic, *span)]
 
     def _timed(self, start_s: float, epoch: Epoch) -> TimedEpoch:
-        night = None
-        if self._zone is not None:
-            night = self._thresholds.is_night(datetime.fromtimestamp(start_s, self._zone).time())
-        outage_s = max(start_s - self._known_until_s, 0) if self._watched_s else 0
-        timed = TimedEpoch(start_s, epoch, night, self._watched_s, outage_s)
-        self._known_until_s, self._watched_s = timed.end_s, timed.watched_end_s
+        schedule = self._schedule
+        expected = schedule.at(start_s) if schedule else None
+        away = schedule is not None and schedule.is_away(start_s)
+        outage_s = max(start_s - self.known_until_s, 0) if self._watched_s else 0
+        timed = TimedEpoch(
+            start_s, epoch, self._watched_s, outage_s, expected, away, self._judged_from_s
+        )
+        self.known_until_s, self._watched_s = timed.end_s, timed.watched_end_s
         if outage_s:
             self._watching_since_s = start_s
         return timed
@@ -162,7 +204,9 @@ class NoticeFinder:
         self, topic: _Topic, start_s: float, end_s: float | None, finding: Finding | None = None
     ) -> list[Notice]:
         last = self._latest.get(topic)
-        finding = finding or self._condition_found(topic)
+        if finding is None:
+            start_s = max(start_s, self._first_s)  # a deadline may lie before the recording
+            finding = self._condition_found(topic, start_s)
         if last is None or self._is_over(last, start_s, finding):
             if finding is None:
                 return []
@@ -177,11 +221,16 @@ class NoticeFinder:
         self._latest[topic] = notice
         return [] if notice == last else [notice]
 
-    def _condition_found(self, topic: _Topic) -> Finding | None:
+    def _condition_found(self, topic: _Topic, start_s: float) -> Finding | None:
         """None for a span's kind, and for one that a later release left open."""
         kind, subject = topic
         condition = NOTICES[kind].condition if kind in NOTICES else None
-        return Finding(condition.text(self._thresholds, subject), subject) if condition else None
+        if condition is None:
+            return None
+        text = condition.text(self._thresholds, subject)
+        if self._schedule and START in text:
+            text = text.replace(START, f"{self._schedule.clock.local(start_s):%H:%M}")
+        return Finding(text, subject)
 
     def _is_over(self, last: Notice, now_s: float, finding: Finding | None) -> bool:
         """Whether a finding is a new event, rather than more of the last."""

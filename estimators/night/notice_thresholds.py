@@ -36,12 +36,8 @@ class Thresholds:
     rate_minutes: float = 10
     out_of_bed_minutes: float = 30
     sensor_quiet_minutes: float = 15
+    # While these two have their defaults, the sleeper's own hours replace them once known.
     night_start: time = time(22)
     night_end: time = time(5, 30)  # early, so that getting up for the day comes after it
     to_bed_by: Deadline = "usual"
     up_by: Deadline = "usual"
-
-    def is_night(self, local: time) -> bool:
-        if self.night_start < self.night_end:
-            return self.night_start <= local < self.night_end
-        return local >= self.night_start or local < self.night_end

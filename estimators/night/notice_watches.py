@@ -2,24 +2,25 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from estimators.events import OUT_OF_BED, Epoch, State
 from estimators.night.notice_thresholds import Thresholds
+from estimators.night.schedule import Expected
 
 Span = tuple[float, float | None]  # no end while it lasts
 
 LONGEST_UNKNOWN_S = 600  # of watching without seeing; after more, nothing is assumed
 SAME_EVENT_S = 1800  # what comes back this soon is the same event
 _RATE_CLEARS_S = 300
-_RETURN_CLEARS_S = 120  # a moment on the bed's edge, or a flicker of signal, is no return
+RETURN_CLEARS_S = 120  # a moment on the bed's edge, or a flicker of signal, is no return
 _NO_SIGNS_S = 60  # the bed has waited for signs too, and the notice is due within five minutes
 _SIGNS_CLEAR_S = 60
 _COMPANY_S = 180  # less is somebody making the bed
 _SETTLED_S = 600  # less time in bed is making it; less time on a wrist is handling the sensor
 _FORGOTTEN_S = 2 * 3600  # after such a break, settling starts anew
-_LONGEST_ABSENCE_S = 12 * 3600  # somebody who left on a journey is not missed for weeks
+LONGEST_OUTAGE_S = 12 * 3600  # after a longer one, what still holds is another event
 _MOST_MOVING_S = 3  # in an epoch at rest
 _HEART_HYSTERESIS_BPM = 3  # about the wander of a resting rate between epochs
 _BREATHING_HYSTERESIS_PER_MIN = 1
@@ -27,19 +28,31 @@ _LEAST_RATE_S = 15  # of an epoch, for its rate to count
 _SILENT = (State.NO_SIGNAL, State.FLAT, State.CLIPPED, State.OFF_WRIST, State.UNDECIDED)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class TimedEpoch:
-    """An epoch in its place in time. `night` is None if the time of day is not known.
+    """An epoch in its place in time. `expected` is None if the time of day is not known.
 
     `watched_s` is its start on a clock that stands still while the gateway is off, and `outage_s`
-    is how long the gateway was off just before it.
+    is how long the gateway was off just before it. No deadline before `judged_from_s` is missed.
     """
 
     start_s: float
     epoch: Epoch
-    night: bool | None
     watched_s: float
     outage_s: float
+    expected: Expected | None
+    away: bool
+    judged_from_s: float
+    night: bool | None = field(init=False, default=None)
+    in_bed: bool | None = field(init=False, default=None)  # None without a working bed sensor
+
+    def __post_init__(self) -> None:
+        if self.expected:
+            self.night = self.expected.night[0] <= self.start_s < self.expected.night[1]
+        if 2 * self.epoch.in_bed_s >= self.epoch.duration_s:
+            self.in_bed = True
+        elif self.mostly("bed", *OUT_OF_BED):
+            self.in_bed = False
 
     @property
     def end_s(self) -> float:
@@ -52,13 +65,6 @@ class TimedEpoch:
     def mostly(self, source: str, *states: State) -> bool:
         seconds = sum(self.epoch.sensor_s.get((source, state), 0) for state in states)
         return 2 * seconds > self.epoch.duration_s
-
-    @property
-    def in_bed(self) -> bool | None:
-        """None without a working bed sensor."""
-        if 2 * self.epoch.in_bed_s >= self.epoch.duration_s:
-            return True
-        return False if self.mostly("bed", *OUT_OF_BED) else None
 
 
 class Persistence:
@@ -155,18 +161,24 @@ def breathing_watch(limit_per_min: float, limits: Thresholds, *, high: bool) -> 
     return RateWatch(_breaths_per_min, limit_per_min, release_per_min, 60 * limits.rate_minutes)
 
 
-class _Settled:
+class Settled:
     """Whether something, such as lying in bed, has lasted a while and was seen just now."""
 
     def __init__(self) -> None:
         self._total_s = 0.0
-        self._until_s = self._watched_until_s = -math.inf
+        self._until_s = self._watched_until_s = self._settled_until_s = -math.inf
 
     def note(self, timed: TimedEpoch) -> None:
         if timed.start_s - self._until_s > _FORGOTTEN_S:
             self._total_s = 0.0
         self._total_s += timed.epoch.duration_s
         self._until_s, self._watched_until_s = timed.end_s, timed.watched_end_s
+        if self._total_s >= _SETTLED_S:
+            self._settled_until_s = timed.end_s
+
+    def held_since(self, unix_s: float) -> bool:
+        """Whether it was seen, having lasted a while, just before that time or at any since."""
+        return self._settled_until_s >= unix_s - LONGEST_UNKNOWN_S
 
     def just_held(self, timed: TimedEpoch) -> bool:
         return (
@@ -176,36 +188,11 @@ class _Settled:
         )
 
 
-class AbsenceWatch:
-    """A bed that was left at night, and has been empty too long before the night is over."""
-
-    def __init__(self, lasts_s: float) -> None:
-        self.persistence = Persistence(lasts_s, _RETURN_CLEARS_S, _LONGEST_ABSENCE_S)
-        self._lying = _Settled()
-
-    def add(self, timed: TimedEpoch) -> Iterator[Span]:
-        persistence = self.persistence
-        yield from persistence.expire(timed)
-        too_old = (
-            persistence.since_s is not None
-            and timed.end_s - persistence.since_s > _LONGEST_ABSENCE_S
-        )
-        if too_old or not (timed.night or persistence.confirmed):
-            yield from persistence.end()
-        if timed.in_bed:
-            self._lying.note(timed)
-            yield from persistence.count(timed, False)
-        elif timed.in_bed is False and (
-            persistence.since_s is not None or (timed.night and self._lying.just_held(timed))
-        ):
-            yield from persistence.count(timed, True)
-
-
 class NoSignsWatch:
     """A sleeper who has not got up, and in whom no sensor finds a heartbeat, at any hour."""
 
     def __init__(self) -> None:
-        self.persistence = Persistence(_NO_SIGNS_S, _SIGNS_CLEAR_S, _LONGEST_ABSENCE_S)
+        self.persistence = Persistence(_NO_SIGNS_S, _SIGNS_CLEAR_S, LONGEST_OUTAGE_S)
 
     def add(self, timed: TimedEpoch) -> Iterator[Span]:
         if timed.mostly("bed", *_SILENT) and not timed.epoch.heart_s and self.persistence.confirmed:
@@ -221,7 +208,7 @@ class CompanyWatch:
     """Somebody else in the bed at night, while the sleeper is out of it."""
 
     def __init__(self) -> None:
-        self.persistence = Persistence(_COMPANY_S, _RETURN_CLEARS_S, SAME_EVENT_S)
+        self.persistence = Persistence(_COMPANY_S, RETURN_CLEARS_S, SAME_EVENT_S)
 
     def add(self, timed: TimedEpoch) -> Iterator[Span]:
         yield from self.persistence.expire(timed)
@@ -235,12 +222,15 @@ class QuietWatch:
     """A sensor that gives nothing when it should. It is over when the sensor works again."""
 
     def __init__(self, source: str, lasts_s: float) -> None:
-        self.persistence = Persistence(lasts_s, _RETURN_CLEARS_S, _LONGEST_ABSENCE_S)
+        self.persistence = Persistence(lasts_s, RETURN_CLEARS_S, LONGEST_OUTAGE_S)
         self._source = source
-        self._working = _Settled()
+        self._working = Settled()
+        self._last_seen_in_bed = False
 
     def add(self, timed: TimedEpoch) -> Iterator[Span]:
         yield from self.persistence.expire(timed)
+        if timed.in_bed is not None:
+            self._last_seen_in_bed = timed.in_bed
         # Where another sensor finds the heartbeat, a bed that finds none is at fault.
         deaf = timed.mostly(self._source, State.NO_SIGNS) and _heart_bpm(timed.epoch) is not None
         if deaf or timed.mostly(self._source, *_SILENT):
@@ -253,7 +243,9 @@ class QuietWatch:
 
     def _missed(self, timed: TimedEpoch) -> bool:
         if self._source == "bed":  # a coarse sensor may lie flat under an empty bed by day
-            return timed.night is not False or timed.mostly("bed", State.NO_SIGNAL)
+            rising = timed.expected.rising if timed.expected else None
+            overdue = self._last_seen_in_bed and rising is not None and timed.start_s >= rising.by_s
+            return timed.night is not False or overdue or timed.mostly("bed", State.NO_SIGNAL)
         if timed.in_bed is not None:
             return timed.in_bed and timed.night is not False
         began = self.persistence.since_s is not None or self._working.just_held(timed)

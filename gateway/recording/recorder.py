@@ -8,6 +8,8 @@ from datetime import datetime
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from estimators.events import Epoch, Event, SleepStage, State
+from estimators.night.entered import Entered
+from estimators.night.hours import HISTORY_S
 from estimators.night.night import Night
 from estimators.night.notice_thresholds import Thresholds
 from estimators.night.notices import Notice
@@ -17,6 +19,7 @@ from gateway.recording.night_builder import NightBuilder
 from gateway.recording.notice_keeper import NoticeKeeper
 from gateway.recording.summaries import compare_again
 from storage.home import Store
+from storage.home.entries import own_nights, read_entered
 from storage.home.event_rows import PROVISIONAL_EVENTS, STORED_EVENTS, Ongoing, Span
 from storage.home.notices import notices_between
 from storage.home.outbox_changes import queue_changes
@@ -61,7 +64,7 @@ class Recorder:
         self._working = store if live and store else Store.temporary()
         self._pending: list[Event] = []
         self._kept = STORED_EVENTS if live else STORED_EVENTS - PROVISIONAL_EVENTS
-        self._thresholds = thresholds
+        self._thresholds, self._entered = thresholds, read_entered(self._working)
         self._sensor_s: Counter[tuple[str, State]] = Counter()
         self._duration_s = 0
         self._result: list[Night] | None = None
@@ -94,10 +97,23 @@ class Recorder:
 
     def _recall(self) -> None:
         """Take up the search for nights and notices where the stored ones end."""
-        self._nights = NightBuilder(
-            self.recording, lambda: self._writing(self._working), self._thresholds
+        self._nights = self._night_builder(self._thresholds)
+        self._notices = NoticeKeeper(
+            self.recording, self._thresholds, self._origin_s, self._entered
         )
-        self._notices = NoticeKeeper(self.recording, self._thresholds, self._origin_s)
+
+    def _night_builder(self, thresholds: Thresholds) -> NightBuilder:
+        return NightBuilder(self.recording, lambda: self._writing(self._working), thresholds)
+
+    def judge_by(self, thresholds: Thresholds, entered: Entered) -> None:
+        """From now on, judge a live stream by these. Nothing happens unless that is a change."""
+        if thresholds != self._thresholds or any(
+            entered.spans(kind) != self._entered.spans(kind) for kind in ("away", "aside")
+        ):
+            nights = self._night_builder(thresholds)
+            self._notices.judge_by(thresholds, entered, self._pending)
+            self._nights, self._thresholds, self._entered = nights, thresholds, entered
+            self.flush()
 
     def redate(self, since_s: float, step_s: int) -> None:
         """The clock was wrong by `step_s`: move all from `since_s` on, and all that is to come."""
@@ -134,6 +150,7 @@ class Recorder:
             self._pending = []
         if live:
             self._nights.follow()
+            self._notices.learn()
 
     def finish(self) -> list[Night]:
         """Store the rest and return the nights; if there are none, one empty one that says why.
@@ -147,6 +164,8 @@ class Recorder:
             self._notices.finish()
         self.flush()
         self._nights.finish()
+        if not live:
+            self._judge_by_usual_hours()
         since_s = self._origin_s if live else -math.inf
         nights = self._working.nights(since_s, recording_id=self.recording.id)
         nothing = None if nights else self._nothing()
@@ -159,6 +178,19 @@ class Recorder:
             self._working.close()
         self._result = [nothing] if nothing else nights
         return self._result
+
+    def _judge_by_usual_hours(self) -> None:
+        """A file's sleeper is known from its own nights, and from those that are stored."""
+        nights, entered = self._working.nights(), self._entered
+        if self._target:
+            entered = read_entered(self._target)
+            until_s = self._origin_s + self._duration_s
+            stored = own_nights(self._target, self._origin_s - HISTORY_S, until_s)
+            nights = [*stored, *(night for night in nights if not night.is_set_aside(entered))]
+        if (since_s := self._notices.judge_file_by(nights, entered)) < math.inf:
+            with self._writing(self._working):
+                self._notices.write()
+                self._nights.correct(since_s)
 
     def _notices_outside(self, nights: list[Night]) -> list[Notice]:
         bounds = [(night.summary.start_s, night.summary.end_s) for night in nights]

@@ -64,6 +64,8 @@ class Recorders:
     def follow_entries(self, entered: Entered) -> None:
         """Judge from now on by what has been entered on the page."""
         self._thresholds = entered.thresholds(self._config.thresholds)
+        if self.current:
+            self.current.judge_by(self._thresholds, entered)
 
     def is_set_for(self, stretch: Stretch, dating: Dating) -> bool:
         return (stretch, dating) == (self._stretch, self._dating)

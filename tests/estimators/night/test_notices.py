@@ -9,8 +9,10 @@ import numpy as np
 import pytest
 
 from estimators.events import AfEpisode, Disagreement, Epoch, HeartPause, OngoingAf, State
+from estimators.night.clock import Clock
 from estimators.night.notice_finder import NoticeFinder
 from estimators.night.notice_thresholds import Thresholds
+from estimators.night.schedule import Schedule
 
 ZONE = ZoneInfo("Europe/Helsinki")
 USUAL = Thresholds()
@@ -39,7 +41,7 @@ def worn(minutes, wrist=State.READING, **more):
 def notices(parts=(), at="2026-01-10 23:00", events=(), limits=USUAL, zone=ZONE):
     """Each notice's last version, with its times in minutes."""
     origin_s = datetime.fromisoformat(at).replace(tzinfo=ZONE).timestamp()
-    finder = NoticeFinder(limits, zone, origin_s)
+    finder = NoticeFinder(limits, zone and Schedule(limits, Clock(zone.key)), origin_s)
     epochs = [Epoch(30 * k, 30, **totals) for k, totals in enumerate(parts)]
     found = finder.add([*epochs, *events]) + finder.finish()
     last = {(f"{n.kind} {n.subject}".strip(), n.start_s): n.end_s for n in found}
@@ -99,9 +101,9 @@ def test_a_long_absence_at_night_is_one_notice_and_a_short_one_none(at):
     assert notices(part(60) + away + part(60), at) == [("out_of_bed", 60, 113.5)]
 
 
-def test_an_absence_stays_open_into_the_day_but_not_for_ever():
+def test_an_absence_stays_open_until_the_sleeper_is_back():
     assert notices(part(180) + out(400) + part(9)) == [("out_of_bed", 180, 580)]
-    assert notices(part(180) + out(4000)) == [("out_of_bed", 180, 900)]
+    assert notices(part(180) + out(4000)) == [("out_of_bed", 180, 4180)]
 
 
 @pytest.mark.parametrize("up_after", [365, 390, 480])
@@ -170,7 +172,7 @@ def latest(finder, events):
 def test_a_sure_pause_of_three_seconds_is_told_with_the_longest_of_its_kind():
     lengths_s = {0: 2.9, 100: 3.5, 200: 6.5, 300: 4.5, 9000: 3.5}
     pauses = [HeartPause(t_s, t_s + length_s, True) for t_s, length_s in lengths_s.items()]
-    found = latest(NoticeFinder(USUAL, ZONE), [*pauses, HeartPause(20_000, 20_009, False)])
+    found = latest(NoticeFinder(USUAL, None), [*pauses, HeartPause(20_000, 20_009, False)])
     assert [(n.start_s, n.end_s) for n in found] == [(100, 304.5), (9000, 9003.5)]
     assert "6.5 seconds" in found[0].text
     assert "3.5 seconds" in found[1].text
@@ -178,8 +180,8 @@ def test_a_sure_pause_of_three_seconds_is_told_with_the_longest_of_its_kind():
 
 @pytest.mark.parametrize("later_s", [3.5, 6.5])
 def test_a_pause_after_a_restart_neither_hides_nor_shortens_the_one_before(later_s):
-    before = latest(NoticeFinder(USUAL, ZONE), [HeartPause(0, 4.5, True)])
-    finder = NoticeFinder(USUAL, ZONE)
+    before = latest(NoticeFinder(USUAL, None), [HeartPause(0, 4.5, True)])
+    finder = NoticeFinder(USUAL, None)
     finder.resume(before, [])
     (after,) = latest(finder, [HeartPause(100, 100 + later_s, True)])
     assert after.start_s == 100
@@ -188,7 +190,7 @@ def test_a_pause_after_a_restart_neither_hides_nor_shortens_the_one_before(later
 
 def test_a_disagreement_names_the_sensors_that_disagreed():
     spans = [Disagreement(0, 90, ("rr", "wrist")), Disagreement(0, 90, ("wrist", "bed"))]
-    worn, with_bed = latest(NoticeFinder(USUAL, ZONE), spans)
+    worn, with_bed = latest(NoticeFinder(USUAL, None), spans)
     assert worn.text.startswith("The heartbeat sensor and the wrist sensor showed different")
     assert "bed" not in worn.text
     assert with_bed.text.startswith("The wrist sensor and the bed sensor showed different")

@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 import pytest
 
 from estimators.events import AfEpisode, Epoch, OngoingAf, State
+from estimators.night.entered import Entered
 from estimators.night.notice_thresholds import Thresholds
 from gateway.recording.notice_keeper import NoticeKeeper
 from storage.home import Store
@@ -32,7 +33,7 @@ def run(store, minute, totals, events=(), *, finish=False, timezone="UTC"):
     events = [*events, *(Epoch(30 * k, 30, **total) for k, total in enumerate(totals))]
     with store.writing():
         recording = StoredRecording.resume(store, info)
-    keeper = NoticeKeeper(recording, Thresholds(), origin_s)
+    keeper = NoticeKeeper(recording, Thresholds(), origin_s, Entered())
     with store.writing():
         recording.add([event for event in events if type(event) is Epoch], origin_s)
     keeper.add(events)

@@ -53,8 +53,17 @@ def test_the_manual_shows_every_setting_with_its_default(load):
         ('night_start = "24:00"', '"00:00" to "23:59"'),
         ("night_start = 22", '"00:00" to "23:59"'),
         ('night_end = "22:00"', "two different times"),
+        ('up_by = "never"', '"usual", "off", or a time'),
+        ("to_bed_by = false", '"usual", "off", or a time'),
+        ('up_by = "9:00"\nto_bed_by = "09:00"', "two different times"),
     ],
 )
 def test_a_mistake_is_named_with_its_cure(load, line, message):
     with pytest.raises(NightbeatError, match=rf"in \[notices\].*{message}"):
         load(f"[notices]\n{line}")
+
+
+def test_a_deadline_is_a_time_or_a_word(load):
+    limits = load('[notices]\nto_bed_by = "0:30"\nup_by = "off"')
+    assert (limits.to_bed_by, limits.up_by) == (time(0, 30), "off")
+    assert load("[notices]\nup_by = 09:00:00").up_by == time(9)
