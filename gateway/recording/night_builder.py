@@ -17,7 +17,8 @@ from estimators.night.hours import HISTORY_S, Hours, assumed_hours, night_hours,
 from estimators.night.night import WHOLE_KINDS, Night, Summary
 from estimators.night.night_plan import NightPlanner, Planned, plan_as_one_night, plan_by_length
 from estimators.night.notice_thresholds import Thresholds
-from estimators.night.stays import DAY_ABSENCE_S, SHORTEST_NAP_S, SHORTEST_NIGHT_S
+from estimators.night.spans import Bounds
+from estimators.night.stays import DAY_ABSENCE_S, SHORTEST_NAP_S, SHORTEST_NIGHT_S, Stay
 from estimators.night.watched import Watched, watch
 from gateway.recording.summaries import compare_again, summarise_stay
 from storage.home.entries import own_nights
@@ -32,6 +33,7 @@ from storage.home.nights import (
 from storage.home.notices import notices_between
 from storage.home.recording import StoredRecording
 
+_EPOCH_S = 30
 _STAGE_WAIT_S = 900  # longer than a sleep stage can lag
 _ONE_NIGHT_S = 14 * 3600  # a shorter recording was started and stopped around its subject
 _DAY_S = 24 * 3600  # after this, a night's bounds are final
@@ -100,16 +102,33 @@ class NightBuilder:
         recording = self._recording
         with recording.store.reading():
             start_s, settled = self._settled(min(until_s, self._looked_until_s) - _DAY_S)
-            watched = self._watch(start_s, round(until_s), is_last=open_state != "ongoing")
             stored = [each for each in outlines(recording, start_s) if each.start_s < until_s]
-            planned = self._plan(watched, settled, waits=open_state == "ongoing")
+            erased = recording.erased(start_s, until_s + _EPOCH_S)
+            planned = self._plan_around(erased, (start_s, round(until_s)), settled, open_state)
         wanted = list(_outlined(planned, stored, open_state))
         starts_s = {each.start_s for each in wanted}
         removed = [each for each in stored if each.start_s not in starts_s]
         changed = [w for w in wanted if afresh or not any(_stands_for(s, w) for s in stored)]
         if changed or removed:
             with self._writing():
-                self._store(changed, removed)
+                # Another process may have erased some of it since it was read.
+                if recording.erased(start_s, until_s + _EPOCH_S) == erased:
+                    self._store(changed, removed)
+
+    def _plan_around(
+        self, erased: list[Bounds], span: Stay, settled: date | None, open_state: str
+    ) -> list[Planned]:
+        """Erased time is no outage: it gets no night, and no night reaches into it."""
+        (start_s, until_s), planned = span, []
+        for from_s, to_s in erased:
+            if start_s < from_s:
+                watched = self._watch(start_s, min(math.ceil(from_s), until_s), is_last=False)
+                planned += [replace(p, over=True) for p in self._plan(watched, settled, waits=True)]
+            start_s, settled = math.floor(to_s), self._clock.dates(from_s, to_s)[1]
+        if start_s < until_s or not erased:
+            watched = self._watch(start_s, until_s, is_last=open_state != "ongoing")
+            planned += self._plan(watched, settled, waits=open_state == "ongoing")
+        return planned
 
     def _settled(self, before_s: float) -> tuple[int, date | None]:
         """Up to when all is final, and the date of the last night that is."""

@@ -2,11 +2,10 @@
 
 import logging
 import math
-import re
 import shutil
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
@@ -15,13 +14,13 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
+from gateway.recording.raw_folder import NAME, locked, names_for
 from gateway.service.raw_file import RawFile
 
 _WRITE_EVERY_S = 60  # few writes for the SD card; a crash loses about this much
 _WAIT_S = 130  # for a channel that is behind, before it counts as missing
 _MOST_HELD_S = 300  # written unasked beyond this, so that memory stays bounded
 _RATE_ERROR = 0.05  # how far a sensor's true rate may be from its nominal one
-_NAME = re.compile(r"raw-(\d{8})T\d{6}Z(-\d+)?\.edf")
 
 _Floats = NDArray[np.float64]
 _log = logging.getLogger(__name__)
@@ -140,24 +139,21 @@ class RawArchive:
             seconds = list(run)
             if is_heard:
                 part = {role: values[seconds] for role, values in rows.items()}
-                file = self._file_for(unix_s + seconds[0])
-                if shutil.disk_usage(self._folder).free < self._leave_free_bytes:
-                    raise OSError(0, "the disk is nearly full")
-                file.append(unix_s + seconds[0], part)
+                self._folder.mkdir(parents=True, exist_ok=True)
+                with locked(self._folder):
+                    file = self._file_for(unix_s + seconds[0])
+                    if shutil.disk_usage(self._folder).free < self._leave_free_bytes:
+                        raise OSError(0, "the disk is nearly full")
+                    file.append(unix_s + seconds[0], part)
                 if self._failing:
                     _log.info("Raw signal is being kept again.")
                 self._failing = False
 
     def _file_for(self, unix_s: int) -> RawFile:
         start, last = datetime.fromtimestamp(unix_s, self._zone), self._file
-        if last and last.path.exists() and _night_of(last.start) == _night_of(start):
+        if last and last.is_as_written and _night_of(last.start) == _night_of(start):
             return last
-        self._folder.mkdir(parents=True, exist_ok=True)
-        stem = f"raw-{datetime.fromtimestamp(unix_s, UTC):%Y%m%dT%H%M%S}Z"
-        path, number = self._folder / f"{stem}.edf", 1
-        while path.exists():
-            number += 1
-            path = self._folder / f"{stem}-{number}.edf"
+        path = next(path for path in names_for(self._folder, unix_s) if not path.exists())
         self._prune(path)
         self._file = RawFile(path, start, self._simulated, last)
         return self._file
@@ -167,7 +163,7 @@ class RawArchive:
         dates = {
             path: match[1]
             for path in (*self._folder.iterdir(), newest)
-            if (match := _NAME.fullmatch(path.name.removesuffix(".part")))
+            if (match := NAME.fullmatch(path.name.removesuffix(".part")))
         }
         earlier = sorted({date for date in dates.values() if date < dates[newest]})
         expired = earlier[: -self._keep_days]

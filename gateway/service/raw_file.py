@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from estimators.roles import ACC_ROLES, kind_of
+from gateway.recording.raw_folder import RECORD_COUNT_AT
 from gateway.sources.readers.edf import SIMULATOR_CODE
 from gateway.sources.simulator.edf import STAMP_SAMPLES, record_stamps
 
@@ -18,7 +19,6 @@ _DIGITAL = (-32767, 32767)
 _SPIKE_PERCENT = 0.5  # a glitch is clipped, rather than allowed to coarsen the whole file
 _SMALLEST_MARGIN = 1e-4  # the header has eight characters for each end of a range
 _PIECE_RECORDS = 600
-_RECORD_COUNT_AT = 236
 _RESERVED_AT = 192
 
 _Floats = NDArray[np.float64]
@@ -43,6 +43,15 @@ class RawFile:
         self._signals: dict[str, edfio.EdfSignal] = {}  # as the header on the disk has them
         self._last: dict[str, float] = {}
         self._records = 0
+
+    @property
+    def is_as_written(self) -> bool:
+        """False if it has been removed, or a part of it erased."""
+        samples = sum(int(s.sampling_frequency) for s in self._signals.values()) + STAMP_SAMPLES
+        try:
+            return self.path.stat().st_size >= self._header_bytes + 2 * samples * self._records
+        except FileNotFoundError:
+            return False
 
     def append(self, unix_s: int, rows: dict[str, _Floats]) -> None:
         """Add a record for each row. EDF has no gap in one signal, so there it holds its value."""
@@ -103,7 +112,7 @@ class RawFile:
         header = bytearray(edf.to_bytes()[: edf.bytes_in_header_record])
         for at, text in (
             (_RESERVED_AT, b"EDF+D"),
-            (_RECORD_COUNT_AT, b"%-8d" % records),
+            (RECORD_COUNT_AT, b"%-8d" % records),
             (256 + 16 * len(signals), b"EDF Annotations"),
         ):
             header[at : at + len(text)] = text
@@ -119,7 +128,7 @@ class RawFile:
             file.truncate(end)  # a write that failed may have left part of itself
             file.seek(end)
             file.write(records)
-            file.seek(_RECORD_COUNT_AT)
+            file.seek(RECORD_COUNT_AT)
             file.write(b"%-8d" % (self._records + count))
 
     def _rescaled(self, signals: dict[str, edfio.EdfSignal]) -> Iterator[bytes]:

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from gateway.recording.raw_folder import raw_folder
 from gateway.service.clock import Placed
 from gateway.service.config import Config
 from gateway.service.limits import Limits
@@ -25,7 +26,7 @@ class RawKeeper:
 
     def __init__(self, config: Config, timezone: str, limits: Limits) -> None:
         self._timezone = timezone
-        self._folder = config.database.with_name(f"{config.database.stem}-raw")
+        self._folder = raw_folder(config.database)
         self._keep_days = config.keep_raw_days
         self._leave_free_bytes = limits.leave_free_bytes
         self._waiting: deque[tuple[Placed, _Setting]] = deque()

@@ -12,6 +12,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from estimators.night.spans import Bounds
 from storage.home.store import Store
 from storage.records import inventory
 from storage.records.record import Held, Record, Version
@@ -73,6 +74,7 @@ def put(store: Store, key: str, entry: Entry) -> None:
         VALUES (:kind, :id, :key, :start, :end, :simulated, :live, 0, :revision, :now_s, :digest,
             :body)
         ON CONFLICT (kind, id) DO UPDATE SET start_unix_s = :start, end_unix_s = :end,
+            recording_key = :key, live = :live,
             simulated = :simulated, withdrawn = 0, revision = max(:revision, revision + 1),
             queued_unix_s = :now_s, digest = :digest, body = :body, refusal = NULL
         WHERE digest IS NOT :digest OR simulated != :simulated""",
@@ -97,6 +99,41 @@ def withdraw(store: Store, kind: str, id: str) -> None:
         WHERE kind = :kind AND id = :id""",
         {"kind": kind, "id": id, "now_ms": _now_ms()},
     )
+
+
+def has_reached_a_clinic(store: Store) -> bool:
+    """Whether it may have. A sender queues a sign of life even if it never gets an answer."""
+    query = "SELECT 1 FROM outbox WHERE kind = 'life' OR body IS NULL OR refusal IS NOT NULL"
+    return store.db.execute(query).fetchone() is not None
+
+
+def erase_withdrawn(store: Store, span: Bounds, *, tell_clinic: bool) -> list[str]:
+    """Keep no more of the withdrawn records in a span than it takes to keep them withdrawn.
+
+    Call inside `Store.writing`. They go by the clock from now on, so as to outrank also a copy
+    that reaches further than a restored backup knows. Gives the `device_id`s that they went under.
+    """
+    rows = """withdrawn AND recording_key != '' AND start_unix_s <= :end AND end_unix_s >= :start"""
+    values = {"start": span[0], "end": span[1], "now_ms": _now_ms()}
+    sent_as = store.db.execute(
+        f"SELECT DISTINCT sent_as FROM outbox WHERE {rows} AND sent_as IS NOT NULL", values
+    ).fetchall()
+    if tell_clinic:
+        store.db.execute(
+            f"""UPDATE outbox SET recording_key = '', live = 0, end_unix_s = start_unix_s,
+                revision = max(:now_ms, revision + 1), queued_unix_s = :now_ms / 1e3,
+                digest = NULL, body = '{{}}', refusal = NULL WHERE {rows}""",
+            values,
+        )
+    else:
+        store.db.execute(f"DELETE FROM outbox WHERE {rows}", values)
+    return sorted(name for (name,) in sent_as)
+
+
+def waiting_withdrawals(store: Store) -> int:
+    with store.reading():
+        query = "SELECT count(*) FROM outbox WHERE withdrawn AND body IS NOT NULL"
+        return int(store.db.execute(query).fetchone()[0])
 
 
 def waiting(store: Store) -> list[Version]:

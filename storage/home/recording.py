@@ -15,6 +15,7 @@ from estimators.events import (
     State,
 )
 from estimators.night.notice_catalogue import night_kinds
+from estimators.night.spans import Bounds
 from storage.home.event_rows import GROWING_TABLES, SPAN_TABLES, Span, beat_row, rows_of
 from storage.home.spans import grow_span, split_spans, stored_spans
 from storage.home.store import Store
@@ -23,7 +24,10 @@ _Span = TypeVar("_Span", bound=Span)
 _TABLES = (
     *("beats", "breaths", "epochs", "sensor_states", "sleep_stages", "notices", "nights"),
     *SPAN_TABLES.values(),
+    "erased",
 )
+_SHORTEST_ERASED_S = 60
+_DAY_S = 86_400
 
 
 @dataclass(frozen=True, slots=True)
@@ -115,7 +119,7 @@ class StoredRecording:
                 AND start_unix_s >= :thinned""",
                 bounds | {"thinned": self.thinned_until_s},
             )
-        for table in set(GROWING_TABLES.values()):
+        for table in {*GROWING_TABLES.values(), "erased"}:
             split_spans(self.store, table, self.id, since_s - 0.5)
         execute(
             """UPDATE notices SET end_unix_s = max(start_unix_s, end_unix_s + :step)
@@ -196,6 +200,20 @@ class StoredRecording:
             "SELECT thinned_until_unix_s FROM recordings WHERE id = ?", [self.id]
         ).fetchone()
         return -math.inf if until_s is None else float(until_s)
+
+    def erased(self, start_s: float, end_s: float) -> list[Bounds]:
+        """The erased spans that reach into a stretch of time, whole.
+
+        One ends where something has been recorded in it since, as after a clock that was ahead.
+        """
+        stored = stored_spans(self.store, "erased", self.id, (start_s, end_s))
+        spans = [(from_s, min(to_s, self.next_epoch_s(from_s))) for from_s, to_s in stored]
+        return [(a, b) for a, b in spans if b - a >= _SHORTEST_ERASED_S and b > start_s]
+
+    def began_s(self, before_s: float) -> float:
+        """Its start, or the end of the last erased span that lies before `before_s`."""
+        ends_s = [b for _, b in self.erased(before_s - _DAY_S, before_s) if b <= before_s]
+        return max([self.info.start_unix_s, *ends_s])
 
     def epochs(self, start_s: float = -math.inf, end_s: float = math.inf) -> Iterator[Epoch]:
         return stored_epochs(self.store, self.id, start_s, end_s)

@@ -209,6 +209,7 @@ def _version_2() -> list[str]:
         PRIMARY KEY (kind, id)) WITHOUT ROWID""",
         # The spans whose nights have yet to be judged by the entries as they now stand.
         "CREATE TABLE entry_changes (start_unix_s REAL NOT NULL, end_unix_s REAL NOT NULL)",
+        _spans("erased"),
         *MESSAGE_TABLES,
         "PRAGMA user_version = 2",
     ]
