@@ -58,7 +58,7 @@ def export(
 ) -> None:
     """Write nights in a format for other programs. Without dates, all of them."""
     from gateway.present.export import text
-    from gateway.present.export.choice import episodes_outside, nights_of, read_dates
+    from gateway.present.export.choice import episodes_outside, nights_of, read_dates, set_aside
     from storage.home.detail import open_detail
 
     format_name = _one_of(_FORMATS, format_name, "format")
@@ -69,7 +69,8 @@ def export(
         db, out = existing_database(db, config), out and expanded(out)
         with _output(out, db, force) as file, open_detail(db) as source:
             details = nights_of(source, dates)
-            repeats = len(source.rows_with_repeats(*dates)) - len(details)
+            aside = set_aside(source, dates)
+            repeats = len(source.rows_with_repeats(*dates)) - len(details) - aside
             outside = episodes_outside(source, dates, details)
             if format_name == "csv":
                 text.write_csv(file, tables[0], details)
@@ -85,6 +86,8 @@ def export(
         raise NightbeatError(
             printable(f"The export failed: {error}. Check the paths and the free space.")
         ) from error
+    if aside:
+        warn(f"Left out {aside} set aside as somebody else's. The page's download has them.")
     if repeats:
         warn(f"Left out {repeats} whose hours another recording has too.")
     if outside:

@@ -24,9 +24,19 @@ def read_dates(night: str | None, first: str | None, last: str | None) -> Dates:
 def nights_of(source: DetailedNights, dates: Dates) -> list[NightDetail]:
     if found := [detail for row in source.rows(*dates) if (detail := source.detail(row.id))]:
         return found
+    if set_aside(source, dates):
+        raise NightbeatError(
+            "Those nights were set aside as somebody else's. Restore them on the page, or "
+            "download everything there."
+        )
     if source.newest() is None:
         raise NightbeatError("No nights are stored yet. Try again after the first night.")
     raise NightbeatError("No stored night ended on those dates. `nightbeat nights` lists them.")
+
+
+def set_aside(source: DetailedNights, dates: Dates) -> int:
+    """How many nights of these dates are left out as somebody else's."""
+    return sum(map(source.is_set_aside, source.rows_with_repeats(*dates)))
 
 
 def findings_of(source: NightSource, dates: Dates) -> findings.Findings:

@@ -30,9 +30,21 @@ def _span(night: Night, *unix_s: float) -> tuple[Cell, ...]:
     return (*(_utc(night, t) for t in unix_s), *(_offset_s(night, t) for t in unix_s))
 
 
+def _about(id: str, night: Night) -> tuple[Cell, ...]:
+    return id, night.name, night.date, night.simulated
+
+
+def night_row(id: str, night: Night) -> tuple[Cell, ...]:
+    return *_about(id, night), *_summary(night)
+
+
 def _nights(detail: NightDetail) -> _Rows:
-    night, summary = detail.night, detail.night.summary
-    yield (
+    yield _summary(detail.night)
+
+
+def _summary(night: Night) -> tuple[Cell, ...]:
+    summary = night.summary
+    return (
         night.kind,
         summary.reason,
         night.timezone,
@@ -86,6 +98,6 @@ def columns_of(table: str) -> tuple[str, ...]:
 
 def rows_of(table: str, details: Sequence[NightDetail]) -> _Rows:
     for detail in details:
-        night = (detail.id, detail.night.name, detail.night.date, detail.night.simulated)
+        night = _about(detail.id, detail.night)
         for row in _TABLES[table].rows(detail):
             yield (*night, *row)

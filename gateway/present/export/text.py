@@ -2,10 +2,12 @@
 
 import codecs
 import csv
+import io
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
+from itertools import chain, islice
 from typing import BinaryIO
 
 from gateway.present.export.rows import Cell, columns_of, rows_of
@@ -14,21 +16,36 @@ from storage.home.detail import NightDetail
 # Where decimals take a comma, a spreadsheet starts a cell at each semicolon, even within quotes.
 # Some also take the full-width signs for the ordinary ones.
 _BEFORE_FORMULA = re.compile(r'(?:^|(?<=;))(?=[\s"]*[-=+@\uff0d\uff1d\uff0b\uff20])')
+_PIECE_ROWS = 1000
 
 
 def write_csv(file: BinaryIO, table: str, details: Sequence[NightDetail]) -> None:
-    if not all(detail.night.name.isascii() for detail in details):
-        file.write(codecs.BOM_UTF8)  # without it, Excel garbles the name
-    writer = csv.writer(codecs.getwriter("utf-8")(file, "replace"))
-    writer.writerow(columns_of(table))
-    writer.writerows(map(_cell, row) for row in rows_of(table, details))
+    bom = not all(detail.night.name.isascii() for detail in details)
+    file.writelines(csv_pieces(columns_of(table), rows_of(table, details), bom=bom))
 
 
 def write_json(file: BinaryIO, table: str, details: Sequence[NightDetail]) -> None:
-    file.write(b"[")
-    for index, entry in enumerate(_objects(table, details)):
-        file.write((b",\n" if index else b"\n") + json.dumps(entry).encode())
-    file.write(b"\n]\n")
+    file.writelines(json_pieces(_objects(table, details)))
+
+
+def csv_pieces(
+    columns: Sequence[str], rows: Iterable[Sequence[Cell]], *, bom: bool = False
+) -> Iterator[bytes]:
+    """Without a byte order mark, Excel garbles text that is not ASCII."""
+    if bom:
+        yield codecs.BOM_UTF8
+    lines = chain([columns], rows)
+    while some := list(islice(lines, _PIECE_ROWS)):
+        text = io.StringIO()
+        csv.writer(text).writerows(map(_cell, row) for row in some)
+        yield text.getvalue().encode(errors="replace")
+
+
+def json_pieces(objects: Iterable[Mapping[str, object]]) -> Iterator[bytes]:
+    yield b"["
+    for index, entry in enumerate(objects):
+        yield (b",\n" if index else b"\n") + json.dumps(entry).encode()
+    yield b"\n]\n"
 
 
 def _objects(table: str, details: Sequence[NightDetail]) -> Iterator[dict[str, object]]:

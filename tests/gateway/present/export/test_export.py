@@ -10,11 +10,13 @@ import edfio
 import pytest
 
 from estimators.events import AfEpisode, Beat, Breath, Epoch, RhythmJudged, State
+from estimators.night.entered import Entry
 from gateway.cli.export import export
 from gateway.common.errors import NightbeatError
 from gateway.present.export.edf import write_edf
 from gateway.recording.recorder import Recorder
 from storage.home import Store
+from storage.home.inbox import hand_in
 
 START = datetime(2026, 2, 10, 23, 55, 7, tzinfo=ZoneInfo("Europe/Helsinki"))
 BEATS_S = [t + 0.1234 for t in range(600)]
@@ -178,3 +180,14 @@ def test_live_annotations_start_with_the_night(db, run):
     edf = run("edf", table="beats")
     assert edf.startdatetime == START.replace(tzinfo=None)
     assert edf.annotations[1].onset == BEATS_S[0]
+
+
+def test_it_says_when_nights_were_set_aside(db, capsys):
+    record(record(db), "later", START.replace(day=12))
+    hand_in(db, [Entry("aside", "a", {}, (START.timestamp(), START.timestamp() + 600))], after=0)
+    export(db=db)
+    out, err = capsys.readouterr()
+    assert [row["name"] for row in csv.DictReader(io.StringIO(out))] == ["later"]
+    assert err == "Left out 1 set aside as somebody else's. The page's download has them.\n"
+    with pytest.raises(NightbeatError, match="set aside"):
+        export(db=db, night="2026-02-11")
