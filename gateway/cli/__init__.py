@@ -13,10 +13,12 @@ from gateway.cli.backup import backup
 from gateway.cli.clinic import clinic
 from gateway.cli.demo import command as demo_command
 from gateway.cli.doctor import command as doctor_command
+from gateway.cli.erase import erase
 from gateway.cli.export import export
 from gateway.cli.init import init
 from gateway.cli.nights import nights
 from gateway.cli.notices import notices
+from gateway.cli.notify import notify
 from gateway.cli.password import password
 from gateway.cli.report import report
 from gateway.cli.run import run
@@ -45,12 +47,14 @@ for _command in (
     serve,
     password,
     status,
+    notify,
     sync,
     nights,
     notices,
     report,
     export,
     backup,
+    erase,
     simulate,
     clinic,
 ):

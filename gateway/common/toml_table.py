@@ -85,7 +85,7 @@ class Table:
         """Like `text`, but no message quotes it."""
         value: str = self._get(key, (str,), "text in quotes")
         if not value.strip() or not value.isprintable():
-            self.fail(key, "is empty or broken across lines. Give it printable text.")
+            self.fail(key, "is empty, or has a line break or an invisible character. Type it anew.")
         return value
 
     def texts(self, key: str, default: list[str] | None = None) -> list[str]:

@@ -58,8 +58,6 @@ class Composer:
         try:
             with open_live(self._home.database) as live:
                 notices = self._ledger.read(live, now_s)
-                if now and self._ledger.state.since_s > now_s:  # the clock was ahead then
-                    self._ledger.state = replace(self._ledger.state, since_s=now_s)
                 return self._choose(self._news(notices, status, now_s, live), now, status, live)
         except StorageError:  # the writer logs why
             return self._choose(self._news([], status, now_s, None), now, status, None)

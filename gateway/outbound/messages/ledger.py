@@ -60,6 +60,8 @@ class Ledger:
                 self.state = self._saved_state
             else:  # by their ids too, as a wrong clock may have dated them in the future
                 self.note(as_told(n) for n in notices if n.end_s is not None)
+        if self.state.since_s > now_s:  # the clock was ahead then
+            self.state = replace(self.state, since_s=now_s)
         self._follow_new_ids(notices, now_s)
         self._prune(now_s)
         untold = [n for n in notices if n.id not in self.told]

@@ -58,7 +58,7 @@ def morning_item(
         text = "There is a summary." if whole else "It was not measured, or only in part."
         return Item(heading, f"{text} {SEE_PAGE}", "info" if whole else "warning", simulated)
     away = any(live.source.entered.is_away(t_s) for t_s in (until_s, until_s - 6 * 3600))
-    lines = [AWAY] if away else []
+    lines = [AWAY] if away and not (night and night.away and not measured) else []  # or it says so
     lines += [_sentence(live, row, night, status), *_listed(notices)]
     pressing = any(n.end_s is None or n.action == "tell_doctor" for n in notices)
     needs_a_look = pressing or not (measured or away)

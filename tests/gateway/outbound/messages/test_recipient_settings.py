@@ -34,7 +34,7 @@ def test_the_defaults_follow_the_catalogue_and_actions_stand_for_their_kinds(rea
         (URL, "'name' in [[recipients]] number 1 is missing"),
         (NAME + URL + 'url_file = "a"', "both given"),
         (NAME + 'url = "example.org/s3cret"', "is not a URL"),
-        (NAME + 'url = "ntfys://a/s3cret\\n"', "broken across lines"),
+        (NAME + 'url = "ntfys://a/s3cret\\n"', "has a line break"),
         (NAME + 'url_file = "ntfys://a/s3cret"', "holds a URL"),
         (NAME + 'url_credential = "/etc/a"', "is a path"),
         (URL + 'name = "ntfys://a/s3cret"', "Give a short one"),
