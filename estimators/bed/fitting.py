@@ -26,7 +26,7 @@ _SHORT_WINDOW_EXPONENT = 0.6  # fewer beats fit more noise, so a short window ne
 _SPARE_VALUES = 3.5  # in an interval; with fewer, noise reaches a higher SNR
 _FEWEST_SPARE_VALUES = 0.55  # even the narrowest noise seldom passes an SNR of 125
 _MIN_BEATS = 5
-_MIN_EXPLAINED = 0.13  # a few loud knocks have a high SNR, yet explain little
+MIN_EXPLAINED = 0.13  # a few loud knocks have a high SNR, yet explain little
 _NOISE_EXPLAINED = 0.08  # broad-band noise stays under this, and is worth no further work
 _MAX_IRREGULAR_PERIOD = 160  # AF is seldom under 37 bpm, while knocks and snores are
 
@@ -86,7 +86,7 @@ def noise_snr(model: BeatModel, train: Train) -> float:
 def _stands_out_of_noise(found: Fit, window_s: float, margin: float) -> bool:
     log_odds = np.sort(found.train.log_odds)
     channels = len(found.model.filters)  # together they show a beat that explains little of each
-    if len(log_odds) < _MIN_BEATS or found.explained * channels < _MIN_EXPLAINED:
+    if len(log_odds) < _MIN_BEATS or found.explained * channels < MIN_EXPLAINED:
         return False
     if log_odds[len(log_odds) // 2] < _MIN_LOG_ODDS * margin:
         return False

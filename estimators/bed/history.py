@@ -62,6 +62,9 @@ class History:
             self._heart, stats[RMS], stats[MISSING], stats[STALLED], *span, GRID_HZ
         )
 
+    def unmuted_heart_band(self, first: int, end: int) -> Floats:
+        return self._heart[:, self._slot(first) * GRID_HZ : self._slot(end) * GRID_HZ]
+
     def breath_band(self, first: int, end: int) -> Floats:
         return self._breath[:, self._slot(first) * BREATH_HZ : self._slot(end) * BREATH_HZ]
 
