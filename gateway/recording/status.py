@@ -1,18 +1,16 @@
 """The service's live state, in a small file that other processes read. Loads no numpy."""
 
-import hashlib
 import json
-import os
 import time
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from gateway.common.files import replace_text
+from gateway.recording.live_files import boot_id, in_memory_paths, is_believed
 from storage.guard import full_path
 
 STALE_S = 15.0  # the file is replaced every 2 s, so by then the service has died or hangs
-_IN_MEMORY = ("/run/nightbeat", "/dev/shm")  # spares the SD card, and works on a full disk
 _GROWING = ("in_bed_age_s", "in_bed_for_s", "heart_age_s", "breaths_age_s")
 
 
@@ -85,7 +83,7 @@ class Status:
 def write_status(database: Path, status: Status) -> None:
     """Replace the file, with the time of writing filled in. Raises OSError."""
     fields = asdict(status) | {"written_unix_s": time.time(), "age_s": 0.0}
-    text = json.dumps({"boot": _boot_id(), "monotonic_s": time.monotonic(), "status": fields})
+    text = json.dumps({"boot": boot_id(), "monotonic_s": time.monotonic(), "status": fields})
     *others, last = _paths(database)
     for path in others:
         with suppress(OSError):
@@ -98,9 +96,7 @@ def read_status(database: Path) -> Status | None:
     found = []
     for path in _paths(database):
         with suppress(OSError, ValueError, KeyError, TypeError):
-            # Anybody may write to /dev/shm, so only the owners of the data are believed.
-            owner = path.lstat().st_uid
-            if owner in (0, os.getuid()) or owner == database.stat().st_uid:
+            if is_believed(path, database):
                 found.append(_parse(path.read_text()))
     return min(found, key=lambda status: status.age_s, default=None)
 
@@ -108,7 +104,7 @@ def read_status(database: Path) -> Status | None:
 def _parse(text: str) -> Status:
     whole = json.loads(text)
     fields = whole["status"]
-    if whole["boot"] == _boot_id():
+    if whole["boot"] == boot_id():
         fields["age_s"] = max(time.monotonic() - whole["monotonic_s"], 0.0)
     else:
         fields["age_s"] = max(time.time() - fields["written_unix_s"], 2 * STALE_S)
@@ -118,14 +114,4 @@ def _parse(text: str) -> Status:
 
 
 def _paths(database: Path) -> list[Path]:
-    database = full_path(database)
-    name = f"nightbeat-{hashlib.sha256(os.fsencode(database)).hexdigest()[:16]}.json"
-    folders = [os.environ.get("RUNTIME_DIRECTORY", "").split(":")[0], *_IN_MEMORY]
-    return [*(Path(folder, name) for folder in folders if folder), Path(f"{database}.status")]
-
-
-def _boot_id() -> str:
-    try:
-        return Path("/proc/sys/kernel/random/boot_id").read_text()
-    except OSError:
-        return ""
+    return [*in_memory_paths(database, ".json"), Path(f"{full_path(database)}.status")]

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from gateway.common.errors import NightbeatError
 from gateway.recording.status import Status, write_status
+from gateway.service import placing_feed
 from gateway.service.bed_memory_file import BedMemoryFile
 from gateway.service.budgets import Budgets
 from gateway.service.config import Config
@@ -56,7 +57,7 @@ def run_service(
         gc.collect()
         gc.freeze()  # or each full collection would walk numba's objects, for tens of ms
         stopping = threading.Event()
-        workers = _workers(config, timezone, loop, raw, memory, stopping, limits)
+        workers = _workers(config, timezone, loop, writer, raw, memory, stopping, limits)
         senders = sending_threads(config, timezone, stopping)
         for thread in (writer, *workers, *senders):
             thread.start()
@@ -85,6 +86,7 @@ def _workers(
     config: Config,
     timezone: str,
     loop: Loop,
+    writer: Writer,
     raw: RawKeeper,
     memory: BedMemoryFile,
     stopping: threading.Event,
@@ -99,10 +101,14 @@ def _workers(
     def remember() -> None:
         memory.write(loop.bed_memory, stopping=stopping.is_set())
 
+    def share_placing() -> None:
+        loop.placing.share(writer.entered, stopping=stopping.is_set())
+
     return [
         Worker("Status", limits.status_s, share_status, stopping),
         Worker("Raw signal", _RAW_S, raw.write, stopping),
         Worker("Bed memory", limits.status_s, remember, stopping),
+        Worker("Placing", placing_feed.PERIOD_S, share_placing, stopping),
     ]
 
 

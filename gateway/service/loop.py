@@ -1,4 +1,4 @@
-"""The service's main loop, which alone touches the estimators, and never the disk."""
+"""The service's main loop, which alone touches the monitor, and never the disk."""
 
 import logging
 import threading
@@ -18,6 +18,7 @@ from gateway.service.clock import Placed
 from gateway.service.config import Config
 from gateway.service.limits import Limits
 from gateway.service.merger import Lane, SensorMerger
+from gateway.service.placing_feed import PlacingFeed
 from gateway.service.raw_keeper import RawKeeper
 from gateway.service.receiver import Receiver
 from gateway.service.recorders import Stretch
@@ -48,6 +49,7 @@ class Loop:
             for sensor in config.sensors
             for kind, role in sensor.roles.items()
         }
+        self.placing = PlacingFeed(config.database)
         self._budgets, self._writer, self._raw = budgets, writer, raw
         self._limits, self._time_sources = limits, time_sources
         self._stopping = threading.Event()
@@ -116,6 +118,7 @@ class Loop:
             self._analysis.push(block, simulated)
             if self._merger.backlog_s < self._limits.busy_s:
                 self._raw.put(block, self._analysis.rates_hz, self._dating.origin_unix_s, simulated)
+                self.placing.put(block, self._analysis.rates_hz)
 
     def _deliver(self, stretch: Stretch, events: list[Event]) -> None:
         self._writer.put(stretch, events, self._dating, -self._merger.stream_s(0.0))

@@ -12,6 +12,7 @@ import numpy as np
 from numba.core.dispatcher import Dispatcher
 from estimators.monitor import Monitor
 from estimators.options import Options
+from estimators.placing.gauge import PlacementGauge
 from gateway.service.warm_up import warm_up
 from gateway.sources.simulator import Scenario, SimulatedNight
 
@@ -36,6 +37,11 @@ for second in range(3600):
         if not 2500 < second < 2520:
             monitor.push(role, samples, t_s=float(second), rate_hz=float(rate_hz))
 monitor.finish()
+gauge = PlacementGauge({"bcg": 200})
+for second in range(1800, 1830):
+    gauge.push("bcg", signals["bcg"][second * 200 : (second + 1) * 200])
+    reading = gauge.read()
+assert reading.score and not {"scipy.signal", "scipy.stats"} & set(sys.modules)
 print(len(before) > 50, sorted(loaded() - before))
 """
 

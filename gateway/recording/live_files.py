@@ -1,0 +1,30 @@
+"""Where the service leaves small files for other processes, and which of them are believed."""
+
+import hashlib
+import os
+from pathlib import Path
+
+from storage.guard import full_path
+
+_IN_MEMORY = ("/run/nightbeat", "/dev/shm")  # spares the SD card, and works on a full disk
+
+
+def in_memory_paths(database: Path, ending: str) -> list[Path]:
+    """The first that can be written is used."""
+    name = f"nightbeat-{hashlib.sha256(os.fsencode(full_path(database))).hexdigest()[:16]}{ending}"
+    folders = [os.environ.get("RUNTIME_DIRECTORY", "").split(":")[0], *_IN_MEMORY]
+    return [Path(folder, name) for folder in folders if folder]
+
+
+def is_believed(path: Path, database: Path) -> bool:
+    """Anybody may write to /dev/shm, so only the owners of the data are. Raises OSError."""
+    owner = path.lstat().st_uid
+    return owner in (0, os.getuid()) or owner == database.stat().st_uid
+
+
+def boot_id() -> str:
+    """Times of the monotonic clock can be compared only within one boot."""
+    try:
+        return Path("/proc/sys/kernel/random/boot_id").read_text()
+    except OSError:
+        return ""
