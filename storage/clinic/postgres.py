@@ -99,6 +99,10 @@ class Postgres:
     def prepare_to_write(self) -> None:
         """The session is already set up."""
 
+    def wipe_deleted(self) -> bool:
+        """That is up to the server: its autovacuum, its log and its operator."""
+        return True
+
     def close(self) -> None:
         self._connection.close()
 

@@ -11,6 +11,9 @@ from storage.clinic.engine import Row, Unstorable
 from storage.errors import StorageError, explained
 from storage.guard import LOCK_WAIT_S, SMALLEST_DATABASE_BYTES, write_lock
 
+_LARGEST_REWRITTEN_BYTES = 100_000_000  # a larger file would keep the homes waiting too long
+_READER_WAIT_MS = 1000
+
 
 class Sqlite:
     def __init__(self, path: Path, read_only: bool) -> None:
@@ -57,9 +60,24 @@ class Sqlite:
     def prepare_to_write(self) -> None:
         # A home takes an acknowledged record for safe, so it has to outlast a power cut.
         self.query("PRAGMA synchronous = FULL")
+        self.query("PRAGMA secure_delete = ON")  # only some builds zero what is deleted by default
         # Of two that switch at the same moment, SQLite fails one at once rather than let it wait.
         with self._explained(), write_lock(self._path):
             self.query("PRAGMA journal_mode = WAL")
+
+    def wipe_deleted(self) -> bool:
+        """Zeroing misses the copies that SQLite leaves when it moves rows, and the log's pages."""
+        try:
+            with self._explained(), write_lock(self._path):
+                if self._path.stat().st_size <= _LARGEST_REWRITTEN_BYTES:
+                    self.query("VACUUM")
+                self.query(f"PRAGMA busy_timeout = {_READER_WAIT_MS}")
+                try:
+                    return not self.query("PRAGMA wal_checkpoint(TRUNCATE)")[0]["busy"]
+                finally:
+                    self.query(f"PRAGMA busy_timeout = {1000 * LOCK_WAIT_S:.0f}")
+        except StorageError:  # a disk with no room for this must not stop the receiving
+            return False
 
     def close(self) -> None:
         self._connection.close()

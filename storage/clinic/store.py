@@ -52,6 +52,7 @@ class ClinicStore:
     def __init__(self, engine: Engine, version: int) -> None:
         self._engine = engine
         self.name, self.version = engine.name, version
+        self._must_wipe = False
 
     def __enter__(self) -> Self:
         return self
@@ -94,11 +95,15 @@ class ClinicStore:
                     writes[sql].append(values)
             for sql, rows in writes.items():
                 self._engine.each(sql, rows)
-            return {
+            later = {
                 (device_id, (record.kind, record.id, record.revision)): held
                 for (device_id, record), is_newer in zip(newest, newer, strict=True)
                 if not is_newer and (held := self._later(device_id, record, now_s))
             }
+        # Also after a repeat, as a receiver that was killed here has acknowledged nothing.
+        if self._must_wipe or any(record.withdrawn for _, record in batch):
+            self._must_wipe = not self._engine.wipe_deleted()
+        return later
 
     def _later(self, device_id: str, record: Record, now_s: float) -> Held | None:
         (held,) = self.query(

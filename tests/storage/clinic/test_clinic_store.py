@@ -171,3 +171,19 @@ def test_no_error_quotes_a_password(password, free_port):
     with pytest.raises(StorageError) as raised:
         open_clinic(f"postgresql://127.0.0.1:{password}@127.0.0.1:{free_port()}/clinic")
     assert "secret" not in str(raised.value)
+
+
+def test_a_withdrawn_records_bytes_leave_the_files(tmp_path):
+    def notice(number, revision):
+        text = f"<{number}>" * rng.randint(1, 60)
+        body = {"kind": "af", "subject": "", "text": text, "start_unix_s": 1, "end_unix_s": 2}
+        return "a", Record("notice", str(number), revision, False, False, body)
+
+    rng, numbers = random.Random(4), range(600)  # with this seed, `secure_delete` leaves two
+    with open_clinic(tmp_path / "c.db") as store:
+        for revision in (1, 2, 3):  # rows that change in length move between pages
+            store.put([notice(number, revision) for number in rng.sample(numbers, 600)])
+        gone = rng.sample(numbers, 500)
+        store.put([("a", Record("notice", str(n), 4, False, True, {})) for n in gone])
+        stored = b"".join(path.read_bytes() for path in tmp_path.iterdir())
+    assert {n for n in numbers if b"<%d>" % n in stored} == set(numbers) - set(gone)
