@@ -7,6 +7,8 @@ aside     a span that was somebody else's
 away      a span in which the sleeper is not expected home
 seen      `id` is a notice's; `body` has the notice's `text` and `end_s` as they were then
 setting   `id` is a field of `Thresholds`, `name` or `born`; `body` has its `value`
+placing   a request for readings of the bed sensor's position; `body` has `boot` and `monotonic_s`
+position  a position that was saved; `body` has its `number`, `label` and `score`
 
 A kind that is not known here is kept, and an entry that makes no sense counts for nothing.
 """

@@ -105,7 +105,7 @@ def _with_unrecorded_time(
     if hours or recording.info.live:
         expected = (hours or assumed_hours(thresholds)).on(day, night.clock)
         until_s = recording.end_s if night.state == "ended" else night.summary.end_s
-        recorded = recording.info.start_unix_s, max(until_s, night.summary.end_s)
+        recorded = recording.began_s(night.summary.start_s), max(until_s, night.summary.end_s)
         missed_s = unrecorded_s(night, expected, recorded)
     coverage = replace(night.summary.coverage, unrecorded_s=missed_s)
     return replace(night, summary=replace(night.summary, coverage=coverage))

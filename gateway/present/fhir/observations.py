@@ -46,7 +46,7 @@ def retractions(start_unix_s: int) -> dict[str, Json]:
             **_absent("error", "Withdrawn by the gateway"),
             "status": "entered-in-error",
             "effectiveDateTime": datetime.fromtimestamp(start_unix_s, UTC).isoformat(),
-            "note": [{"text": "The night was dated or divided anew."}],
+            "note": [{"text": "The night was replaced, set aside or erased at the home."}],
         }
         for key, measure in (_measures() | {"rhythm": _RHYTHM}).items()
     }

@@ -1,6 +1,7 @@
 """A clinic keeps all that an older or a later gateway sends, and shows what it can."""
 
 import json
+import re
 from contextlib import closing
 from pathlib import Path
 
@@ -46,7 +47,8 @@ def pages(database):
     client = create_app(Settings(Path(), clinic=database)).test_client()
     responses = {page: client.get(f"/homes/bed-01/{page}") for page in PAGES}
     assert {response.status_code for response in responses.values()} == {200}
-    return {page: response.text for page, response in responses.items()}
+    ticking = re.compile(r"Heard from \d+ \w+ ago")
+    return {page: ticking.sub("", response.text) for page, response in responses.items()}
 
 
 def stored(database, sql):

@@ -33,6 +33,7 @@ NOTICE = Notice("sensor_quiet", "bed", 1_770_000_000.5, None, "No readings.")
 # The first release does not know these, and so lets them hold anything.
 ADDED_FIELDS = {
     "state",
+    "away",
     "partial",
     "partial_figures",
     "coverage",

@@ -59,6 +59,17 @@ def test_a_restart_makes_no_night_of_it(nightbeat, home, now, first, last):
     assert outages(home) == 0
 
 
+def test_a_night_whose_first_hours_were_erased_is_no_whole_short_night(nightbeat, tmp_path, now):
+    life = lives.ordinary(day(12), 5)
+    life.in_bed = [(start_s - 2 * HOUR, end_s) for start_s, end_s in life.in_bed]
+    path = lives.live(tmp_path / "night.db", replace(life, end_s=at(day(11), "23:20")))
+    now(at(day(11), "23:20"))
+    assert nightbeat(dates(11, 11))[0] == 0
+    lives.live(path, replace(life, start_s=at(day(11), "23:25")))
+    last = "SELECT kind, json_extract(summary, '$.partial') FROM nights WHERE date = '2026-02-12'"
+    assert query(path, last) == [("night", 1)]
+
+
 def test_an_outage_on_either_side_still_shows(nightbeat, home, now):
     now(at(day(13), "12:00"))
     assert nightbeat(dates(13, 28))[0] == 0

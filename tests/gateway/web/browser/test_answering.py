@@ -119,7 +119,9 @@ def test_notes_nights_and_away_are_entered_and_outlast_a_kill(service, visitor):
     expect(visitor.main).to_contain_text("Marked as away until")
     assert not visitor.faults()
     service.start()
-    wait_until(lambda: not service.query(withdrawn) and not waiting_names(service.database))
+    # Only the notice that stood in the night's place is withdrawn now.
+    wait_until(lambda: service.query(withdrawn) == [("notice",)])
+    wait_until(lambda: not waiting_names(service.database))
     kept = service.query("select kind from entries where body is not null order by 1")
     assert kept == [("away",), ("note",)]
 
