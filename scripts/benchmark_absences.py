@@ -7,9 +7,11 @@ the database as a service's do, with the default settings, so the hours are lear
 """
 
 import argparse
+import math
 import random
 from collections import defaultdict
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
 from statistics import median
@@ -141,6 +143,15 @@ def tells_of(notice: Notice, mishap: Mishap) -> bool:
     return mishap.span[0] - 900 <= notice.start_s < mishap.span[1] and notice.kind == mishap.kind
 
 
+def goes_on(notice: Notice, mishap: Mishap) -> bool:
+    """A second night without going to bed is the same absence, and is not counted again."""
+    is_open = (
+        notice.start_s < mishap.span[0] - 12 * HOUR_S
+        and (notice.end_s or math.inf) > mishap.span[1]
+    )
+    return is_open and notice.kind == mishap.kind == "not_to_bed"
+
+
 def row(name: str, runs: list[tuple[Months, list[Notice]]], days: int) -> str:
     false_at_first = false = 0
     delays_min: defaultdict[str, list[float | None]] = defaultdict(list)
@@ -151,7 +162,8 @@ def row(name: str, runs: list[tuple[Months, list[Notice]]], days: int) -> str:
                 false_at_first, false = false_at_first + is_learning, false + (not is_learning)
         for mishap in months.mishaps:
             told = [(n.start_s - mishap.usual_s) / 60 for n in notices if tells_of(n, mishap)]
-            delays_min[mishap.kind].append(min(told, default=None))
+            if not any(goes_on(notice, mishap) for notice in notices):
+                delays_min[mishap.kind].append(min(told, default=None))
     cells = [f"{false_at_first} in {len(runs) * LEARNING_DAYS}"]
     cells.append(f"{false} in {len(runs) * (days - LEARNING_DAYS)}")
     for kind in KINDS:
@@ -171,7 +183,9 @@ def main() -> None:
     for place, (name, sleeper) in enumerate(SLEEPERS.items()):
         seeds = range(options.first_seed, options.first_seed + options.seeds)
         lives = [simulate(sleeper, options.days, 1000 * place + seed) for seed in seeds]
-        print(row(name, [(months, record(months)) for months in lives], options.days), flush=True)
+        with ProcessPoolExecutor() as pool:
+            runs = list(zip(lives, pool.map(record, lives), strict=True))
+        print(row(name, runs, options.days), flush=True)
 
 
 if __name__ == "__main__":

@@ -218,6 +218,9 @@ class NoticeFinder:
             )
             if finding and finding.severity > self._severity.get(topic, 0):
                 notice, self._severity[topic] = replace(notice, text=finding.text), finding.severity
+            reopens = last.end_s is not None and end_s is None
+            if reopens and (again := self._condition_found(topic, last.start_s)):
+                notice = replace(notice, text=again.text)  # the limits may have changed since
         self._latest[topic] = notice
         return [] if notice == last else [notice]
 

@@ -93,6 +93,7 @@ def test_a_new_limit_opens_and_ends_a_notice_at_once_and_makes_no_second(store):
     service.live(part(10, bpm=100))
     assert service.set("rate_minutes", 60) == [("heart_high", "10 20:00", "10 20:40")]
     assert service.live(part(21, bpm=100)) == [("heart_high", "10 20:00", None)]
+    assert "above 95 beats a minute at rest for 60 min" in notices_between(store, 0, 2e9)[0].text
     assert service.set("heart_high_bpm", 120) == [("heart_high", "10 20:00", "10 21:01")]
     assert len(list(service.recorders.current.recording.epochs())) == 2 * 61
 
