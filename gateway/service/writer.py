@@ -50,7 +50,7 @@ class Writer(threading.Thread):
         self.trouble = Trouble("Storage")
         self.dropped_s = 0.0
         self.entered = Entered()  # as last taken in; any thread may read it
-        self._inbox_seen: list[str] = []
+        self._inbox_seen: set[str] = set()
         self._entry_trouble = Trouble("Entries from the page")
         self._overflow = Trouble("Storage")
         self._config, self._budgets, self._limits = config, budgets, limits
@@ -98,7 +98,7 @@ class Writer(threading.Thread):
         written_s = steady_s()
         while not self._closing.wait(_POLL_S):
             due = steady_s() - written_s >= self._limits.flush_s
-            entered = waiting_names(self._config.database) != self._inbox_seen
+            entered = not self._inbox_seen.issuperset(waiting_names(self._config.database))
             if due or ((self.is_behind or entered) and not self.trouble.text):
                 written_s = steady_s()
                 self._attempt()
@@ -143,16 +143,22 @@ class Writer(threading.Thread):
 
     def _take_entries(self) -> None:
         """Whatever the page has handed in, the recording goes on."""
-        try:
-            take_in(self._store, self._config.thresholds)
+        self._inbox_seen, fault = set(waiting_names(self._config.database)), None
+        for step in (partial(take_in, self._store, self._config.thresholds), self._follow_entries):
+            try:
+                step()
+            except StorageError as error:
+                if is_damage(error):
+                    raise
+                fault = str(error)
+            except Exception as error:
+                fault = f"{describe_fault(error)}."
+        if fault:
+            self._entry_trouble.report(fault)
+        else:
             self._entry_trouble.clear()
-        except StorageError as error:
-            if is_damage(error):
-                raise
-            self._entry_trouble.report(str(error))
-        except Exception as error:
-            self._entry_trouble.report(f"{describe_fault(error)}.")
-        self._inbox_seen = waiting_names(self._config.database)
+
+    def _follow_entries(self) -> None:
         if (entered := read_entered(self._store)) != self.entered:
             self._recorders.follow_entries(entered)
             self.entered = entered

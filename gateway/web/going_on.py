@@ -9,6 +9,11 @@ from gateway.web import context
 from storage import StorageError
 
 _SAYS_NOTHING = "This says nothing about the person or the bed."
+_ABOUT_TO_END: dict[tuple[str, bool | None], str] = {  # by kind, and whether somebody is in bed
+    ("out_of_bed", True): "Back in bed after a long time up.",
+    ("not_to_bed", True): "In bed now, later than expected.",
+    ("not_up", False): "Out of bed now, later than expected.",
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,7 +49,7 @@ def present() -> Present:
         night = "A night is still going on. Its figures are not final."
     elif live and live.in_bed:
         night = "Somebody is in bed, so a night or a nap is going on. It has no figures yet."
-    in_bed = bool(live and live.in_bed)
+    in_bed = live.in_bed if live else None
     ordered = [notice for group in finding_text.by_kind(still_open) for notice in group]
     notices = [(notice, _says(notice, in_bed=in_bed)) for notice in ordered]
     return Present(notices, stopped, trouble, night=night, away=away)
@@ -62,8 +67,6 @@ def _away() -> str:
     return f"Marked as away until {until}, so an empty bed gives no notice."
 
 
-def _says(notice: NoticeRow, *, in_bed: bool) -> str:
-    """An absence ends only once the return has lasted, which is minutes after the bed knows."""
-    if notice.kind == "out_of_bed" and in_bed:
-        return "Back in bed after a long time up."
-    return notice.text
+def _says(notice: NoticeRow, *, in_bed: bool | None) -> str:
+    """An absence ends only once the change has lasted, which is minutes after the bed knows."""
+    return _ABOUT_TO_END.get((notice.kind, in_bed), notice.text)

@@ -4,7 +4,6 @@ Each file in the folder is one change. It never changes, and goes once it is in 
 """
 
 import json
-import math
 import os
 import re
 import secrets
@@ -21,6 +20,7 @@ from storage.guard import full_path
 
 _NAME = re.compile(r"([0-9]{1,18})-[0-9a-f]{8}\.json")
 _LARGEST_BYTES = 1_000_000
+_FURTHEST_S = 1e10  # any time within this of 1970 has a date
 
 
 def inbox_of(database: Path) -> Path:
@@ -85,7 +85,7 @@ def _entry(fields: dict[str, Any], revision: int) -> Entry:
     if span is None:
         return Entry(kind, id, body, None, revision)
     start_s, end_s = map(float, span)
-    if not -math.inf < start_s <= end_s < math.inf:
+    if not -_FURTHEST_S < start_s <= end_s < _FURTHEST_S:
         raise ValueError
     return Entry(kind, id, body, (start_s, end_s), revision)
 

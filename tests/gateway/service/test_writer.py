@@ -127,3 +127,14 @@ def test_what_was_entered_is_carried_over_from_a_damaged_database(tmp_path):
     assert waiting_names(database) == []
     with Store.open(database) as store:
         assert read_entered(store).thresholds(Thresholds()).heart_high_bpm == 95
+
+
+@pytest.mark.parametrize("part", ["take_in", "Recorders.follow_entries"])
+def test_a_fault_in_following_the_page_costs_no_beat(tmp_path, monkeypatch, caplog, part):
+    database = tmp_path / "night.db"
+    hand_in(database, [Entry("setting", "heart_high_bpm", {"value": 95})], after=0)
+    monkeypatch.setattr(f"gateway.service.writer.{part}", lambda *_: 1 / 0)
+    run(database, (Dating(EVENING_S, trusted=True), asleep(0, 600)))
+    assert caplog.text.count("Entries from the page: ZeroDivisionError") == 1
+    with Store.open(database) as store:
+        assert store.db.execute("select count(*) from beats").fetchone() == (600,)

@@ -34,7 +34,8 @@ def crawl(client, start):
             assert response.status_code == 200, url
             pages[url] = response.text
             links = map(html.unescape, re.findall(r'<a [^>]*href="(/[^"#]*)', response.text))
-            ahead += [x for x in links if not re.search("/report|quarter|year|month=2026-05", x)]
+            skipped = "/report|/download|quarter|year|month=2026-05"
+            ahead += [x for x in links if not re.search(skipped, x)]
     return pages
 
 
