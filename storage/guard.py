@@ -24,6 +24,16 @@ def full_path(path: str | Path) -> Path:
     return Path(os.path.realpath(os.path.expanduser(path)))  # noqa: PTH111
 
 
+def sync_folder(folder: Path) -> None:
+    """So that a file's new name, or its removal, outlasts a power cut."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        with suppress(OSError):  # not every file system can sync a folder
+            os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
 class ReadOnly:
     """A connection that leaves no files behind, and needs no right to write.
 

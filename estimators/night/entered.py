@@ -13,11 +13,10 @@ position  a position that was saved; `body` has its `number`, `label` and `score
 A kind that is not known here is kept, and an entry that makes no sense counts for nothing.
 """
 
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date, time
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from estimators.night.notice_thresholds import (
     DEADLINES,
@@ -28,6 +27,8 @@ from estimators.night.notice_thresholds import (
 )
 from estimators.night.notices import Notice
 from estimators.night.spans import Bounds
+
+_Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,9 +79,9 @@ class Entered:
         """In order of date."""
         notes = []
         for entry in self.of_kind("note"):
-            with suppress(KeyError, TypeError, ValueError):
-                body = entry.body or {}
-                notes.append(Note(entry.id, date.fromisoformat(body["date"]), str(body["text"])))
+            body = entry.body or {}
+            if (day := _parsed(date.fromisoformat, body.get("date"))) and "text" in body:
+                notes.append(Note(entry.id, day, str(body["text"])))
         return sorted((n for n in notes if first <= n.date <= last), key=lambda note: note.date)
 
     def is_away(self, unix_s: float) -> bool:
@@ -114,10 +115,7 @@ class Entered:
 
     @property
     def born(self) -> date | None:
-        try:
-            return date.fromisoformat(self.setting("born"))
-        except (TypeError, ValueError):
-            return None
+        return _parsed(date.fromisoformat, self.setting("born"))
 
     def thresholds(self, configured: Thresholds) -> Thresholds:
         """The configuration's, but for those that were set on the page."""
@@ -127,14 +125,22 @@ class Entered:
                 values[key] = value
         for key in (*NIGHT_HOURS, *DEADLINES):
             value = self.setting(key)
-            with suppress(TypeError, ValueError):
-                is_word = key in DEADLINES and value in ("usual", "off")
-                values[key] = value if is_word else time.fromisoformat(value).replace(tzinfo=None)
+            if key in DEADLINES and value in ("usual", "off"):
+                values[key] = value
+            elif (at := _parsed(time.fromisoformat, value)) is not None:
+                values[key] = at.replace(tzinfo=None)
         merged = replace(configured, **values)
         # The configuration may since have been changed so that a pair no longer fits together.
         clashing = [(a, b) for a, b in LOW_AND_HIGH if getattr(merged, a) >= getattr(merged, b)]
         clashing += [NIGHT_HOURS] * (merged.night_start == merged.night_end)
         return replace(merged, **{k: getattr(configured, k) for pair in clashing for k in pair})
+
+
+def _parsed(parse: Callable[[str], _Value], text: Any) -> _Value | None:
+    try:
+        return parse(text)
+    except (TypeError, ValueError):
+        return None
 
 
 def _mostly_shared(one: Bounds, other: Bounds) -> bool:

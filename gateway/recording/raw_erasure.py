@@ -3,7 +3,6 @@
 import filecmp
 import os
 from bisect import bisect_left
-from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from functools import partial
 from pathlib import Path
@@ -12,6 +11,7 @@ from zoneinfo import ZoneInfo
 
 from estimators.night.spans import Bounds
 from gateway.recording.raw_folder import NAME, Layout, locked, names_for, raw_files, start_of
+from storage.guard import sync_folder
 from storage.home.erase_bytes import give_to_owner
 
 _LONGEST_FILE_S = 25 * 3600  # from noon to noon, on the day when the clocks go back
@@ -50,7 +50,7 @@ def erase_raw(folder: Path, span: Bounds, timezone: str) -> None:
         with locked(folder):
             if cut := _cut_of(path, span):  # the service may have added to it since
                 _apply(path, cut, ZoneInfo(timezone))
-    _sync(folder)
+    sync_folder(folder)
 
 
 def _cut_of(path: Path, span: Bounds) -> Cut | None:
@@ -116,7 +116,7 @@ def _keep_rest(path: Path, layout: Layout, first: int, zone: ZoneInfo) -> None:
             if not name.exists() or filecmp.cmp(draft, name, shallow=False):
                 draft.replace(name)
                 break
-        _sync(path.parent)
+        sync_folder(path.parent)
     finally:
         draft.unlink(missing_ok=True)
 
@@ -136,12 +136,3 @@ def _begun_later(header: bytes, start_s: int, later_s: int, zone: ZoneInfo) -> b
 
 def _as_edf(start: datetime) -> bytes:
     return f"{start:%d.%m.%y%H.%M.%S}".encode()
-
-
-def _sync(folder: Path) -> None:
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        with suppress(OSError):  # not every file system can sync a folder
-            os.fsync(descriptor)
-    finally:
-        os.close(descriptor)

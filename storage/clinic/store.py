@@ -13,6 +13,8 @@ from storage.clinic.rows import TABLES, later_fields, write_of
 from storage.clinic.sqlite import Sqlite
 from storage.records.record import Held, Record, Version
 
+_WIPING_SHARE = 0.05  # of a receiver's time
+_WIPING_AT_ONCE_S = 5.0
 _HEARD = """INSERT INTO homes (device_id, first_heard_unix_s, last_heard_unix_s) VALUES (?, ?, ?)
 ON CONFLICT (device_id) DO UPDATE SET last_heard_unix_s = excluded.last_heard_unix_s"""
 _IF_NEWER = """INSERT INTO revisions
@@ -53,6 +55,7 @@ class ClinicStore:
         self._engine = engine
         self.name, self.version = engine.name, version
         self._must_wipe = False
+        self._wipes_repaid_s = 0.0  # by then, wiping will have taken no more than its share
 
     def __enter__(self) -> Self:
         return self
@@ -101,9 +104,18 @@ class ClinicStore:
                 if not is_newer and (held := self._later(device_id, record, now_s))
             }
         # Also after a repeat, as a receiver that was killed here has acknowledged nothing.
-        if self._must_wipe or any(record.withdrawn for _, record in batch):
-            self._must_wipe = not self._engine.wipe_deleted()
+        self._must_wipe = self._must_wipe or any(record.withdrawn for _, record in batch)
+        if self._must_wipe:
+            self._wipe_if_there_is_time()
         return later
+
+    def _wipe_if_there_is_time(self) -> None:
+        """Withdrawals are routine, and a run of them must not hold up the other homes."""
+        began_s = time.monotonic()
+        if self._wipes_repaid_s - began_s <= _WIPING_AT_ONCE_S / _WIPING_SHARE:
+            self._must_wipe = not self._engine.wipe_deleted()
+            repaid_in_s = (time.monotonic() - began_s) / _WIPING_SHARE
+            self._wipes_repaid_s = max(self._wipes_repaid_s, began_s) + repaid_in_s
 
     def _later(self, device_id: str, record: Record, now_s: float) -> Held | None:
         (held,) = self.query(

@@ -1,6 +1,5 @@
 """A checked copy of a database that may be in use."""
 
-import os
 import shutil
 import sqlite3
 import tempfile
@@ -8,7 +7,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from storage.errors import StorageError, explained
-from storage.guard import full_path
+from storage.guard import full_path, sync_folder
 from storage.home.entries import put_entries
 from storage.home.inbox import waiting_entries
 from storage.home.recovery import is_damage, is_whole
@@ -36,12 +35,7 @@ def back_up(source: Path, target: Path, *, overwrite: bool = False) -> int:
                 shutil.copymode(source, copy)
             _check_target(source, target, overwrite)  # the copy may have taken minutes
             copy.replace(target)
-        descriptor = os.open(target.parent, os.O_RDONLY)
-        try:
-            with suppress(OSError):  # not every file system can sync a folder
-                os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
+        sync_folder(target.parent)
     return nights
 
 

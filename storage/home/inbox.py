@@ -16,7 +16,7 @@ from typing import Any
 
 from estimators.night.entered import Entry
 from storage.errors import StorageError
-from storage.guard import full_path
+from storage.guard import full_path, sync_folder
 
 _NAME = re.compile(r"([0-9]{1,18})-[0-9a-f]{8}\.json")
 _LARGEST_BYTES = 1_000_000
@@ -39,7 +39,7 @@ def hand_in(database: Path, entries: Iterable[Entry], *, after: int) -> None:
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(folder / f"{revision}-{secrets.token_hex(4)}.json")
-        _sync(folder)
+        sync_folder(folder)
     except OSError as error:
         raise StorageError(
             f"Cannot write to {folder}: {error.strerror}. Check the disk, and that the page may "
@@ -88,12 +88,3 @@ def _entry(fields: dict[str, Any], revision: int) -> Entry:
     if not -_FURTHEST_S < start_s <= end_s < _FURTHEST_S:
         raise ValueError
     return Entry(kind, id, body, (start_s, end_s), revision)
-
-
-def _sync(folder: Path) -> None:
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        with suppress(OSError):  # not every file system can sync a folder
-            os.fsync(descriptor)
-    finally:
-        os.close(descriptor)

@@ -7,6 +7,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from itertools import permutations
 from threading import Barrier
+from types import SimpleNamespace
 
 import psycopg
 import pytest
@@ -187,3 +188,28 @@ def test_a_withdrawn_records_bytes_leave_the_files(tmp_path):
         store.put([("a", Record("notice", str(n), 4, False, True, {})) for n in gone])
         stored = b"".join(path.read_bytes() for path in tmp_path.iterdir())
     assert {n for n in numbers if b"<%d>" % n in stored} == set(numbers) - set(gone)
+
+
+def test_a_run_of_withdrawals_takes_only_a_share_of_the_time_and_is_wiped_later(
+    tmp_path, monkeypatch
+):
+    clock, wipes = SimpleNamespace(now_s=1000.0), []
+
+    def slow_wipe(_engine):
+        wipes.append(clock.now_s)
+        clock.now_s += 2
+        return True
+
+    monkeypatch.setattr("storage.clinic.sqlite.Sqlite.wipe_deleted", slow_wipe)
+    monkeypatch.setattr(
+        "storage.clinic.store.time", SimpleNamespace(monotonic=lambda: clock.now_s, time=float)
+    )
+    with open_clinic(tmp_path / "c.db") as store:
+        for number in range(50):
+            store.put([("a", Record("notice", str(number), 1, False, True, {}))])
+        assert wipes == [1000, 1002, 1004]
+        clock.now_s = 2000.0
+        for revision in (1, 2):
+            life = {"sent_unix_s": 1, "version": "1", "waiting": 0}
+            store.put([("b", Record("life", "life", revision, False, False, life))])
+    assert wipes == [1000, 1002, 1004, 2000]
