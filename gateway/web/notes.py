@@ -9,7 +9,7 @@ from flask.typing import ResponseReturnValue
 from estimators.night.before_after import before_and_after, comparable, sides_of
 from estimators.night.entered import Entry, Note
 from estimators.night.figure_catalogue import MAIN_FIGURES
-from gateway.present import charts, finding_text, findings
+from gateway.present import charts, finding_text
 from gateway.web import context, forms
 from gateway.web.fields import Fields
 
@@ -66,7 +66,7 @@ def note(note_id: str, problems: dict[str, str] | None = None) -> str:
         figures={key: before_and_after(rows, key, shown.date, weeks) for key in MAIN_FIGURES},
         trends={k: charts.trend_figure(rows, k, first, last, [shown.date]) for k in MAIN_FIGURES},
         others=[other for other in source.entered.notes(first, last) if other != shown],
-        left_out=finding_text.left_out(findings.of_dates(source, first, last).notices),
+        left_out=finding_text.left_out(source.notices(*context.clock().days(first, last))),
     )
 
 

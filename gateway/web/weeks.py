@@ -72,7 +72,7 @@ def weeks() -> str:
         trends={name: charts.trend_chart(rows, name, first, last, noted) for name in MAIN_FIGURES},
         bedtimes=charts.bedtime_chart(rows, first, last, noted),
         notes=notes,
-        left_out=finding_text.left_out(findings.of_dates(source, first, month.last).notices),
+        left_out=finding_text.left_out(source.notices(*clock.days(first, month.last))),
         away=_away_dates(month, clock),
         undated=undated,
         has_nights=bool(rows),

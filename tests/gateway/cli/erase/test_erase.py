@@ -195,7 +195,7 @@ def test_a_mistake_changes_nothing(nightbeat, home, tmp_path, options, words):
 @pytest.mark.parametrize(
     "victim",
     [
-        "gateway.recording.raw_erasure.sync_folder",  # the rest of a file is kept, and it is not yet cut
+        "gateway.recording.raw_erasure.sync_folder",  # a file is copied, and not yet cut
         "gateway.recording.erasure.queue_changes",  # inside the transaction
         "storage.home.erase_bytes._check_room",
         "storage.home.erase_bytes._empty_log",
