@@ -9,9 +9,13 @@ from pathlib import Path
 
 import pytest
 
+from estimators.night.notice_thresholds import Thresholds
+from gateway.recording.entry_intake import catch_up
 from gateway.web.app import create_app
 from gateway.web.settings import Settings
 from storage.home import Store, outbox
+from storage.home.backup import back_up
+from tests.gateway.web.caregiver import Caregiver
 
 SCRIPT = (Path(__file__).parents[1] / "version_1" / "home.sql").read_text()
 NIGHT = "1768428030-30a382cb"
@@ -76,3 +80,20 @@ def test_a_figure_that_its_night_lacks_is_not_measured(path):
         (night,) = store.nights()
     assert night.summary.figures["pauses"].value is None
     assert night.summary.figures["heart_resting_bpm"].value == 61.4
+
+
+def test_the_page_takes_entries_before_an_upgrade_and_they_outlast_it(path, tmp_path):
+    caregiver, before = Caregiver(path), path.read_bytes()
+    caregiver.save("/notes", date="2026-01-14", text="new tablets")
+    caregiver.save(f"/nights/{NIGHT}/set-aside")
+    assert "new tablets" in caregiver.read(f"/nights/{NIGHT}")
+    assert caregiver.json("/nights")["nights"] == []
+    back_up(path, tmp_path / "copy.db")
+    assert path.read_bytes() == before
+    for each in (path, tmp_path / "copy.db"):
+        with Store.open(each) as store:
+            catch_up(store, Thresholds())
+        assert query(each, "SELECT kind FROM entries ORDER BY 1") == [("aside",), ("note",)]
+        assert query(each, "SELECT kind FROM outbox WHERE NOT withdrawn AND kind != 'life'") == [
+            ("notice",)
+        ]
