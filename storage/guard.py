@@ -82,10 +82,15 @@ def look(path: Path, read: Callable[[sqlite3.Connection], _Found]) -> _Found:
         with closing(reader.connection), reader.unchanged():
             return read(reader.connection)
 
+    return until_unchanged(once)
+
+
+def until_unchanged(read: Callable[[], _Found]) -> _Found:
+    """Reads again if the file was written to meanwhile."""
     for _ in range(_LOOKS - 1):
         with suppress(ChangedWhileReadError):
-            return once()
-    return once()
+            return read()
+    return read()
 
 
 @contextmanager

@@ -37,11 +37,11 @@ _REFIT_WINDOW_S = 40
 _REFIT_SOON_S, _REFIT_LATE_S = 16, 36  # late while the model misses next to nothing
 _KEPT_SNR_SHARE = 0.6  # of the SNR that a search must reach, for a model once found to be kept
 _MIN_COVERAGE, _GOOD_COVERAGE, _FULL_COVERAGE = 0.45, 0.75, 0.95
-_MAX_PAIRED = 0.4  # with more of the intervals in pairs, each beat may be counted twice
+MAX_PAIRED = 0.4  # with more of the intervals in pairs, each beat may be counted twice
 _MAX_CONTESTED = 0.35  # from this share of the time, the model is tested against twice its rate
 # The weights of a new value in three exponential averages.
 _COVERAGE_WEIGHT, _PERIOD_WEIGHT, _USUAL_PERIOD_WEIGHT = 0.15, 0.5, 0.1
-_MIN_RELIABILITY = 0.2  # a beat is dropped if the intervals on both its sides are below this
+MIN_RELIABILITY = 0.2  # a beat is dropped if the intervals on both its sides are below this
 _JOLT_AMPLITUDE = 5.0  # no beat is this many times as high as the template
 _SAME_BEAT_S = 0.2
 # Each new model is aligned with the last, so errors add up. A fiducial point that has come this
@@ -157,7 +157,7 @@ class BeatTracker:
         train, snr, snr_between = model.find(signal, breath, self._period)
         evidence = (train.starts, train.log_odds, snr, snr_between, usable)
         reliability = reliabilities(*evidence, GRID_HZ, train.period(self._period))
-        if paired_share(train) > _MAX_PAIRED or _may_be_noise(model, train):
+        if paired_share(train) > MAX_PAIRED or _may_be_noise(model, train):
             reliability[:] = 0.0
         return _Detection(first, train, np.minimum(reliability, train.rivals.trust))
 
@@ -192,7 +192,7 @@ class BeatTracker:
         from_s = max(self.decided_s - _SAME_BEAT_S, 0)
         for i in range(bisect_left(times_s, from_s), bisect_left(times_s, until_s)):
             t_s, best = times_s[i], max(before[i], before[i + 1])
-            if t_s < self._last_beat_s + _SAME_BEAT_S or best < _MIN_RELIABILITY:
+            if t_s < self._last_beat_s + _SAME_BEAT_S or best < MIN_RELIABILITY:
                 continue
             if before[i] >= TRUSTED and abs(times_s[i - 1] - self._last_beat_s) < _SAME_BEAT_S:
                 beat = Beat(t_s, 1000 * (t_s - times_s[i - 1]), "bed", before[i])

@@ -12,10 +12,8 @@ LEAST_NIGHTS = 3  # with fewer, one odd night would pass for the typical one
 
 @dataclass(frozen=True, slots=True)
 class Side:
-    """The nights that end from `first` to `last`, and on which the figure was measured whole."""
+    """The figure on the nights before, or on those after, on which it was measured whole."""
 
-    first: date
-    last: date
     values: list[float]
 
     @property
@@ -42,6 +40,6 @@ def before_and_after(rows: Iterable[NightRow], key: str, day: date, weeks: int) 
         if (value := row.figures.get(key)) is not None
     }
     return [
-        Side(first, last, [value for each, value in by_date.items() if first <= each <= last])
+        Side([value for each, value in by_date.items() if first <= each <= last])
         for first, last in sides_of(day, weeks)
     ]

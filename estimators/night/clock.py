@@ -26,5 +26,13 @@ class Clock:
         """When a date begins, or so much `later` by the clock on the wall."""
         return round((datetime.combine(day, time(), ZoneInfo(self.timezone)) + later).timestamp())
 
+    def since_midnight(self, day: date, unix_s: float) -> timedelta:
+        """By the clock on the wall: the inverse of `midnight_s`."""
+        return self.local(unix_s).replace(tzinfo=None) - datetime.combine(day, time())
+
+    def start_on_last_date_s(self, start_s: float, end_s: float) -> float:
+        """Where the part of a span begins that lies on its last date."""
+        return float(max(start_s, self.midnight_s(self.dates(start_s, end_s)[1])))
+
     def days(self, first: date, last: date) -> Bounds:
         return self.midnight_s(first), self.midnight_s(last, timedelta(days=1))

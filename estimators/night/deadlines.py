@@ -72,9 +72,7 @@ def seen_nights(nights: Iterable[Night], *, simulated: bool) -> list[SeenNight]:
         if night.simulated == simulated and shows_usual_hours(night) and not night.partial:
             day = date.fromisoformat(night.date)
             to_bed, up = (
-                night.local(summary.start_s + t_s).replace(tzinfo=None)
-                - datetime.combine(day, time())
-                for t_s in (to_bed_s, up_s)
+                night.clock.since_midnight(day, summary.start_s + t_s) for t_s in (to_bed_s, up_s)
             )
             minutes = to_bed.total_seconds() / 60, up.total_seconds() / 60
             by_date[day] = SeenNight(day, *minutes, night.timezone)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import date, datetime, time, timedelta
+from datetime import date, time, timedelta
 from statistics import median
 
 from estimators.night.clock import Clock
@@ -81,9 +81,9 @@ def _seen_s(night: Night) -> int:
 
 
 def _hours_seen(night: Night, day: date) -> tuple[float, float]:
-    coverage, midnight = night.summary.coverage, datetime.combine(day, time())
+    coverage = night.summary.coverage
     first, last = (
-        night.local(night.summary.start_s + t_s).replace(tzinfo=None) - midnight
+        night.clock.since_midnight(day, night.summary.start_s + t_s)
         for t_s in (coverage.first_seen_s, coverage.last_seen_s)
     )
     return first.total_seconds(), last.total_seconds()

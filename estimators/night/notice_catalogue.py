@@ -287,11 +287,11 @@ def notices_of(night: Night, others: Sequence[Night] = ()) -> list[Notice]:
 
     `others` hold at least the week before it, less the nights that repeat another recording's.
     """
-    start_s, end_s, clock = night.summary.start_s, night.summary.end_s, night.clock
+    start_s, end_s = float(night.summary.start_s), float(night.summary.end_s)
     if night.start_known:
-        start_s = max(start_s, clock.midnight_s(clock.dates(start_s, end_s)[1]))
+        start_s = night.clock.start_on_last_date_s(start_s, end_s)
     return [
-        Notice(kind, finding.subject, float(start_s), float(end_s), finding.text)
+        Notice(kind, finding.subject, start_s, end_s, finding.text)
         for kind, entry in NOTICES.items()
         if entry.of_night
         for finding in entry.of_night(night, others)

@@ -124,11 +124,11 @@ class Watch(Protocol):
     def add(self, timed: TimedEpoch) -> Iterator[Span]: ...
 
 
-def _heart_bpm(epoch: Epoch) -> float | None:
+def heart_bpm_of(epoch: Epoch) -> float | None:
     return epoch.heart_bpm if epoch.heart_s >= _LEAST_RATE_S else None
 
 
-def _breaths_per_min(epoch: Epoch) -> float | None:
+def breaths_per_min_of(epoch: Epoch) -> float | None:
     return 60 * epoch.breaths / epoch.breathing_s if epoch.breathing_s >= _LEAST_RATE_S else None
 
 
@@ -153,12 +153,12 @@ class RateWatch:
 
 def heart_watch(limit_bpm: float, limits: Thresholds, *, high: bool) -> RateWatch:
     release_bpm = limit_bpm + (-1 if high else 1) * _HEART_HYSTERESIS_BPM
-    return RateWatch(_heart_bpm, limit_bpm, release_bpm, 60 * limits.rate_minutes)
+    return RateWatch(heart_bpm_of, limit_bpm, release_bpm, 60 * limits.rate_minutes)
 
 
 def breathing_watch(limit_per_min: float, limits: Thresholds, *, high: bool) -> RateWatch:
     release_per_min = limit_per_min + (-1 if high else 1) * _BREATHING_HYSTERESIS_PER_MIN
-    return RateWatch(_breaths_per_min, limit_per_min, release_per_min, 60 * limits.rate_minutes)
+    return RateWatch(breaths_per_min_of, limit_per_min, release_per_min, 60 * limits.rate_minutes)
 
 
 class Settled:
@@ -199,8 +199,8 @@ class NoSignsWatch:
             yield from self.persistence.count(timed, True)  # a sensor that dies is no sign of life
             return
         yield from self.persistence.expire(timed)
-        if _heart_bpm(timed.epoch) is not None or timed.in_bed is not None:
-            holds = timed.mostly("bed", State.NO_SIGNS) and _heart_bpm(timed.epoch) is None
+        if heart_bpm_of(timed.epoch) is not None or timed.in_bed is not None:
+            holds = timed.mostly("bed", State.NO_SIGNS) and heart_bpm_of(timed.epoch) is None
             yield from self.persistence.count(timed, holds)
 
 
@@ -232,7 +232,7 @@ class QuietWatch:
         if timed.in_bed is not None:
             self._last_seen_in_bed = timed.in_bed
         # Where another sensor finds the heartbeat, a bed that finds none is at fault.
-        deaf = timed.mostly(self._source, State.NO_SIGNS) and _heart_bpm(timed.epoch) is not None
+        deaf = timed.mostly(self._source, State.NO_SIGNS) and heart_bpm_of(timed.epoch) is not None
         if deaf or timed.mostly(self._source, *_SILENT):
             yield from self.persistence.count(
                 timed, self.persistence.confirmed or self._missed(timed)

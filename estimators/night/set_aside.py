@@ -17,7 +17,7 @@ def notice_in_place_of(kind: str, bounds: Bounds, clock: Clock) -> Notice:
     start_s, end_s = map(float, bounds)
     if kind not in WHOLE_KINDS:
         return Notice("someone_else", NAP_SUBJECT, start_s, end_s, _TEXT.format("A time in bed"))
-    start_s = max(start_s, float(clock.midnight_s(clock.dates(start_s, end_s)[1])))
+    start_s = clock.start_on_last_date_s(start_s, end_s)
     return Notice("someone_else", NIGHT_SUBJECT, start_s, end_s, _TEXT.format("This night"))
 
 

@@ -11,6 +11,7 @@ from estimators.bed.amplitude import MOVING_RATIO
 from estimators.bed.bands import FLAT, MISSING, RMS
 from estimators.bed.history import History
 from estimators.bed.reliability import TRUSTED
+from estimators.bed.tracker import MIN_RELIABILITY
 from estimators.kernel import Floats
 from estimators.placing.faults import has_steady_tone, is_clipped, is_nearly_flat
 from estimators.placing.reading import FULL_SCALE, GOOD_SCORE, SETTLE_S, SHOWN_S, Reading, Verdict
@@ -25,7 +26,6 @@ _MOVING_S = 2  # this soon after a movement, it may well go on
 _RESTLESS_RATIO = 2.5  # of strong seconds to weak ones; steady noise stays under 2
 _SEARCHES = 5  # the score is the median of this many, as one search can miss the best model
 _LONGEST_WAIT_S = 3  # for a channel that is behind the others
-_MIN_RELIABILITY = 0.2  # the monitor drops a beat below this
 _HEADROOM = 1.25  # over a usual beat's height, in the waveform
 
 
@@ -161,7 +161,7 @@ class PlacementGauge:
         if heartbeat is None:
             return reading
         times_s = (heartbeat.peaks / GRID_HZ - (still_s - SHOWN_S)).round(2)
-        shown = (times_s >= 0) & (times_s < SHOWN_S) & (heartbeat.reliabilities >= _MIN_RELIABILITY)
+        shown = (times_s >= 0) & (times_s < SHOWN_S) & (heartbeat.reliabilities >= MIN_RELIABILITY)
         trusted = heartbeat.reliabilities >= TRUSTED
         return replace(
             reading,

@@ -14,6 +14,7 @@ from estimators.bed.inverse_model import without_beats
 from estimators.bed.pairs import paired_share
 from estimators.bed.reliability import TRUSTED, reliabilities
 from estimators.bed.search import search
+from estimators.bed.tracker import MAX_PAIRED
 from estimators.kernel import Floats
 from estimators.sensor import GRID_HZ
 
@@ -24,7 +25,6 @@ _ZERO_SNR, _POINTS_A_DOUBLING = 10.0, 20.0
 # SNR and barely do so, and is then lost in a slightly worse posture. That caps the score.
 _BARELY_EXPLAINED_POINTS, _EXPLAINED_POINTS_A_DOUBLING = 35.0, 100.0
 _END_PERIODS = 3  # the two ends of a window hold up to this much that is in no whole interval
-_MAX_PAIRED = 0.4  # as in the tracker: with more intervals in pairs, each beat may count twice
 # A machine's "beats" are all of one size, where breathing varies a heart's by 2.5% or more. Noise
 # varies a hum's too, but a hum lies in a few spectral lines.
 _KNOCK_SPREAD, _TONE_SPREAD = 0.015, 0.125
@@ -58,7 +58,7 @@ def find_heartbeat(history: History, span_s: int) -> Heartbeat | None:
     before = np.minimum(reliabilities(*evidence, GRID_HZ, period), train.rivals.trust)
     intervals = np.diff(train.starts)
     trusted = intervals[before[1:] >= TRUSTED]
-    if len(trusted) < 2 or paired_share(train) > _MAX_PAIRED:
+    if len(trusted) < 2 or paired_share(train) > MAX_PAIRED:
         return None
     if _is_machine(found, signal):
         return None

@@ -2,8 +2,11 @@
 
 import hashlib
 import os
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
+from gateway.common.files import replace_text
 from storage.guard import full_path
 
 _IN_MEMORY = ("/run/nightbeat", "/dev/shm")  # spares the SD card, and works on a full disk
@@ -14,6 +17,15 @@ def in_memory_paths(database: Path, ending: str) -> list[Path]:
     name = f"nightbeat-{hashlib.sha256(os.fsencode(full_path(database))).hexdigest()[:16]}{ending}"
     folders = [os.environ.get("RUNTIME_DIRECTORY", "").split(":")[0], *_IN_MEMORY]
     return [Path(folder, name) for folder in folders if folder]
+
+
+def write_to_first(paths: Sequence[Path], text: str) -> None:
+    """The first that can be written. Raises the OSError of the last."""
+    *others, last = paths
+    for path in others:
+        with suppress(OSError):
+            return replace_text(path, text)
+    return replace_text(last, text)
 
 
 def is_believed(path: Path, database: Path) -> bool:

@@ -13,6 +13,7 @@ from zoneinfo import ZoneInfo
 
 from estimators.events import Epoch
 from estimators.night.clock import Clock
+from estimators.night.epochs import EPOCH_S
 from estimators.night.hours import HISTORY_S, Hours, assumed_hours, night_hours, usual_hours
 from estimators.night.night import WHOLE_KINDS, Night, Summary
 from estimators.night.night_plan import NightPlanner, Planned, plan_as_one_night, plan_by_length
@@ -33,7 +34,6 @@ from storage.home.nights import (
 from storage.home.notices import notices_between
 from storage.home.recording import StoredRecording
 
-_EPOCH_S = 30
 _STAGE_WAIT_S = 900  # longer than a sleep stage can lag
 _ONE_NIGHT_S = 14 * 3600  # a shorter recording was started and stopped around its subject
 _DAY_S = 24 * 3600  # after this, a night's bounds are final
@@ -103,7 +103,7 @@ class NightBuilder:
         with recording.store.reading():
             start_s, settled = self._settled(min(until_s, self._looked_until_s) - _DAY_S)
             stored = [each for each in outlines(recording, start_s) if each.start_s < until_s]
-            erased = recording.erased(start_s, until_s + _EPOCH_S)
+            erased = recording.erased(start_s, until_s + EPOCH_S)
             planned = self._plan_around(erased, (start_s, round(until_s)), settled, open_state)
         wanted = list(_outlined(planned, stored, open_state))
         starts_s = {each.start_s for each in wanted}
@@ -112,7 +112,7 @@ class NightBuilder:
         if changed or removed:
             with self._writing():
                 # Another process may have erased some of it since it was read.
-                if recording.erased(start_s, until_s + _EPOCH_S) == erased:
+                if recording.erased(start_s, until_s + EPOCH_S) == erased:
                     self._store(changed, removed)
 
     def _plan_around(

@@ -15,8 +15,7 @@ from typing import Any
 
 from estimators.night.entered import Entered, Entry
 from estimators.placing.reading import Reading, Verdict
-from gateway.common.files import replace_text
-from gateway.recording.live_files import boot_id, in_memory_paths, is_believed
+from gateway.recording.live_files import boot_id, in_memory_paths, is_believed, write_to_first
 
 REQUEST_LASTS_S = 15 * 60
 STALE_S = 5.0  # a reading is replaced every second
@@ -42,11 +41,7 @@ def request_age_s(entered: Entered) -> float | None:
 def write_reading(database: Path, reading: Reading) -> None:
     """Only ever to memory, as a waveform every second would wear an SD card. Raises OSError."""
     text = json.dumps(_stamp() | {"reading": asdict(reading)})
-    *others, last = in_memory_paths(database, _ENDING)
-    for path in others:
-        with suppress(OSError):
-            return replace_text(path, text)
-    return replace_text(last, text)
+    write_to_first(in_memory_paths(database, _ENDING), text)
 
 
 def remove_reading(database: Path) -> None:

@@ -6,8 +6,7 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
-from gateway.common.files import replace_text
-from gateway.recording.live_files import boot_id, in_memory_paths, is_believed
+from gateway.recording.live_files import boot_id, in_memory_paths, is_believed, write_to_first
 from storage.guard import full_path
 
 STALE_S = 15.0  # the file is replaced every 2 s, so by then the service has died or hangs
@@ -84,11 +83,7 @@ def write_status(database: Path, status: Status) -> None:
     """Replace the file, with the time of writing filled in. Raises OSError."""
     fields = asdict(status) | {"written_unix_s": time.time(), "age_s": 0.0}
     text = json.dumps({"boot": boot_id(), "monotonic_s": time.monotonic(), "status": fields})
-    *others, last = _paths(database)
-    for path in others:
-        with suppress(OSError):
-            return replace_text(path, text)
-    return replace_text(last, text)
+    write_to_first(_paths(database), text)
 
 
 def read_status(database: Path) -> Status | None:

@@ -18,7 +18,7 @@ blueprint = Blueprint("answers", __name__)
 def set_aside(night_id: str) -> ResponseReturnValue:
     night = _dated_night(night_id)
     if not night.is_set_aside(context.entered()):
-        forms.save(aside_entry((night.summary.start_s, night.summary.end_s)))
+        forms.save(span_entry("aside", (night.summary.start_s, night.summary.end_s)))
     return redirect(url_for("pages.night", night_id=night_id), 303)
 
 
@@ -33,7 +33,9 @@ def restore(night_id: str) -> ResponseReturnValue:
         start_s, end_s = span_of_nights(day, day, [], night.clock, context.thresholds())
         own = min(own[0], start_s), max(own[1], end_s)
     changes = [Entry("aside", entry.id, None) for entry in covering]
-    changes += [aside_entry(rest) for e in covering if e.span for rest in outside([own], *e.span)]
+    changes += [
+        span_entry("aside", rest) for e in covering if e.span for rest in outside([own], *e.span)
+    ]
     if changes:
         forms.save(*changes)
     return redirect(url_for("pages.night", night_id=night_id), 303)
@@ -47,8 +49,8 @@ def mark_seen(notice_id: str) -> ResponseReturnValue:
     return redirect(forms.way_back() or url_for("findings.notice", notice_id=row.id), 303)
 
 
-def aside_entry(span: Bounds) -> Entry:
-    return Entry("aside", secrets.token_hex(6), {}, span)
+def span_entry(kind: str, span: Bounds) -> Entry:
+    return Entry(kind, secrets.token_hex(6), {}, span)
 
 
 def _dated_night(night_id: str) -> Night:

@@ -10,7 +10,7 @@ from estimators.night.before_after import before_and_after, comparable, sides_of
 from estimators.night.entered import Entry, Note
 from estimators.night.figure_catalogue import MAIN_FIGURES
 from gateway.present import charts, finding_text
-from gateway.web import context, forms
+from gateway.web import context, forms, months
 from gateway.web.fields import Fields
 
 blueprint = Blueprint("notes", __name__)
@@ -50,10 +50,6 @@ def note(note_id: str, problems: dict[str, str] | None = None) -> str:
         abort(400, "The weeks must be 2, 4 or 12.")
     (first, _), (_, last) = sides = sides_of(shown.date, weeks)
     rows = comparable(source.rows(first.isoformat(), last.isoformat()))
-    nights = [
-        {row.date for row in rows if a.isoformat() <= (row.date or "") <= b.isoformat()}
-        for a, b in sides
-    ]
     return render_template(
         "note.html",
         section="weeks",
@@ -62,7 +58,7 @@ def note(note_id: str, problems: dict[str, str] | None = None) -> str:
         problems=problems,
         weeks=weeks,
         choices=_WEEKS.values(),
-        sides=[(*dates, len(each)) for dates, each in zip(sides, nights, strict=True)],
+        sides=[(a, b, len({row.date for row in months.between(rows, a, b)})) for a, b in sides],
         figures={key: before_and_after(rows, key, shown.date, weeks) for key in MAIN_FIGURES},
         trends={k: charts.trend_figure(rows, k, first, last, [shown.date]) for k in MAIN_FIGURES},
         others=[other for other in source.entered.notes(first, last) if other != shown],

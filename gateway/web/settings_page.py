@@ -1,6 +1,5 @@
 """What a caregiver can set: away, the thresholds and hours, who sleeps here, and whose nights."""
 
-import secrets
 import time
 from datetime import date, timedelta
 
@@ -11,8 +10,9 @@ from estimators.night.deadlines import usual_deadlines
 from estimators.night.entered import Entry
 from estimators.night.hours import HISTORY_S
 from estimators.night.night_dates import between_nights_s, span_of_nights
+from estimators.night.spans import Bounds
 from gateway.web import context, forms, threshold_form
-from gateway.web.answers import aside_entry
+from gateway.web.answers import span_entry
 from gateway.web.fields import Fields
 
 blueprint = Blueprint("settings", __name__, url_prefix="/settings")
@@ -57,9 +57,7 @@ def set_away() -> ResponseReturnValue:
     end_s = between_nights_s(back, clock, limits)
     if end_s <= start_s:
         fields.refuse("back", "That leaves no night away. Give a later date.")
-    is_new = not any(a <= start_s and end_s <= b for a, b in context.entered().spans("away"))
-    entry = Entry("away", secrets.token_hex(6), {}, (start_s, end_s))
-    return _answer("away", fields, *[entry] * is_new)
+    return _add_span("away", fields, (start_s, end_s))
 
 
 @blueprint.post("/away/<away_id>/end")
@@ -73,8 +71,9 @@ def end_away(away_id: str) -> ResponseReturnValue:
 
 @blueprint.post("/<any(away, aside):kind>/<entry_id>/remove")
 def remove_span(kind: str, entry_id: str) -> ResponseReturnValue:
-    stored = context.entered().find(kind, entry_id)
-    return _answer(kind, Fields(), *[Entry(kind, entry_id, None)] * bool(stored))
+    if context.entered().find(kind, entry_id) is None:
+        return _answer(kind, Fields())
+    return _answer(kind, Fields(), Entry(kind, entry_id, None))
 
 
 @blueprint.post("/aside")
@@ -86,8 +85,7 @@ def set_aside() -> ResponseReturnValue:
         return _answer("aside", fields)
     rows = context.source().rows(first.isoformat(), last.isoformat())
     span = span_of_nights(first, last, rows, context.clock(), context.thresholds())
-    is_new = not any(a <= span[0] and span[1] <= b for a, b in context.entered().spans("aside"))
-    return _answer("aside", fields, *[aside_entry(span)] * is_new)
+    return _add_span("aside", fields, span)
 
 
 @blueprint.post("/<any(hours, limits):part>")
@@ -113,6 +111,13 @@ def set_sleeper() -> ResponseReturnValue:
     values = {"name": name, "born": born and born.isoformat()}
     entries = (Entry("setting", key, {"value": v} if v else None) for key, v in values.items())
     return _answer("sleeper", fields, *entries)
+
+
+def _add_span(kind: str, fields: Fields, span: Bounds) -> ResponseReturnValue:
+    """One that lies within another adds nothing, as when the form is sent twice."""
+    if any(a <= span[0] and span[1] <= b for a, b in context.entered().spans(kind)):
+        return _answer(kind, fields)
+    return _answer(kind, fields, span_entry(kind, span))
 
 
 def _answer(part: str, fields: Fields, *entries: Entry) -> ResponseReturnValue:

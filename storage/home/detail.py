@@ -38,8 +38,7 @@ class DetailedNights(StoredNights):
 @contextmanager
 def open_detail(path: Path) -> Iterator[DetailedNights]:
     """One moment of the database, which is only read."""
-    with Store.read_only(path) as store, store.reading():
-        store.db.execute("BEGIN")
+    with Store.one_moment(path) as store:
         try:
             yield DetailedNights(store)
             return

@@ -110,8 +110,7 @@ class LiveRecords:
 
 @contextmanager
 def open_live(path: Path) -> Iterator[LiveRecords]:
-    with Store.read_only(path) as store, store.reading():
-        store.db.execute("BEGIN")
+    with Store.one_moment(path) as store:
         yield LiveRecords(store)
 
 

@@ -50,8 +50,7 @@ _ROWS = f"""SELECT key, date, kind, n.simulated, n.start_unix_s, end_unix_s, n.t
 def open_source(path: str | Path) -> Iterator[NightSource]:
     """One moment of the database. Keep it briefly: the writer's log grows while it is open."""
     handed_in = waiting_entries(full_path(path))  # first, as they move from there to the database
-    with Store.read_only(path) as store, store.reading():
-        store.db.execute("BEGIN")
+    with Store.one_moment(path) as store:
         yield StoredNights(store, Entered.of([*stored_entries(store), *handed_in]))
 
 

@@ -65,6 +65,14 @@ class Store:
         return cls.empty()
 
     @classmethod
+    @contextmanager
+    def one_moment(cls, path: str | Path) -> Iterator[Self]:
+        """Read-only. Keep it briefly: the writer's log grows while it is open."""
+        with cls.read_only(path) as store, store.reading():
+            store.db.execute("BEGIN")
+            yield store
+
+    @classmethod
     def empty(cls) -> Self:
         """One in memory, to stand in for a database that is not there."""
         store = cls(None, sqlite3.connect(":memory:", check_same_thread=False))

@@ -5,16 +5,14 @@ from being emptied. So a row that is stored meanwhile may or may not be among th
 """
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from storage.errors import ChangedWhileReadError
+from storage.guard import until_unchanged
 from storage.home.store import Store
 
 _BATCH_ROWS = 5000
-_TRIES = 10  # each is spoilt only by a writer that starts or ends within it
 
 _Found = TypeVar("_Found")
 
@@ -23,14 +21,10 @@ def glance(database: Path, read: Callable[[Store], _Found]) -> _Found:
     """What `read` finds in one moment of the database. A missing one reads as empty."""
 
     def once() -> _Found:
-        with Store.read_only(database) as store, store.reading():
-            store.db.execute("BEGIN")
+        with Store.one_moment(database) as store:
             return read(store)
 
-    for _ in range(_TRIES - 1):
-        with suppress(ChangedWhileReadError):
-            return once()
-    return once()
+    return until_unchanged(once)
 
 
 def columns_of(store: Store, table: str) -> list[str]:

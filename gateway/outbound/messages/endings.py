@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from estimators.events import Epoch, State
 from estimators.night.notice_thresholds import Thresholds
+from estimators.night.notice_watches import breaths_per_min_of, heart_bpm_of
 from estimators.night.views import NoticeRow
 from gateway.present import wording
 
@@ -22,14 +23,13 @@ class Sign(NamedTuple):
 
 
 def _heart_within(epoch: Epoch, limits: Thresholds, _: str) -> bool:
-    bpm = epoch.heart_bpm if epoch.heart_s >= _HALF_EPOCH_S else None
+    bpm = heart_bpm_of(epoch)
     return bpm is not None and limits.heart_low_bpm <= bpm <= limits.heart_high_bpm
 
 
 def _breathing_within(epoch: Epoch, limits: Thresholds, _: str) -> bool:
-    if epoch.breathing_s < _HALF_EPOCH_S:
+    if (per_min := breaths_per_min_of(epoch)) is None:
         return False
-    per_min = 60 * epoch.breaths / epoch.breathing_s
     return limits.breathing_low_per_min <= per_min <= limits.breathing_high_per_min
 
 

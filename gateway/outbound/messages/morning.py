@@ -66,16 +66,12 @@ def morning_item(
 
 
 def _own_night(live: LiveRecords, row: NightRow | None) -> Night | None:
-    if row is None or _is_set_aside(live, row):
+    if row is None or live.source.is_set_aside(row):
         return None
     try:
         return live.source.night(row.id)
     except UnreadableNightError:
         return None
-
-
-def _is_set_aside(live: LiveRecords, row: NightRow) -> bool:
-    return live.source.entered.is_set_aside(row.start_unix_s, row.end_unix_s)
 
 
 def _sentence(
@@ -86,7 +82,7 @@ def _sentence(
         around = findings.around_night(live.source, row.id, night) - within
         sentence = finding_text.headline(night, within, around)
         return f"The night is still going on. {sentence}" if row.state == "ongoing" else sentence
-    if row and _is_set_aside(live, row):
+    if row and live.source.is_set_aside(row):
         return "This night was set aside as somebody else’s."
     if row:
         return "The night’s summary cannot be read."

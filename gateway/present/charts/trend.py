@@ -28,7 +28,8 @@ def trend_chart(
     rows: Sequence[NightRow], name: str, first: date, last: date, noted: Sequence[date] = ()
 ) -> Markup:
     """The figure `name` by date, and in words. A line follows each date that is `noted`."""
-    values = _by_day(rows, name, _days(first, last))
+    days = _days(first, last)
+    values = _by_day(rows, name, days)
     known = [value for value in values if value is not None]
     if not known:
         return Markup('<p class="quiet">Not measured for the whole of any of these nights.</p>')
@@ -36,7 +37,7 @@ def trend_chart(
     told = Markup('<p class="quiet">Typically <b>{}</b>. Measured on {} of {} nights.</p>').format(
         entry.unit.text(median_high(known)), len(known), len(values)
     )
-    return trend_figure(rows, name, first, last, noted) + told + _nights_by_band(entry, known)
+    return _figure(name, days, values, noted) + told + _nights_by_band(entry, known)
 
 
 def trend_figure(
@@ -44,7 +45,12 @@ def trend_figure(
 ) -> Markup:
     """Only the drawing; empty if there is nothing to draw."""
     days = _days(first, last)
-    values = _by_day(rows, name, days)
+    return _figure(name, days, _by_day(rows, name, days), noted)
+
+
+def _figure(
+    name: str, days: list[date], values: list[float | None], noted: Sequence[date]
+) -> Markup:
     if not (known := [value for value in values if value is not None]):
         return Markup()
     entry = FIGURES[name]
