@@ -16,7 +16,7 @@ from gateway.recording.placing import (
     withdraw_request,
 )
 from gateway.recording.status import Status
-from gateway.web import context, positions
+from gateway.web import context, forms, positions
 
 blueprint = Blueprint("placing", __name__)
 
@@ -49,13 +49,13 @@ def placing() -> str:
 
 @blueprint.post("/placing/start")
 def start() -> Response:
-    context.enter(request_readings())
+    forms.save(request_readings())
     return _back()
 
 
 @blueprint.post("/placing/stop")
 def stop() -> Response:
-    context.enter(withdraw_request())
+    forms.save(withdraw_request())
     return _back()
 
 
@@ -65,14 +65,14 @@ def save() -> Response:
     label, reading = positions.tidy_label(request.form.get("label", "")), _reading(context.status())
     if reading is None or not reading.is_settled:
         return _back(unsaved=label)
-    context.enter(positions.adding(context.entered(), label, reading.score), request_readings())
+    forms.save(positions.adding(context.entered(), label, reading.score), request_readings())
     return _back()
 
 
 @blueprint.post("/placing/positions/clear")
 def clear() -> Response:
     if removals := positions.clearing(context.entered()):
-        context.enter(*removals)
+        forms.save(*removals)
     return _back()
 
 

@@ -56,6 +56,8 @@ def changes(fields: Fields, in_force: Thresholds, configured: Thresholds) -> lis
             fields.refuse(low, f"This must be below the fast limit, which is {merged[high]:g}.")
     if merged["night_start"] == merged["night_end"]:
         fields.refuse("night_end", "The night cannot end when it starts. Give another time.")
+    if isinstance(merged["up_by"], time) and merged["up_by"] == merged["to_bed_by"]:
+        fields.refuse("up_by_time", "This is also the time to be in bed by. Give another.")
     return [
         Entry("setting", key, None if value == getattr(configured, key) else _body(value))
         for key, value in values.items()

@@ -105,6 +105,12 @@ def test_a_change_that_cannot_be_saved_says_so_and_keeps_what_was_typed(caregive
     assert "new tablets" not in caplog.text
 
 
+def test_placing_that_cannot_be_started_says_that_nothing_was_saved(caregiver):
+    inbox_of(caregiver.database).write_text("a file in the folder's place")
+    answer = caregiver.send("/placing/start")
+    assert (answer.status_code, "could not be saved" in answer.text) == (503, True)
+
+
 def test_whatever_else_lies_in_the_inbox_stops_nothing(caregiver):
     homes.record(caregiver.database, homes.Sleep(beats=False))
     caregiver.save("/notes", **NOTE)
@@ -163,6 +169,16 @@ def test_only_what_was_changed_on_the_page_overrides_the_configuration(tmp_path)
         ("/settings/limits", {"heart_low_bpm": "90", "heart_high_bpm": "80"}, "which is 80."),
         ("/settings/hours", {"night_end": "22:00"}, "cannot end when it starts"),
         ("/settings/hours", {"up_by": "time", "up_by_time": "25:00"}, "Give a time from 00:00"),
+        (
+            "/settings/hours",
+            {
+                "up_by": "time",
+                "up_by_time": "09:00",
+                "to_bed_by": "time",
+                "to_bed_by_time": "09:00",
+            },
+            "also the time to be in bed by",
+        ),
         ("/settings/sleeper", {"name": "Aino", "born": "2999-01-01"}, "Give a date from 1900"),
         ("/settings/sleeper", {"name": "Aino", "born": "3/4/1941"}, "This is not a date."),
         ("/settings/away", {"back": "2098-01-01"}, "Give a date from"),
