@@ -12,7 +12,7 @@ from typing import TypeVar
 from estimators.night.night import Night
 from estimators.night.overlap import each_once, overlap, repeats
 from estimators.night.spans import overlapping_groups
-from estimators.night.views import EpisodeRow, EpisodeView, NightRow, NoticeRow
+from estimators.night.views import EpisodeRow, EpisodeView, Identity, NightRow, NoticeRow
 from storage import ids
 from storage.errors import UnreadableNightError
 
@@ -25,6 +25,8 @@ _Row = TypeVar("_Row", EpisodeRow, NoticeRow)
 
 class Listing(ABC):
     """What repeats another recording, or is set aside, is in no list, but opens by its id."""
+
+    identity = Identity()
 
     def is_set_aside(self, row: NightRow | EpisodeRow | NoticeRow) -> bool:
         """Never at a clinic, from which the home withdraws such things."""

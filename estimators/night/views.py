@@ -160,6 +160,14 @@ def longest_by_date(rows: Iterable[NightRow], key: str) -> dict[str, NightRow]:
     }
 
 
+@dataclass(frozen=True, slots=True)
+class Identity:
+    """What a clinic calls the sleeper. It is empty at home, where the name is entered."""
+
+    patient: str | None = None  # the clinic's own reference
+    device_ids: tuple[str, ...] = ()  # oldest first
+
+
 class NightSource(Protocol):
     """One home's nights. Dates are written YYYY-MM-DD. An unknown `id` finds nothing.
 
@@ -170,6 +178,9 @@ class NightSource(Protocol):
     @property
     def entered(self) -> Entered:
         """What was entered on the home's page. A clinic has none of it."""
+
+    @property
+    def identity(self) -> Identity: ...
 
     def is_set_aside(self, row: NightRow | EpisodeRow | NoticeRow) -> bool: ...
 

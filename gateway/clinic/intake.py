@@ -9,7 +9,6 @@ from pathlib import Path
 from gateway.common.journal import describe_fault
 from storage import StorageError
 from storage.clinic import ClinicStore, Unstorable, open_clinic
-from storage.records import inventory
 from storage.records.messages import Ack, Refusal, decode_record, device_of
 from storage.records.record import Held, Record, Version
 
@@ -90,7 +89,7 @@ class Intake:
     ) -> Ack:
         version, weeks = (record.kind, record.id, record.revision), None
         if record.kind == "life" and (digests := record.body.get("weeks")):
-            weeks = inventory.differing(digests, self.open().versions(device_id))
+            weeks = self.open().differing_weeks(device_id, digests)
         return Ack(*version, True, held=later.get((device_id, version)), weeks=weeks)
 
     def _log_refusal(self, sender: str, reason: str) -> None:

@@ -70,9 +70,9 @@ def create_app(settings: Settings) -> Flask:
         for module in (*read, notes, answers, settings_page, placing):
             app.register_blueprint(module.blueprint)
     else:
-        from gateway.web import homes  # a home need not load the clinic's storage
+        from gateway.web.clinic.mount import mount  # a home need not load the clinic's storage
 
-        homes.mount(app, (m.blueprint for m in (pages, weeks, finding_pages, downloads)))
+        mount(app, (m.blueprint for m in (pages, weeks, finding_pages, downloads)))
     app.add_url_rule("/static/charts.css", "charts.static", _charts_css)
     app.add_url_rule("/healthz", "healthz", lambda: Response("ok\n", mimetype="text/plain"))
     app.after_request(_add_headers)

@@ -26,7 +26,9 @@ def source() -> NightSource:
     """Opened at first use, and closed with the request."""
     if "source" not in g:
         if at_clinic():
-            g.source = _home_source()
+            from gateway.web.clinic.scope import open_case
+
+            g.source = open_case(clinic())
         else:
             g.source = _opened().enter_context(open_source(_settings().database))
     return cast(NightSource, g.source)
@@ -77,10 +79,25 @@ def at_clinic() -> bool:
 
 
 def clinic() -> "ClinicStore":
+    """For reading. Opened at first use, and closed with the request."""
     from storage.clinic import open_clinic
 
-    database = _settings().clinic or abort(404)
-    return _opened().enter_context(open_clinic(database, read_only=True))
+    if "clinic" not in g:
+        database = _settings().clinic or abort(404)
+        g.clinic = _opened().enter_context(open_clinic(database, read_only=True))
+    return cast("ClinicStore", g.clinic)
+
+
+def clinic_writer() -> "ClinicStore":
+    """Raises StorageError if the receiver has not yet made or upgraded the database."""
+    from storage.clinic import open_clinic
+
+    return _opened().enter_context(open_clinic(_settings().clinic or abort(404), upgrade=False))
+
+
+def who() -> str:
+    """The signed-in account, for a review and the audit trail."""
+    return cast(str, g.get("user") or "(no account)")
 
 
 def status() -> Status | None:
@@ -89,19 +106,8 @@ def status() -> Status | None:
 
 def close_source(_error: BaseException | None) -> None:
     g.pop("source", None)
+    g.pop("clinic", None)
     g.pop("opened", ExitStack()).close()
-
-
-def _home_source() -> NightSource:
-    from storage.clinic.homes import find_home, later_kinds
-    from storage.clinic.pages import HomeNights
-
-    store = clinic()
-    g.home = find_home(store, time.time(), g.device_id)
-    if g.home is None:
-        abort(404, "No home with that id has been heard from.")
-    g.later_kinds = later_kinds(store, g.device_id)
-    return HomeNights(store, g.device_id)
 
 
 def _opened() -> ExitStack:

@@ -31,6 +31,9 @@ class Engine(Protocol):
 
     def tables(self) -> set[str]: ...
 
+    def prepare_to_read(self) -> None:
+        """Nothing can be written afterwards."""
+
     def prepare_to_write(self) -> None:
         """Called once the database is known to be ours, or empty."""
 

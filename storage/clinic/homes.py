@@ -1,89 +1,46 @@
-"""A clinic's list of homes, those that need attention first."""
+"""What the clinic knows of one home's gateway."""
 
-import json
-import re
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass
 
-from estimators.night.notice_catalogue import NOTICES
 from storage.clinic import ClinicStore
-from storage.listing import CLOCK_SLACK_S
 from storage.records.schema import BODIES
 
-_DAY_S = 86_400
-_NEW_S = 7 * _DAY_S  # a clinic that looks once a week misses nothing
-_SILENT_S = 1.5 * _DAY_S  # the daily sign of life, and half a day's grace
-_NO_NIGHT_S = 3 * _DAY_S  # longer than a weekend away
+SILENT_S = 1.5 * 86_400  # the daily sign of life, and half a day's grace
 _MOST_KINDS = 10
-ID = re.compile(r"[A-Za-z0-9_.~-]{0,64}")  # other text is in no id, and PostgreSQL refuses some
-_FLAGS = ("new_af", "changed", "silent", "notice", "no_night")  # the most pressing first
-
-# AF is new by when it arrived, since a home may have been offline for weeks.
-# What is simulated counts only while the home is shown as simulated.
-# Each subquery goes by an index that starts with the home, so no table of records is scanned.
-_HOMES = f"""WITH seen AS MATERIALIZED (
-    SELECT h.device_id, h.last_heard_unix_s, n.date, n.asleep_s, n.heart_resting_bpm,
-    n.breathing_events_per_hour, {{partial}} AS partial, {{partial_figures}} AS partial_figures,
-    COALESCE(n.simulated, 0) AS simulated, COALESCE(n.changed, 0) AS changed,
-    COALESCE((SELECT 1 FROM revisions WHERE device_id = h.device_id AND kind = 'episode'
-        AND withdrawn = 0 AND simulated <= COALESCE(n.simulated, 0)
-        AND received_unix_s > ? LIMIT 1), 0) AS new_af,
-    CASE WHEN h.last_heard_unix_s < ? THEN 1 ELSE 0 END AS silent,
-    COALESCE((SELECT 1 FROM notices WHERE device_id = h.device_id AND start_unix_s > ?
-        AND kind NOT IN ('af', 'change') AND simulated <= COALESCE(n.simulated, 0)
-        AND (end_unix_s IS NULL OR end_unix_s > ? OR kind IN ({{for_doctor}}))
-        LIMIT 1), 0) AS notice,
-    CASE WHEN COALESCE(n.end_unix_s, h.first_heard_unix_s) < ? THEN 1 ELSE 0 END AS no_night
-    FROM homes AS h LEFT JOIN nights AS n ON n.device_id = h.device_id AND n.id = (
-        SELECT id FROM nights WHERE device_id = h.device_id AND end_unix_s < ?
-        AND kind = 'night' AND date IS NOT NULL ORDER BY end_unix_s DESC LIMIT 1)
-    WHERE {{condition}})
-    SELECT *, COUNT(*) OVER () AS total,
-    SUM(CASE WHEN {" + ".join(_FLAGS)} > 0 THEN 1 ELSE 0 END) OVER () AS flagged
-    FROM seen ORDER BY {" DESC, ".join(_FLAGS)} DESC, device_id LIMIT ? OFFSET ?"""
 
 
 @dataclass(frozen=True, slots=True)
 class Home:
-    """`date`, the figures, `partial`, `simulated` and `changed` are of its newest dated night."""
-
     device_id: str
-    last_heard_unix_s: float
-    date: str | None
-    asleep_s: float | None
-    heart_resting_bpm: float | None
-    breathing_events_per_hour: float | None
-    partial: bool
-    partial_figures: list[str] | None  # None if the first release stored the night
-    simulated: bool
-    new_af: bool
-    changed: bool
-    silent: bool
-    notice: bool
-    no_night: bool
+    last_heard_unix_s: float | None  # None if it has never connected
+    silent: bool  # also if it has never connected
+    retired_unix_s: float | None
 
 
-@dataclass(frozen=True, slots=True)
-class HomePage:
-    """The counts are of all the homes that match, or 0 if the page is past their end."""
-
-    homes: list[Home]
-    total: int
-    needing_attention: int
-
-
-def list_homes(store: ClinicStore, now_s: float, search: str, limit: int, offset: int) -> HomePage:
-    """Those whose id holds `search`, in any case; those that need attention first."""
-    if not ID.fullmatch(search):
-        return HomePage([], 0, 0)
-    pattern = f"%{search.lower().replace('_', '!_')}%"
-    return _homes(store, now_s, "LOWER(h.device_id) LIKE ? ESCAPE '!'", pattern, limit, offset)
+def find_home(store: ClinicStore, now_s: float, device_id: str) -> Home:
+    (row,) = store.query(
+        """SELECT (SELECT last_heard_unix_s FROM homes WHERE device_id = ?) AS heard_s,
+        (SELECT retired_unix_s FROM enrolments WHERE device_id = ?) AS retired_s""",
+        [device_id, device_id],
+    )
+    silent = row["heard_s"] is None or row["heard_s"] < now_s - SILENT_S
+    return Home(device_id, row["heard_s"], silent, row["retired_s"])
 
 
-def find_home(store: ClinicStore, now_s: float, device_id: str) -> Home | None:
-    if not ID.fullmatch(device_id):
-        return None
-    return next(iter(_homes(store, now_s, "h.device_id = ?", device_id, 1, 0).homes), None)
+def timezone_of(store: ClinicStore, device_id: str) -> str | None:
+    """That of its newest dated night, or else of its newest notice."""
+    rows = store.query(
+        """SELECT timezone FROM nights WHERE device_id = ? AND date IS NOT NULL
+        ORDER BY end_unix_s DESC LIMIT 1""",
+        [device_id],
+    )
+    if not rows and store.version > 1:
+        rows = store.query(
+            """SELECT timezone FROM notices WHERE device_id = ? AND timezone IS NOT NULL
+            ORDER BY start_unix_s DESC LIMIT 1""",
+            [device_id],
+        )
+    return rows[0]["timezone"] if rows else None
 
 
 def later_kinds(store: ClinicStore, device_id: str) -> list[str]:
@@ -94,27 +51,3 @@ def later_kinds(store: ClinicStore, device_id: str) -> list[str]:
         [device_id, *BODIES],
     )
     return [row["kind"] for row in rows]
-
-
-def _homes(
-    store: ClinicStore, now_s: float, condition: str, value: str, limit: int, offset: int
-) -> HomePage:
-    ages_s = (_NEW_S, _SILENT_S, _NEW_S, _DAY_S, _NO_NIGHT_S, -CLOCK_SLACK_S)
-    values = [*(now_s - age_s for age_s in ages_s), value, limit, offset]
-    for_doctor = ", ".join(
-        f"'{k}'" for k, entry in NOTICES.items() if entry.action == "tell_doctor"
-    )
-    later = {
-        column: f"n.{column}" if store.version > 1 else "NULL"
-        for column in ("partial", "partial_figures")
-    }
-    rows = store.query(_HOMES.format(condition=condition, for_doctor=for_doctor, **later), values)
-    homes = [_home(row) for row in rows]
-    return HomePage(homes, rows[0]["total"], rows[0]["flagged"]) if rows else HomePage([], 0, 0)
-
-
-def _home(row: dict[str, Any]) -> Home:
-    values = {field.name: row[field.name] for field in fields(Home)}
-    values.update((name, bool(row[name])) for name in ("simulated", "partial", *_FLAGS))
-    values["partial_figures"] = json.loads(row["partial_figures"] or "null")
-    return Home(**values)

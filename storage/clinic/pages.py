@@ -1,4 +1,4 @@
-"""One home in a clinic's database, as the pages see it."""
+"""One patient or home in a clinic's database, as the pages see it."""
 
 import json
 from collections.abc import Sequence
@@ -17,27 +17,28 @@ from estimators.night.views import (
     EpisodeRates,
     EpisodeRow,
     EpisodeView,
+    Identity,
     NightRow,
     NoticeRow,
     Timeline,
 )
 from storage.clinic import ClinicStore
-from storage.clinic.homes import ID
+from storage.clinic.cases import FAR_S, ID, Case
 from storage.figure_columns import FIGURE_COLUMNS
 from storage.ids import of_one_recording
 from storage.listing import Listing, latest_possible_s
 from storage.records.received import night_of
 
-_FAR_S = 1e12  # stands for no limit
 
-
-class HomeNights(Listing):
-    """A `NightSource` for one request. Its nights bear the home's id as their name."""
+class CaseNights(Listing):
+    """A `NightSource` for one request. Its nights bear their home's id as their name."""
 
     entered = Entered()
 
-    def __init__(self, store: ClinicStore, device_id: str) -> None:
-        self._store, self._device_id = store, device_id
+    def __init__(self, store: ClinicStore, case: Case) -> None:
+        self._store, self._case = store, case
+        homes = tuple(dict.fromkeys(period.device_id for period in case.periods))
+        self.identity = Identity(case.patient, homes)
         self._bodies: dict[str, dict[str, Any] | None] = {}  # so a page shows one revision
         self._places: list[dict[str, Any]] | None = None  # of all its nights in time
 
@@ -71,7 +72,7 @@ class HomeNights(Listing):
         return before, after
 
     def night(self, id: str, /) -> Night | None:
-        return night_of(body, self._device_id) if (body := self._body(id)) else None
+        return night_of(body, body["name"]) if (body := self._body(id)) else None
 
     def usual(self, id: str, /) -> dict[str, Usual]:
         if not (night := self.night(id)):
@@ -180,8 +181,9 @@ class HomeNights(Listing):
 
     def _body(self, id: str) -> dict[str, Any] | None:
         if id not in self._bodies:
-            rows = self._select("body FROM nights", "AND id = ?", [id]) if ID.fullmatch(id) else []
-            self._bodies[id] = json.loads(rows[0]["body"]) if rows else None
+            asked = "device_id, body FROM nights", "AND id = ?", [id]
+            row = next(iter(self._select(*asked) if ID.fullmatch(id) else []), None)
+            self._bodies[id] = row and json.loads(row["body"]) | {"name": row["device_id"]}
         return self._bodies[id]
 
     def _first(self, clauses: str, values: Sequence[Any] = ()) -> NightRow | None:
@@ -220,12 +222,12 @@ class HomeNights(Listing):
         ]
 
     def _select(self, what: str, clauses: str, values: Sequence[Any]) -> list[dict[str, Any]]:
-        sql = f"SELECT {what} WHERE device_id = ? {clauses}"
-        return self._store.query(sql, [self._device_id, *values])
+        theirs, bounds = self._case.condition()
+        return self._store.query(f"SELECT {what} WHERE {theirs} {clauses}", [*bounds, *values])
 
 
 def _finite(*times_s: float) -> list[float]:
-    return [float(min(max(t_s, -_FAR_S), _FAR_S)) for t_s in times_s]
+    return [float(min(max(t_s, -FAR_S), FAR_S)) for t_s in times_s]
 
 
 def _figures(row: dict[str, Any]) -> dict[str, float | None]:

@@ -58,7 +58,7 @@ def read_url(url: str) -> dict[str, Any]:
 
 
 class Postgres:
-    def __init__(self, url: str, read_only: bool) -> None:
+    def __init__(self, url: str) -> None:
         parts = read_url(url)
         self.name = f"PostgreSQL at {parts.get('host', 'its local socket')}"
         options: dict[str, Any] = _DEFAULTS | parts
@@ -66,8 +66,6 @@ class Postgres:
             self._connection = psycopg.connect(autocommit=True, row_factory=dict_row, **options)
             for statement in _SESSION:
                 self.query(statement)
-            if read_only:
-                self.query("SET default_transaction_read_only = on")
 
     def query(self, sql: str, values: Sequence[Any] = ()) -> list[Row]:
         with self._explained():
@@ -95,6 +93,9 @@ class Postgres:
     def tables(self) -> set[str]:
         rows = self.query("SELECT tablename FROM pg_tables WHERE schemaname = current_schema()")
         return {row["tablename"] for row in rows}
+
+    def prepare_to_read(self) -> None:
+        self.query("SET default_transaction_read_only = on")
 
     def prepare_to_write(self) -> None:
         """The session is already set up."""

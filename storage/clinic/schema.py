@@ -3,6 +3,7 @@
 import secrets
 
 from storage.clinic.engine import Engine
+from storage.clinic.later import accounts, fleet, forwarding, reviews
 from storage.errors import StorageError
 
 _MARKER = "nightbeat_clinic"
@@ -58,6 +59,24 @@ _VERSION_2 = (
     # What a later gateway sends is kept, as JSON.
     "ALTER TABLE nights ADD COLUMN later_figures TEXT",
     "ALTER TABLE revisions ADD COLUMN later_fields TEXT",
+    "CREATE TABLE patients (id TEXT NOT NULL PRIMARY KEY, reference TEXT NOT NULL UNIQUE)",
+    # A home's assignments never overlap, and only its last may have no end.
+    f"""CREATE TABLE assignments (
+    device_id TEXT NOT NULL, patient_id TEXT NOT NULL,
+    from_unix_s {_REAL} NOT NULL, until_unix_s {_REAL},
+    PRIMARY KEY (device_id, from_unix_s))""",
+    "CREATE INDEX assignments_by_patient ON assignments (patient_id)",
+    f"""CREATE TABLE enrolments (
+    device_id TEXT NOT NULL PRIMARY KEY,
+    enrolled_unix_s {_REAL} NOT NULL, retired_unix_s {_REAL})""",
+    # A record that begins in one of these spans is acknowledged, and not kept.
+    f"""CREATE TABLE erasures (
+    device_id TEXT NOT NULL, from_unix_s {_REAL} NOT NULL, until_unix_s {_REAL} NOT NULL)""",
+    "CREATE INDEX erasures_by_home ON erasures (device_id)",
+    *accounts.STATEMENTS,
+    *reviews.STATEMENTS,
+    *fleet.STATEMENTS,
+    *forwarding.STATEMENTS,
 )
 MIGRATIONS: tuple[tuple[str, ...], ...] = (_VERSION_1, _VERSION_2)
 
@@ -68,6 +87,25 @@ def check(engine: Engine) -> int:
         raise StorageError(
             f"Cannot use {engine.name}: it is empty. Start `nightbeat clinic` first."
         )
+    return version
+
+
+def stand_in(engine: Engine, version: int) -> None:
+    """Gives a reader of an older database the later tables: empty, and for its connection only."""
+    for migration in MIGRATIONS[version:]:
+        for statement in migration:
+            if statement.startswith("CREATE TABLE"):
+                engine.query(statement.replace("CREATE", "CREATE TEMPORARY", 1))
+
+
+def check_current(engine: Engine) -> int:
+    """For a writer that must leave upgrading to the receiver, which may still be the older one."""
+    if (version := check(engine)) < len(MIGRATIONS):
+        raise StorageError(
+            f"Cannot write to {engine.name}: it is from an older Nightbeat. "
+            "Update and start `nightbeat clinic`, which upgrades it."
+        )
+    engine.prepare_to_write()
     return version
 
 

@@ -16,11 +16,11 @@ _READER_WAIT_MS = 1000
 
 
 class Sqlite:
-    def __init__(self, path: Path, read_only: bool) -> None:
+    def __init__(self, path: Path, read_only: bool, *, create: bool) -> None:
         self.name = str(path)
         with explained(path):
             self._path = path.resolve()  # so that every name for the file has the same lock
-            if not read_only and not path.exists():
+            if create and not path.exists():
                 path.parent.mkdir(parents=True, exist_ok=True)
                 os.close(os.open(path, os.O_CREAT | os.O_WRONLY, 0o600))  # it holds health data
             if not path.exists():
@@ -35,6 +35,8 @@ class Sqlite:
                 uri=True,
             )
         self._connection.row_factory = sqlite3.Row
+        if read_only:  # it may have no folder to write to
+            self.query("PRAGMA temp_store = MEMORY")
 
     def query(self, sql: str, values: Sequence[Any] = ()) -> list[Row]:
         with self._explained():
@@ -56,6 +58,9 @@ class Sqlite:
     def tables(self) -> set[str]:
         rows = self.query("SELECT name FROM sqlite_master WHERE type IN ('table', 'view')")
         return {row["name"] for row in rows}
+
+    def prepare_to_read(self) -> None:
+        self.query("PRAGMA query_only = ON")
 
     def prepare_to_write(self) -> None:
         # A home takes an acknowledged record for safe, so it has to outlast a power cut.

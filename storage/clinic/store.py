@@ -3,14 +3,16 @@
 import json
 import time
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, Self
 
-from storage.clinic import schema
+from storage.clinic import erased, schema
 from storage.clinic.engine import Engine, Row
 from storage.clinic.rows import TABLES, later_fields, write_of
 from storage.clinic.sqlite import Sqlite
+from storage.records import inventory
 from storage.records.record import Held, Record, Version
 
 _WIPING_SHARE = 0.05  # of a receiver's time
@@ -31,17 +33,27 @@ LEFT JOIN nights n ON n.device_id = r.device_id AND n.id = r.id
 WHERE r.to_forward = 1 ORDER BY r.received_unix_s LIMIT ?"""
 
 
-def open_clinic(database: Path | str, read_only: bool = False) -> "ClinicStore":
-    """`database` is a file, or a PostgreSQL URL. Raises StorageError."""
+def open_clinic(
+    database: Path | str, read_only: bool = False, *, upgrade: bool = True
+) -> "ClinicStore":
+    """`database` is a file, or a PostgreSQL URL. Raises StorageError.
+
+    A writer makes or upgrades the database, unless told not to `upgrade`.
+    """
     engine: Engine
     if isinstance(database, str) and "://" in database:
         from storage.clinic.postgres import Postgres
 
-        engine = Postgres(database, read_only)
+        engine = Postgres(database)
     else:
-        engine = Sqlite(Path(database), read_only)
+        engine = Sqlite(Path(database), read_only, create=upgrade and not read_only)
     try:
-        version = (schema.check if read_only else schema.migrate)(engine)
+        if read_only:
+            version = schema.check(engine)
+            schema.stand_in(engine, version)
+            engine.prepare_to_read()
+        else:
+            version = (schema.migrate if upgrade else schema.check_current)(engine)
     except BaseException:
         engine.close()
         raise
@@ -70,6 +82,14 @@ class ClinicStore:
         """Each row is a dict by column name."""
         return self._engine.query(sql, values)
 
+    def transaction(self) -> AbstractContextManager[None]:
+        """The queries within it commit together. Transactions do not nest."""
+        return self._engine.transaction()
+
+    def wipe_deleted(self) -> bool:
+        """False if copies of deleted rows may be left, and it should be tried again."""
+        return self._engine.wipe_deleted()
+
     def receiver_group(self) -> str:
         """The name under which this database's receivers share the broker's messages.
 
@@ -87,9 +107,12 @@ class ClinicStore:
         now_s = time.time() if now_unix_s is None else now_unix_s
         by_age = sorted(batch, key=lambda item: item[1].revision)
         newest = list({(d, r.kind, r.id): (d, r) for d, r in by_age}.values())
+        homes = sorted({device_id for device_id, _ in batch})
         with self._engine.transaction():
             # This locks the homes, always in the same order, so receivers cannot deadlock.
-            self._engine.each(_HEARD, [(d, now_s, now_s) for d in sorted({d for d, _ in batch})])
+            self._engine.each(_HEARD, [(d, now_s, now_s) for d in homes])
+            spans = erased.spans(self._engine, homes)
+            newest = [(d, r) for d, r in newest if not erased.is_erased(r, spans[d], now_s)]
             newer = self._engine.each(_IF_NEWER, [_revision(d, r, now_s) for d, r in newest])
             writes: dict[str, list[Sequence[Any]]] = defaultdict(list)
             for (device_id, record), is_newer in zip(newest, newer, strict=True):
@@ -136,6 +159,14 @@ class ClinicStore:
         return Held(
             held["revision"], age_s if age_s >= 0 else None, ends[0]["end_s"] if ends else None
         )
+
+    def differing_weeks(
+        self, device_id: str, digests: Mapping[str, str]
+    ) -> dict[str, list[Version]]:
+        """Less the weeks with erased time, which the home would otherwise send again every day."""
+        spans = erased.spans(self._engine, [device_id])[device_id]
+        kept = {week: d for week, d in digests.items() if not inventory.touches(week, spans)}
+        return inventory.differing(kept, self.versions(device_id))
 
     def versions(self, device_id: str) -> list[Version]:
         """All that a home has sent, withdrawals included, but for its sign of life."""

@@ -36,6 +36,11 @@ def differing(theirs: Mapping[str, str], versions: Iterable[Version]) -> dict[st
     return listed
 
 
+def touches(week: str, spans: Iterable[tuple[float, float]]) -> bool:
+    start_s = int(week) * _WEEK_S
+    return any(from_s < start_s + _WEEK_S and start_s < until_s for from_s, until_s in spans)
+
+
 def _digest(versions: list[Version]) -> str:
     lines = "".join(f"{kind} {id} {revision}\n" for kind, id, revision in versions)
     return hashlib.sha256(lines.encode()).hexdigest()[:16]

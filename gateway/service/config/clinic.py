@@ -29,12 +29,14 @@ def is_clinic_config(path: Path) -> bool:
     return "mqtt" in table and "sensors" not in table
 
 
+def load_clinic_database(path: Path) -> Path | str:
+    """For a command that needs nothing else, and so may lack the right to read the secrets."""
+    return _database(_clinic_table(path))
+
+
 def load_clinic_config(path: Path) -> ClinicConfig:
     """Raises NightbeatError at the first mistake."""
-    table = Table.read(path)
-    if "sensors" in table:
-        table.fail("sensors", "is a gateway's setting. A clinic's file has 'database' and [mqtt].")
-    table.allow("database", "mqtt", "web", "fhir")
+    table = _clinic_table(path)
     database = _database(table)
     if (mqtt := table.table("mqtt")) is None:
         table.fail("mqtt", "is missing. Add a section headed [mqtt], with the broker's 'host'.")
@@ -47,6 +49,14 @@ def load_clinic_config(path: Path) -> ClinicConfig:
     # `read_web` takes a URL for a path, which a message might show.
     web = replace(read_web(table), database=Path(), clinic=database)
     return ClinicConfig(database, read_broker(mqtt), web, fhir)
+
+
+def _clinic_table(path: Path) -> Table:
+    table = Table.read(path)
+    if "sensors" in table:
+        table.fail("sensors", "is a gateway's setting. A clinic's file has 'database' and [mqtt].")
+    table.allow("database", "mqtt", "web", "fhir", "recipients", "limits", "broker")
+    return table
 
 
 def _database(table: Table) -> Path | str:

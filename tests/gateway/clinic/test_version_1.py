@@ -13,7 +13,8 @@ from gateway.present.fhir.bundle import Subject, night_entries, transaction
 from gateway.web.app import create_app
 from gateway.web.settings import Settings
 from storage.clinic import open_clinic
-from storage.clinic.pages import HomeNights
+from storage.clinic.cases import Case
+from storage.clinic.pages import CaseNights
 from storage.records.messages import decode_ack
 from storage.records.received import night_of
 from tests.gateway.present.fhir.profile_rules import check_bundle
@@ -45,7 +46,7 @@ def receive(database):
 
 def assert_shows_the_night(database):
     with open_clinic(database) as store:
-        home = HomeNights(store, "bed-01")
+        home = CaseNights(store, Case.of_whole_home("bed-01"))
         (row,) = home.rows()
         assert (row.id, row.date, row.figures["heart_resting_bpm"]) == (NIGHT, "2026-02-11", 60.8)
         assert home.episode(NIGHT, 0).irregular.intervals_ms[:2] == [1017.9, 450.6]

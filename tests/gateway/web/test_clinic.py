@@ -15,8 +15,9 @@ from gateway.web.app import create_app
 from gateway.web.password import write_password
 from gateway.web.settings import Settings
 from storage.clinic import open_clinic
-from storage.clinic.homes import list_homes
-from storage.clinic.pages import HomeNights
+from storage.clinic.cases import Case
+from storage.clinic.pages import CaseNights
+from storage.clinic.triage import list_homes
 from storage.home.pages import open_source
 from storage.records.bodies import notice_body
 from storage.records.messages import Refusal
@@ -53,7 +54,7 @@ def listed(response):
 def test_the_clinic_shows_what_the_home_does(home, sent, database):
     clinics.put(database, {"bedroom": sent[::-1], "other": sent[:3]})
     with closing(open_clinic(database, read_only=True)) as store, open_source(home) as theirs:
-        ours = HomeNights(store, "bedroom")
+        ours = CaseNights(store, Case.of_whole_home("bedroom"))
         assert ours.newest() == theirs.newest()
         for dates in ((), ("2026-02-05", None), (None, "2026-02-05"), ("2026-02-04", "2026-02-06")):
             assert ours.rows(*dates) == theirs.rows(*dates)
@@ -64,7 +65,7 @@ def test_the_clinic_shows_what_the_home_does(home, sent, database):
                 assert ours.episode(id, index) == theirs.episode(id, index)
         assert ours.usual(sent[9].id)
         assert ours.episode(sent[9].id, 0).irregular
-        assert HomeNights(store, "other").night(sent[9].id) is None
+        assert CaseNights(store, Case.of_whole_home("other")).night(sent[9].id) is None
 
 
 def test_homes_that_need_attention_come_first(sent, database):
@@ -94,7 +95,9 @@ def test_homes_that_need_attention_come_first(sent, database):
         ):
             store.query(f"UPDATE {change} = ? WHERE device_id = ?", [now_s - age_s, device_id])
         page = list_homes(store, now_s, "", 50, 0)
-        assert [n.text for n in HomeNights(store, "w-notice").notices()] == ["No readings."]
+        assert [n.text for n in CaseNights(store, Case.of_whole_home("w-notice")).notices()] == [
+            "No readings."
+        ]
     assert "".join(home.device_id[0] for home in page.homes) == "zyxwvabcde"
     assert (page.total, page.needing_attention) == (10, 5)
 
@@ -163,7 +166,9 @@ def test_only_af_or_a_notice_marks_a_night_as_at_home(sent, tmp_path, finding):
     assert body[finding]
     clinics.put(tmp_path / "c.db", {"one": [clinics.record("night", "n", body)]})
     with closing(open_clinic(tmp_path / "c.db", read_only=True)) as store:
-        assert HomeNights(store, "one").newest().needs_attention == (finding != "changes")
+        assert CaseNights(store, Case.of_whole_home("one")).newest().needs_attention == (
+            finding != "changes"
+        )
 
 
 def test_a_change_in_any_figure_is_put_in_words(sent):

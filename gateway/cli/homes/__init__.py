@@ -1,0 +1,1 @@
+"""`nightbeat homes`: a clinic's gateways, and which patient has each."""

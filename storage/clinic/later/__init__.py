@@ -1,0 +1,1 @@
+"""The tables that version 2 adds."""

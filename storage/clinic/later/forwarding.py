@@ -1,0 +1,3 @@
+"""Statements of version 2."""
+
+STATEMENTS: tuple[str, ...] = ()
