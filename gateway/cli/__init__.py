@@ -8,14 +8,20 @@ from typing import Annotated
 
 import typer
 
+from gateway.cli import homes, users
 from gateway.cli.analyze import command as analyze_command
+from gateway.cli.audit import audit
 from gateway.cli.backup import backup
+from gateway.cli.broker import broker
 from gateway.cli.clinic import clinic
 from gateway.cli.demo import command as demo_command
 from gateway.cli.doctor import command as doctor_command
 from gateway.cli.erase import erase
 from gateway.cli.export import export
+from gateway.cli.fhir import fhir
+from gateway.cli.hand_on import hand_on
 from gateway.cli.init import init
+from gateway.cli.join import join
 from gateway.cli.nights import nights
 from gateway.cli.notices import notices
 from gateway.cli.notify import notify
@@ -48,6 +54,7 @@ for _command in (
     password,
     status,
     notify,
+    join,
     sync,
     nights,
     notices,
@@ -55,11 +62,17 @@ for _command in (
     export,
     backup,
     erase,
+    hand_on,
     simulate,
     clinic,
+    broker,
+    audit,
+    fhir,
 ):
     # Given in full, as the list of commands would cut a long one short.
     app.command(short_help=(_command.__doc__ or "").partition("\n")[0])(_command)
+app.add_typer(homes.app, name="homes")
+app.add_typer(users.app, name="users")
 
 
 def _print_version(wanted: bool) -> None:

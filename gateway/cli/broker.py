@@ -1,0 +1,6 @@
+"""Set up the broker."""
+
+
+def broker() -> None:
+    """Set up the broker."""
+    raise NotImplementedError

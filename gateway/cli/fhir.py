@@ -1,0 +1,6 @@
+"""Show what waits for the FHIR server."""
+
+
+def fhir() -> None:
+    """Show what waits for the FHIR server."""
+    raise NotImplementedError

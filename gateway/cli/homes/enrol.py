@@ -1,0 +1,6 @@
+"""Enrol a home."""
+
+
+def enrol() -> None:
+    """Enrol a home."""
+    raise NotImplementedError

@@ -1,0 +1,6 @@
+"""Join a clinic."""
+
+
+def join() -> None:
+    """Join a clinic."""
+    raise NotImplementedError

@@ -1,0 +1,7 @@
+"""The audit trail."""
+
+from flask import Flask
+
+
+def keep(app: Flask) -> None:
+    pass

@@ -1,0 +1,5 @@
+"""Reviews."""
+
+from flask import Blueprint
+
+blueprint = Blueprint("review", __name__)
