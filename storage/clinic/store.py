@@ -20,12 +20,13 @@ _WIPING_AT_ONCE_S = 5.0
 _HEARD = """INSERT INTO homes (device_id, first_heard_unix_s, last_heard_unix_s) VALUES (?, ?, ?)
 ON CONFLICT (device_id) DO UPDATE SET last_heard_unix_s = excluded.last_heard_unix_s"""
 _IF_NEWER = """INSERT INTO revisions
-    (device_id, kind, id, revision, simulated, withdrawn, received_unix_s, to_forward, later_fields)
-VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)
+    (device_id, kind, id, revision, simulated, withdrawn, received_unix_s, later_fields,
+    to_forward, forward_offers)
+VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)
 ON CONFLICT (device_id, kind, id) DO UPDATE SET
     revision = excluded.revision, simulated = excluded.simulated, withdrawn = excluded.withdrawn,
     received_unix_s = excluded.received_unix_s, forward_error = NULL,
-    later_fields = excluded.later_fields,
+    later_fields = excluded.later_fields, forward_offers = revisions.forward_offers + 1,
     to_forward = CASE WHEN excluded.kind = 'night' THEN 1 ELSE 0 END
 WHERE excluded.revision > revisions.revision"""
 _UNFORWARDED = """SELECT r.*, COALESCE(n.body, '{}') AS body FROM revisions r
@@ -204,4 +205,4 @@ def _revision(device_id: str, record: Record, now_s: float) -> Sequence[Any]:
     # A night carries its episodes. One that is first seen withdrawn left nothing to take back.
     to_forward = int(record.kind == "night" and not record.withdrawn)
     address = device_id, record.kind, record.id, record.revision
-    return *address, *flags, now_s, to_forward, later_fields(record)
+    return *address, *flags, now_s, later_fields(record), to_forward, to_forward
