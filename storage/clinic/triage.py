@@ -99,3 +99,14 @@ def _home(row: dict[str, Any]) -> Home:
     values.update((name, bool(row[name])) for name in ("simulated", "partial", *_FLAGS))
     values["partial_figures"] = json.loads(row["partial_figures"] or "null")
     return Home(**values)
+
+
+def waiting_counts(store: ClinicStore, now_s: float) -> dict[str, int]:
+    """The number of rows whose most pressing need is each of these."""
+    homes = list_homes(store, now_s, "", 10**9, 0).homes
+    return {
+        "check_now": 0,
+        "tell_doctor": sum(home.new_af for home in homes),
+        "fix_equipment": sum(home.silent and not home.new_af for home in homes),
+        "none": sum(home.changed and not (home.silent or home.new_af) for home in homes),
+    }

@@ -1,0 +1,174 @@
+"""Who reviewed what, when, and with which note. Make each change within a transaction."""
+
+import secrets
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from estimators.night.review_marks import SAME_START_S, STATES, marks_of
+from estimators.night.urgency import Concern
+from storage.clinic import ClinicStore, audit
+from storage.clinic.cases import FAR_S, ID, Case, Period
+from storage.clinic.quiet import quiet_until
+
+_REVIEWS = "SELECT id, at_unix_s, who, what, note, undone_unix_s, undone_by FROM reviews"
+_MARK = """INSERT INTO review_marks (review_id, case_key, of_record, device_id, kind, subject,
+simulated, start_unix_s, reached_unix_s, until_unix_s, lowest, highest)
+VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"""
+
+
+@dataclass(frozen=True, slots=True)
+class Review:
+    id: str
+    at_s: float
+    who: str
+    what: str  # in words, as it was shown
+    note: str
+    undone_s: float | None
+    undone_by: str | None
+
+
+def lock(store: ClinicStore, case: Case) -> None:
+    """Keeps the receivers, and changes of owner, from the case's homes until the commit."""
+    for device_id in sorted(case.device_ids):
+        for table in ("homes", "enrolments"):
+            store.query(
+                f"UPDATE {table} SET device_id = device_id WHERE device_id = ?", [device_id]
+            )
+
+
+def add(
+    store: ClinicStore,
+    case: Case,
+    seen: Sequence[Concern],
+    now_s: float,
+    *,
+    who: str,
+    what: str = "",
+    note: str = "",
+) -> str:
+    """Gives the review's id. Call it after `lock`."""
+    id = secrets.token_hex(8)
+    store.query(
+        "INSERT INTO reviews (id, case_key, at_unix_s, who, what, note) VALUES (?, ?, ?, ?, ?, ?)",
+        [id, case.key, now_s, who, what, note],
+    )
+    for mark in marks_of(seen, now_s):
+        topic = mark.device_id, mark.kind, mark.subject, int(mark.simulated)
+        limits = map(
+            finite, (mark.start_s, mark.reached_s, mark.until_s, mark.lowest, mark.highest)
+        )
+        store.query(_MARK, [id, case.key, int(mark.kind not in STATES), *topic, *limits])
+    work_out_again(store, _marked(store, id))
+    note_in_audit(store, case, who, "reviewed", f"review {id}")
+    return id
+
+
+def undo(store: ClinicStore, case: Case, id: str, now_s: float, *, who: str) -> bool:
+    """False if the case has no such review. Its note stays, as a record of what was thought."""
+    found = ID.fullmatch(id) and _reviews(store, "case_key = ? AND id = ?", [case.key, id])
+    if found and found[0].undone_s is None:
+        store.query(
+            "UPDATE reviews SET undone_unix_s = ?, undone_by = ? WHERE id = ?", [now_s, who, id]
+        )
+        _drop_marks(store, id)
+        note_in_audit(store, case, who, "undid review", f"review {id}")
+    return bool(found)
+
+
+def of_case(store: ClinicStore, case: Case, limit: int, offset: int = 0) -> list[Review]:
+    """The newest first."""
+    newest = "case_key = ? ORDER BY at_unix_s DESC, id LIMIT ? OFFSET ?"
+    return _reviews(store, newest, [case.key, limit, offset])
+
+
+def of_record(
+    store: ClinicStore, case: Case, kind: str, subject: str, start_s: float
+) -> list[Review]:
+    """Those that saw the case's episode or notice which begins then, the newest first."""
+    homes = [period.device_id for period in case.periods if period.holds(period.device_id, start_s)]
+    saw = f"""case_key = ? AND id IN (SELECT review_id FROM review_marks
+    WHERE device_id IN ({", ".join("?" * len(homes)) or "NULL"}) AND kind = ? AND subject = ?
+    AND start_unix_s <= ? AND reached_unix_s >= ?) ORDER BY at_unix_s DESC"""
+    return _reviews(store, saw, [case.key, *homes, kind, subject, start_s + SAME_START_S, start_s])
+
+
+def latest_since(store: ClinicStore, since_s: float) -> dict[str, tuple[float, str]]:
+    """When and by whom each case was last reviewed, by its key."""
+    rows = store.query(
+        """SELECT case_key, at_unix_s, who FROM reviews
+        WHERE at_unix_s > ? AND undone_unix_s IS NULL ORDER BY at_unix_s""",
+        [since_s],
+    )
+    return {row["case_key"]: (row["at_unix_s"], row["who"]) for row in rows}
+
+
+def owner_changed(store: ClinicStore, period: Period) -> None:
+    """A review and known AF were about one person, so these records wait for their new owner."""
+    store.query(
+        "UPDATE known_af SET until_unix_s = ? WHERE case_key = ? AND until_unix_s > ?",
+        [period.from_s, period.device_id, period.from_s],
+    )
+    work_out_again(store, [Period(period.device_id, period.from_s)])
+
+
+def erase_reviews(store: ClinicStore, case: Case) -> None:
+    """Deletes a case's reviews, notes and known AF. Call it before its assignments are deleted.
+
+    Those from before an assignment made the records theirs go too.
+    """
+    theirs, bounds = case.condition()
+    for row in store.query(
+        f"""SELECT id FROM reviews WHERE case_key = ?
+        UNION SELECT review_id FROM review_marks WHERE of_record = 1 AND {theirs}""",
+        [case.key, *bounds],
+    ):
+        store.query("DELETE FROM reviews WHERE id = ?", [row["id"]])
+        _drop_marks(store, row["id"])
+    store.query("DELETE FROM known_af WHERE case_key = ?", [case.key])
+    for period in case.periods:
+        if store.query(
+            """DELETE FROM known_af WHERE case_key = ? AND baseline_end_unix_s >= ?
+            AND until_unix_s <= ? RETURNING case_key""",
+            [period.device_id, period.from_s, period.until_s],
+        ):
+            work_out_again(store, [Period(period.device_id)])
+
+
+def work_out_again(store: ClinicStore, periods: Iterable[Period]) -> None:
+    """Sets how far the episodes and notices that begin in them are quiet."""
+    for period in periods:
+        for table in ("af_episodes", "notices"):
+            store.query(
+                f"""UPDATE {table} SET quiet_until_unix_s = {quiet_until(table, table)}
+                WHERE device_id = ? AND start_unix_s >= ? AND start_unix_s < ?""",
+                [period.device_id, period.from_s, period.until_s],
+            )
+
+
+def note_in_audit(store: ClinicStore, case: Case, who: str, action: str, what: str = "") -> None:
+    audit.add(store, who, action, what, patient=case.patient, device_id=case.device_id)
+
+
+def finite(value: float) -> float:
+    return float(min(max(value, -FAR_S), FAR_S))
+
+
+def _drop_marks(store: ClinicStore, id: str) -> None:
+    periods = _marked(store, id)
+    store.query("DELETE FROM review_marks WHERE review_id = ?", [id])
+    work_out_again(store, periods)
+
+
+def _marked(store: ClinicStore, id: str) -> list[Period]:
+    """The times in which the records begin that a review may cover."""
+    rows = store.query(
+        """SELECT device_id, MIN(start_unix_s) AS from_s, MAX(reached_unix_s) AS until_s
+        FROM review_marks WHERE review_id = ? AND of_record = 1 GROUP BY device_id""",
+        [id],
+    )
+    return [Period(r["device_id"], r["from_s"] - SAME_START_S, r["until_s"] + 1) for r in rows]
+
+
+def _reviews(store: ClinicStore, clauses: str, values: Sequence[Any]) -> list[Review]:
+    return [Review(*row.values()) for row in store.query(f"{_REVIEWS} WHERE {clauses}", values)]
