@@ -23,7 +23,8 @@ def serve(
         str | None,
         typer.Option(
             metavar="ADDRESS",
-            help="Where to listen. Any but loopback needs a password.  [default: 127.0.0.1]",
+            help="Where to listen. Any but loopback needs a password or an account.  "
+            "[default: 127.0.0.1]",
         ),
     ] = None,
     port: Annotated[
@@ -31,7 +32,10 @@ def serve(
         typer.Option(metavar="N", min=0, max=65535, help="0 takes a free one.  [default: 8080]"),
     ] = None,
 ) -> None:
-    """Serve the caregiver's or the clinic's page until stopped. Never writes the database."""
+    """Serve the caregiver's or the clinic's page until stopped.
+
+    A home's page never writes the database. A clinic's writes reviews and the audit trail.
+    """
     from gateway.web import server
     from gateway.web.settings import Settings
 

@@ -1,40 +1,41 @@
-"""Asks for the password: by a form and a cookie, or by HTTP Basic for programs."""
+"""Asks who is there: by a form and a cookie, or by HTTP Basic for programs."""
 
-import hmac
-import logging
-import math
 import re
-import secrets
-from pathlib import Path
+import threading
+from contextlib import suppress
 from urllib.parse import quote
 
 from flask import Flask, g, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 from itsdangerous import TimestampSigner
 from werkzeug.datastructures import WWWAuthenticate
-from werkzeug.exceptions import TooManyRequests, Unauthorized
+from werkzeug.exceptions import Unauthorized
 
-from gateway.web.attempts import Attempts, TooManyAttemptsError
+from gateway.common.errors import NightbeatError
+from gateway.web.credentials import Accounts, Credentials, User
 from gateway.web.failures import is_api
-from gateway.web.password import matches, read_hash
-from gateway.web.sessions import LIFETIME_S, Sessions, sessions_folder
+from gateway.web.password import read_hash
+from gateway.web.sessions import LIFETIME_S, Sessions, owner_of, sessions_folder
+from gateway.web.settings import Settings, is_loopback
+from storage import StorageError
 
 _COOKIE = "nightbeat_session"
 _OPEN_ENDPOINTS = ("healthz", "login", "logout")
 # Browsers read //x and /\x as another site, and drop tabs and line ends before they do.
 _OWN_PATH = re.compile(r"/(?!/)[!-\[\]-~]{0,2000}")
 
-_log = logging.getLogger(__name__)
 
+def guard(app: Flask, settings: Settings, accounts: Accounts | None) -> None:
+    """Close every route of `app`, present or future, but for the few that tell nothing.
 
-def guard(app: Flask, password_file: Path) -> None:
-    """Close every route of `app`, present or future, but for the few that tell nothing."""
-    read_hash(password_file)  # a missing password is reported at the start
-    door = _Door(password_file)
+    For a request that is let in, `g` has `admitted`; `user` if a password was needed; and
+    `session` if it came by the form.
+    """
+    door = _Door(settings, accounts)
     app.before_request(door.admit)
     app.add_url_rule("/login", "login", door.login, methods=["GET", "POST"])
     app.add_url_rule("/logout", "logout", door.logout, methods=["POST"])
-    app.context_processor(lambda: {"signed_in": g.get("signed_in", False)})
+    app.context_processor(lambda: {"signed_in": "session" in g, "signed_in_as": g.get("user")})
 
 
 def is_own_path(address: str) -> bool:
@@ -46,53 +47,51 @@ def is_static() -> bool:
 
 
 class _Door:
-    """Reads the file at each request, so a new password holds at once."""
-
-    def __init__(self, password_file: Path) -> None:
-        self._file = password_file
-        self._attempts = Attempts()
-        self._sessions = Sessions(sessions_folder(password_file))
-        self._key = secrets.token_bytes(32)
-        self._last_right = b""  # spares a program the slow hash at each request
+    def __init__(self, settings: Settings, accounts: Accounts | None) -> None:
+        self._settings, self._accounts = settings, accounts
+        self._credentials = Credentials(settings.password_file, accounts)
+        self._lock = threading.Lock()
+        self._made_sessions: Sessions | None = None
+        if settings.password_file is not None:  # what is wrong with these is said at the start
+            read_hash(settings.password_file)
+            self._sessions()
 
     def admit(self) -> ResponseReturnValue | None:
         if request.endpoint in _OPEN_ENDPOINTS or is_static():
             return None
-        cookie = request.cookies.get(_COOKIE, "")
-        is_genuine = _signer(read_hash(self._file)).validate(cookie, LIFETIME_S)
-        g.signed_in = is_genuine and self._sessions.is_open(_session_id())
-        if g.signed_in:
-            g.session = _session_id()
-            return None
-        basic = request.authorization
-        if basic and basic.type == "basic" and self._is_right(basic.password or ""):
-            return None
-        if is_api() or basic:
-            # A challenge to the page's own script would open the browser's password box.
-            from_script = request.headers.get("Sec-Fetch-Dest") == "empty" or bool(cookie)
-            challenge = None if from_script else WWWAuthenticate("basic", {"realm": "Nightbeat"})
-            raise Unauthorized("The password is missing or wrong.", www_authenticate=challenge)
-        if request.method == "POST":  # its address is no page to come back to
-            return redirect(url_for("login", unsent=1), 303)
-        wanted = quote(request.script_root + request.path)
-        if request.query_string:
-            wanted += "?" + quote(request.query_string, safe="%&=+")
-        return redirect(url_for("login", next=None if wanted == "/" else wanted), 303)
+        try:
+            is_closed = self._is_closed()
+        except StorageError:
+            if request.endpoint is None:  # no route, so its error page tells nothing
+                return None
+            raise
+        if is_closed:
+            if user := self._signed_in():
+                g.session = _session_id()
+            elif not (user := self._by_basic()):
+                return _turn_away()
+            g.user = user
+        g.admitted = True
+        return None
 
     def login(self) -> ResponseReturnValue:
         wanted = request.values.get("next", "")
         if not is_own_path(wanted):
             wanted = request.script_root + "/"
+        if not self._is_closed():
+            return redirect(wanted, 303)
         if request.method != "POST":
-            return render_template("login.html", wanted=wanted, unsaved="unsaved" in request.args)
-        signer = _signer(read_hash(self._file))
-        if not self._is_right(request.form.get("password", "")):
-            return render_template("login.html", wanted=wanted, wrong=True), 401
-        self._sessions.end(_session_id())  # once its cookie is replaced, nobody could sign it out
+            return self._form(wanted=wanted, unsaved="unsaved" in request.args)
+        name, password = request.form.get("username", "").strip(), request.form.get("password", "")
+        if not (user := self._credentials.check(name, password, single_with_any_name=False)):
+            return self._form(wanted=wanted, wrong=True, name=name), 401
+        self._credentials.record(user.name, "signed in")
+        # Once its cookie is replaced, nobody could sign the old session out.
+        self._sessions().end(_session_id())
         response = redirect(wanted, 303)
         response.set_cookie(
             _COOKIE,
-            signer.sign(self._sessions.begin()).decode(),
+            _signer(user).sign(self._sessions().begin(user.account_id)).decode(),
             max_age=LIFETIME_S,
             secure=request.is_secure,
             httponly=True,
@@ -101,32 +100,59 @@ class _Door:
         return response
 
     def logout(self) -> ResponseReturnValue:
-        saved = self._sessions.end(_session_id())
+        with suppress(NightbeatError, StorageError):  # signing out must work whatever is broken
+            if user := self._signed_in():
+                self._credentials.record(user.name, "signed out")
+        saved = self._sessions().end(_session_id())
         response = redirect(url_for("login", unsaved=None if saved else 1), 303)
         response.delete_cookie(_COOKIE, secure=request.is_secure, httponly=True, samesite="Lax")
         return response
 
-    def _is_right(self, password: str) -> bool:
-        address = request.remote_addr or ""
-        try:
-            right = self._attempts.judge(address, lambda: self._matches(password))
-        except TooManyAttemptsError as error:
-            minutes = math.ceil(error.wait_s / 60)
-            raise TooManyRequests(
-                f"Too many wrong passwords. Try again in {minutes} minute{'s' * (minutes > 1)}.",
-                retry_after=math.ceil(error.wait_s),
-            ) from None
-        if not right:
-            _log.warning("A wrong password came from %s.", address)
-        return right
+    def _is_closed(self) -> bool:
+        """Raises StorageError, and so lets nobody in, if only the database could tell."""
+        if self._settings.password_file is not None or not is_loopback(self._settings.host):
+            return True
+        return self._accounts is None or self._accounts.are_in_use()
 
-    def _matches(self, password: str) -> bool:
-        stored = read_hash(self._file)
-        mark = hmac.digest(self._key, (stored + password).encode(), "sha256")
-        if not (hmac.compare_digest(mark, self._last_right) or matches(stored, password)):
-            return False
-        self._last_right = mark
-        return True
+    def _signed_in(self) -> User | None:
+        user = self._credentials.user(owner_of(_session_id()))
+        is_genuine = user and _signer(user).validate(request.cookies.get(_COOKIE, ""), LIFETIME_S)
+        return user if is_genuine and self._sessions().is_open(_session_id()) else None
+
+    def _by_basic(self) -> User | None:
+        if not (basic := request.authorization) or basic.type != "basic":
+            return None
+        name, password = basic.username or "", basic.password or ""
+        return self._credentials.check(name, password, single_with_any_name=True)
+
+    def _form(self, **values: object) -> str:
+        has_single, asks_name = self._settings.password_file is not None, True
+        with suppress(StorageError):
+            asks_name = not has_single or bool(self._accounts and self._accounts.are_in_use())
+        return render_template("login.html", asks_name=asks_name, has_single=has_single, **values)
+
+    def _sessions(self) -> Sessions:
+        """Made at first use, as a page that asks for no password needs no folder."""
+        with self._lock:
+            if self._made_sessions is None:
+                beside = self._settings.password_file or self._settings.clinic
+                folder = sessions_folder(None if isinstance(beside, str) else beside)
+                self._made_sessions = Sessions(folder)
+            return self._made_sessions
+
+
+def _turn_away() -> ResponseReturnValue:
+    if is_api() or request.authorization:
+        # A challenge to the page's own script would open the browser's password box.
+        from_script = request.headers.get("Sec-Fetch-Dest") == "empty" or bool(_session_id())
+        challenge = None if from_script else WWWAuthenticate("basic", {"realm": "Nightbeat"})
+        raise Unauthorized("The password is missing or wrong.", www_authenticate=challenge)
+    if request.method == "POST":  # its address is no page to come back to
+        return redirect(url_for("login", unsent=1), 303)
+    wanted = quote(request.script_root + request.path)
+    if request.query_string:
+        wanted += "?" + quote(request.query_string, safe="%&=+")
+    return redirect(url_for("login", next=None if wanted == "/" else wanted), 303)
 
 
 def _session_id() -> str:
@@ -134,6 +160,7 @@ def _session_id() -> str:
     return request.cookies.get(_COOKIE, "").partition(".")[0]
 
 
-def _signer(stored_hash: str) -> TimestampSigner:
+def _signer(user: User) -> TimestampSigner:
     """Keyed by the hash, so a session outlasts a restart and ends with its password."""
-    return TimestampSigner(stored_hash, "session", key_derivation="hmac", digest_method="sha256")
+    key = user.password_hash
+    return TimestampSigner(key, "session", key_derivation="hmac", digest_method="sha256")

@@ -60,10 +60,15 @@ def create_app(settings: Settings) -> Flask:
         present=going_on.present,
         recipient_lines=message_state.recipient_lines,
     )
+    app.after_request(_add_headers)  # the first runs last, after any that replaces the response
     hosts.guard(app, settings)
-    if settings.password_file is not None:
-        access.guard(app, settings.password_file)
-    forms.guard(app, settings)
+    if settings.clinic is not None:
+        from gateway.web.clinic.accounts import ClinicAccounts
+
+        access.guard(app, settings, ClinicAccounts())
+    elif settings.password_file is not None:
+        access.guard(app, settings, None)
+    forms.guard(app)
     failures.explain(app)
     if settings.clinic is None:
         read = pages, weeks, finding_pages, now, api, finding_api, downloads, their_data
@@ -75,7 +80,6 @@ def create_app(settings: Settings) -> Flask:
         mount(app, (m.blueprint for m in (pages, weeks, finding_pages, downloads)))
     app.add_url_rule("/static/charts.css", "charts.static", _charts_css)
     app.add_url_rule("/healthz", "healthz", lambda: Response("ok\n", mimetype="text/plain"))
-    app.after_request(_add_headers)
     app.teardown_request(context.close_source)
     return app
 

@@ -96,8 +96,8 @@ def clinic_writer() -> "ClinicStore":
 
 
 def who() -> str:
-    """The signed-in account, for a review and the audit trail."""
-    return cast(str, g.get("user") or "(no account)")
+    """For a review and the audit trail. What is not an account's name is in brackets."""
+    return cast(str, g.user.name) if "user" in g else "(no account)"
 
 
 def status() -> Status | None:

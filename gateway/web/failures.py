@@ -2,7 +2,7 @@
 
 import logging
 
-from flask import Flask, Response, jsonify, make_response, render_template, request
+from flask import Flask, Response, g, jsonify, make_response, render_template, request
 from werkzeug.exceptions import HTTPException, InternalServerError, ServiceUnavailable
 
 from gateway.common.errors import NightbeatError
@@ -31,9 +31,9 @@ class NotSaved(ServiceUnavailable):
 
 
 def explain(app: Flask) -> None:
-    app.register_error_handler(HTTPException, _answer)
+    app.register_error_handler(HTTPException, answer)
     for code in (401, 429):  # by code, or a blueprint's own handler would drop their headers
-        app.register_error_handler(code, _answer)
+        app.register_error_handler(code, answer)
     app.register_error_handler(Exception, _log_and_answer)
 
 
@@ -44,12 +44,13 @@ def is_api() -> bool:
 def _log_and_answer(error: Exception) -> Response:
     if isinstance(error, NightbeatError | StorageError):
         _log.warning("%s", error)
-        return _answer(ServiceUnavailable())
+        return answer(ServiceUnavailable())
     _log.error("%s", describe_fault(error))
-    return _answer(InternalServerError())
+    return answer(InternalServerError())
 
 
-def _answer(error: HTTPException) -> Response:
+def answer(error: HTTPException) -> Response:
+    g.failed = True
     code = error.code or 500
     heading, advice = _WORDS.get(403 if isinstance(error, NotSaved) else code, _OTHER_WORDS)
     if error.description and error.description != type(error).description:

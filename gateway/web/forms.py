@@ -14,7 +14,7 @@ from gateway.web import context
 from gateway.web.access import is_own_path
 from gateway.web.failures import NotSaved
 from gateway.web.fields import Fields
-from gateway.web.settings import Settings, is_loopback
+from gateway.web.settings import is_loopback
 from storage import StorageError
 
 _COOKIE, _FIELD = "nightbeat_form", "csrf_token"
@@ -35,7 +35,7 @@ _NOT_SAVED = (
 _log = logging.getLogger(__name__)
 
 
-def guard(app: Flask, settings: Settings) -> None:
+def guard(app: Flask) -> None:
     """Every route that takes more than GET, present or future, needs `csrf_field()` in its form."""
 
     @app.before_request
@@ -43,9 +43,9 @@ def guard(app: Flask, settings: Settings) -> None:
         reads = request.method in ("GET", "HEAD", "OPTIONS")
         if reads or request.endpoint is None or request.endpoint in _WITHOUT_TOKEN:
             return
-        if settings.password_file is not None and not g.get("signed_in"):
+        if "user" in g and "session" not in g:
             abort(403, "Only somebody who has signed in on the page can change anything.")
-        if settings.password_file is None and not _is_from_this_computer():
+        if "user" not in g and not _is_from_this_computer():
             abort(403, _NEEDS_PASSWORD)
         sent = request.form.get(_FIELD, "").encode()
         if not (secret := _secret()) or not hmac.compare_digest(sent, _token(secret).encode()):

@@ -1,4 +1,4 @@
-"""The password's file, which holds only a salted hash."""
+"""Passwords' salted hashes, and the file that holds the single password's."""
 
 import os
 import re
@@ -14,23 +14,33 @@ from gateway.common.files import replace_text
 
 _METHOD = "scrypt:8192:8:10"  # 8 MB; the ten passes make up for the little memory
 _HASH = re.compile(rf"{_METHOD}\$[A-Za-z0-9]+\$[0-9a-f]{{128}}")
+NOBODYS_HASH = f"{_METHOD}${'0' * 16}${'0' * 128}"  # as slow as any, and no password has it
 _SHORTEST, _LONGEST = 8, 256
 # The allocator keeps scrypt's memory for each thread that has used it, so only one does.
 _checker = ThreadPoolExecutor(1)
 
 
-def write_password(path: Path, password: str) -> None:
+def hash_password(password: str) -> str:
     if not _SHORTEST <= len(password) <= _LONGEST or not password.isprintable():
         raise NightbeatError(
             f"A password needs {_SHORTEST} to {_LONGEST} printable characters. Nothing was changed."
         )
+    return generate_password_hash(_normal(password), _METHOD)
+
+
+def is_hash(text: str) -> bool:
+    return bool(_HASH.fullmatch(text))
+
+
+def write_password(path: Path, password: str) -> None:
+    password_hash = hash_password(password)
     try:
         path = path.resolve()
         if path.exists() and not _first_text(path).startswith("scrypt:") and path.stat().st_size:
             raise NightbeatError(
                 f"{path} holds something else, and is unchanged. Remove it, or name another file."
             )
-        _replace(path, generate_password_hash(_normal(password), _METHOD) + "\n")
+        _replace(path, password_hash + "\n")
     except OSError as error:
         raise NightbeatError(
             f"Cannot write {path}: {error.strerror}. Check that its folder exists, or use sudo."
@@ -43,7 +53,7 @@ def read_hash(path: Path) -> str:
         text = _first_text(path)
     except OSError as error:
         raise NightbeatError(f"Cannot read {path}: {error.strerror}. {cure}") from None
-    if not _HASH.fullmatch(text):
+    if not is_hash(text):
         raise NightbeatError(f"{path} does not hold a password's hash. {cure}")
     return text
 

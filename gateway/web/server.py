@@ -9,6 +9,7 @@ import socket
 import ssl
 import threading
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from gateway.common.errors import NightbeatError
 from gateway.common.journal import start_logging
 from gateway.web.app import create_app
 from gateway.web.settings import Settings, is_loopback
+from storage import StorageError
 
 _THREADS = 8  # a browser opens up to six connections, and an unused one holds a thread
 _WAITING_CONNECTIONS = 64
@@ -65,12 +67,7 @@ def _keep_memory_small() -> None:
 
 def _listen(settings: Settings, silent_client_s: int) -> "_Server":
     if not is_loopback(settings.host):
-        if settings.password_file is None:
-            raise NightbeatError(
-                f"Listening on {settings.host!r} would show the nights to others, so it needs a "
-                "password. Name a password_file under [web], run `nightbeat password --config "
-                "FILE`, and serve with --config FILE."
-            )
+        _require_password(settings)
         if settings.certificate_file is None:
             _log.warning("No certificate: the password and the nights travel unencrypted.")
     server = _Server(
@@ -99,6 +96,24 @@ def _listen(settings: Settings, silent_client_s: int) -> "_Server":
             f"Cannot listen on {settings.host} port {settings.port}: {cure}."
         ) from None
     return server
+
+
+def _require_password(settings: Settings) -> None:
+    if settings.password_file is not None:
+        return
+    cure = "Name a password_file under [web], run `nightbeat password --config FILE`, and serve "
+    cure += "with --config FILE."
+    if settings.clinic is not None:
+        from storage.clinic import accounts, open_clinic
+
+        with suppress(StorageError), open_clinic(settings.clinic, read_only=True) as store:
+            if accounts.ever_any(store):
+                return
+        cure = "No account was found: add one with `nightbeat users add NAME --config FILE`."
+    raise NightbeatError(
+        f"Listening on {settings.host!r} would show the nights to others, so it needs a "
+        f"password. {cure}"
+    )
 
 
 def _tls(certificate: Path, key: Path | None) -> BuiltinSSLAdapter:

@@ -18,14 +18,19 @@ MOST_SESSIONS = 1000  # beyond this, the oldest ends
 _FILE_NAME = re.compile(r"[0-9a-f]{64}")
 
 
-def sessions_folder(password_file: Path) -> Path:
+def sessions_folder(beside: Path | None) -> Path:
+    """`beside` is the password's file, or else a clinic's database if that is a file."""
     if state := os.environ.get("STATE_DIRECTORY", "").split(":")[0]:  # systemd sets it
         return Path(state, "sessions")
-    if _is_writable(password_file.parent):
-        return password_file.with_name(f"{password_file.name}.sessions")
+    if beside and _is_writable(beside.parent):
+        return beside.with_name(f"{beside.name}.sessions")
     # Unlike `Path.home`, this raises nothing for a user who has no home.
     state = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")  # noqa: PTH111
     return Path(state, "nightbeat", "sessions")
+
+
+def owner_of(session_id: str) -> str:
+    return session_id.partition("~")[2]
 
 
 class Sessions:
@@ -48,9 +53,9 @@ class Sessions:
         self._check_files()
         atexit.register(self._clear_void_files)
 
-    def begin(self) -> str:
-        """Return the new session's id."""
-        session_id = secrets.token_urlsafe(24)
+    def begin(self, owner: str = "") -> str:
+        """Return the new session's id. Its owner is part of it, so it cannot become another's."""
+        session_id = secrets.token_urlsafe(24) + (f"~{owner}" if owner else "")
         name = _file_name(session_id)
         with self._lock:
             if not self._store(name):

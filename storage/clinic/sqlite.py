@@ -3,7 +3,7 @@
 import os
 import sqlite3
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,21 @@ _LARGEST_REWRITTEN_BYTES = 100_000_000  # a larger file would keep the homes wai
 _READER_WAIT_MS = 1000
 
 
+def _make(path: Path, mode: int, *, like: Path) -> None:
+    """Unless it exists. Under sudo it gets the owner of `like`, or the service could not open it.
+
+    SQLite does the same for its -wal and -shm files.
+    """
+    with suppress(FileExistsError):
+        descriptor = os.open(path, os.O_CREAT | os.O_EXCL | os.O_WRONLY, mode)
+        try:
+            if os.geteuid() == 0:
+                with suppress(PermissionError):  # not every file system has owners
+                    os.fchown(descriptor, like.stat().st_uid, like.stat().st_gid)
+        finally:
+            os.close(descriptor)
+
+
 class Sqlite:
     def __init__(self, path: Path, read_only: bool, *, create: bool) -> None:
         self.name = str(path)
@@ -22,7 +37,7 @@ class Sqlite:
             self._path = path.resolve()  # so that every name for the file has the same lock
             if create and not path.exists():
                 path.parent.mkdir(parents=True, exist_ok=True)
-                os.close(os.open(path, os.O_CREAT | os.O_WRONLY, 0o600))  # it holds health data
+                _make(self._path, 0o600, like=self._path.parent)  # it holds health data
             if not path.exists():
                 raise StorageError(f"{path} does not exist. Start `nightbeat clinic` first.")
             if 0 < path.stat().st_size < SMALLEST_DATABASE_BYTES:
@@ -63,9 +78,13 @@ class Sqlite:
         self.query("PRAGMA query_only = ON")
 
     def prepare_to_write(self) -> None:
+        with self._explained():
+            _make(Path(f"{self._path}.lock"), 0o644, like=self._path)
         # A home takes an acknowledged record for safe, so it has to outlast a power cut.
         self.query("PRAGMA synchronous = FULL")
         self.query("PRAGMA secure_delete = ON")  # only some builds zero what is deleted by default
+        if self.query("PRAGMA journal_mode")[0]["journal_mode"] == "wal":
+            return  # with no wait for the lock, as the page connects for each write
         # Of two that switch at the same moment, SQLite fails one at once rather than let it wait.
         with self._explained(), write_lock(self._path):
             self.query("PRAGMA journal_mode = WAL")
