@@ -20,9 +20,11 @@ config=$settings/nightbeat.toml
 data=$prefix/var/lib/nightbeat
 cache=$prefix/var/cache/nightbeat
 inbox=$data/night.db-inbox
-sessions=$prefix/var/lib/nightbeat-web
+sessions=("$prefix"/var/lib/nightbeat-{web,clinic-web})
 units=$prefix/etc/systemd/system
 rules=$prefix/etc/udev/rules.d
+# It shows every patient, and wants the port of nightbeat-web, so a clinic enables it by hand.
+clinic_page=nightbeat-clinic-web.service
 
 check_system() {
     # Not uname: 32-bit Raspberry Pi OS runs a 64-bit kernel on a Pi 4 or 5.
@@ -123,7 +125,8 @@ switch_version() {
     added=()
     [ -z "$1" ] || remove_files "$1" "$2"
     for file in "$2"/systemd/*; do
-        if [ ! -e "$1/systemd/${file##*/}" ] && grep -qx '\[Install\]' "$file"; then
+        if [ ! -e "$1/systemd/${file##*/}" ] && [ "${file##*/}" != "$clinic_page" ] &&
+            grep -qx '\[Install\]' "$file"; then
             added+=("${file##*/}")
         fi
         install -D -m 644 "$file" "$(destination "$file")"
@@ -213,7 +216,7 @@ uninstall() {
     remove_files "$program/current"
     remove_files "$root" # an installation that was cut short has no current version
     systemctl daemon-reload
-    rm -rf "$launcher" "$program" "$cache" "$sessions" "$prefix/run/nightbeat"
+    rm -rf "$launcher" "$program" "$cache" "${sessions[@]}" "$prefix/run/nightbeat"
     if [ "$1" = keep-data ]; then
         echo "Removed Nightbeat. Kept the data in $data and the configuration in $settings."
         return

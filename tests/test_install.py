@@ -122,6 +122,7 @@ def test_installing_makes_the_user_the_configuration_and_the_units(fresh):
     assert "--only-binary=:all:" in calls
     assert "--groups dialout" in calls and "--groups bluetooth" not in calls
     assert "systemctl enable" in calls and "systemctl restart" not in calls
+    assert "nightbeat-web.service" in calls and "nightbeat-clinic-web" not in calls
 
 
 def test_the_font_is_installed_if_it_is_missing_but_is_no_condition(fresh):
@@ -177,9 +178,10 @@ def test_a_failed_upgrade_leaves_the_old_version_running(in_use, fault, reason):
 
 
 def test_uninstalling_keeps_the_data_unless_told(in_use):
-    sessions = in_use.root / "var/lib/nightbeat-web/sessions"
-    sessions.mkdir(parents=True)
-    (sessions / "open").touch()
+    for page in ("nightbeat-web", "nightbeat-clinic-web"):
+        sessions = in_use.root / "var/lib" / page / "sessions"
+        sessions.mkdir(parents=True)
+        (sessions / "open").touch()
     in_use.succeed("--uninstall")
     assert set(in_use.files()) == {in_use.config, in_use.database}
     assert not (in_use.folder / "running").exists()

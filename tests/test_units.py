@@ -59,13 +59,20 @@ def test_the_monitor_is_watched_capped_and_not_cut_off_from_what_it_needs():
     assert not keys & {"MemoryDenyWriteExecute", "PrivateDevices", "ProtectKernelTunables"}
 
 
-def test_the_page_can_write_only_its_sessions_and_the_inbox():
-    lines = next(u for u in UNITS if u.name == "nightbeat-web.service").read_text().split("\n")
+@pytest.mark.parametrize(
+    ("name", "folders"),
+    [
+        (
+            "nightbeat-web.service",
+            ["StateDirectory=nightbeat-web", "ReadWritePaths=-/var/lib/nightbeat/night.db-inbox"],
+        ),
+        ("nightbeat-clinic-web.service", ["StateDirectory=nightbeat-clinic-web nightbeat-clinic"]),
+    ],
+)
+def test_a_page_can_write_only_its_sessions_and_what_is_entered(name, folders):
+    lines = next(unit for unit in UNITS if unit.name == name).read_text().split("\n")
     assert {"ProtectSystem=strict", "StateDirectoryMode=0700"} <= set(lines)
     writable = [
         line for line in lines if re.match(r"\w+Directory=|ReadWritePaths=|BindPaths=", line)
     ]
-    assert writable == [
-        "StateDirectory=nightbeat-web",
-        "ReadWritePaths=-/var/lib/nightbeat/night.db-inbox",
-    ]
+    assert writable == folders
