@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from gateway.cli.database import ConfigOption, DbOption, mended_source
-from gateway.common.terminal import printable, warn
+from gateway.common.terminal import columns, printable, warn
 
 if TYPE_CHECKING:
     from estimators.night.night import Night
@@ -61,9 +61,7 @@ def nights(
 def _table(stored: list["Night"]) -> str:
     from estimators.night.notice_catalogue import AF_WORDS
 
-    rows = [_HEADINGS, *map(_cells, stored)]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    lines = [columns([_HEADINGS, *map(_cells, stored)])]
     lines += ["", "Heart and breaths: a minute. Read: the time with a heart rate. -: not known."]
     if any(night.partial and not night.summary.reason for night in stored):
         lines.append("*: only a part of it was measured, and its figures are of that part.")

@@ -1,7 +1,7 @@
-"""Warnings and progress, on stderr. Loads no numpy."""
+"""Tables of plain text; and warnings and progress, on stderr. Loads no numpy."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 _CLEAR_LINE = "\r\x1b[K"
@@ -11,6 +11,12 @@ _LONGEST_LABEL = 60  # a line that wraps cannot be cleared
 def printable(text: str) -> str:
     """A file's name may hold control characters, or bytes that are not text at all."""
     return "".join(letter if letter.isprintable() else "?" for letter in text)
+
+
+def columns(rows: Sequence[Sequence[str]]) -> str:
+    """The rows as a table of plain text."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
 def clear_progress() -> None:

@@ -1,11 +1,12 @@
 """The calendar and the trends."""
 
+import math
 import re
 import time
 from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
-from flask import Blueprint, abort, render_template, request
+from flask import Blueprint, abort, g, render_template, request
 
 from estimators.night.clock import Clock
 from estimators.night.figure_catalogue import MAIN_FIGURES
@@ -45,7 +46,9 @@ def weeks() -> str:
     # A gateway that is down stores nothing, not even that it is.
     watched = dates and (context.at_clinic() or source.watched_until_s())
     clock = Clock(newest.timezone)
-    due = clock.local(time.time() - _DUE_AFTER_S).date() if watched else latest
+    due = (
+        clock.local(min(time.time() - _DUE_AFTER_S, _given_back_s())).date() if watched else latest
+    )
     start_s, end_s = clock.days(month.first, month.last)
     earlier, later = source.notices(end_s=start_s), source.notices(end_s)
     last = min(month.last, latest) if month.first <= latest else month.last
@@ -77,6 +80,11 @@ def weeks() -> str:
         undated=undated,
         has_nights=bool(rows),
     )
+
+
+def _given_back_s() -> float:
+    """At a clinic, no night is due from a patient who no longer has a gateway."""
+    return float(g.case.last_period.until_s) if "case" in g else math.inf
 
 
 def _away_dates(month: months.Month, clock: Clock) -> set[date]:

@@ -31,6 +31,12 @@ class Period:
     from_s: float = -FAR_S
     until_s: float = FAR_S
 
+    @property
+    def bounds_s(self) -> tuple[float | None, float | None]:
+        """None where it has no limit."""
+        from_s, until_s = (t_s if abs(t_s) < FAR_S else None for t_s in (self.from_s, self.until_s))
+        return from_s, until_s
+
     def holds(self, device_id: str, start_s: float) -> bool:
         return device_id == self.device_id and self.from_s <= start_s < self.until_s
 
@@ -39,7 +45,7 @@ class Period:
 class Case:
     """A patient with all their gateways, or a home for the time in which it had no patient."""
 
-    periods: tuple[Period, ...]  # oldest first, and at least one
+    periods: tuple[Period, ...]  # oldest first
     patient_id: str | None = None
     patient: str | None = None
 
@@ -48,9 +54,17 @@ class Case:
         return cls((Period(device_id),))
 
     @property
+    def last_period(self) -> Period:
+        return max(self.periods, key=lambda period: (period.until_s, period.from_s))
+
+    @property
     def device_id(self) -> str:
         """That of the gateway which they have, or had last."""
-        return max(self.periods, key=lambda period: (period.until_s, period.from_s)).device_id
+        return self.last_period.device_id
+
+    @property
+    def device_ids(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(period.device_id for period in self.periods))
 
     @property
     def key(self) -> str:
@@ -70,7 +84,7 @@ class Case:
         """SQL and its values, which choose their rows from a table of records."""
         one = "device_id = ? AND start_unix_s >= ? AND start_unix_s < ?"
         values = [v for p in self.periods for v in (p.device_id, p.from_s, p.until_s)]
-        return f"({' OR '.join([one] * len(self.periods))})", values
+        return f"({' OR '.join([one] * len(self.periods)) or '1 = 0'})", values
 
 
 def assignments(store: ClinicStore, device_id: str | None = None) -> list[Assignment]:
@@ -96,6 +110,12 @@ def of_patient(store: ClinicStore, reference: str) -> Case | None:
     if not reference.isprintable():
         return None
     return _patients_case(_assignments(store, "WHERE p.reference = ?", [reference]))
+
+
+def once_assigned(store: ClinicStore, reference: str) -> Case | None:
+    """Also a patient whose assignments were all taken back, and who so has no period."""
+    rows = store.query("SELECT id FROM patients WHERE reference = ?", [reference])
+    return of_patient(store, reference) or (Case((), rows[0]["id"], reference) if rows else None)
 
 
 def unassigned(store: ClinicStore, device_id: str) -> Case:

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 from estimators.night.clock import Clock
@@ -11,8 +12,9 @@ from estimators.night.figure_catalogue import FIGURES
 from estimators.night.hours import HISTORY_S
 from estimators.night.night import Night, Usual
 from estimators.night.night_findings import unmeasured
+from estimators.night.notice_catalogue import notices_of
 from estimators.night.notices import Notice
-from estimators.night.usual import usual_ranges
+from estimators.night.usual import compared, usual_ranges
 from estimators.night.views import (
     EpisodeRates,
     EpisodeRow,
@@ -24,6 +26,7 @@ from estimators.night.views import (
 )
 from storage.clinic import ClinicStore
 from storage.clinic.cases import FAR_S, ID, Case
+from storage.clinic.homes import follows_use
 from storage.figure_columns import FIGURE_COLUMNS
 from storage.ids import of_one_recording
 from storage.listing import Listing, latest_possible_s
@@ -37,9 +40,9 @@ class CaseNights(Listing):
 
     def __init__(self, store: ClinicStore, case: Case) -> None:
         self._store, self._case = store, case
-        homes = tuple(dict.fromkeys(period.device_id for period in case.periods))
-        self.identity = Identity(case.patient, homes)
+        self.identity = Identity(case.patient, case.device_ids)
         self._bodies: dict[str, dict[str, Any] | None] = {}  # so a page shows one revision
+        self._as_sent: dict[str, Night] = {}  # those that usual ranges were taken from
         self._places: list[dict[str, Any]] | None = None  # of all its nights in time
 
     def newest(self, *, slept: bool = False) -> NightRow | None:
@@ -72,16 +75,17 @@ class CaseNights(Listing):
         return before, after
 
     def night(self, id: str, /) -> Night | None:
-        return night_of(body, body["name"]) if (body := self._body(id)) else None
+        if not (body := self._body(id)):
+            return None
+        night = night_of(body, body["name"])
+        if not self._may_follow_another(night.summary.end_s):
+            return night
+        night = compared(replace(night, changes=()), self._usual(night))
+        own = [notice for notice in notices_of(night) if notice.kind == "change"]
+        return replace(night, notices=(*(n for n in night.notices if n.kind != "change"), *own))
 
     def usual(self, id: str, /) -> dict[str, Usual]:
-        if not (night := self.night(id)):
-            return {}
-        end_s = night.summary.end_s
-        rows = self._select(
-            "body FROM nights", "AND end_unix_s BETWEEN ? AND ?", [end_s - HISTORY_S, end_s]
-        )
-        return usual_ranges(night, (night_of(json.loads(row["body"])) for row in rows))
+        return self._usual(night_of(body)) if (body := self._body(id)) else {}
 
     def timeline(self, id: str, /) -> Timeline:
         if not (body := self._body(id)):
@@ -103,6 +107,24 @@ class CaseNights(Listing):
 
     def watched_until_s(self) -> None:
         return None
+
+    def _usual(self, night: Night) -> dict[str, Usual]:
+        span_s = [night.summary.end_s - HISTORY_S, night.summary.end_s]
+        rows = self._select("id FROM nights", "AND end_unix_s BETWEEN ? AND ?", span_s)
+        if missing := [row["id"] for row in rows if row["id"] not in self._as_sent]:
+            asked = f"AND id IN ({', '.join('?' * len(missing))})"
+            for row in self._select("id, body FROM nights", asked, missing):
+                self._as_sent[row["id"]] = night_of(json.loads(row["body"]))
+        return usual_ranges(night, filter(None, (self._as_sent.get(row["id"]) for row in rows)))
+
+    def _may_follow_another(self, end_s: float) -> bool:
+        """Whether the home may have compared what ends then with the last person's nights."""
+        return any(from_s <= end_s < from_s + HISTORY_S for from_s in self._changeovers_s)
+
+    @cached_property
+    def _changeovers_s(self) -> list[float]:
+        """The times at which they got a gateway that had just been in use."""
+        return [p.from_s for p in self._case.periods if follows_use(self._store, p, HISTORY_S)]
 
     def _episodes(self, start_s: float, end_s: float) -> list[EpisodeRow]:
         later = self._later("timezone", "rates")
@@ -146,8 +168,16 @@ class CaseNights(Listing):
                 action=row.get("action"),
             )
             for row in rows
-            if row["kind"] != "not_measured" or not self._was_measured(row["start_unix_s"])
+            if self._holds(row)
         ]
+
+    def _holds(self, notice: dict[str, Any]) -> bool:
+        """The clinic may know better than the home that sent it."""
+        if notice["kind"] == "not_measured":
+            return not self._was_measured(notice["start_unix_s"])
+        if notice["kind"] == "change":
+            return not self._may_follow_another(notice["end_unix_s"] or notice["start_unix_s"])
+        return True
 
     def _was_measured(self, t_s: float) -> bool:
         """A home that was restored from a backup takes the nights that it lost for an outage."""

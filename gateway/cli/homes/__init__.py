@@ -2,7 +2,15 @@
 
 import typer
 
-from gateway.cli.homes.enrol import enrol
+from gateway.cli.homes import assign, enrol, erase, listing
 
 app = typer.Typer(no_args_is_help=True, help="Enrol a clinic's gateways, and say who has each.")
-app.command()(enrol)
+for _name, _command in {
+    "enrol": enrol.enrol,
+    "assign": assign.assign,
+    "list": listing.listing,
+    "unassign": assign.unassign,
+    "retire": assign.retire,
+    "erase": erase.erase,
+}.items():
+    app.command(_name, short_help=(_command.__doc__ or "").partition("\n")[0])(_command)

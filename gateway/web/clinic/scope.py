@@ -12,22 +12,26 @@ from typing import Any
 
 from flask import Flask, abort, g, redirect, request, url_for
 
+from estimators.night.clock import Clock
 from estimators.night.views import NightSource
+from gateway.common.time_zones import own_zone
 from gateway.present import wording
 from storage import ids
 from storage.clinic import ClinicStore, cases
 from storage.clinic.cases import Case
-from storage.clinic.homes import Home, find_home, later_kinds
+from storage.clinic.homes import Home, find_home, later_kinds, timezone_of
 from storage.clinic.pages import CaseNights
 
 PREFIX = "/<any(homes, patients, unassigned):scope>/<key>"
+_FOR_TEMPLATES = ("case", "case_zone", "home", "other_homes", "later_kinds")
 _RECORD_IDS = ("night_id", "episode_id", "notice_id")
 
 
 def keep(app: Flask) -> None:
     app.add_template_global(heard)
     app.add_template_global(case_url)
-    app.context_processor(lambda: {name: g.get(name) for name in ("case", "home", "later_kinds")})
+    app.add_template_global(_day_of, "day_of")
+    app.context_processor(lambda: {name: g.get(name) for name in _FOR_TEMPLATES})
 
     # The database is not asked here, as this runs before the password is checked.
     @app.url_value_preprocessor
@@ -54,13 +58,18 @@ def case_url(case: Case, endpoint: str = "pages.last_night", **values: Any) -> s
 
 
 def open_case(store: ClinicStore) -> NightSource:
-    """Also leaves `case`, `home` and `later_kinds` in `g`, for the templates."""
+    """Also leaves in `g` what the templates say of the case."""
     case = _find(store, **g.address)
     _follow_to_owner(store, case)
     g.case, g.home = case, find_home(store, time.time(), case.device_id)
     g.address = address(case.patient_id, case.device_id, is_current=case.is_current)
     g.later_kinds = later_kinds(store, case.device_id)
-    return CaseNights(store, case)
+    has = {period.device_id for period in case.periods if period.until_s == cases.FAR_S}
+    g.other_homes = [find_home(store, time.time(), d) for d in sorted(has - {case.device_id})]
+    source = CaseNights(store, case)
+    newest = source.newest()
+    g.case_zone = newest.timezone if newest else timezone_of(store, case.device_id)
+    return source
 
 
 def heard(home: Home) -> str:
@@ -68,6 +77,11 @@ def heard(home: Home) -> str:
         return "Has never connected"
     age = wording.age(max(time.time() - home.last_heard_unix_s, 0))
     return f"Not heard from for {age}" if home.silent else f"Heard from {age} ago"
+
+
+def _day_of(unix_s: float) -> str:
+    day = Clock(g.case_zone or str(own_zone() or "UTC")).local(unix_s).date()
+    return f"{wording.short_date(day.isoformat())} {day.year}"
 
 
 def _find(store: ClinicStore, scope: str, key: str) -> Case:
