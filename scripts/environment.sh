@@ -60,6 +60,22 @@ prepare_environment() {
     echo "$wanted" | tee "$venv/installed-run" >"$stamp"
 }
 
+# Installs the FHIR router and validator that the tests post to, unless its lock file is unchanged.
+prepare_medplum() {
+    local folder=$root/tests/medplum wanted
+    command -v node >/dev/null || need_package nodejs "to run the FHIR server of the tests"
+    node -e 'process.exit(+(parseInt(process.versions.node) < 18))' ||
+        fail "The FHIR tests need Node.js 18 or later, and this is $(node --version)."
+    wanted=$(cksum <"$folder/package-lock.json")
+    [ "$(cat "$folder/node_modules/installed" 2>/dev/null)" != "$wanted" ] || return 0
+    command -v npm >/dev/null || need_package npm "to install the FHIR server of the tests"
+    echo "Installing Medplum's router and validator into $folder." >&2
+    # Only errors, as npm warns of any Node before 22: see serve.mjs.
+    (cd "$folder" && npm ci --no-audit --no-fund --loglevel=error >/dev/null) ||
+        fail "npm could not install the packages; its reason is above. Check the network."
+    echo "$wanted" >"$folder/node_modules/installed"
+}
+
 # Compiles the kernels into the checkout's cache, or loads them. A second caller waits for the first.
 compile_kernels() {
     (cd "$root" && flock "$venv/compiling" "$venv/bin/python" -c '

@@ -13,6 +13,7 @@ command -v openssl >/dev/null || need_package openssl "to make certificates for 
 command -v setpriv >/dev/null || need_package util-linux "to end the test servers with the tests"
 command -v chromium >/dev/null || need_package chromium "the browser that the page is tested in"
 command -v pdftotext >/dev/null || need_package poppler-utils "to read the PDF report back"
+prepare_medplum
 cd "$root"
 export PATH=$venv/bin:$PATH
 if [ -z "$(find estimators -name '*.nbi' -print -quit)" ]; then

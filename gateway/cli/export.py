@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 _FORMATS = ("csv", "json", "edf", "fhir")
 _TABLES = ("nights", "beats", "breaths", "episodes")
+_BUNDLES = ("transaction", "batch")
 _FHIR_ID = re.compile(r"(?!\.+$)[A-Za-z0-9.-]{1,64}")
 
 
@@ -55,6 +56,10 @@ def export(
         str | None, typer.Option(metavar="ID", help="The id of a Patient on the FHIR server.")
     ] = None,
     force: ForceOption = False,
+    bundle: Annotated[
+        str | None,
+        typer.Option(metavar="TYPE", help="For FHIR: transaction (default), or batch for Medplum."),
+    ] = None,
 ) -> None:
     """Write nights in a format for other programs. Without dates, all of them."""
     from gateway.present.export import text
@@ -64,6 +69,7 @@ def export(
     format_name = _one_of(_FORMATS, format_name, "format")
     tables = _tables(table, format_name)
     _check_patient(patient, format_name)
+    bundle = _bundle_type(bundle, format_name)
     dates = read_dates(night, first, last)
     try:
         db, out = existing_database(db, config), out and expanded(out)
@@ -79,7 +85,7 @@ def export(
             elif format_name == "edf":
                 _write_edf(file, tables, details)
             else:
-                _write_fhir(file, details, config, patient)
+                _write_fhir(file, details, config, patient, bundle)
     except BrokenPipeError:
         raise  # the reader has seen enough; typer ends quietly
     except (OSError, RuntimeError) as error:
@@ -122,6 +128,12 @@ def _check_patient(patient: str | None, format_name: str) -> None:
         raise NightbeatError("--patient takes only the id: up to 64 of A-Z, a-z, 0-9, - and dots.")
 
 
+def _bundle_type(bundle: str | None, format_name: str) -> str:
+    if bundle is not None and format_name != "fhir":
+        raise NightbeatError("--bundle is only for FHIR. Leave it out, or add --format fhir.")
+    return _BUNDLES[0] if bundle is None else _one_of(_BUNDLES, bundle, "type of Bundle")
+
+
 def _write_edf(file: BinaryIO, tables: tuple[str, ...], details: "list[NightDetail]") -> None:
     from gateway.present.export.edf import write_edf
 
@@ -131,11 +143,17 @@ def _write_edf(file: BinaryIO, tables: tuple[str, ...], details: "list[NightDeta
 
 
 def _write_fhir(
-    file: BinaryIO, details: "list[NightDetail]", config: Path | None, patient: str | None
+    file: BinaryIO,
+    details: "list[NightDetail]",
+    config: Path | None,
+    patient: str | None,
+    bundle: str,
 ) -> None:
     from gateway.present.export.fhir import NEEDS_A_DATE, write_fhir
 
-    write_fhir(file, details, gateway_config(config).device_id if config else None, patient)
+    write_fhir(file, details, gateway_config(config).device_id if config else None, patient, bundle)
+    if patient and (simulated := sum(detail.night.simulated for detail in details)):
+        warn(f"Simulated nights ({simulated}) go under Patient {patient}. Use only a test Patient.")
     if undated := sum(not detail.night.start_known for detail in details):
         warn(f"Left out {undated} with no start time: {NEEDS_A_DATE}")
 

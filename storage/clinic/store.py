@@ -1,6 +1,5 @@
 """Keeps each home's records exactly once, whatever order they arrive in and however often."""
 
-import json
 import time
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -29,9 +28,6 @@ ON CONFLICT (device_id, kind, id) DO UPDATE SET
     later_fields = excluded.later_fields, forward_offers = revisions.forward_offers + 1,
     to_forward = CASE WHEN excluded.kind = 'night' THEN 1 ELSE 0 END
 WHERE excluded.revision > revisions.revision"""
-_UNFORWARDED = """SELECT r.*, COALESCE(n.body, '{}') AS body FROM revisions r
-LEFT JOIN nights n ON n.device_id = r.device_id AND n.id = r.id
-WHERE r.to_forward = 1 ORDER BY r.received_unix_s LIMIT ?"""
 
 
 def open_clinic(
@@ -176,28 +172,6 @@ class ClinicStore:
             [device_id],
         )
         return [(row["kind"], row["id"], row["revision"]) for row in rows]
-
-    def unforwarded(self, limit: int) -> list[tuple[str, Record]]:
-        """Nights, withdrawn ones too, in order of arrival."""
-        return [(row["device_id"], _record(row)) for row in self.query(_UNFORWARDED, [limit])]
-
-    def mark_forwarded(self, device_id: str, record: Record, error: str | None = None) -> None:
-        """`error` sets it aside until its next revision. One that came meanwhile still waits."""
-        with self._engine.transaction():
-            self.query(
-                """UPDATE revisions SET to_forward = 0, forward_error = ?
-                WHERE device_id = ? AND kind = ? AND id = ? AND revision = ?""",
-                [error and _printable(error), device_id, record.kind, record.id, record.revision],
-            )
-
-
-def _printable(text: str) -> str:
-    return "".join(letter if letter.isprintable() else " " for letter in text)
-
-
-def _record(row: Row) -> Record:
-    flags = bool(row["simulated"]), bool(row["withdrawn"])
-    return Record(row["kind"], row["id"], row["revision"], *flags, json.loads(row["body"]))
 
 
 def _revision(device_id: str, record: Record, now_s: float) -> Sequence[Any]:

@@ -1,9 +1,9 @@
-"""Posts one transaction. No redirect or proxy is followed, so the token goes nowhere else."""
+"""Talks to the server. No redirect or proxy is followed, so the token goes nowhere else."""
 
 import json
 import re
 import ssl
-from contextlib import closing
+from contextlib import closing, suppress
 from http import HTTPStatus
 from http.client import HTTPConnection, HTTPException, HTTPSConnection
 from pathlib import Path
@@ -12,9 +12,12 @@ from urllib.parse import urlsplit
 
 from gateway.common.credentials import explain_distrust, read_secret, verifying_context
 from gateway.outbound.fhir.settings import FhirSettings
+from gateway.present.fhir.bundle import search_by
 from gateway.present.fhir.observations import Json
 
 _MEDIA_TYPE = "application/fhir+json"
+_FORM = "application/x-www-form-urlencoded"
+_MOST_PATIENTS = 100
 _ANSWER_S = 30.0
 _LONGEST_ANSWER = 4_000_000  # a night's Bundle, echoed whole, is far smaller
 _LONGEST_REASON = 300
@@ -27,30 +30,58 @@ class RefusedError(Exception):
 
 def post(settings: FhirSettings, bundle: Json) -> None:
     """Returns only if the server confirmed every entry. An OSError is worth another try."""
-    status, answer = _exchange(settings, json.dumps(bundle).encode())
-    if status == HTTPStatus.OK and _confirms(answer, len(bundle["entry"])):
-        return
+    status, answer = _exchange(settings, "", _MEDIA_TYPE, json.dumps(bundle))
+    responses = _responses(answer) if status == HTTPStatus.OK else []
+    if len(responses) != len(bundle["entry"]):
+        raise _failure(status, answer)
+    # Unless its project has true transactions, Medplum answers 200 though an entry failed.
+    for entry_status, outcome in responses:
+        if not 200 <= entry_status < 300:
+            raise _failure(entry_status, outcome)
+
+
+def find_patients(settings: FhirSettings, identifier: Json) -> set[str]:
+    """The ids of those that have exactly this identifier. A server's own match may be looser."""
+    query = f"{search_by(identifier)}&_elements=identifier&_count={_MOST_PATIENTS}"
+    # Posted, so that the reference is in no address, which a proxy would log.
+    status, answer = _exchange(settings, "Patient/_search", _FORM, query)
+    with suppress(KeyError, TypeError, AttributeError):
+        if status == HTTPStatus.OK and answer["type"] == "searchset":
+            return {
+                found["id"]
+                for found in (entry["resource"] for entry in answer.get("entry", []))
+                if found["resourceType"] == "Patient"
+                and any(identifier.items() <= each.items() for each in found.get("identifier", []))
+            }
+    raise _failure(status, answer)
+
+
+def _failure(status: int, answer: Any) -> Exception:
     outcome = _outcome(answer)
     said = f"The server answered {status}" + (f" ({outcome})." if outcome else ".")
     # A bare 400 comes from a proxy or a wrong port, and would set every record aside.
     if status in _ABOUT_THE_BUNDLE and (outcome or status == HTTPStatus.REQUEST_ENTITY_TOO_LARGE):
-        raise RefusedError(said)
+        return RefusedError(said)
     if status in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN):
-        cure = "Check 'token_file', and that the token may write Patients and Observations."
+        cure = "Check 'token_file', and that it may search and write Patients and Observations."
     elif 300 <= status < 400:
         cure = "Redirects are not followed: give 'url' the final address."
     elif status >= 500 or status in (408, 409, 429):
         cure = "If this lasts, see the server's log."
     else:
-        cure = "It did not confirm the transaction. Check that 'url' is the FHIR base URL."
-    raise OSError(f"{said} {cure}")
+        cure = "It did not confirm the request. Check that 'url' is the FHIR base URL."
+    return OSError(f"{said} {cure}")
 
 
-def _exchange(settings: FhirSettings, body: bytes) -> tuple[int, Any]:
-    headers = {"Content-Type": _MEDIA_TYPE, "Accept": _MEDIA_TYPE, "Prefer": "return=minimal"}
+def _exchange(settings: FhirSettings, route: str, media_type: str, body: str) -> tuple[int, Any]:
+    """`route` is below the base URL, or empty for the base itself."""
+    headers = {"Content-Type": media_type, "Accept": _MEDIA_TYPE}
+    if not route:
+        headers["Prefer"] = "return=minimal"
     if settings.token_file:
         headers["Authorization"] = f"Bearer {_token(settings.token_file)}"
     url = urlsplit(settings.url)
+    path = f"{url.path.rstrip('/')}/{route}" if route else url.path or "/"
     connection = (
         HTTPSConnection(url.netloc, timeout=_ANSWER_S, context=verifying_context(settings.ca_file))
         if url.scheme == "https"
@@ -58,7 +89,7 @@ def _exchange(settings: FhirSettings, body: bytes) -> tuple[int, Any]:
     )
     try:
         with closing(connection):
-            connection.request("POST", url.path or "/", body, headers)
+            connection.request("POST", path, body.encode(), headers)
             with connection.getresponse() as response:
                 status, raw = response.status, response.read(_LONGEST_ANSWER)
     except ssl.SSLCertVerificationError as error:
@@ -73,26 +104,27 @@ def _exchange(settings: FhirSettings, body: bytes) -> tuple[int, Any]:
         return status, None
 
 
-def _confirms(answer: Any, count: int) -> bool:
-    try:
-        stored = [entry["response"]["status"].startswith("2") for entry in answer["entry"]]
-        return bool(answer["type"] == "transaction-response" and stored == [True] * count)
-    except (KeyError, TypeError, AttributeError):
-        return False
+def _responses(answer: Any) -> list[tuple[int, Any]]:
+    """Each entry's status and outcome; none if this is no answer to a transaction."""
+    with suppress(KeyError, TypeError, AttributeError, ValueError):
+        if answer["type"] == "transaction-response":
+            responses = (entry["response"] for entry in answer["entry"])
+            return [(int(each["status"][:3]), each.get("outcome")) for each in responses]
+    return []
 
 
 def _outcome(answer: Any) -> str:
     """What an OperationOutcome says, errors first; empty for any other answer."""
     try:
         issues = sorted(answer["issue"], key=lambda i: i.get("severity") not in ("error", "fatal"))
-        return _one_line(
-            "; ".join(
-                issue.get("diagnostics") or issue.get("details", {}).get("text") or issue["code"]
-                for issue in issues
-            )
-        )
+        return _one_line("; ".join(map(_words_of, issues)))
     except (KeyError, TypeError, AttributeError):
         return ""
+
+
+def _words_of(issue: Json) -> str:
+    said = issue.get("details", {}).get("text"), issue.get("diagnostics")
+    return " ".join(dict.fromkeys(filter(None, said))) or str(issue["code"])
 
 
 def _one_line(text: str) -> str:

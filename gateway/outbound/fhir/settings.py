@@ -1,11 +1,14 @@
 """The [fhir] table of a clinic's configuration."""
 
 import ipaddress
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import urlsplit
 
 from gateway.common.toml_table import Table
+
+_URI = re.compile(r"(https?://|urn:)[!-~]+")
 
 
 @dataclass(frozen=True)
@@ -15,18 +18,32 @@ class FhirSettings:
     url: str
     ca_file: Path | None = None
     token_file: Path | None = None
+    patient_system: str | None = None  # of the identifiers that the server's Patients have
 
 
 def read_fhir(table: Table) -> FhirSettings:
     """`table` is [fhir] itself."""
-    table.allow("url", "ca_file", "token_file")
+    table.allow("url", "ca_file", "token_file", "patient_system")
     url = table.text("url")
     if problem := _problem(url):
         table.fail("url", problem)  # never quoted: it may hold a password
     if "ca_file" in table and urlsplit(url).scheme == "http":
         table.fail("ca_file", "is of no use with http://. Remove it, or use https://.")
     files = {key: table.file(key) for key in ("ca_file", "token_file") if key in table}
-    return FhirSettings(url, **files)
+    return FhirSettings(url, patient_system=_patient_system(table), **files)
+
+
+def _patient_system(table: Table) -> str | None:
+    if "patient_system" not in table:
+        return None
+    system = table.text("patient_system")
+    if not _URI.fullmatch(system) or "|" in system:
+        table.fail(
+            "patient_system",
+            f"is {system!r}. Copy the 'system' of a Patient's identifier on the server, such as "
+            '"https://hospital.example/mrn" or "urn:oid:2.999.1".',
+        )
+    return system
 
 
 def _problem(url: str) -> str | None:

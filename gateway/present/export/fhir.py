@@ -1,18 +1,22 @@
-"""One transaction Bundle of the nights that have a date."""
+"""One Bundle of the nights that have a date."""
 
 import json
 from collections.abc import Sequence
 from typing import BinaryIO
 
 from gateway.common.errors import NightbeatError
-from gateway.present.fhir.bundle import Subject, night_entries, transaction
+from gateway.present.fhir.bundle import Subject, bundle_of, night_entries
 from storage.home.detail import NightDetail
 
 NEEDS_A_DATE = "FHIR needs a date. Analyse the recording again with --start."
 
 
 def write_fhir(
-    file: BinaryIO, details: Sequence[NightDetail], device_id: str | None, patient_id: str | None
+    file: BinaryIO,
+    details: Sequence[NightDetail],
+    device_id: str | None,
+    patient_id: str | None,
+    kind: str,
 ) -> None:
     """With no `device_id`, each recording's name stands for its home."""
     entries = []
@@ -22,4 +26,4 @@ def write_fhir(
             entries += night_entries(subject, detail.id, night)
     if not entries:
         raise NightbeatError(f"No stored night has a start time, and {NEEDS_A_DATE}")
-    file.write(json.dumps(transaction(entries), indent=1).encode() + b"\n")
+    file.write(json.dumps(bundle_of(entries, kind), indent=1).encode() + b"\n")

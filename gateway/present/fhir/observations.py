@@ -32,8 +32,9 @@ def observations(night: Night) -> dict[str, Json]:
         notes.append("From part of a night only: the rest was not measured.")
     if summary.disagreements:
         notes.append("Two sensors disagreed for a time: someone else may have been in the bed.")
+    period = _period(night, summary.start_s, summary.end_s)
     for observation in found.values():
-        observation["effectivePeriod"] = _period(night, summary.start_s, summary.end_s)
+        observation |= _time_of(observation, period)
         observation["note"] += [{"text": note} for note in notes]
     return found
 
@@ -49,6 +50,17 @@ def retractions(start_unix_s: int) -> dict[str, Json]:
             "note": [{"text": "The night was replaced, set aside or erased at the home."}],
         }
         for key, measure in (_measures() | {"rhythm": _RHYTHM}).items()
+    }
+
+
+def _time_of(observation: Json, period: Json) -> Json:
+    """Read to the letter, the vital signs' invariant vs-1 allows a moment but not a period."""
+    if "meta" not in observation:  # only a vital sign has a profile
+        return {"effectivePeriod": period}
+    covered = _concept(_OWN_CODES, "period", "Period that the value covers")
+    return {
+        "effectiveDateTime": period["start"],
+        "component": [{"code": covered, "valuePeriod": period}],
     }
 
 

@@ -9,15 +9,12 @@ import psycopg
 import pytest
 
 from gateway.clinic.intake import Intake, Message
-from gateway.present.fhir.bundle import Subject, night_entries, transaction
 from gateway.web.app import create_app
 from gateway.web.settings import Settings
-from storage.clinic import open_clinic
+from storage.clinic import forwarding, open_clinic
 from storage.clinic.cases import Case
 from storage.clinic.pages import CaseNights
 from storage.records.messages import decode_ack
-from storage.records.received import night_of
-from tests.gateway.present.fhir.profile_rules import check_bundle
 
 FROZEN = Path(__file__).parent / "version_1"
 RECORDS = (FROZEN / "records.jsonl").read_bytes().splitlines()
@@ -29,8 +26,8 @@ def database(request, tmp_path):
     return tmp_path / "c.db" if request.param == "sqlite" else request.getfixturevalue("postgres")
 
 
-def restore(database):
-    script = (FROZEN / "clinic.sql").read_text()
+def restore(database, changes=""):
+    script = (FROZEN / "clinic.sql").read_text() + changes
     if isinstance(database, Path):
         with closing(sqlite3.connect(database)) as connection:
             connection.executescript(script)
@@ -50,8 +47,7 @@ def assert_shows_the_night(database):
         (row,) = home.rows()
         assert (row.id, row.date, row.figures["heart_resting_bpm"]) == (NIGHT, "2026-02-11", 60.8)
         assert home.episode(NIGHT, 0).irregular.intervals_ms[:2] == [1017.9, 450.6]
-        ((_, record),) = store.unforwarded(9)
-    check_bundle(transaction(night_entries(Subject("bed-01", True), NIGHT, night_of(record.body))))
+        assert forwarding.waiting(store, 9) == [("bed-01", NIGHT)]
     client = create_app(Settings(Path(), clinic=database)).test_client()
     night = f"/homes/bed-01/nights/{NIGHT}"
     for page in ("/", night, f"{night}/episodes/0", "/homes/bed-01/weeks"):

@@ -62,26 +62,6 @@ def test_a_withdrawn_night_is_gone_and_an_older_copy_does_not_bring_it_back(data
         for record in (night(1), withdrawn(2), night(1)):
             store.put([("a", record), ("b", night(1))])
         assert store.query("SELECT device_id FROM nights") == [{"device_id": "b"}]
-        assert ("a", withdrawn(2)) in store.unforwarded(9)
-
-
-def test_a_night_that_never_came_is_not_withdrawn_from_the_fhir_server(database):
-    with open_clinic(database) as store:
-        for record in (withdrawn(2), night(1)):
-            store.put([("a", record)])
-        assert store.unforwarded(9) == []
-
-
-def test_a_correction_that_comes_during_forwarding_is_forwarded_too(database):
-    with open_clinic(database) as store:
-        store.put([("a", night(1))])
-        assert store.unforwarded(9) == [("a", night(1))]
-        store.put([("a", night(2))])
-        store.mark_forwarded("a", night(1))
-        assert store.unforwarded(9) == [("a", night(2))]
-        store.mark_forwarded("a", night(2), error="no\0such patient")
-        store.put([("a", night(2))])
-        assert store.unforwarded(9) == []
 
 
 def test_a_batch_with_an_unstorable_record_leaves_nothing(database):

@@ -2,10 +2,9 @@
 
 import shutil
 
-from gateway.outbound.fhir.forwarder import _entries
 from gateway.web.app import create_app
 from gateway.web.settings import Settings
-from storage.clinic import open_clinic
+from storage.clinic import forwarding, open_clinic
 from storage.home import Store, outbox
 from tests.gateway.cli.erase.traces import files_with, query
 
@@ -43,10 +42,7 @@ def test_it_is_withdrawn_after_an_outage_and_nothing_brings_it_back(enrol, recei
     assert [clinic_files_with(receiver, each) for each in traces] == [[], [], []]
     assert "11 February" not in page.get("/homes/bed-01/").text
     with open_clinic(receiver.database) as store:
-        [withdrawal] = [record for _, record in store.unforwarded(99) if record.id == night_id]
-    sent_on = [entry["resource"] for entry in _entries("bed-01", withdrawal)[1:]]
-    assert {each["status"] for each in sent_on} == {"entered-in-error"}
-    assert not any("valueQuantity" in each or "component" in each for each in sent_on)
+        assert forwarding.offer_of(store, ("bed-01", night_id)).record.withdrawn
 
     with Store.open(home.database) as store:
         outbox.queue_life(store, "1", "bed-01")  # with the weekly inventory

@@ -5,17 +5,14 @@ import pytest
 
 from gateway.cli.export import export
 from gateway.common.errors import NightbeatError
-from gateway.present.fhir.bundle import Subject, night_entries, transaction, withdrawal_entries
-from tests.gateway.present.fhir.profile_rules import check_bundle
+from gateway.present.fhir.bundle import Subject, bundle_of, night_entries, withdrawal_entries
 
 
 @pytest.fixture
 def exported(fhir_home, capsys):
     def run(**options):
         export("fhir", fhir_home, **options)
-        bundle = json.loads(capsys.readouterr().out)
-        check_bundle(bundle)
-        return bundle
+        return json.loads(capsys.readouterr().out)
 
     return run
 
@@ -38,6 +35,61 @@ def test_values_are_the_nights_figures_in_their_units(exported, fhir_nights):
     assert found["heart_mean_bpm"]["code"]["coding"][0]["code"] == "8867-4"
     assert found["breaths_per_min"]["code"]["coding"][0]["code"] == "9279-1"
     assert found["in_bed_s"]["valueQuantity"]["value"] == 490 - 7
+    # The profiles fix this unit, and Medplum's validator does not check it.
+    per_minute = {"unit": "/min", "system": "http://unitsofmeasure.org", "code": "/min"}
+    for code in ("heart_mean_bpm", "heart_resting_bpm", "breaths_per_min"):
+        assert found[code]["valueQuantity"].items() > per_minute.items()
+
+
+def test_a_vital_sign_has_a_moment_and_keeps_its_period(exported):
+    found = by_code(exported(night="2026-02-11"))
+    period, heart = found["in_bed_s"]["effectivePeriod"], found["heart_mean_bpm"]
+    assert heart["effectiveDateTime"] == period["start"]
+    assert [part["valuePeriod"] for part in heart["component"]] == [period]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("options", "count"), [({"night": "2026-02-11"}, 13), ({}, 39)])
+def test_medplum_takes_a_batch_twice_and_keeps_it_once(exported, medplum, options, count):
+    for _ in range(2):
+        medplum.accept(exported(bundle="batch", **options))
+    (patient,) = medplum.all("Patient")
+    subjects = [each["subject"] for each in medplum.all("Observation")]
+    assert subjects == count * [{"reference": f"Patient/{patient['id']}"}]
+
+
+@pytest.mark.slow
+def test_a_batch_may_have_more_updates_than_a_transaction(fhir_nights, medplum):
+    subject, (_, night, _) = Subject("bed", False, patient_id="p-1"), fhir_nights[0]
+    entries = [entry for day in range(5) for entry in night_entries(subject, str(day), night)]
+    assert "more update operations" in json.dumps(medplum.post(bundle_of(entries)))
+    medplum.accept(bundle_of(entries, "batch"))
+
+
+@pytest.mark.slow
+def test_the_transaction_is_the_same_and_suits_a_server_with_no_such_limits(exported, medplum):
+    assert exported() == exported(bundle="batch") | {"type": "transaction"}
+    medplum.lenient().accept(exported())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"subject": None}, "Observation.subject"),
+        ({"category": [{"text": "pulse"}]}, "VSCat"),
+        ({"dataAbsentReason": {"text": "beside a value"}}, "obs-6"),
+        ({"effectiveDateTime": "2026"}, "vs-1"),
+        ({"effectiveDateTime": "last night"}, "Invalid dateTime"),
+        ({"component": [{"code": {"text": "with no value"}}]}, "vs-3"),
+    ],
+)
+def test_the_validator_refuses_a_spoilt_vital_sign(exported, medplum, change, words):
+    heart = by_code(exported(night="2026-02-11", patient="p-1"))["heart_mean_bpm"]
+    assert medplum.post(heart, "/Observation")[0] == 201
+    spoilt = {key: value for key, value in (heart | change).items() if value}
+    status, outcome = medplum.post(spoilt, "/Observation")
+    assert status == 400 and words in json.dumps(outcome)
 
 
 def test_af_is_a_finding_to_confirm(exported):
@@ -66,9 +118,8 @@ def test_simulated_nights_are_test_data_with_a_patient_of_their_own(fhir_nights)
     id, night, _ = fhir_nights[0]
     real = night_entries(Subject("bed", False), id, night)
     test = night_entries(Subject("bed", True), id, replace(night, simulated=True))
-    check_bundle(transaction(test))
     assert all(entry["resource"]["meta"]["security"][0]["code"] == "HTEST" for entry in test)
-    assert len(transaction(real + test)["entry"]) == 28
+    assert len(bundle_of(real + test)["entry"]) == 28
 
 
 def test_identifiers_never_change():
@@ -87,6 +138,7 @@ def test_identifiers_never_change():
         ({"first": "2026-02-11", "last": "2026-02-01"}, "Swap"),
         ({"night": "2020-01-01"}, "No stored night"),
         ({"patient": "Patient/1"}, "only the id"),
+        ({"bundle": "collection"}, "transaction, batch"),
     ],
 )
 def test_a_mistake_is_named(exported, options, words):
@@ -102,4 +154,4 @@ def test_a_file_is_replaced_only_by_force_and_the_database_never(fhir_home, tmp_
     with pytest.raises(NightbeatError, match="cannot be replaced"):
         export("fhir", fhir_home, out=fhir_home, force=True)
     export("fhir", fhir_home, out=out, force=True)
-    check_bundle(json.loads(out.read_text()))
+    assert json.loads(out.read_text())["type"] == "transaction"
