@@ -1,8 +1,10 @@
 """What a review covers, and what is new or worse evidence."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import accumulate
 from typing import NamedTuple
 
 from estimators.night import known_af
@@ -54,24 +56,27 @@ class Mark(NamedTuple):
 
 
 def marks_of(seen: Sequence[Concern], now_s: float) -> Iterator[Mark]:
-    episodes = [each for each in seen if each.kind == EPISODE]
+    # The other record of the same thing may still be on its way.
+    for notice in without_episodes(seen):
+        yield _mark(replace(notice, kind=EPISODE), now_s)
     for each in seen:
         yield _mark(each, now_s)
-        # The other record of the same thing may still be on its way.
         if each.kind == EPISODE:
             yield _mark(replace(each, kind="af"), now_s)
-        elif each.kind == "af" and not any(overlap(each, episode) for episode in episodes):
-            yield _mark(replace(each, kind=EPISODE), now_s)
         elif each.kind == "change":
             yield _mark(replace(each, kind=CHANGED, subject=""), now_s)
 
 
-def overlap(one: Concern, other: Concern) -> bool:
-    return (
-        one.start_s <= other.reached_s
-        and other.start_s <= one.reached_s
-        and (one.device_id, one.simulated) == (other.device_id, other.simulated)
-    )
+def without_episodes(concerns: Sequence[Concern]) -> list[Concern]:
+    """The AF notices that none of the episodes among these reaches into."""
+    spans = sorted((each.start_s, each.reached_s) for each in concerns if each.kind == EPISODE)
+    starts_s = [start_s for start_s, _ in spans]
+    furthest_s = [-math.inf, *accumulate((end_s for _, end_s in spans), max)]
+    return [
+        each
+        for each in concerns
+        if each.kind == "af" and furthest_s[bisect_right(starts_s, each.reached_s)] < each.start_s
+    ]
 
 
 def _mark(seen: Concern, now_s: float) -> Mark:

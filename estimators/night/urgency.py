@@ -1,7 +1,6 @@
 """How pressing each thing is that waits at a clinic, and what may leave its list unseen."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum, auto
 from typing import NamedTuple
@@ -78,6 +77,13 @@ class Concern:
     def length_s(self) -> float:
         return self.reached_s - self.start_s
 
+    @property
+    def tally(self) -> "Tally":
+        length_s = self.length_s
+        fast_s = length_s if self.kind == EPISODE and (self.severity or 0) > FAST_BPM else 0.0
+        told = self.kind, self.action, self.is_open
+        return Tally(*told, self.reached_s, length_s, fast_s, self.severity)
+
 
 class Tally(NamedTuple):
     """One person's concerns of one kind, in sum."""
@@ -89,18 +95,6 @@ class Tally(NamedTuple):
     total_s: float
     fast_s: float = 0.0  # of episodes above `FAST_BPM`
     severity: float | None = None  # the highest
-
-    @classmethod
-    def of(cls, alike: Sequence[Concern]) -> "Tally":
-        return cls(
-            alike[0].kind,
-            alike[0].action,
-            alike[0].is_open,
-            max(each.reached_s for each in alike),
-            sum(each.length_s for each in alike),
-            sum(each.length_s for each in alike if (each.severity or 0) > FAST_BPM),
-            max((each.severity for each in alike if each.severity), default=None),
-        )
 
 
 Rank = tuple[Urgency, float, float]  # the lowest comes first

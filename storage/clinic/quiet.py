@@ -27,7 +27,8 @@ def quiet_until(table: str, r: str) -> str:
         SELECT * FROM review_marks WHERE device_id = {r}.device_id AND kind = {kind}
         AND subject = {subject} AND start_unix_s <= {r}.start_unix_s + {SAME_START_S}
         ORDER BY start_unix_s DESC, until_unix_s DESC LIMIT {_NEAREST_MARKS}) AS m
-    WHERE {r}.start_unix_s <= m.reached_unix_s AND m.simulated = {r}.simulated
+    WHERE ({r}.start_unix_s < m.reached_unix_s OR {r}.start_unix_s <= m.start_unix_s)
+        AND m.simulated = {r}.simulated
         AND ({severity} IS NULL OR {severity} <= m.highest) AND m.case_key = {owner}
     UNION ALL
     SELECT {r}.start_unix_s + CASE WHEN {severity} NOT BETWEEN k.slowest_bpm AND k.fastest_bpm

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from estimators.night.review_marks import SAME_START_S, STATES, marks_of
-from estimators.night.urgency import Concern
+from estimators.night.urgency import AF_KINDS, Concern
 from storage.clinic import ClinicStore, audit
 from storage.clinic.cases import FAR_S, ID, Case, Period
 from storage.clinic.quiet import quiet_until
 
-_REVIEWS = "SELECT id, at_unix_s, who, what, note, undone_unix_s, undone_by FROM reviews"
+_REVIEWS = """SELECT id, at_unix_s, who, what, note, undone_unix_s, undone_by,
+EXISTS (SELECT 1 FROM review_marks WHERE review_id = reviews.id) AS has_marks FROM reviews"""
 _MARK = """INSERT INTO review_marks (review_id, case_key, of_record, device_id, kind, subject,
 simulated, start_unix_s, reached_unix_s, until_unix_s, lowest, highest)
 VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"""
@@ -26,6 +27,7 @@ class Review:
     note: str
     undone_s: float | None
     undone_by: str | None
+    has_marks: bool  # not once it is undone, nor if it tells of a change to known AF
 
 
 def lock(store: ClinicStore, case: Case) -> None:
@@ -50,8 +52,9 @@ def add(
     """Gives the review's id. Call it after `lock`."""
     id = secrets.token_hex(8)
     store.query(
-        "INSERT INTO reviews (id, case_key, at_unix_s, who, what, note) VALUES (?, ?, ?, ?, ?, ?)",
-        [id, case.key, now_s, who, what, note],
+        """INSERT INTO reviews (id, case_key, at_unix_s, who, what, note, saw_af)
+        VALUES (?, ?, ?, ?, ?, ?, ?)""",
+        [id, case.key, now_s, who, what, note, int(any(each.kind in AF_KINDS for each in seen))],
     )
     for mark in marks_of(seen, now_s):
         topic = mark.device_id, mark.kind, mark.subject, int(mark.simulated)
@@ -60,19 +63,19 @@ def add(
         )
         store.query(_MARK, [id, case.key, int(mark.kind not in STATES), *topic, *limits])
     work_out_again(store, _marked(store, id))
-    note_in_audit(store, case, who, "reviewed", f"review {id}")
+    _audit(store, case, who, "reviewed", f"review {id}")
     return id
 
 
 def undo(store: ClinicStore, case: Case, id: str, now_s: float, *, who: str) -> bool:
     """False if the case has no such review. Its note stays, as a record of what was thought."""
     found = ID.fullmatch(id) and _reviews(store, "case_key = ? AND id = ?", [case.key, id])
-    if found and found[0].undone_s is None:
+    if found and found[0].has_marks:
         store.query(
             "UPDATE reviews SET undone_unix_s = ?, undone_by = ? WHERE id = ?", [now_s, who, id]
         )
         _drop_marks(store, id)
-        note_in_audit(store, case, who, "undid review", f"review {id}")
+        _audit(store, case, who, "undid review", f"review {id}")
     return bool(found)
 
 
@@ -127,6 +130,11 @@ def erase_reviews(store: ClinicStore, case: Case) -> None:
         _drop_marks(store, row["id"])
     store.query("DELETE FROM known_af WHERE case_key = ?", [case.key])
     for period in case.periods:
+        store.query(
+            """DELETE FROM reviews WHERE case_key = ? AND at_unix_s >= ? AND at_unix_s < ?
+            AND NOT EXISTS (SELECT 1 FROM review_marks WHERE review_id = reviews.id)""",
+            [period.device_id, period.from_s, period.until_s],
+        )
         if store.query(
             """DELETE FROM known_af WHERE case_key = ? AND baseline_end_unix_s >= ?
             AND until_unix_s <= ? RETURNING case_key""",
@@ -146,7 +154,7 @@ def work_out_again(store: ClinicStore, periods: Iterable[Period]) -> None:
             )
 
 
-def note_in_audit(store: ClinicStore, case: Case, who: str, action: str, what: str = "") -> None:
+def _audit(store: ClinicStore, case: Case, who: str, action: str, what: str = "") -> None:
     audit.add(store, who, action, what, patient=case.patient, device_id=case.device_id)
 
 

@@ -1,112 +1,139 @@
-"""A clinic's list of homes, those that need attention first."""
+"""The clinic's list: everybody in order of urgency, with its filters and its search."""
 
-import json
-from dataclasses import dataclass, fields
-from typing import Any
+import unicodedata
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, get_args
 
-from estimators.night.notice_catalogue import NOTICES
-from storage.clinic import ClinicStore
-from storage.clinic.cases import ID
-from storage.listing import CLOCK_SLACK_S
+from estimators.night.notice_catalogue import Action
+from estimators.night.urgency import DAY_S, EPISODE, Rank, Tally, Urgency, rank
+from storage.clinic import ClinicStore, known_af, reviews, waiting, workload
+from storage.clinic.known_af import KnownAf
+from storage.clinic.roster import Person, Roster, Use
+from storage.clinic.states import states
+from storage.clinic.workload import Workload
 
-_DAY_S = 86_400
-_NEW_S = 7 * _DAY_S  # a clinic that looks once a week misses nothing
-_SILENT_S = 1.5 * _DAY_S  # the daily sign of life, and half a day's grace
-_NO_NIGHT_S = 3 * _DAY_S  # longer than a weekend away
-_FLAGS = ("new_af", "changed", "silent", "notice", "no_night")  # the most pressing first
+NEEDS: tuple[str, ...] = get_args(Action)
+FILTERS = ("all", "attention", *NEEDS, "af", "reviewed", "known_af", "former", "retired")
+_REVIEWED_S = 7 * DAY_S
+_NEED_OF = {urgency: urgency.need for urgency in Urgency}
+_UNRESOLVED, _QUIET = (len(Urgency) + 1, 0.0, 0.0), (len(Urgency) + 2, 0.0, 0.0)
+_AF_REVIEWED = """SELECT case_key FROM reviews WHERE saw_af = 1 AND undone_unix_s IS NULL
+GROUP BY case_key"""
 
-# AF is new by when it arrived, since a home may have been offline for weeks.
-# What is simulated counts only while the home is shown as simulated.
-# Each subquery goes by an index that starts with the home, so no table of records is scanned.
-_HOMES = f"""WITH seen AS MATERIALIZED (
-    SELECT h.device_id, h.last_heard_unix_s, n.date, n.asleep_s, n.heart_resting_bpm,
-    n.breathing_events_per_hour, {{partial}} AS partial, {{partial_figures}} AS partial_figures,
-    COALESCE(n.simulated, 0) AS simulated, COALESCE(n.changed, 0) AS changed,
-    COALESCE((SELECT 1 FROM revisions WHERE device_id = h.device_id AND kind = 'episode'
-        AND withdrawn = 0 AND simulated <= COALESCE(n.simulated, 0)
-        AND received_unix_s > ? LIMIT 1), 0) AS new_af,
-    CASE WHEN h.last_heard_unix_s < ? THEN 1 ELSE 0 END AS silent,
-    COALESCE((SELECT 1 FROM notices WHERE device_id = h.device_id AND start_unix_s > ?
-        AND kind NOT IN ('af', 'change') AND simulated <= COALESCE(n.simulated, 0)
-        AND (end_unix_s IS NULL OR end_unix_s > ? OR kind IN ({{for_doctor}}))
-        LIMIT 1), 0) AS notice,
-    CASE WHEN COALESCE(n.end_unix_s, h.first_heard_unix_s) < ? THEN 1 ELSE 0 END AS no_night
-    FROM homes AS h LEFT JOIN nights AS n ON n.device_id = h.device_id AND n.id = (
-        SELECT id FROM nights WHERE device_id = h.device_id AND end_unix_s < ?
-        AND kind = 'night' AND date IS NOT NULL ORDER BY end_unix_s DESC LIMIT 1)
-    WHERE {{condition}})
-    SELECT *, COUNT(*) OVER () AS total,
-    SUM(CASE WHEN {" + ".join(_FLAGS)} > 0 THEN 1 ELSE 0 END) OVER () AS flagged
-    FROM seen ORDER BY {" DESC, ".join(_FLAGS)} DESC, device_id LIMIT ? OFFSET ?"""
+
+class _Entry(NamedTuple):
+    order: tuple[int, float, float]
+    name: str
+    person: Person
+    filters: list[str]  # those that show it
 
 
 @dataclass(frozen=True, slots=True)
-class Home:
-    """`date`, the figures, `partial`, `simulated` and `changed` are of its newest dated night."""
-
-    device_id: str
-    last_heard_unix_s: float
-    date: str | None
-    asleep_s: float | None
-    heart_resting_bpm: float | None
-    breathing_events_per_hour: float | None
-    partial: bool
-    partial_figures: list[str] | None  # None if the first release stored the night
-    simulated: bool
-    new_af: bool
-    changed: bool
-    silent: bool
-    notice: bool
-    no_night: bool
+class ListPage:
+    rows: list[Workload]
+    counts: Counter[str]  # by filter, of those who match the search
+    reviewed: dict[str, tuple[float, str]]  # when and by whom, by key; of the last week
 
 
-@dataclass(frozen=True, slots=True)
-class HomePage:
-    """The counts are of all the homes that match, or 0 if the page is past their end."""
-
-    homes: list[Home]
-    total: int
-    needing_attention: int
-
-
-def list_homes(store: ClinicStore, now_s: float, search: str, limit: int, offset: int) -> HomePage:
-    """Those whose id holds `search`, in any case; those that need attention first."""
-    if not ID.fullmatch(search):
-        return HomePage([], 0, 0)
-    pattern = f"%{search.lower().replace('_', '!_')}%"
-    return _homes(store, now_s, "LOWER(h.device_id) LIKE ? ESCAPE '!'", pattern, limit, offset)
-
-
-def _homes(
-    store: ClinicStore, now_s: float, condition: str, value: str, limit: int, offset: int
-) -> HomePage:
-    ages_s = (_NEW_S, _SILENT_S, _NEW_S, _DAY_S, _NO_NIGHT_S, -CLOCK_SLACK_S)
-    values = [*(now_s - age_s for age_s in ages_s), value, limit, offset]
-    for_doctor = ", ".join(
-        f"'{k}'" for k, entry in NOTICES.items() if entry.action == "tell_doctor"
-    )
-    later = {
-        column: f"n.{column}" if store.version > 1 else "NULL"
-        for column in ("partial", "partial_figures")
-    }
-    rows = store.query(_HOMES.format(condition=condition, for_doctor=for_doctor, **later), values)
-    homes = [_home(row) for row in rows]
-    return HomePage(homes, rows[0]["total"], rows[0]["flagged"]) if rows else HomePage([], 0, 0)
-
-
-def _home(row: dict[str, Any]) -> Home:
-    values = {field.name: row[field.name] for field in fields(Home)}
-    values.update((name, bool(row[name])) for name in ("simulated", "partial", *_FLAGS))
-    values["partial_figures"] = json.loads(row["partial_figures"] or "null")
-    return Home(**values)
+def list_page(
+    store: ClinicStore,
+    now_s: float,
+    *,
+    search: str = "",
+    show: str = "all",
+    limit: int = 50,
+    offset: int = 0,
+) -> ListPage:
+    """`search` is a part of a reference or of a device's id, in any case."""
+    known, reviewed = known_af.marked(store), reviews.latest_since(store, now_s - _REVIEWED_S)
+    entries = _entries(store, now_s, known, set(reviewed))
+    if wanted := _folded(search):
+        entries = [entry for entry in entries if _matches(entry.person, wanted)]
+    shown = [entry for entry in entries if show in entry.filters]
+    shown.sort(key=lambda entry: (entry.order, entry.name, entry.person.key))
+    people = [entry.person for entry in shown[offset : offset + limit]]
+    counts = Counter(name for entry in entries for name in entry.filters)
+    return ListPage(workload.of_people(store, people, known, now_s), counts, reviewed)
 
 
 def waiting_counts(store: ClinicStore, now_s: float) -> dict[str, int]:
-    """The number of rows whose most pressing need is each of these."""
-    homes = list_homes(store, now_s, "", 10**9, 0).homes
-    return {
-        "check_now": 0,
-        "tell_doctor": sum(home.new_af for home in homes),
-        "fix_equipment": sum(home.silent and not home.new_af for home in homes),
-        "none": sum(home.changed and not (home.silent or home.new_af) for home in homes),
-    }
+    """The number of rows whose most pressing need is each of `NEEDS`."""
+    entries = _entries(store, now_s, known_af.marked(store), set())
+    return {need: sum(need in entry.filters for entry in entries) for need in NEEDS}
+
+
+def _entries(
+    store: ClinicStore, now_s: float, known: dict[str, KnownAf], reviewed: set[str]
+) -> list[_Entry]:
+    roster = Roster(store, now_s)
+    people = list(roster.people.values())
+    waits, unresolved = _waiting(store, roster, known, now_s)
+    af_before = {row["case_key"] for row in store.query(_AF_REVIEWED)}
+    entries = []
+    for person in people:
+        key, filters = person.key, []
+        tallies = waits.get(key)
+        if not (tallies or person.current or person.patient or person.is_retired):
+            continue
+        order: tuple[int, float, float] = _UNRESOLVED if key in unresolved else _QUIET
+        if tallies:
+            order = most = _most_pressing(
+                tallies, known_af=key in known, af_before=key in af_before
+            )
+        if person.is_retired:
+            filters.append("retired")
+        elif tallies:
+            filters += ["all", "attention", _NEED_OF[most[0]]]
+            filters += ["af"] * any(tally.kind.partition(":")[0] == "af" for tally in tallies)
+        elif person.current:
+            filters.append("all")
+        if person.patient and not person.current:
+            filters.append("former")
+        if key in reviewed or (key in unresolved and person.current):
+            filters.append("reviewed")
+        if key in known and "all" in filters:
+            filters.append("known_af")
+        entries.append(_Entry(order, (person.patient or key).casefold(), person, filters))
+    return entries
+
+
+def _waiting(
+    store: ClinicStore, roster: Roster, known: dict[str, KnownAf], now_s: float
+) -> tuple[dict[str, list[Tally]], set[str]]:
+    """What waits, by key; and the keys of those with something reviewed that is not over."""
+    found: list[tuple[Use, Tally]] = list(waiting.tallies(store, roster, now_s))
+    unresolved = set()
+    everybody = list(roster.people.values())
+    for use, concern in (
+        *waiting.all_open(store, roster, now_s),
+        *states(store, everybody, known, now_s),
+    ):
+        if not concern.reviewed:
+            found.append((use, concern.tally))
+        elif workload.is_unresolved(concern, known_af=use.key in known):
+            unresolved.add(use.key)
+    waits = defaultdict(list)
+    for use, tally in workload.less_doubtful_changes(store, found, now_s):
+        waits[use.key].append(tally)
+    return waits, unresolved
+
+
+def _most_pressing(tallies: Sequence[Tally], *, known_af: bool, af_before: bool) -> Rank:
+    """An AF notice spans the breaks between its episodes, so it counts only beyond them."""
+    if len(tallies) > 1:
+        told_s = max((each.reached_s for each in tallies if each.kind == EPISODE), default=None)
+        if told_s is not None:
+            tallies = [t for t in tallies if t.kind != "af" or t.reached_s - t.total_s > told_s]
+    return min(rank(tally, known_af=known_af, af_before=af_before) for tally in tallies)
+
+
+def _matches(person: Person, wanted: str) -> bool:
+    names = [person.patient or "", *(use.gateway.device_id for use in person.uses)]
+    return any(wanted in _folded(name) for name in names)
+
+
+def _folded(text: str) -> str:
+    """Done here, as the two databases fold only ASCII alike."""
+    return unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", text).casefold())

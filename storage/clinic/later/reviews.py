@@ -6,10 +6,11 @@ STATEMENTS: tuple[str, ...] = (
     # `case_key` is the patient's id, or the device's for a home with no patient.
     f"""CREATE TABLE reviews (
     id TEXT NOT NULL PRIMARY KEY, case_key TEXT NOT NULL, at_unix_s {_REAL} NOT NULL,
-    who TEXT NOT NULL, what TEXT NOT NULL, note TEXT NOT NULL,
+    who TEXT NOT NULL, what TEXT NOT NULL, note TEXT NOT NULL, saw_af INTEGER NOT NULL,
     undone_unix_s {_REAL}, undone_by TEXT)""",
     "CREATE INDEX reviews_by_case ON reviews (case_key, at_unix_s)",
     "CREATE INDEX reviews_by_time ON reviews (at_unix_s)",
+    "CREATE INDEX reviews_of_af ON reviews (case_key) WHERE saw_af = 1 AND undone_unix_s IS NULL",
     # One for each thing that a review saw, with the limits beyond which it waits again.
     f"""CREATE TABLE review_marks (
     review_id TEXT NOT NULL, case_key TEXT NOT NULL, device_id TEXT NOT NULL,

@@ -10,21 +10,16 @@ import pytest
 
 from estimators.night.figure_catalogue import entry_of
 from estimators.night.notice_catalogue import notices_of
-from estimators.night.notices import Notice
 from gateway.web.app import create_app
 from gateway.web.password import write_password
 from gateway.web.settings import Settings
 from storage.clinic import open_clinic
 from storage.clinic.cases import Case
 from storage.clinic.pages import CaseNights
-from storage.clinic.triage import list_homes
 from storage.home.pages import open_source
-from storage.records.bodies import notice_body
 from storage.records.messages import Refusal
 from storage.records.received import night_of
 from tests.gateway.web import clinics, homes
-
-DAY_S = 86_400
 
 
 @pytest.fixture(scope="module")
@@ -68,40 +63,6 @@ def test_the_clinic_shows_what_the_home_does(home, sent, database):
         assert CaseNights(store, Case.of_whole_home("other")).night(sent[9].id) is None
 
 
-def test_homes_that_need_attention_come_first(sent, database):
-    calm = clinics.record("night", "n", {**sent[8].body, "changes": []})
-    changed = clinics.record("night", "n", {**calm.body, "changes": sent[9].body["changes"]})
-    now_s = calm.body["recording_start_unix_s"] + DAY_S
-    quiet = notice_body(Notice("sensor_quiet", "bed", now_s - 600, None, "No readings."))
-    by_home = {
-        "a-calm": [calm],
-        "b-new": [clinics.life()],
-        "c-old-af": [calm, sent[10]],
-        "d-withdrawn-af": [calm, sent[10], clinics.record("episode", sent[10].id, {}, 2)],
-        "e-simulated-af": [calm, replace(sent[10], simulated=True)],
-        "v-no-night": [sent[0]],
-        "w-notice": [calm, clinics.record("notice", "q", quiet)],
-        "x-silent": [calm],
-        "y-changed": [changed],
-        "z-af": [calm, sent[10]],
-    }
-    clinics.put(database, by_home)
-    with closing(open_clinic(database)) as store:
-        store.query("UPDATE homes SET last_heard_unix_s = ?", [now_s])  # whatever today's date is
-        store.query("UPDATE revisions SET received_unix_s = ?", [now_s])
-        for change, age_s, device_id in (
-            ("homes SET last_heard_unix_s", 2 * DAY_S, "x-silent"),
-            ("revisions SET received_unix_s", 8 * DAY_S, "c-old-af"),
-        ):
-            store.query(f"UPDATE {change} = ? WHERE device_id = ?", [now_s - age_s, device_id])
-        page = list_homes(store, now_s, "", 50, 0)
-        assert [n.text for n in CaseNights(store, Case.of_whole_home("w-notice")).notices()] == [
-            "No readings."
-        ]
-    assert "".join(home.device_id[0] for home in page.homes) == "zyxwvabcde"
-    assert (page.total, page.needing_attention) == (10, 5)
-
-
 def test_paging_and_search_reach_every_home(database, tmp_path):
     ids = [f"Bed{n:03}" for n in range(120)] + ["x_0"]
     clinics.put(database, {id: [clinics.life()] for id in ids})
@@ -128,6 +89,7 @@ def test_every_link_works_and_stays_in_its_home(sent, database, tmp_path):
                 x.replace("&amp;", "&")
                 for x in re.findall(r'<a [^>]*href="(/[^"#]*)', response.text)
             }
+            links = {x for x in links if not x.startswith("/fleet")}
             assert all(x == "/" or x.startswith("/".join(url.split("/")[:3])) for x in links)
             ahead += [x for x in links - seen if "period" not in x and "pdf" not in x]
             seen |= links
@@ -204,6 +166,6 @@ def test_serve_takes_a_clinics_configuration(sent, tmp_path):
         try:
             url = re.search(r"http://127\.0\.0\.1:\d+/", server.stdout.readline())[0]
             with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url) as page:
-                assert "Possible AF, new this week" in page.read().decode()
+                assert "Possible AF" in page.read().decode()
         finally:
             server.kill()
