@@ -1,5 +1,6 @@
 """Puts every page and download into the audit trail, whichever route gave it."""
 
+import logging
 import re
 from concurrent.futures import Future
 from typing import cast
@@ -28,6 +29,8 @@ _NOT_RECORDED = (
     "Each view has to be written to the audit trail first, and this one could not be. Try again. "
     "If it lasts, tell whoever set up Nightbeat: its log says why."
 )
+
+_log = logging.getLogger(__name__)
 
 
 def keep(app: Flask) -> None:
@@ -98,6 +101,7 @@ def _outcome(stored: Future[bool], wait_s: float) -> bool:
     try:
         return stored.result(wait_s)
     except TimeoutError:
+        _log.warning("The audit trail waits for the database, which is busy or slow to answer.")
         return False
 
 
