@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +13,8 @@ from storage.clinic import ClinicStore, Unstorable, open_clinic
 from storage.records.messages import Ack, Refusal, decode_record, device_of
 from storage.records.record import Held, Record, Version
 
-_LOGGED_REFUSALS, _LOG_PERIOD_S = 20, 60.0  # one faulty home must not fill the journal
+_LOGGED_REFUSALS, _LOG_PERIOD_S = 20, 60.0  # faulty homes must not fill the journal
+_LOGGED_OF_A_HOME = 8  # nor one of them hide the others
 
 _log = logging.getLogger(__name__)
 
@@ -30,7 +32,8 @@ class Intake:
         self._database = database
         self._store: ClinicStore | None = None
         self._period_start_s = time.monotonic()
-        self._refusals = 0
+        self._logged: Counter[str] = Counter()
+        self._said_it_omits = False
 
     def open(self) -> ClinicStore:
         self._store = self._store or open_clinic(self._database)
@@ -94,9 +97,11 @@ class Intake:
 
     def _log_refusal(self, sender: str, reason: str) -> None:
         if time.monotonic() - self._period_start_s > _LOG_PERIOD_S:
-            self._period_start_s, self._refusals = time.monotonic(), 0
-        self._refusals += 1
-        if self._refusals <= _LOGGED_REFUSALS:
+            self._period_start_s, self._said_it_omits = time.monotonic(), False
+            self._logged.clear()
+        if self._logged[sender] < _LOGGED_OF_A_HOME and self._logged.total() < _LOGGED_REFUSALS:
+            self._logged[sender] += 1
             _log.warning("Refused a message from %s: %s", sender, reason)
-        elif self._refusals == _LOGGED_REFUSALS + 1:
-            _log.warning("Further refusals in this minute are not logged.")
+        elif not self._said_it_omits:
+            self._said_it_omits = True
+            _log.warning("Further refusals in this minute are not all logged.")

@@ -27,7 +27,7 @@ _UNUSABLE = {
     "not_installed": "Apprise is not installed. Install Nightbeat again.",
 }
 _FAILURES = {
-    "untrusted": "The server's certificate is not trusted. Check the URL, and the gateway's date.",
+    "untrusted": "The server's certificate is not trusted. Check the URL, and the system's date.",
     "tls": "TLS failed. Check the port in the URL, and whether the server uses TLS.",
     "unknown_host": "The server's name was not found. Check the network, and the name in the URL.",
     "unreachable": "The server cannot be reached. Check the network, and the URL's host and port.",

@@ -110,9 +110,9 @@ def _digest(items: Sequence[Item], *, marked: bool) -> str:
     return next(text for text in texts if len(text) <= _LONGEST_DIGEST)
 
 
-def trial_message(device_id: str) -> Message:
+def trial_message(sender: str) -> Message:
     return Message(
-        f"Test message ({device_id})",
+        f"Test message ({sender})",
         "Nightbeat can reach you here. Messages are best effort: they can come late or not at "
         f"all. {wording.DISCLAIMER}",
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from gateway.clinic.limits import Limits, read_limits
 from gateway.common.errors import NightbeatError
 from gateway.common.mqtt import BROKER_KEYS, Broker, read_broker
 from gateway.common.toml_table import Table
@@ -12,6 +13,7 @@ from gateway.web.settings import Settings, read_web
 
 if TYPE_CHECKING:
     from gateway.outbound.fhir.settings import FhirSettings
+    from gateway.outbound.messages.settings import Recipient
 
 _SCHEMES = ("postgresql://", "postgres://")
 
@@ -22,6 +24,9 @@ class ClinicConfig:
     mqtt: Broker
     web: Settings
     fhir: "FhirSettings | None" = None
+    limits: Limits = field(default_factory=Limits)
+    recipients: "tuple[Recipient, ...]" = ()
+    timezone: str | None = None  # of their times; by default this computer's
 
 
 def is_clinic_config(path: Path) -> bool:
@@ -48,14 +53,25 @@ def load_clinic_config(path: Path) -> ClinicConfig:
         fhir = read_fhir(section)
     # `read_web` takes a URL for a path, which a message might show.
     web = replace(read_web(table), database=Path(), clinic=database)
-    return ClinicConfig(database, read_broker(mqtt), web, fhir)
+    timezone = table.timezone("timezone") if "timezone" in table else None
+    limits, recipients = read_limits(table), _recipients(table)
+    return ClinicConfig(database, read_broker(mqtt), web, fhir, limits, recipients, timezone)
+
+
+def _recipients(table: Table) -> "tuple[Recipient, ...]":
+    """Their URLs' files are not opened, as the page loads this too."""
+    if "recipients" not in table:
+        return ()
+    from gateway.outbound.messages.settings import read_recipients
+
+    return read_recipients(table)
 
 
 def _clinic_table(path: Path) -> Table:
     table = Table.read(path)
     if "sensors" in table:
         table.fail("sensors", "is a gateway's setting. A clinic's file has 'database' and [mqtt].")
-    table.allow("database", "mqtt", "web", "fhir", "recipients", "limits", "broker")
+    table.allow("database", "timezone", "mqtt", "web", "fhir", "recipients", "limits", "broker")
     return table
 
 
