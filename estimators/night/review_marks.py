@@ -3,7 +3,6 @@
 import math
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -58,13 +57,13 @@ class Mark(NamedTuple):
 def marks_of(seen: Sequence[Concern], now_s: float) -> Iterator[Mark]:
     # The other record of the same thing may still be on its way.
     for notice in without_episodes(seen):
-        yield _mark(replace(notice, kind=EPISODE), now_s)
+        yield _mark(notice._replace(kind=EPISODE), now_s)
     for each in seen:
         yield _mark(each, now_s)
         if each.kind == EPISODE:
-            yield _mark(replace(each, kind="af"), now_s)
+            yield _mark(each._replace(kind="af"), now_s)
         elif each.kind == "change":
-            yield _mark(replace(each, kind=CHANGED, subject=""), now_s)
+            yield _mark(each._replace(kind=CHANGED, subject=""), now_s)
 
 
 def without_episodes(concerns: Sequence[Concern]) -> list[Concern]:

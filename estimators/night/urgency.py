@@ -1,7 +1,6 @@
 """How pressing each thing is that waits at a clinic, and what may leave its list unseen."""
 
 import re
-from dataclasses import dataclass
 from enum import IntEnum, auto
 from typing import NamedTuple
 
@@ -55,8 +54,7 @@ class Urgency(IntEnum):
         return "fix_equipment" if self <= Urgency.NO_NIGHT else "none"
 
 
-@dataclass(frozen=True, slots=True)
-class Concern:
+class Concern(NamedTuple):
     """A notice, an episode, or a state such as silence."""
 
     kind: str
@@ -78,9 +76,13 @@ class Concern:
         return self.reached_s - self.start_s
 
     @property
+    def is_fast(self) -> bool:
+        return self.kind == EPISODE and (self.severity or 0) > FAST_BPM
+
+    @property
     def tally(self) -> "Tally":
         length_s = self.length_s
-        fast_s = length_s if self.kind == EPISODE and (self.severity or 0) > FAST_BPM else 0.0
+        fast_s = length_s if self.is_fast else 0.0
         told = self.kind, self.action, self.is_open
         return Tally(*told, self.reached_s, length_s, fast_s, self.severity)
 

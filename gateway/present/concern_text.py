@@ -15,6 +15,7 @@ from estimators.night.urgency import DAY_S, EPISODE, FAST_BPM, Concern
 from gateway.present import wording
 
 _LABELS = {
+    "af": "Possible AF",
     urgency.AF_BURDEN: "Known AF: burden changed",
     urgency.AF_RATE: "Known AF: rate changed",
     urgency.CHANGED: "Differs from their usual",
@@ -42,11 +43,12 @@ class Teller(NamedTuple):
     timezone: str  # for a record that names none
     is_heard: bool  # whether their gateway would have said that something is over
     baseline: Baseline | None = None  # if their AF is known
+    af_is_open: bool = False  # by a notice that was reviewed
 
     def line(self, alike: Sequence[Concern]) -> Line:
         """Of a topic: all its AF, or else its first concern."""
         first = alike[0]
-        if first.kind in urgency.AF_KINDS:
+        if first.kind in urgency.AF_KINDS and not first.reviewed:
             return self._af(alike)
         return Line(_LABELS.get(first.kind) or label_of(first.kind), self._detail(first), first)
 
@@ -65,7 +67,7 @@ class Teller(NamedTuple):
         alone = without_episodes(af)
         spans = [*episodes, *alone]
         whole = _length(total_s([(each.start_s, each.reached_s) for each in spans]))
-        lead = max(spans, key=lambda each: (each.tally.fast_s, each.length_s))
+        lead = max(spans, key=lambda each: (each.is_fast * each.length_s, each.length_s))
         if len(spans) == 1:
             parts = [f"{whole} from {self.when(lead, lead.start_s)}"]
         else:
@@ -75,11 +77,11 @@ class Teller(NamedTuple):
             told = " and ".join(filter(None, counts))
             parts = [f"{whole} in {told} since {since}", f"longest {longest}"]
         parts += [_rates(spans), self._af_end(af)]
-        label = "Known AF: longer, faster or slower" if self.baseline else "Possible AF"
+        label = "Known AF: longer, faster or slower" if self.baseline else _LABELS["af"]
         return Line(label, f"{'; '.join(parts)}.", lead, len(af))
 
     def _af_end(self, af: Sequence[Concern]) -> str:
-        if any(each.is_open for each in af):
+        if self.af_is_open or any(each.is_open for each in af):
             return self._not_over("af")
         last = max(af, key=lambda each: each.reached_s)
         has_ended = any(e.kind == "af" and e.reached_s >= last.reached_s - 1 for e in af)
@@ -96,7 +98,7 @@ class Teller(NamedTuple):
         if ":" in each.kind:
             return self._state(each)
         began = self.when(each, each.start_s)
-        text = "" if each.kind in urgency.ABSENCES else f" {each.text}"
+        text = "" if each.kind in ("af", *urgency.ABSENCES) else f" {each.text}"
         if each.is_open:
             so_far = f" after {_length(each.length_s)}" if self.is_heard else ""
             return f"Since {began}, and {self._not_over(each.kind)}{so_far}.{text}"
@@ -154,7 +156,7 @@ def _rates(spans: Sequence[Concern]) -> str:
         return "rate not known"
     mean = sum(length_s * bpm for length_s, bpm in rated) / rated_s
     said = f"mean {mean:.0f} a minute{' where known' * (len(rated) < len(spans))}"
-    fast = [each for each in spans if each.tally.fast_s]
+    fast = [each for each in spans if each.is_fast]
     if 0 < len(fast) < len(spans):
         fast_s = total_s([(each.start_s, each.reached_s) for each in fast])
         said += f", with {_length(fast_s)} in episodes above {FAST_BPM}"

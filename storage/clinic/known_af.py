@@ -30,9 +30,17 @@ _SUMS = f"""MAX(end_unix_s) AS end_s, SUM({_JUDGED}) AS judged_s, SUM({_AF}) AS 
     COALESCE(SUM({_AF} * {_BPM}), 0) AS bpm_seconds"""
 _JUDGED_NIGHT = "kind = 'night' AND date IS NOT NULL AND af_burden_percent IS NOT NULL"
 _WEEK = " ".join(f"WHEN end_unix_s > until_s - {(n + 1) * WEEK_S} THEN {n}" for n in range(WEEKS))
-_WEEKS = f"""SELECT place, simulated, {_SUMS} FROM spans AS s JOIN nights AS n
+_WEEKS = f"""SELECT place, simulated, MAX(lowest) AS lowest, MAX(highest) AS highest,
+    MAX(slowest) AS slowest, MAX(fastest) AS fastest, {_SUMS}
+FROM spans AS s JOIN nights AS n
 ON n.device_id = s.device_id AND end_unix_s > until_s - {WEEKS * WEEK_S} AND end_unix_s <= until_s
-WHERE start_unix_s >= from_s AND {_JUDGED_NIGHT} GROUP BY place, simulated, CASE {_WEEK} END"""
+WHERE start_unix_s >= from_s AND {_JUDGED_NIGHT}
+GROUP BY place, simulated, CASE {_WEEK} END"""
+# Only a week beyond some limit can be a change, and few are.
+_UNUSUAL_WEEKS = f"""SELECT place, simulated, end_s, judged_s, af_s, rated_s, bpm_seconds
+FROM ({_WEEKS}) AS weeks
+WHERE 100 * af_s NOT BETWEEN lowest * judged_s AND highest * judged_s
+OR bpm_seconds NOT BETWEEN slowest * rated_s AND fastest * rated_s"""
 
 
 @dataclass(frozen=True, slots=True)
@@ -110,8 +118,12 @@ def weekly_changes(
         for use in uses
         if use.key in known and use.night and use.night.end_s > known[use.key].baseline.end_s
     ]
-    spans = [(use.gateway.device_id, use.from_s, night.end_s + 1) for use, night in newest]
-    for row in over_spans(store, _WEEKS, spans):
+    spans = []
+    for use, night in newest:
+        baseline = known[use.key].baseline
+        limits = *baseline.burden_limits, *baseline.rate_limits
+        spans.append((use.gateway.device_id, use.from_s, night.end_s + 1.0, *limits))
+    for row in over_spans(store, _UNUSUAL_WEEKS, spans, more=", lowest, highest, slowest, fastest"):
         place, simulated, *sums = row.values()
         (use, night), week = newest[place], Judged(*sums)
         if simulated == night.simulated:

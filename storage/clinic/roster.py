@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from storage.clinic import ClinicStore
@@ -13,16 +13,23 @@ from storage.listing import CLOCK_SLACK_S
 
 _ROWS_AT_ONCE = 2000  # either database takes some 32,000 values in a statement
 # The night's columns are joined into one, so that each home costs one search of the index.
-_GATEWAYS = """SELECT d.device_id, h.first_heard_unix_s, h.last_heard_unix_s,
-    e.enrolled_unix_s, e.retired_unix_s,
+_GATEWAYS = """SELECT d.device_id, d.first_s, d.last_s, d.retired_s, a.patient_id, p.reference,
+    a.from_unix_s,
     (SELECT CAST(start_unix_s AS BIGINT) || ' ' || CAST(end_unix_s AS BIGINT) || ' ' || simulated
         || ' ' || changed FROM nights WHERE device_id = d.device_id AND end_unix_s < ?
         AND kind = 'night' AND date IS NOT NULL ORDER BY end_unix_s DESC LIMIT 1) AS night
-FROM (SELECT device_id FROM homes UNION SELECT device_id FROM enrolments) AS d
-LEFT JOIN homes AS h ON h.device_id = d.device_id
-LEFT JOIN enrolments AS e ON e.device_id = d.device_id WHERE {chosen}"""
-_ASSIGNMENTS = """SELECT d.device_id, d.patient_id, p.reference, d.from_unix_s, d.until_unix_s
-FROM assignments AS d JOIN patients AS p ON p.id = d.patient_id WHERE {chosen}"""
+FROM (
+    SELECT h.device_id, first_heard_unix_s AS first_s, last_heard_unix_s AS last_s,
+        retired_unix_s AS retired_s
+    FROM homes AS h LEFT JOIN enrolments AS e ON e.device_id = h.device_id
+    UNION ALL
+    SELECT device_id, enrolled_unix_s, NULL, retired_unix_s FROM enrolments AS e
+    WHERE NOT EXISTS (SELECT 1 FROM homes WHERE device_id = e.device_id)) AS d
+LEFT JOIN assignments AS a ON a.device_id = d.device_id AND a.until_unix_s IS NULL
+LEFT JOIN patients AS p ON p.id = a.patient_id WHERE {chosen}"""
+_ENDED = """SELECT d.device_id, d.patient_id, p.reference, d.from_unix_s, d.until_unix_s
+FROM assignments AS d JOIN patients AS p ON p.id = d.patient_id
+WHERE d.until_unix_s IS NOT NULL AND {chosen} ORDER BY d.from_unix_s"""
 
 
 class NewestNight(NamedTuple):
@@ -34,9 +41,8 @@ class NewestNight(NamedTuple):
 
 class Gateway(NamedTuple):
     device_id: str
-    first_heard_s: float | None
+    first_s: float  # when it was first heard from, or else enrolled
     last_heard_s: float | None  # None if it has never connected
-    enrolled_s: float | None
     retired_s: float | None
     night: NewestNight | None  # whoever's it is
 
@@ -50,8 +56,8 @@ class Person:
 
     key: str
     patient: str | None
-    uses: list["Use"] = field(default_factory=list)
-    current: list["Use"] = field(default_factory=list)  # of the gateways that they have now
+    uses: list["Use"]
+    current: list["Use"]  # of the gateways that they have now
 
     @property
     def case(self) -> Case:
@@ -92,66 +98,90 @@ class Use(NamedTuple):
 
 
 class Roster:
-    """Of every home, or of some."""
+    """Of every home, or of some.
 
-    def __init__(self, store: ClinicStore, now_s: float, only: Sequence[str] | None = None) -> None:
+    Nearly every home has a time before its first patient, with nothing in it. So a past time with
+    no patient is added only when its home's uses are asked for.
+    """
+
+    def __init__(self, store: ClinicStore, now_s: float, only: Sequence[str] = ()) -> None:
         self.people: dict[str, Person] = {}
-        self._uses: dict[str, list[Use]] = {}  # by device, oldest first, and with no gap
+        self._latest: dict[str, Use] = {}
+        self._ended: dict[str, list[Use]] = {}
+        self._whole: dict[str, list[Use]] = {}
         chosen = f"d.device_id IN ({', '.join('?' * len(only))})" if only else "1 = 1"
-        held = defaultdict(list)
-        for row in store.query(_ASSIGNMENTS.format(chosen=chosen), only or []):
-            device_id, patient_id, reference, from_s, until_s = row.values()
-            held[device_id].append((from_s, until_s, patient_id, reference))
-        latest_s = now_s + CLOCK_SLACK_S
-        for row in store.query(_GATEWAYS.format(chosen=chosen), [latest_s, *(only or [])]):
-            device_id, first_s, last_s, enrolled_s, retired_s, packed = row.values()
-            night = NewestNight(*map(int, packed.split())) if packed else None
-            gateway = Gateway(device_id, first_s, last_s, enrolled_s, retired_s, night)
-            self._uses[device_id], edge_s = [], -FAR_S
-            for from_s, until_s, patient_id, reference in sorted(held.get(device_id, ())):
-                if edge_s < from_s:
-                    self._add(Use(gateway, device_id, edge_s, from_s), None)
-                edge_s = FAR_S if until_s is None else until_s
-                self._add(Use(gateway, patient_id, from_s, edge_s), reference)
-            if edge_s < FAR_S:
-                self._add(Use(gateway, device_id, edge_s, FAR_S), None)
+        gateways = store.query(_GATEWAYS.format(chosen=chosen), [now_s + CLOCK_SLACK_S, *only])
+        ended = defaultdict(list)
+        for row in store.query(_ENDED.format(chosen=chosen), only):
+            ended[row.pop("device_id")].append(tuple(row.values()))
+        for row in gateways:
+            device_id, first_s, last_s, retired_s, key, patient, from_s, packed = row.values()
+            night = NewestNight._make(map(int, packed.split())) if packed else None
+            gateway, edge_s = Gateway(device_id, first_s, last_s, retired_s, night), -FAR_S
+            for former, reference, began_s, edge_s in ended.get(device_id, ()):
+                use = self._add(Use(gateway, former, began_s, edge_s), reference)
+                self._ended.setdefault(device_id, []).append(use)
+            use = Use(gateway, key or device_id, from_s if key else edge_s, FAR_S)
+            self._latest[device_id] = self._add(use, patient)
 
     def use_at(self, device_id: str, start_s: float) -> Use | None:
         """None for a home that was first heard from a moment ago."""
-        for use in self._uses.get(device_id, ()):
-            if start_s < use.until_s:
-                return use
-        return None
+        if (latest := self._latest.get(device_id)) is None or start_s >= latest.from_s:
+            return latest
+        return next(use for use in self.uses_of(device_id) if start_s < use.until_s)
 
     def uses_of(self, device_id: str) -> list[Use]:
-        return self._uses.get(device_id, [])
+        """Oldest first, and with no gap."""
+        if device_id not in self._whole and device_id in self._latest:
+            self._whole[device_id], edge_s = [], -FAR_S
+            for use in (*self._ended.get(device_id, ()), self._latest[device_id]):
+                if edge_s < use.from_s:
+                    between = Use(use.gateway, device_id, edge_s, use.from_s)
+                    self._whole[device_id].append(self._add(between, None))
+                self._whole[device_id].append(use)
+                edge_s = use.until_s
+        return self._whole.get(device_id, [])
 
-    def _add(self, use: Use, patient: str | None) -> None:
-        self._uses[use.gateway.device_id].append(use)
-        if (person := self.people.get(use.key)) is None:
-            person = self.people[use.key] = Person(use.key, patient)
-        person.uses.append(use)
-        if use.until_s == FAR_S and use.gateway.retired_s is None:
-            person.current.append(use)
+    def whole(self, key: str) -> Person | None:
+        """With all their uses."""
+        self.uses_of(key)  # a home with no patient has its device's id as its key
+        return self.people.get(key)
+
+    def _add(self, use: Use, patient: str | None) -> Use:
+        current = [use] if use.until_s == FAR_S and use.gateway.retired_s is None else []
+        if person := self.people.get(use.key):
+            person.uses.append(use)
+            person.current += current
+        else:
+            self.people[use.key] = Person(use.key, patient, [use], current)
+        return use
 
 
 def over_spans(
     store: ClinicStore,
     sql: str,
-    spans: Sequence[tuple[str, float, float]],
+    spans: Sequence[tuple[str, *tuple[float, ...]]],
     values: Sequence[Any] = (),
+    more: str = "",
 ) -> Iterator[Row]:
-    """Runs a query of the table `spans (place, device_id, from_s, until_s)`.
+    """Runs a query of the table `spans (place, device_id, from_s, until_s)`, with `more` numbers.
 
-    `place` is the span's index.
+    `place` is the span's index. Numbers are written out, as thousands of values are slow to send.
     """
-    real = "CAST(? AS DOUBLE PRECISION)"
     for first in range(0, len(spans), _ROWS_AT_ONCE):
         some = spans[first : first + _ROWS_AT_ONCE]
-        rows = ", ".join(f"({first + n}, ?, {real}, {real})" for n in range(len(some)))
-        given = [v for device_id, a, b in some for v in (device_id, float(a), float(b))]
-        table = f"WITH spans (place, device_id, from_s, until_s) AS (VALUES {rows})"
-        yield from store.query(f"{table} {sql}", [*given, *values])
+        rows = ", ".join(
+            f"({first + n}, ?, {', '.join(map(_literal, span[1:]))})" for n, span in enumerate(some)
+        )
+        names = [f"column{n + 1}" for n in range(len(some[0]) + 1)]
+        typed = ", ".join(names[:2] + [f"CAST({name} AS DOUBLE PRECISION)" for name in names[2:]])
+        table = f"""WITH spans (place, device_id, from_s, until_s{more})
+        AS (SELECT {typed} FROM (VALUES {rows}) AS given)"""
+        yield from store.query(f"{table} {sql}", [*(span[0] for span in some), *values])
+
+
+def _literal(number: float) -> str:
+    return repr(float(number))
 
 
 def spans_of(uses: Sequence[Use]) -> list[tuple[str, float, float]]:

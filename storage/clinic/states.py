@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 from estimators.night.review_marks import Mark
 from estimators.night.urgency import (
@@ -33,17 +32,17 @@ def states(
     found = [(use, state) for use in uses if (state := _state_of(use, now_s))]
     for use, state in [*found, *weekly_changes(store, uses, known)]:
         is_covered = any(mark.covers_state(state, now_s) for mark in marks.get(use.key, ()))
-        yield use, replace(state, reviewed=True) if is_covered else state
+        yield use, state._replace(reviewed=True) if is_covered else state
 
 
 def _state_of(use: Use, now_s: float) -> Concern | None:
     """Each rules out the next: a silent home has no night to be unlike the usual."""
     gateway, night = use.gateway, use.night
     if gateway.last_heard_s is None:
-        return _since(NEVER_CONNECTED, use, gateway.enrolled_s or now_s, now_s)
+        return _since(NEVER_CONNECTED, use, gateway.first_s, now_s)
     if gateway.is_silent(now_s):
         return _since(SILENT, use, gateway.last_heard_s, now_s)
-    since_s = night.end_s if night else max(gateway.first_heard_s or now_s, use.from_s)
+    since_s = night.end_s if night else max(gateway.first_s, use.from_s)
     if since_s < now_s - NO_NIGHT_S:
         return _since(NO_NIGHT, use, since_s, now_s)
     if night and night.changed:

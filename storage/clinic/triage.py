@@ -1,9 +1,12 @@
 """The clinic's list: everybody in order of urgency, with its filters and its search."""
 
+import gc
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple, get_args
 
 from estimators.night.notice_catalogue import Action
@@ -26,6 +29,7 @@ GROUP BY case_key"""
 class _Entry(NamedTuple):
     order: tuple[int, float, float]
     name: str
+    key: str
     person: Person
     filters: list[str]  # those that show it
 
@@ -37,6 +41,19 @@ class ListPage:
     reviewed: dict[str, tuple[float, str]]  # when and by whom, by key; of the last week
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """The list makes many small objects and no cycles. Searching them took a third of its time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_collector_paused()
 def list_page(
     store: ClinicStore,
     now_s: float,
@@ -48,31 +65,30 @@ def list_page(
 ) -> ListPage:
     """`search` is a part of a reference or of a device's id, in any case."""
     known, reviewed = known_af.marked(store), reviews.latest_since(store, now_s - _REVIEWED_S)
-    entries = _entries(store, now_s, known, set(reviewed))
+    roster = Roster(store, now_s)
+    entries = _entries(store, roster, known, set(reviewed), now_s)
     if wanted := _folded(search):
         entries = [entry for entry in entries if _matches(entry.person, wanted)]
     shown = [entry for entry in entries if show in entry.filters]
-    shown.sort(key=lambda entry: (entry.order, entry.name, entry.person.key))
-    people = [entry.person for entry in shown[offset : offset + limit]]
-    counts = Counter(name for entry in entries for name in entry.filters)
+    shown.sort()
+    people = [roster.whole(e.key) or e.person for e in shown[offset : offset + limit]]
+    counts = Counter(chain.from_iterable(entry.filters for entry in entries))
     return ListPage(workload.of_people(store, people, known, now_s), counts, reviewed)
 
 
 def waiting_counts(store: ClinicStore, now_s: float) -> dict[str, int]:
     """The number of rows whose most pressing need is each of `NEEDS`."""
-    entries = _entries(store, now_s, known_af.marked(store), set())
+    entries = _entries(store, Roster(store, now_s), known_af.marked(store), set(), now_s)
     return {need: sum(need in entry.filters for entry in entries) for need in NEEDS}
 
 
 def _entries(
-    store: ClinicStore, now_s: float, known: dict[str, KnownAf], reviewed: set[str]
+    store: ClinicStore, roster: Roster, known: dict[str, KnownAf], reviewed: set[str], now_s: float
 ) -> list[_Entry]:
-    roster = Roster(store, now_s)
-    people = list(roster.people.values())
     waits, unresolved = _waiting(store, roster, known, now_s)
     af_before = {row["case_key"] for row in store.query(_AF_REVIEWED)}
     entries = []
-    for person in people:
+    for person in roster.people.values():
         key, filters = person.key, []
         tallies = waits.get(key)
         if not (tallies or person.current or person.patient or person.is_retired):
@@ -82,7 +98,7 @@ def _entries(
             order = most = _most_pressing(
                 tallies, known_af=key in known, af_before=key in af_before
             )
-        if person.is_retired:
+        if not person.current and person.is_retired:
             filters.append("retired")
         elif tallies:
             filters += ["all", "attention", _NEED_OF[most[0]]]
@@ -95,7 +111,7 @@ def _entries(
             filters.append("reviewed")
         if key in known and "all" in filters:
             filters.append("known_af")
-        entries.append(_Entry(order, (person.patient or key).casefold(), person, filters))
+        entries.append(_Entry(order, (person.patient or key).casefold(), key, person, filters))
     return entries
 
 
@@ -136,4 +152,6 @@ def _matches(person: Person, wanted: str) -> bool:
 
 def _folded(text: str) -> str:
     """Done here, as the two databases fold only ASCII alike."""
+    if text.isascii():
+        return text.lower()
     return unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", text).casefold())

@@ -19,8 +19,8 @@ _EPISODE_SUMS = f"""SELECT {_STARTS}, '{EPISODE}' AS kind, NULL AS action,
     NULL AS severity
 FROM {{source}} WHERE end_unix_s > quiet_until_unix_s GROUP BY r.device_id, r.simulated{{more}}"""
 _NOTICE_SUMS = f"""SELECT {_STARTS}, kind, action, 0 AS fast_s, MAX(severity) AS severity
-FROM {{source}} WHERE end_unix_s > quiet_until_unix_s AND expires_unix_s > ?
-GROUP BY r.device_id, r.simulated, kind, action{{more}}"""
+FROM {{source}} WHERE end_unix_s > quiet_until_unix_s AND {{expiry}}
+GROUP BY r.device_id, kind, action, r.simulated{{more}}"""
 _IN_SPANS = """spans AS s JOIN {table} AS r ON r.device_id = s.device_id
     AND r.start_unix_s >= s.from_s AND r.start_unix_s < s.until_s"""
 _RECORD = "r.device_id, id, simulated, start_unix_s, end_unix_s, timezone"
@@ -34,10 +34,14 @@ OR EXISTS (SELECT 1 FROM erasures AS e WHERE e.device_id = s.device_id
 
 def tallies(store: ClinicStore, roster: Roster, now_s: float) -> Iterator[tuple[Use, Tally]]:
     """Of the episodes, and of the notices that have ended."""
-    asked = (_EPISODE_SUMS, "af_episodes", ()), (_NOTICE_SUMS, "notices", (now_s,))
-    for sql, name, values in asked:
+    # Notices that never expire are asked for apart, as their index is then in order of home.
+    for sql, name, expiry in (
+        (_EPISODE_SUMS, "af_episodes", ""),
+        (_NOTICE_SUMS, "notices", f"expires_unix_s = {FAR_S}"),
+        (_NOTICE_SUMS, "notices", f"expires_unix_s > {now_s:f} AND expires_unix_s < {FAR_S}"),
+    ):
         table = _table(store, name)
-        rows = store.query(sql.format(source=f"{table} AS r", more=""), values)
+        rows = store.query(sql.format(source=f"{table} AS r", expiry=expiry, more=""))
         # Few homes have something waiting for each of two people. Only those are summed again.
         owners = [roster.use_at(row["device_id"], row["first_s"]) for row in rows]
         shared = {
@@ -49,8 +53,8 @@ def tallies(store: ClinicStore, roster: Roster, now_s: float) -> Iterator[tuple[
             (u, row) for u, row in zip(owners, rows, strict=True) if row["device_id"] not in shared
         ]
         spans = spans_of([use for device_id in shared for use in roster.uses_of(device_id)])
-        apart = sql.format(source=_IN_SPANS.format(table=table), more=", s.place")
-        for row in over_spans(store, apart, spans, values):
+        apart = sql.format(source=_IN_SPANS.format(table=table), expiry=expiry, more=", s.place")
+        for row in over_spans(store, apart, spans):
             pairs.append((roster.use_at(row["device_id"], row["first_s"]), row))
         for use, row in pairs:
             if use and (not row["simulated"] or use.is_simulated):
@@ -137,6 +141,10 @@ def _table(store: ClinicStore, name: str) -> str:
     later = f"NULL AS timezone, {NEVER} AS quiet_until_unix_s"
     if name == "af_episodes":
         return f"(SELECT *, {later}, {none} AS mean_bpm FROM af_episodes)"
-    kept = " ".join(f"WHEN '{kind}' THEN {kept_s(kind, None) or FAR_S}" for kind in NOTICES)
+    expiries = " ".join(f"WHEN '{kind}' THEN {_expiry(kind)}" for kind in NOTICES)
     return f"""(SELECT *, {later}, {none} AS severity, NULL AS action,
-    end_unix_s + CASE kind {kept} ELSE {kept_s("", None)} END AS expires_unix_s FROM notices)"""
+    CASE kind {expiries} ELSE {_expiry("")} END AS expires_unix_s FROM notices)"""
+
+
+def _expiry(kind: str) -> str:
+    return f"{FAR_S}" if (after_s := kept_s(kind, None)) is None else f"end_unix_s + {after_s}"

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import TypeVar
 
 from estimators.night.review_marks import without_episodes
@@ -31,6 +32,8 @@ FROM spans AS s JOIN nights AS n ON n.device_id = s.device_id AND n.id = (
     AND start_unix_s >= s.from_s AND start_unix_s < s.until_s
     AND kind = 'night' AND date IS NOT NULL ORDER BY end_unix_s DESC LIMIT 1)"""
 
+_BY_START = attrgetter("from_s")
+
 _Found = TypeVar("_Found", Concern, Tally)
 
 
@@ -56,9 +59,9 @@ class Workload:
 
 
 def of_case(store: ClinicStore, case: Case, now_s: float) -> Workload:
-    person = Roster(store, now_s, case.device_ids).people.get(case.key)
+    person = Roster(store, now_s, case.device_ids).whole(case.key)
     if person is None:  # a home whose every moment is some patient's
-        return Workload(Person(case.key, case.patient), [], [], None, None)
+        return Workload(Person(case.key, case.patient, [], []), [], [], None, None)
     return of_people(store, [person], known_af.marked(store, case.key), now_s)[0]
 
 
@@ -110,20 +113,20 @@ def topics_of(concerns: Sequence[Concern], *, known_af: bool) -> list[Topic]:
         by_kind[EPISODE if each.kind in AF_KINDS else each.kind].append(each)
     ranked = []
     for kind, alike in by_kind.items():
-        alike.sort(key=lambda each: (rank(each.tally), -each.start_s))
-        tally = alike[0].tally
         if kind == EPISODE:
-            af = [each.tally for each in alike if each.kind == EPISODE]
-            af += [each.tally for each in without_episodes(alike)]
-            total_s, fast_s = sum(t.total_s for t in af), sum(t.fast_s for t in af)
-            tally = tally._replace(total_s=total_s, fast_s=fast_s)
+            af = [each for each in alike if each.kind == EPISODE] + without_episodes(alike)
+            fast_s = sum(each.length_s for each in af if each.is_fast)
+            tally = af[0].tally._replace(total_s=sum(each.length_s for each in af), fast_s=fast_s)
+        else:
+            alike.sort(key=lambda each: (rank(each.tally), -each.start_s))
+            tally = alike[0].tally
         ranked.append((rank(tally, known_af=known_af), kind, alike))
     return [Topic(order[0], alike) for order, _, alike in sorted(ranked, key=lambda r: r[:2])]
 
 
 def _newest_nights(store: ClinicStore, people: Sequence[Person], now_s: float) -> dict[str, Row]:
     """A home with no patient may have had another sleeper before its last one."""
-    uses = [use for p in people for use in (p.uses if p.patient else p.uses[-1:])]
+    uses = [use for p in people for use in (p.uses if p.patient else [max(p.uses, key=_BY_START)])]
     later = ", ".join(
         f"n.{name}" if store.version > 1 else f"NULL AS {name}"
         for name in ("partial", "partial_figures")

@@ -64,7 +64,7 @@ def add() -> ResponseReturnValue:
     try:
         with _changing(case) as store:
             now_s = time.time()
-            told = Told(workload.of_case(store, case, now_s), now_s, g.case_zone)
+            told = Told(workload.of_case(store, case, now_s), now_s)
             if seen := _seen(told.work.concerns):
                 what = _in_words(told, seen)
                 stored.add(store, case, seen, now_s, who=context.who(), what=what, note=note)
@@ -110,7 +110,7 @@ def set_known_af() -> ResponseReturnValue:
 def case_workload() -> Told:
     if "told" not in g:
         now_s = time.time()
-        g.told = Told(workload.of_case(context.clinic(), _case(), now_s), now_s, g.case_zone)
+        g.told = Told(workload.of_case(context.clinic(), _case(), now_s), now_s)
     return cast(Told, g.told)
 
 

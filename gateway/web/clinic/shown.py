@@ -3,7 +3,6 @@
 import hashlib
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 
 from estimators.night.urgency import Concern
 
@@ -29,7 +28,7 @@ def still_waiting(sent: str, concerns: Sequence[Concern]) -> list[Concern]:
             reached_s, severity, is_open = map(_number, was)
             reached_s = max(min(reached_s, each.reached_s), each.start_s)
             seen.append(
-                replace(each, reached_s=reached_s, severity=severity or None, is_open=bool(is_open))
+                each._replace(reached_s=reached_s, severity=severity or None, is_open=bool(is_open))
             )
         elif each.reached_s <= _number(newest_of_rest):
             rest.append(each)

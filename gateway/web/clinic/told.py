@@ -9,19 +9,30 @@ from estimators.night.urgency import Concern
 from gateway.common.time_zones import own_zone
 from gateway.present import wording
 from gateway.present.concern_text import Line, Teller
+from gateway.web import context
 from gateway.web.clinic.scope import case_url
+from storage.clinic.homes import timezone_of
 from storage.clinic.workload import Topic, Workload
 
 
 class Told:
-    def __init__(self, work: Workload, now_s: float, zone: str | None = None) -> None:
+    def __init__(self, work: Workload, now_s: float) -> None:
         self.work, self._now_s = work, now_s
         self.case, self.night = work.person.case, work.night
         zones = [each.timezone for each in (*work.concerns, *work.unresolved)]
-        zones += [work.night["timezone"] if work.night else None, zone]
-        self.zone: str = next(filter(None, zones), "UTC")
+        self._zones = [*zones, work.night["timezone"] if work.night else None]
         heard = [use for use in work.person.current if not use.gateway.is_silent(now_s)]
         self._heard = {use.gateway.device_id: use.gateway.last_heard_s or 0.0 for use in heard}
+
+    @cached_property
+    def zone(self) -> str:
+        own = next(filter(None, self._zones), None)
+        return own or timezone_of(context.clinic(), self.case.device_id) or "UTC"
+
+    @property
+    def tells_times(self) -> bool:
+        told = (*self.work.concerns, *self.work.unresolved)
+        return any(each.kind != urgency.NEVER_CONNECTED for each in told)
 
     @cached_property
     def lines(self) -> list[tuple[Topic, Line]]:
@@ -38,9 +49,11 @@ class Told:
         """How many wait beyond those that the list tells of."""
         return len(self.work.concerns) - sum(line.told for _, line in self.on_list)
 
-    @property
+    @cached_property
     def unresolved(self) -> list[Line]:
-        return [self.line([each]) for each in self.work.unresolved]
+        af_waits = any(line.lead.kind in urgency.AF_KINDS for _, line in self.lines)
+        told = (each for each in self.work.unresolved if not (af_waits and each.kind == "af"))
+        return [self.line([each]) for each in told]
 
     @property
     def standing(self) -> str:
@@ -61,9 +74,9 @@ class Told:
     def line(self, alike: Sequence[Concern]) -> Line:
         known = self.work.known_af
         is_heard = alike[0].device_id in self._heard
-        line = Teller(self._now_s, self.zone, is_heard, known.baseline if known else None).line(
-            alike
-        )
+        af_is_open = any(each.kind == "af" for each in self.work.unresolved)
+        baseline = known.baseline if known else None
+        line = Teller(self._now_s, self.zone, is_heard, baseline, af_is_open).line(alike)
         if line.lead.timezone not in (None, self.zone):  # they have moved
             return line._replace(detail=f"{line.detail} ({line.lead.timezone})")
         return line

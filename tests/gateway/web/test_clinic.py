@@ -43,7 +43,7 @@ def client_of(database, tmp_path, **more):
 
 
 def listed(response):
-    return re.findall(r'href="/homes/([^/"]+)/"', response.text)
+    return re.findall(r'href="/homes/([^/"]+)/[?"]', response.text)
 
 
 def test_the_clinic_shows_what_the_home_does(home, sent, database):

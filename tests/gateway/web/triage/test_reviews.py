@@ -1,4 +1,5 @@
 import random
+import re
 
 import pytest
 
@@ -49,7 +50,7 @@ def test_af_that_never_ends_returns_ever_more_rarely(nurse):
         if nurse.waiting():
             returned_h.append(hours)
             nurse.review("bed")
-        assert "still going on. Reviewed." in nurse.rows()["bed"]
+        assert re.search("still going on after .*Reviewed", nurse.rows()["bed"])
     assert returned_h == [0, 1.1, 2.5, 5.5, 11.5, 24.5, 50]
 
 
