@@ -49,7 +49,7 @@ def what_goes(plan: Plan, database: Path) -> list[str]:
         )
     if plan.undated:
         lines.append(
-            f"Kept: {_count(plan.undated, 'recording')} with no date, which only --all erases."
+            f"Kept: {counted(plan.undated, 'recording')} with no date, which only --all erases."
         )
     return lines
 
@@ -58,22 +58,22 @@ def _found(plan: Plan, database: Path) -> Iterator[str]:
     if nights := [night for night in plan.nights if night.kind in WHOLE_KINDS]:
         dates = sorted({night.date for night in nights if night.date})
         when = " to ".join(dict.fromkeys(dates[:1] + dates[-1:]))
-        yield _count(len(nights), "night") + (f", ending on {when}" if when else "")
+        yield counted(len(nights), "night") + (f", ending on {when}" if when else "")
     if others := len(plan.nights) - len(nights):
-        yield _count(others, "nap or short stay", "naps or short stays")
+        yield counted(others, "nap or short stay", "naps or short stays")
     if plan.recorded_s:
         yield f"{duration(plan.recorded_s)} of recording, with its beats and breaths"
     if plan.episodes:
-        yield f"{_count(plan.episodes, 'episode')} of irregular rhythm"
+        yield f"{counted(plan.episodes, 'episode')} of irregular rhythm"
     if plan.notices:
-        yield _count(plan.notices, "notice")
+        yield counted(plan.notices, "notice")
     for words, count in Counter(_ENTRIES.get(e.kind, _OTHER_ENTRY) for e in plan.entries).items():
-        yield _count(count, *words)
+        yield counted(count, *words)
     cuts = cuts_in(raw_folder(database), plan.span).values()
     if whole := sum(cut.is_whole for cut in cuts):
-        yield f"{_count(whole, 'file')} of raw signal"
+        yield f"{counted(whole, 'file')} of raw signal"
     if parts := len(cuts) - whole:
-        yield f"a part of {_count(parts, 'file')} of raw signal, of which the rest is kept"
+        yield f"a part of {counted(parts, 'file')} of raw signal, of which the rest is kept"
     if plan.dates is None:
         yield from (f"the damaged copy {path}" for path in damaged_copies(database))
 
@@ -97,7 +97,7 @@ def what_is_left(plan: Plan, database: Path, clinic: Clinic) -> list[str]:
 def _about_the_clinic(clinic: Clinic) -> Iterator[str]:
     config = clinic.config
     if clinic.waiting:
-        yield f"{_count(clinic.waiting, 'record')} must still be withdrawn at the clinic."
+        yield f"{counted(clinic.waiting, 'record')} must still be withdrawn at the clinic."
         sync = shlex.join(["nightbeat", "sync", "--config", str(clinic.config_path or "FILE")])
         if config and not config.mqtt:
             yield "This configuration names no clinic: put its [upstream.mqtt] back, or ask it."
@@ -112,5 +112,5 @@ def _about_the_clinic(clinic: Clinic) -> Iterator[str]:
         )
 
 
-def _count(number: int, one: str, many: str = "") -> str:
+def counted(number: int, one: str, many: str = "") -> str:
     return f"{number} {one if number == 1 else many or one + 's'}"

@@ -11,6 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from gateway.common.errors import NightbeatError
+from gateway.outbound.upstream.mismatch import find_refusal
 from gateway.recording.status import Status, write_status
 from gateway.service import placing_feed
 from gateway.service.bed_memory_file import BedMemoryFile
@@ -62,7 +63,9 @@ def run_service(
         for thread in (writer, *workers, *senders):
             thread.start()
         _log.info("Recording %s to %s.", config.device_id, config.database)
-        notify("READY=1\nSTATUS=Recording")
+        if refusal := find_refusal(config.database, config.device_id):
+            _log.error("%s", refusal)
+        notify(f"READY=1\nSTATUS=Recording{f'. {refusal.cause}' if refusal else ''}")
         try:
             loop.run(should_stop)
         finally:

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
@@ -16,6 +16,8 @@ from gateway.service.resumption import Resumption, lost_verdicts
 from gateway.service.wall_clock import Dating
 from storage import StorageError
 from storage.home import Store
+from storage.home.device_ids import live_key
+from storage.home.notices import close_notices, left_open
 from storage.home.outbox_changes import queue_changes
 from storage.home.recording import RecordingInfo, StoredRecording, live_until_s
 
@@ -42,7 +44,7 @@ class Recorders:
         self.current: Recorder | None = None
         self._store, self._config, self._timezone = store, config, timezone
         self._thresholds = config.thresholds
-        self._key = f"live:{config.device_id}"
+        self._key = live_key(config.device_id)
         self._stretch = Stretch(0, simulated=False)
         self._dating: Dating | None = None
         self._origin_unix_s = 0.0  # the stored date of the stream's time 0
@@ -60,6 +62,17 @@ class Recorders:
             recordings = StoredRecording.latest_live(self._store, self._key, 2)
         for recording in recordings:
             self._conclude(recording)
+        self.close_all_but({self._key})  # no run goes on with those of another `device_id`
+
+    def close_all_but(self, keys: Collection[str]) -> None:
+        """Summarise the recordings that are over for good, and end their notices."""
+        with self._store.reading():
+            recordings = [each for each in left_open(self._store) if each.info.key not in keys]
+        for recording in recordings:
+            self._conclude(recording)
+            with self._store.writing():
+                close_notices(recording)
+                queue_changes(self._store)
 
     def follow_entries(self, entered: Entered) -> None:
         """Judge from now on by what has been entered on the page."""

@@ -19,7 +19,7 @@ from gateway.service.limits import Limits
 from gateway.service.recorders import Recorders, Stretch
 from gateway.service.wall_clock import Dating, steady_s
 from storage import StorageError
-from storage.home import Store
+from storage.home import Store, device_ids
 from storage.home.entries import put_entries, read_entered, salvaged_entries
 from storage.home.event_rows import STORED_EVENTS
 from storage.home.inbox import waiting_names
@@ -112,6 +112,7 @@ class Writer(threading.Thread):
         if aside:
             _log.error("The database was damaged. It is kept as %s, and a new one begun.", aside)
             self._keep_entries_of(aside)
+        device_ids.claim(self._store, self._config.device_id)  # a changed one records all the same
         self._recorders.go_on_in(self._store)
         self._events_taken -= sum(len(batch.events) for batch in self._uncommitted)
         self._waiting.extendleft(reversed(self._uncommitted))

@@ -9,7 +9,7 @@ from storage.home.spans import grow_span
 from storage.home.store import Store
 
 _AROUND_S = 86_400  # an episode's record quotes regular beats from the hours around it
-_NOT_EMPTIED = ("outbox", "outbox_changes", "_sqlite_migrations")
+_NOT_EMPTIED = ("outbox", "outbox_changes", "device_ids", "_sqlite_migrations")
 
 
 def delete_span(recording: StoredRecording, span: Bounds) -> None:
@@ -92,7 +92,7 @@ def delete_removed_entries(store: Store, span: Bounds) -> None:
 
 
 def delete_everything(store: Store) -> None:
-    """But for the outbox, which has yet to withdraw what it sent."""
+    """But for the outbox, which has yet to withdraw what it sent, and the ids to do that under."""
     names = store.db.execute(
         """SELECT name, printf('"%w"', name) FROM sqlite_master
         WHERE type = 'table' AND name NOT GLOB 'sqlite_*' ORDER BY name = 'recordings'"""

@@ -1,6 +1,7 @@
 """What a database holds of the time that is to be erased. These only read."""
 
 import math
+from collections.abc import Collection
 from typing import NamedTuple
 
 from estimators.night.spans import Bounds
@@ -38,6 +39,13 @@ def listed_nights(store: Store) -> list[ListedNight]:
         FROM nights ORDER BY end_unix_s, recording_id"""
     )
     return [ListedNight(*row) for row in rows]
+
+
+def count_nights(store: Store, but_for: Collection[int] = ()) -> int:
+    """By their dates, so that naps and repeats do not count. `but_for` are recordings' numbers."""
+    with store.reading():
+        rows = store.db.execute("SELECT recording_id, date FROM nights WHERE in_bed_s > 0")
+        return len({date or number for number, date in rows if number not in but_for})
 
 
 def timed_tables(store: Store) -> dict[str, list[str]]:

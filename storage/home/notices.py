@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import astuple
 
 from estimators.night.notices import Notice
-from storage.home.recording import StoredRecording
+from storage.home.nights import STATE
+from storage.home.recording import StoredRecording, live_until_s
 from storage.home.store import Store
 
 _COLUMNS = "kind, subject, start_unix_s, end_unix_s, text"
@@ -55,6 +56,25 @@ def notices_to_resume(recording: StoredRecording, since_s: float) -> list[tuple[
         [recording.info.key, recording.id, since_s],
     )
     return [(recording_id, Notice(*values)) for recording_id, *values in rows]
+
+
+def left_open(store: Store) -> list[StoredRecording]:
+    """The live recordings in which a notice or a night is still going on."""
+    rows = store.db.execute(
+        f"""SELECT id FROM recordings WHERE live AND id IN (
+            SELECT recording_id FROM notices WHERE end_unix_s IS NULL
+            UNION SELECT recording_id FROM nights WHERE {STATE} = 'ongoing')"""
+    ).fetchall()
+    return [StoredRecording.numbered(store, recording_id) for (recording_id,) in rows]
+
+
+def close_notices(recording: StoredRecording) -> None:
+    """Call inside `Store.writing`. As in a file, they end where the recording does."""
+    recording.store.db.execute(
+        """UPDATE notices SET end_unix_s = max(start_unix_s, ?)
+        WHERE recording_id = ? AND end_unix_s IS NULL""",
+        [live_until_s(recording.store, recording.info.key), recording.id],
+    )
 
 
 def notices_between(

@@ -21,6 +21,10 @@ _LIFE_S = 24 * 3600
 _ROUNDING_S = 1
 TO_BE_MADE = ""  # the body of a record that is to be sent again, and is made when its turn comes
 
+# What was recorded under an id that is not known to be this sleeper's stays at home.
+_IS_SLEEPERS = """(recording_key NOT GLOB 'live:*' OR NOT EXISTS (SELECT 1 FROM device_ids)
+    OR substr(recording_key, 6) IN device_ids)"""
+
 
 @dataclass(frozen=True, slots=True)
 class Entry:
@@ -140,8 +144,9 @@ def waiting(store: Store) -> list[Version]:
     """In the order of sending: after an outage, the clinic needs the newest first."""
     with store.reading():
         return store.db.execute(
-            """SELECT kind, id, revision FROM outbox INDEXED BY outbox_unsent
-            WHERE body IS NOT NULL AND refusal IS NULL ORDER BY end_unix_s DESC"""
+            f"""SELECT kind, id, revision FROM outbox INDEXED BY outbox_unsent
+            WHERE body IS NOT NULL AND refusal IS NULL AND {_IS_SLEEPERS}
+            ORDER BY end_unix_s DESC"""
         ).fetchall()
 
 
@@ -205,10 +210,10 @@ def offer_missing_again(store: Store, device_id: str, held: Mapping[str, list[Ve
 
 
 def _acknowledged(store: Store, device_id: str | None) -> list[Version]:
-    """What was sent under another name may be another person's, and is left out if one is given."""
+    """With a `device_id`, only what the clinic got under that one."""
     return store.db.execute(
-        """SELECT kind, id, revision FROM outbox WHERE body IS NULL AND kind != 'life'
-        AND coalesce(sent_as = ?, 1)""",
+        f"""SELECT kind, id, revision FROM outbox WHERE body IS NULL AND kind != 'life'
+        AND coalesce(sent_as = ?, 1) AND {_IS_SLEEPERS}""",
         [device_id],
     ).fetchall()
 

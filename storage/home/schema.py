@@ -211,6 +211,8 @@ def _version_2() -> list[str]:
         "CREATE TABLE entry_changes (start_unix_s REAL NOT NULL, end_unix_s REAL NOT NULL)",
         _spans("erased"),
         *MESSAGE_TABLES,
+        "CREATE TABLE device_ids (device_id TEXT NOT NULL UNIQUE)",
+        "CREATE TABLE unfinished_handing_on (at_unix_s REAL NOT NULL)",
         "PRAGMA user_version = 2",
     ]
 

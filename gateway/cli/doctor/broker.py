@@ -1,9 +1,18 @@
-"""The broker that summaries go to."""
+"""The broker that summaries go to, and the name that they go under."""
 
 import os
 
-from gateway.cli.doctor.finding import Finding, failure, note, ok
+from gateway.cli.doctor.finding import Finding, failure, note, ok, problem
 from gateway.common.mqtt import Broker, connect
+from gateway.outbound.upstream.mismatch import find_refusal
+from gateway.service.config import Config
+
+
+def check_device_id(config: Config) -> Finding | None:
+    if (refusal := find_refusal(config.database, config.device_id)) is None:
+        return None
+    level = problem if refusal.is_changed or config.mqtt else note
+    return level("device_id", refusal.cause, " ".join(refusal.cures))
 
 
 def check_broker(broker: Broker) -> Finding:

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 
 from gateway.cli.analyze.command import zone_of
 from gateway.cli.doctor import candidates, clock
-from gateway.cli.doctor.broker import check_broker
+from gateway.cli.doctor.broker import check_broker, check_device_id
 from gateway.cli.doctor.disk import check_storage
 from gateway.cli.doctor.finding import Finding, Section
 from gateway.cli.doctor.listening import listen_to_all
@@ -39,6 +39,8 @@ def examine(config: Config, seconds: float) -> list[Section]:
         Section("Clock", times),
         Section("Storage", check_storage(config.database, in_service)),
     ]
+    if refused := check_device_id(config):
+        sections.append(Section("Sleeper", [refused]))
     with ThreadPoolExecutor() as pool:
         # Only now: a scan would disturb a Bluetooth sensor that is being connected.
         radios = pool.submit(candidates.bluetooth_sensors)

@@ -14,7 +14,7 @@ from gateway.common.journal import Trouble, describe_fault
 from gateway.common.mqtt import Broker
 from gateway.outbound.upstream.link import ClinicLink
 from storage import StorageError
-from storage.home import Store, outbox
+from storage.home import Store, device_ids, outbox
 from storage.home.notices import notices_between
 from storage.home.outbox_changes import make_bodies, queue_outside_changes
 from storage.records.messages import Ack
@@ -27,6 +27,7 @@ _SILENCE = (
     "The broker took the records, but the clinic's receiver has not acknowledged them. Ask the "
     "clinic whether `nightbeat clinic` runs, and whether this home may read its acks topic."
 )
+_CHANGED_ID = "Nothing is sent, as 'device_id' has changed. `nightbeat doctor` gives the cure."
 
 _log = logging.getLogger(__name__)
 
@@ -94,6 +95,8 @@ class Sender:
 
     def _waiting(self, store: Store) -> list[Version]:
         """The least tried come first, so that records with no answer cannot block the rest."""
+        if not device_ids.claim(store, self._device_id):
+            raise StorageError(_CHANGED_ID)
         queue_outside_changes(store)
         waiting = self._due(store)
         # It follows the records, so that it counts only those that are really held up.

@@ -1,4 +1,4 @@
-"""Mosquitto with the shipped configuration, set up by the commands in docs/enrol.md."""
+"""Mosquitto with the shipped configuration, set up by hand as its README says."""
 
 import os
 import re
@@ -15,7 +15,7 @@ REMOVE = "Remove a home"
 
 
 def blocks(heading, language):
-    section = (ROOT / "docs/enrol.md").read_text().split(f"\n## {heading}\n")[1].split("\n## ")[0]
+    section = (SHIPPED / "README.md").read_text().split(f"\n## {heading}\n")[1].split("\n## ")[0]
     return re.findall(rf"```{language}\n(.*?)```", section, re.DOTALL)
 
 

@@ -163,6 +163,6 @@ def test_what_was_sent_under_another_name_is_not_healed_into_a_new_one(broker, e
     home.sync()
     with Store.open(home.database):
         back_up(home.database, renamed.database, overwrite=True)
-    renamed.sync(prelude=LATER.format(DAY_S + 1))
+    renamed.sync("--same-person", prelude=LATER.format(DAY_S + 1))
     assert receiver.query("select device_id from homes order by 1") == [("bed-01",), ("bed-02",)]
     receiver.assert_has_once(home)
