@@ -41,13 +41,14 @@ def join(
     if has_sleeper and same_person:
         with Store.open(settings.database, create=False) as store:
             device_ids.adopt(store, name)
+    is_installed = config.absolute().parent == Path("/etc/nightbeat")
     said = [
         f"This gateway is now {name}, and sends to {enrolment.host} port {enrolment.port}.",
         f"Wrote {config}, and beside it {', '.join(path.name for path in written)}.",
         *[f"What no clinic has yet of the stored {stored} will be sent."] * has_sleeper,
         f"Delete {file}, as it holds a secret. Then restart the service, and check the delivery:",
         "  sudo systemctl restart nightbeat",
-        f"  sudo -u nightbeat nightbeat sync {named}",
+        f"  {'sudo -u nightbeat ' * is_installed}nightbeat sync {named}",
     ]
     typer.echo("\n".join(map(printable, said)))
 

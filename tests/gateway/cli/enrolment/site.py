@@ -44,17 +44,17 @@ class Site:
     """Works in the current folder."""
 
     def __init__(self, nightbeat, folder, stack, free_port):
-        self._nightbeat, self.folder, self._stack = nightbeat, folder, stack
+        self.nightbeat, self.folder, self._stack = nightbeat, folder, stack
         self.ports = f"--listen 127.0.0.1 --port {free_port()} --certificate-port {free_port()}"
         self._sensor = SENSOR.format(free_port())
 
     def ok(self, line):
-        code, out, err = self._nightbeat(line)
+        code, out, err = self.nightbeat(line)
         assert code == 0, out + err
         return out
 
     def refused(self, line):
-        code, _, err = self._nightbeat(line)
+        code, _, err = self.nightbeat(line)
         assert code == 1
         return err
 
