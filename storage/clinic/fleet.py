@@ -24,11 +24,20 @@ _LIMITED_S = 86_400  # so that a look once a day misses none
 _FEW_NIGHTS_SHARE, _FEWEST_MISSED = 0.7, 2
 # A sign of life can be held up on its way, so only a long delay shows a clock that is behind.
 _CLOCK_AHEAD_S, _CLOCK_BEHIND_S = 600, 2 * 86_400
-_HOMES = """SELECT h.*, r.received_unix_s AS life_unix_s FROM homes AS h
-LEFT JOIN revisions AS r ON r.device_id = h.device_id AND r.kind = 'life' AND r.id = 'life'"""
-_PATIENTS = """SELECT a.device_id, a.patient_id, p.reference, a.from_unix_s FROM assignments AS a
-JOIN patients AS p ON p.id = a.patient_id WHERE a.until_unix_s IS NULL"""
-_LIMITED = "SELECT * FROM rate_limits"
+_GATEWAYS = """SELECT k.device_id, k.last_heard_unix_s, e.enrolled_unix_s, e.retired_unix_s,
+    a.patient_id, p.reference, r.received_unix_s, k.version, k.waiting,
+    k.sent_unix_s - r.received_unix_s AS clock_ahead_s,
+    CASE WHEN a.from_unix_s > k.first_heard_unix_s THEN a.from_unix_s
+        ELSE k.first_heard_unix_s END AS began_s
+FROM (
+    SELECT device_id, first_heard_unix_s, last_heard_unix_s, sent_unix_s, version, waiting
+    FROM homes UNION ALL SELECT device_id, NULL, NULL, NULL, NULL, NULL FROM enrolments
+    WHERE NOT EXISTS (SELECT 1 FROM homes WHERE device_id = enrolments.device_id)) AS k
+LEFT JOIN enrolments AS e ON e.device_id = k.device_id
+LEFT JOIN assignments AS a ON a.device_id = k.device_id AND a.until_unix_s IS NULL
+LEFT JOIN patients AS p ON p.id = a.patient_id
+LEFT JOIN revisions AS r ON r.device_id = k.device_id AND r.kind = 'life' AND r.id = 'life'"""
+_LIMITED = "SELECT * FROM rate_limits WHERE last_unix_s > ?"
 _ERASED = "SELECT device_id, MAX(until_unix_s) AS until_s FROM erasures GROUP BY device_id"
 
 
@@ -41,17 +50,19 @@ class Limited:
 
 @dataclass(slots=True)
 class Gateway:
+    """The fields with no default are in the order of `_GATEWAYS`."""
+
     device_id: str
-    last_heard_s: float | None = None
-    enrolled_s: float | None = None
-    retired_s: float | None = None
-    patient_id: str | None = None
-    patient: str | None = None
+    last_heard_s: float | None
+    enrolled_s: float | None
+    retired_s: float | None
+    patient_id: str | None
+    patient: str | None
     # From its last sign of life, which arrived at `life_s`.
-    life_s: float | None = None
-    version: str | None = None
-    waiting: int | None = None
-    clock_ahead_s: float | None = None
+    life_s: float | None
+    version: str | None
+    waiting: int | None
+    clock_ahead_s: float | None
     nights: NightsRead | None = None  # None where none are expected
     limited: Limited | None = None
     discarded: bool = False  # its last patient was erased, and what it sends is not kept
@@ -59,38 +70,25 @@ class Gateway:
 
 
 def gateways(store: ClinicStore, now_s: float) -> list[Gateway]:
-    """Those in trouble first. The tables are joined here, as every row is needed for the totals."""
-    heard, enrolled, assigned, erased, limited = (
-        {row["device_id"]: row for row in store.query(sql)}
-        for sql in (_HOMES, "SELECT * FROM enrolments", _PATIENTS, _ERASED, _LIMITED)
-    )
+    """Those in trouble first."""
+    limited = {r["device_id"]: _limited(r) for r in store.query(_LIMITED, [now_s - _LIMITED_S])}
+    erased_until_s = {row["device_id"]: row["until_s"] for row in store.query(_ERASED)}
     nights, found = RecentNights(store, now_s), []
-    for device_id in heard.keys() | enrolled.keys():
-        gateway, began_s = Gateway(device_id), -FAR_S
-        if row := enrolled.get(device_id):
-            gateway.enrolled_s, gateway.retired_s = row["enrolled_unix_s"], row["retired_unix_s"]
-        if row := assigned.get(device_id):
-            gateway.patient_id, gateway.patient = row["patient_id"], row["reference"]
-            began_s = row["from_unix_s"]
-        if row := erased.get(device_id):
-            gateway.discarded, began_s = row["until_s"] == FAR_S, max(began_s, row["until_s"])
-        if (row := limited.get(device_id)) and row["last_unix_s"] > now_s - _LIMITED_S:
-            excess = Excess(row["delayed"], row["dropped"], row["bytes"])
-            gateway.limited = Limited(row["since_unix_s"], row["last_unix_s"], excess)
-        if row := heard.get(device_id):
-            _add_what_it_said(gateway, row)
-            if gateway.retired_s is None and not gateway.discarded:
-                gateway.nights = nights.of(device_id, max(began_s, row["first_heard_unix_s"]))
+    for row in store.query(_GATEWAYS):
+        *columns, began_s = row.values()
+        gateway = Gateway(*columns)
+        erased_s = erased_until_s.get(gateway.device_id, -FAR_S)
+        gateway.discarded, gateway.limited = erased_s == FAR_S, limited.get(gateway.device_id)
+        if began_s is not None and gateway.retired_s is None and not gateway.discarded:
+            gateway.nights = nights.of(gateway.device_id, max(began_s, erased_s))
         gateway.troubles = _troubles(gateway, now_s)
         found.append(gateway)
     return sorted(found, key=_rank)
 
 
-def _add_what_it_said(gateway: Gateway, row: Row) -> None:
-    gateway.last_heard_s, gateway.life_s = row["last_heard_unix_s"], row["life_unix_s"]
-    gateway.version, gateway.waiting = row["version"], row["waiting"]
-    if row["sent_unix_s"] is not None and gateway.life_s is not None:
-        gateway.clock_ahead_s = row["sent_unix_s"] - gateway.life_s
+def _limited(row: Row) -> Limited:
+    excess = Excess(row["delayed"], row["dropped"], row["bytes"])
+    return Limited(row["since_unix_s"], row["last_unix_s"], excess)
 
 
 def _troubles(gateway: Gateway, now_s: float) -> tuple[str, ...]:
@@ -111,7 +109,7 @@ def _troubles(gateway: Gateway, now_s: float) -> tuple[str, ...]:
         "backlog": bool(gateway.waiting),
         "clock": not -_CLOCK_BEHIND_S <= (gateway.clock_ahead_s or 0) <= _CLOCK_AHEAD_S,
     }
-    return tuple(trouble for trouble in TROUBLES if holds.get(trouble))
+    return tuple(filter(holds.get, TROUBLES))
 
 
 def _rank(gateway: Gateway) -> tuple[int, int, str]:

@@ -12,7 +12,7 @@ _DAY_S = 86_400
 _EPOCH = date(1970, 1, 1)
 # The indexes `nights_read` and `nights_away` have these conditions, word for word.
 _IS_READ = "kind = 'night' AND heart_mean_bpm IS NOT NULL"
-_IS_WHOLE = " AND COALESCE(partial, 0) = 0"
+_IS_WHOLE = " AND (partial IS NULL OR partial = 0)"
 _IS_AWAY = """body LIKE '%"away":true%'"""
 # CROSS JOIN keeps SQLite to a look-up for each home, however many years of nights there are.
 _READ = f"""SELECT h.device_id, COUNT(DISTINCT n.date) AS dates, MIN(n.date) AS first_date,

@@ -15,6 +15,6 @@ STATEMENTS: tuple[str, ...] = (
     since_unix_s DOUBLE PRECISION NOT NULL, last_unix_s DOUBLE PRECISION NOT NULL)""",
     # With these the fleet view reads no night's row. `nights_read.py` repeats their conditions.
     """CREATE INDEX nights_read ON nights (device_id, date, start_unix_s, simulated)
-    WHERE kind = 'night' AND heart_mean_bpm IS NOT NULL AND COALESCE(partial, 0) = 0""",
+    WHERE kind = 'night' AND heart_mean_bpm IS NOT NULL AND (partial IS NULL OR partial = 0)""",
     """CREATE INDEX nights_away ON nights (date, device_id) WHERE body LIKE '%"away":true%'""",
 )
