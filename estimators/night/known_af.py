@@ -16,7 +16,7 @@ from estimators.night.urgency import (
 )
 
 WEEK_S = 7 * DAY_S
-WEEKS = 4  # of a baseline; and so many of the newest are compared with it
+WEEKS = 4  # of a baseline
 LEAST_RATED_S = 300  # the rate of a shorter episode is no reason to return
 MOSTLY_AF_PERCENT = 80  # such a night's mean heart rate stands for its rate in AF
 

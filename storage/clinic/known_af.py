@@ -29,13 +29,13 @@ _SUMS = f"""MAX(end_unix_s) AS end_s, SUM({_JUDGED}) AS judged_s, SUM({_AF}) AS 
     SUM(CASE WHEN {_BPM} IS NULL THEN 0 ELSE {_AF} END) AS rated_s,
     COALESCE(SUM({_AF} * {_BPM}), 0) AS bpm_seconds"""
 _JUDGED_NIGHT = "kind = 'night' AND date IS NOT NULL AND af_burden_percent IS NOT NULL"
-_WEEK = " ".join(f"WHEN end_unix_s > until_s - {(n + 1) * WEEK_S} THEN {n}" for n in range(WEEKS))
+_WEEK = f"CASE WHEN end_unix_s > until_s - {WEEK_S} THEN 0 ELSE 1 END"
 _WEEKS = f"""SELECT place, simulated, MAX(lowest) AS lowest, MAX(highest) AS highest,
     MAX(slowest) AS slowest, MAX(fastest) AS fastest, {_SUMS}
 FROM spans AS s JOIN nights AS n
-ON n.device_id = s.device_id AND end_unix_s > until_s - {WEEKS * WEEK_S} AND end_unix_s <= until_s
+ON n.device_id = s.device_id AND end_unix_s > until_s - 2 * {WEEK_S} AND end_unix_s <= until_s
 WHERE start_unix_s >= from_s AND {_JUDGED_NIGHT}
-GROUP BY place, simulated, CASE {_WEEK} END"""
+GROUP BY place, simulated, {_WEEK}"""
 # Only a week beyond some limit can be a change, and few are.
 _UNUSUAL_WEEKS = f"""SELECT place, simulated, end_s, judged_s, af_s, rated_s, bpm_seconds
 FROM ({_WEEKS}) AS weeks
@@ -112,7 +112,7 @@ def unmark(store: ClinicStore, case: Case, now_s: float, *, who: str) -> None:
 def weekly_changes(
     store: ClinicStore, uses: Sequence[Use], known: dict[str, KnownAf]
 ) -> Iterator[tuple[Use, Concern]]:
-    """The weeks count back from the newest night, so a change does not lapse in a silence."""
+    """Of two weeks, counted back from the newest night so that none lapses in a silence."""
     newest = [
         (use, use.night)
         for use in uses

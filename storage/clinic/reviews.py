@@ -11,6 +11,7 @@ from storage.clinic import ClinicStore, audit
 from storage.clinic.cases import FAR_S, ID, Case, Period
 from storage.clinic.quiet import quiet_until
 
+_KEYS_AT_ONCE = 2000
 _REVIEWS = """SELECT id, at_unix_s, who, what, note, undone_unix_s, undone_by,
 EXISTS (SELECT 1 FROM review_marks WHERE review_id = reviews.id) AS has_marks FROM reviews"""
 _MARK = """INSERT INTO review_marks (review_id, case_key, of_record, device_id, kind, subject,
@@ -104,6 +105,20 @@ def latest_since(store: ClinicStore, since_s: float) -> dict[str, tuple[float, s
         [since_s],
     )
     return {row["case_key"]: (row["at_unix_s"], row["who"]) for row in rows}
+
+
+def with_af_reviewed(store: ClinicStore, keys: Sequence[str]) -> set[str]:
+    """Those of the cases for which AF is not new."""
+    found = set()
+    for first in range(0, len(keys), _KEYS_AT_ONCE):
+        some = keys[first : first + _KEYS_AT_ONCE]
+        rows = store.query(
+            f"""SELECT DISTINCT case_key FROM reviews WHERE saw_af = 1 AND undone_unix_s IS NULL
+            AND case_key IN ({", ".join("?" * len(some))})""",
+            some,
+        )
+        found |= {row["case_key"] for row in rows}
+    return found
 
 
 def owner_changed(store: ClinicStore, period: Period) -> None:

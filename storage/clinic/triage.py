@@ -10,7 +10,17 @@ from itertools import chain
 from typing import NamedTuple, get_args
 
 from estimators.night.notice_catalogue import Action
-from estimators.night.urgency import DAY_S, EPISODE, Rank, Tally, Urgency, rank
+from estimators.night.urgency import (
+    AF_BURDEN,
+    AF_KINDS,
+    AF_RATE,
+    DAY_S,
+    EPISODE,
+    Rank,
+    Tally,
+    Urgency,
+    rank,
+)
 from storage.clinic import ClinicStore, known_af, reviews, waiting, workload
 from storage.clinic.known_af import KnownAf
 from storage.clinic.roster import Person, Roster, Use
@@ -20,10 +30,9 @@ from storage.clinic.workload import Workload
 NEEDS: tuple[str, ...] = get_args(Action)
 FILTERS = ("all", "attention", *NEEDS, "af", "reviewed", "known_af", "former", "retired")
 _REVIEWED_S = 7 * DAY_S
+_OF_AF = {*AF_KINDS, AF_BURDEN, AF_RATE}
 _NEED_OF = {urgency: urgency.need for urgency in Urgency}
 _UNRESOLVED, _QUIET = (len(Urgency) + 1, 0.0, 0.0), (len(Urgency) + 2, 0.0, 0.0)
-_AF_REVIEWED = """SELECT case_key FROM reviews WHERE saw_af = 1 AND undone_unix_s IS NULL
-GROUP BY case_key"""
 
 
 class _Entry(NamedTuple):
@@ -86,7 +95,8 @@ def _entries(
     store: ClinicStore, roster: Roster, known: dict[str, KnownAf], reviewed: set[str], now_s: float
 ) -> list[_Entry]:
     waits, unresolved = _waiting(store, roster, known, now_s)
-    af_before = {row["case_key"] for row in store.query(_AF_REVIEWED)}
+    with_af = {key for key, found in waits.items() for each in found if each.kind in _OF_AF}
+    af_before = reviews.with_af_reviewed(store, list(with_af - known.keys()))
     entries = []
     for person in roster.people.values():
         key, filters = person.key, []
@@ -102,7 +112,7 @@ def _entries(
             filters.append("retired")
         elif tallies:
             filters += ["all", "attention", _NEED_OF[most[0]]]
-            filters += ["af"] * any(tally.kind.partition(":")[0] == "af" for tally in tallies)
+            filters += ["af"] * (key in with_af)
         elif person.current:
             filters.append("all")
         if person.patient and not person.current:
