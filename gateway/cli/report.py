@@ -23,7 +23,12 @@ _FORMATS = {".html": "html", ".htm": "html", ".pdf": "pdf"}
 
 def report(
     out: Annotated[
-        Path, typer.Option("--out", metavar="FILE", help="The file to write: .html or .pdf.")
+        Path,
+        typer.Option(
+            "--out",
+            metavar="FILE",
+            help="The file to write: .html or .pdf. Or a folder, for a PDF named by its dates.",
+        ),
     ],
     db: DbOption = None,
     config: ConfigOption = None,
@@ -43,18 +48,23 @@ def report(
     ranged = first is not None or last is not None
     if ranged and night is not None:
         raise NightbeatError("Give either --night DATE, or --from DATE and --to DATE.")
-    if out.suffix.lower() not in _FORMATS:
-        raise NightbeatError(printable(f"{out} names no format. End it in .html or .pdf."))
+    into_folder = out.suffix.lower() not in _FORMATS and expanded(out).is_dir()
+    if not into_folder and out.suffix.lower() not in _FORMATS:
+        raise NightbeatError(
+            printable(f"{out} names no format. End it in .html or .pdf, or name a folder.")
+        )
     try:
         db = existing_database(db, config)
+        with open_source(db) as source:
+            if ranged:
+                document = choice.of_range(source, first, last)
+            elif night is not None:
+                document = choice.of_date(source, night)
+            else:
+                document = choice.of_night(source, None)
+        if into_folder:
+            out /= f"{document.file_stem}.pdf"
         with whole_file(expanded(out), db, force) as file:
-            with open_source(db) as source:
-                if ranged:
-                    document = choice.of_range(source, first, last)
-                elif night is not None:
-                    document = choice.of_date(source, night)
-                else:
-                    document = choice.of_night(source, None)
             file.write(render(document, _FORMATS[out.suffix.lower()]))
     except (OSError, RuntimeError) as error:
         raise NightbeatError(

@@ -12,7 +12,7 @@ class Heading:
 @dataclass(frozen=True, slots=True)
 class Paragraph:
     text: str
-    tone: str = "plain"  # or lead, attention, note
+    tone: str = "plain"  # or lead, attention, note; on a first page also who
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,6 +44,35 @@ Block = Heading | Paragraph | Table | Charts
 
 
 @dataclass(frozen=True, slots=True)
+class KeyFigure:
+    label: str
+    value: str
+    detail: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Topic:
+    """Its label stands beside its words and tables, and its charts take the page's width."""
+
+    label: str
+    blocks: list[Paragraph | Table]
+    charts: Charts | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class FirstPage:
+    """Whoever makes one bounds its lines, so that it fits one sheet of A4 or Letter."""
+
+    title: str
+    dates: str
+    opening: list[Paragraph]
+    figures: list[KeyFigure]
+    topics: list[Topic]
+    closing: list[Paragraph]
+    small_print: bool = False  # as it would not fit otherwise
+
+
+@dataclass(frozen=True, slots=True)
 class Document:
     """Each section is kept on one page if it fits. `warning` and `footer` are on every page."""
 
@@ -53,3 +82,5 @@ class Document:
     footer: str
     file_stem: str
     sections: list[list[Block]]
+    first_page: FirstPage | None = None
+    whose: str = ""  # in a few words, for the head of each page

@@ -3,18 +3,18 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from estimators.night.clock import Clock
 from estimators.night.units import duration
-from estimators.night.views import EpisodeRow, EpisodeView, NightSource, NoticeRow, Stretch
+from estimators.night.views import EpisodeRow, NightSource, NoticeRow
 from gateway.common.terminal import printable
-from gateway.present import charts, wording
+from gateway.present import wording
 from gateway.present.findings import Row
-from gateway.present.report.document import Block, Chart, Charts, Heading, Paragraph, Table
-from gateway.present.report.plain_svg import flatten
+from gateway.present.report.af_topics import length
+from gateway.present.report.document import Block, Heading, Paragraph, Table
+from gateway.present.report.episode_plots import episode_plots
+from gateway.present.report.study import Study
 
-_COLUMN_PX = 450  # small enough for two episodes to share a page
-_MOST_LISTED = 60
-_MOST_DRAWN = 8
+_MOST_TABLED = 20
+_MOST_DRAWN = 3  # with the one on the first page
 _MOST_TIMES = 6  # of one notice on one date; more are given as their count and their span
 
 
@@ -46,37 +46,41 @@ def _simulated(row: Row) -> str:
     return " (simulated)" if row.simulated else ""
 
 
-def episode_sections(source: NightSource, every: list[EpisodeRow]) -> list[list[Block]]:
-    if not every:
+def episode_sections(
+    source: NightSource, every: list[EpisodeRow], study: Study | None
+) -> list[list[Block]]:
+    """The longest first. With a `study`, the first page has drawn its longest."""
+    by_length = sorted(every, key=lambda episode: -episode.length_s)
+    drawn = study.longest if study else None
+    if not every or every == [drawn]:
         return []
-    by_length = sorted(range(len(every)), key=lambda i: -every[i].length_s)
-    listed, plotted = (sorted(by_length[:most]) for most in (_MOST_LISTED, _MOST_DRAWN))
     rows: list[tuple[str, ...]] = [
-        (str(i + 1), _when(every[i]), duration(every[i].length_s), wording.rates(every[i].rates))
-        for i in listed
+        (
+            str(rank),
+            _when(e),
+            length(study, e) if study else duration(e.length_s),
+            wording.rates(e.rates),
+        )
+        for rank, e in enumerate(by_length[:_MOST_TABLED], 1)
     ]
     note = (
         "Heart rate: the mean, and the lowest and highest half minute. "
         "An interval is the time from one heartbeat to the next. A Poincaré plot sets each against "
         "the one before: a regular rhythm gathers on the diagonal, and AF spreads into a cloud."
     )
-    if len(plotted) < len(every):
-        also = f"{len(listed)} are listed and the longest " if len(listed) < len(every) else ""
-        note += f" Of {len(every)} episodes, the longest {also}{len(plotted)} are drawn."
     sections: list[list[Block]] = [
         [
-            Heading("Episodes of irregular rhythm"),
-            Table(("Episode", "When", "Length", "Heart rate"), (10, 48, 15, 27), rows),
+            Heading("Episodes of irregular rhythm, the longest first"),
+            Table(("Episode", "When", "Length", "Heart rate"), (9, 45, 21, 25), rows),
             Paragraph(note, "note"),
-        ]
+        ],
+        _shorter(by_length[_MOST_TABLED:]),
     ]
-    for i in plotted:
-        episode = every[i]
-        title = f"Episode {i + 1}: {_when(episode)} ({duration(episode.length_s)})"
-        found = source.whole_episode(episode.id) if episode.id else None
-        sections.append(
-            [Heading(title, 3), *_comparison(episode.clock, found[1] if found else None)]
-        )
+    for rank, episode in enumerate(by_length[:_MOST_DRAWN], 1):
+        if episode != drawn:
+            plots, words = episode_plots(source, episode)
+            title = f"Episode {rank}: {_when(episode)} ({duration(episode.length_s)})"
+            sections.append([Heading(title, 3), *filter(None, [plots]), Paragraph(words, "note")])
     return sections
 
 
@@ -84,35 +88,17 @@ def _when(episode: EpisodeRow) -> str:
     return wording.dated_span(episode.clock, episode.start_s, episode.end_s) + _simulated(episode)
 
 
-def _comparison(clock: Clock, view: EpisodeView | None) -> list[Block]:
-    if view is None or view.irregular is None:
-        return [Paragraph("The beats of this episode are not stored.", "note")]
-    scale = charts.interval_scale(view.irregular, view.regular)
-    stretches = {"Irregular": view.irregular} | ({"Regular": view.regular} if view.regular else {})
-    blocks: list[Block] = []
-    for chart, kind in ((charts.interval_chart, "intervals"), (charts.poincare_chart, "Poincaré")):
-        row = []
-        for name, stretch in stretches.items():
-            svg, words = flatten(chart(stretch, scale), _COLUMN_PX)
-            if svg:
-                row.append(Chart(f"{name} stretch: {kind}", svg))
-            else:
-                blocks.append(Paragraph(f"{name} stretch: {words}", "note"))
-        blocks += [Charts(row, 2)] if row else []
-    blocks += [Paragraph(f"{n} stretch: {_told(clock, s)}", "note") for n, s in stretches.items()]
-    if view.regular is None:
-        blocks.append(Paragraph("No regular stretch is stored to compare with.", "note"))
-    return blocks
-
-
-def _told(clock: Clock, stretch: Stretch) -> str:
-    known = [ms for ms in stretch.intervals_ms if ms]
-    if not known:
-        return "no trusted intervals."
-    end_s = stretch.start_unix_s + stretch.t_s[-1]
-    seen = ", ".join(f"{wording.sensor(name).lower()} {n}" for name, n in stretch.sources.items())
-    return (
-        f"{wording.span(clock, stretch.start_unix_s, end_s)}; {len(known)} intervals of "
-        f"{min(known):.0f} to {max(known):.0f} ms; {60_000 * len(known) / sum(known):.0f} beats "
-        f"a minute. Beats seen by: {seen or 'not known'}."
-    )
+def _shorter(episodes: list[EpisodeRow]) -> list[Block]:
+    """A paragraph for each date, so that hundreds take a page."""
+    by_date: defaultdict[str, list[str]] = defaultdict(list)
+    for each in sorted(episodes, key=lambda episode: episode.start_s):
+        clock = each.clock
+        day = clock.local(each.start_s).date().isoformat() if clock.start_known else None
+        rate = f", {each.rates.mean_bpm:.0f}" if each.rates else ""
+        start = wording.moment(clock, each.start_s).removeprefix("at ")
+        by_date[day or ""].append(f"{start} ({duration(each.length_s)}{rate}){_simulated(each)}")
+    lines = [
+        f"{wording.short_date(day or None)}: {'; '.join(told)}." for day, told in by_date.items()
+    ]
+    title = f"The other {len(episodes):,} by date: start (length, mean rate)"
+    return [Heading(title, 3), *(Paragraph(line, "note") for line in lines)] if lines else []

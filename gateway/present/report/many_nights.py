@@ -4,21 +4,31 @@ from datetime import date
 
 from estimators.night.figure_catalogue import FIGURES, MAIN_FIGURES
 from estimators.night.night import WHOLE_KINDS, Night
-from estimators.night.notice_catalogue import AF_WORDS
-from estimators.night.overlap import with_preferred
 from estimators.night.set_aside import tells_of_setting_aside
-from estimators.night.spans import total_s
-from estimators.night.units import duration, percent
+from estimators.night.units import percent
 from estimators.night.views import NightRow, NightSource
 from gateway.present import charts, findings, wording
 from gateway.present.figure_text import band_of, measured_share
-from gateway.present.finding_text import RHYTHM_RATES, left_out
-from gateway.present.findings import Findings
-from gateway.present.report import parts
-from gateway.present.report.document import Block, Document, Heading, Paragraph, Table
+from gateway.present.finding_text import RHYTHM_RATES, untold
+from gateway.present.report import parts, whose
+from gateway.present.report.burden_charts import week_table
+from gateway.present.report.document import (
+    Block,
+    Chart,
+    Charts,
+    Document,
+    Heading,
+    Paragraph,
+    Table,
+)
 from gateway.present.report.finding_sections import episode_sections, notice_section
+from gateway.present.report.first_page import first_page
+from gateway.present.report.page_room import shows_all
+from gateway.present.report.plain_svg import flatten
+from gateway.present.report.study import Study
 
 _MOST_ROWS = 400  # a year's nights; a database of imported files may hold far more
+_COLUMN_PX = 420
 _WIDTHS = {  # where not 9
     "asleep_s": 12,
     "bed_exits": 7,
@@ -44,111 +54,64 @@ def range_report(source: NightSource, rows: list[NightRow], first: date, last: d
     others = [night for night in every if night.kind not in WHOLE_KINDS]
     mixed = len({night.simulated for night in every}) > 1
     notes = source.entered.notes(first, last)
+    study = Study.of(source, nights, found, (first, last))
+    shown: list[Night | findings.Row] = [*every, *found.rows]
+    dates = " to ".join(f"{day.day} {day:%B %Y}" for day in dict.fromkeys((first, last)))
+    unreadable = len({row.id for row in rows}) - len(nights)
+    page = first_page(source, study, f"{dates} · {_zones(shown)}", notes, unreadable)
+    notices = [n for n in untold(found) if not tells_of_setting_aside(n.subject)]
     sections = [
-        [
-            *parts.sleeper(source.entered),
-            *_opening(every, full, (last - first).days + 1, found, _judged_s(source, nights)),
-            *_caveats(nights, len({row.id for row in rows}), found),
-        ],
-        parts.notes(notes),
-        notice_section(
-            "Notices", [n for n in found.notices if not tells_of_setting_aside(n.subject)]
-        ),
-        *(_trends(rows, first, last, [note.date for note in notes]) if rows else []),
+        *episode_sections(source, found.episodes, study),
+        week_table(study.rhythm.by_date, first, last),
         _rhythm_rates(every, mixed),
-        *episode_sections(source, found.episodes),
+        [] if shows_all(page, notes) else parts.notes(notes),
+        notice_section("Notices", notices),
+        *_trends(rows, first, last, [note.date for note in notes]),
         _table("Nights", full, mixed),
         _table("Naps and other recordings", others, mixed),
         parts.method(),
     ]
-    shown: list[Night | findings.Row] = [*every, *found.rows]
-    zones = ", ".join(sorted({each.clock.timezone for each in shown}))
     return Document(
-        f"Nights from {first.day} {first:%B %Y} to {last.day} {last:%B %Y}",
-        " · ".join(filter(None, (parts.names(every), f"{zones} time"))),
+        f"Nights {'from' if first < last else 'of'} {dates}",
+        parts.names(every),
         parts.warning(shown),
         wording.DISCLAIMER,
-        f"nightbeat-{first}-to-{last}",
+        whose.file_stem(source, f"{first}-to-{last}"),
         [section for section in sections if section],
+        page,
+        whose.in_brief(source),
     )
 
 
-def _judged_s(source: NightSource, nights: dict[str, Night]) -> int:
-    """The time in which the rhythm was judged. A minute that two recordings judged counts once."""
-    total_s = 0
-    for id, preferred in with_preferred(nights):
-        basis_s = nights[id].summary.figures["af_burden_percent"].basis_s
-        if preferred:
-            told = {minute for other in preferred for minute in _judged_minutes(source, other)}
-            basis_s = min(basis_s, 60 * len(_judged_minutes(source, id) - told))
-        total_s += basis_s
-    return total_s
-
-
-def _judged_minutes(source: NightSource, night_id: str) -> set[int]:
-    timeline = source.timeline(night_id)
-    first = round(timeline.start_unix_s / 60)
-    return {first + index for index, af in enumerate(timeline.af) if af is not None}
-
-
-def _caveats(nights: dict[str, Night], stored: int, found: Findings) -> list[Block]:
-    texts = [aside] if (aside := left_out(found.notices)) else []
-    if away := {night.date for night in nights.values() if night.away and night.kind == "empty"}:
-        texts.append(f"Marked as away, with nothing measured, on {len(away)} of the dates.")
-    if any(preferred for _, preferred in with_preferred(nights)):
-        texts.append("Some recordings overlap. The totals count their shared hours once.")
-    if unreadable := stored - len(nights):
-        texts.append(f"Left out: {unreadable} of the stored summaries, which cannot be read.")
-    return [Paragraph(text, "attention") for text in texts]
-
-
-def _opening(
-    every: list[Night], full: list[Night], days: int, found: Findings, judged_s: int
-) -> list[Block]:
-    whole = {night.date for night in full if not night.partial}
-    in_part = {night.date for night in full if not night.summary.reason} - whole
-    lead = f"A full night was recorded on {len(whole)} of {days} {'date' if days == 1 else 'dates'}"
-    lead += f", and part of one on {len(in_part)}." if in_part else "."
-    judged = f"the {duration(judged_s)} that could be judged"
-    if episodes := found.episodes:
-        count = "One stretch" if len(episodes) == 1 else f"{len(episodes)} stretches"
-        dates = len({e.clock.local(e.start_s).date() for e in episodes})
-        longest = duration(max(episode.length_s for episode in episodes))
-        spread = f"They began on {dates} of the dates; the longest lasted {longest}. "
-        listed_s = total_s(
-            [(e.start_s, e.end_s) for night in every for e in night.summary.af_episodes]
-        )
-        beyond_s = found.af_s - listed_s
-        beyond = f", and {duration(beyond_s)} outside the nights and naps" * (beyond_s >= 1)
-        text = (
-            f"{count} of {AF_WORDS}. {spread if len(episodes) > 1 else ''}"
-            f"In all, {duration(listed_s) if listed_s else 'none'} of {judged}{beyond}. "
-            "AF is atrial fibrillation; only an ECG can confirm it."
-        )
-        rhythm = Paragraph(text, "attention")
-    elif any(night.summary.figures["af_burden_percent"].value is not None for night in every):
-        rhythm = Paragraph(f"No lasting irregular rhythm was found in {judged}.")
-    else:
-        rhythm = Paragraph("The heart’s rhythm could not be judged.")
-    return [Paragraph(lead, "lead"), rhythm]
+def _zones(shown: list[Night | findings.Row]) -> str:
+    zones = sorted({each.clock.timezone for each in shown}) or ["local"]
+    return f"{zones[0]} time" if len(zones) == 1 else f"local time, in {len(zones)} zones"
 
 
 def _trends(rows: list[NightRow], first: date, last: date, noted: list[date]) -> list[list[Block]]:
+    """Two abreast. The table of nights says all there is to say of one date."""
+    if len({row.date for row in rows}) < 2:
+        return []
     trends = [
         (entry.label, entry.explanation, charts.trend_chart(rows, entry.key, first, last, noted))
         for entry in map(FIGURES.__getitem__, MAIN_FIGURES)
     ]
     bedtimes = charts.bedtime_chart(rows, first, last, noted)
     trends.append((wording.BEDTIME, wording.BEDTIME_EXPLANATION, bedtimes))
-    sections: list[list[Block]] = []
-    for label, explanation, chart in trends:
-        blocks = parts.drawn(chart)
-        if isinstance(told := blocks[0], Paragraph):
-            blocks[0] = Paragraph(f"{explanation} {told.text}", "note")
-        sections.append([Heading(label, 3), *blocks])
     key = parts.STRIPES + " An upright line is a note." * bool(noted)
-    sections[0][:0] = [Heading("Trends"), Paragraph(key, "note")]
-    return sections
+    opening: list[Block] = [Heading("Trends"), Paragraph(key, "note")]
+    drawn = []
+    for label, explanation, markup in trends:
+        svg, words = flatten(markup, _COLUMN_PX)
+        if svg:
+            drawn.append((Chart(label, svg), Paragraph(f"{label}: {explanation} {words}", "note")))
+        else:
+            opening.append(Paragraph(f"{label}: {words}", "note"))
+    pairs = [drawn[place : place + 2] for place in range(0, len(drawn), 2)]
+    sections: list[list[Block]] = [
+        [Charts([chart for chart, _ in pair], 2), *(words for _, words in pair)] for pair in pairs
+    ]
+    return [[*opening, *(sections[0] if sections else [])], *sections[1:]]
 
 
 def _table(title: str, nights: list[Night], mixed: bool) -> list[Block]:
@@ -169,7 +132,7 @@ def _rhythm_rates(nights: list[Night], mixed: bool) -> list[Block]:
         if night.summary.af_episodes
     ]
     table = Table(("Date", *(FIGURES[name].label for name in names)), (25, 25, 25, 25), rows)
-    return [Heading("Heart rate on nights with irregular rhythm"), table] if rows else []
+    return [Heading("Heart rate on nights with irregular rhythm"), table] if len(rows) > 1 else []
 
 
 def _cells(night: Night, mixed: bool) -> tuple[str, ...]:

@@ -3,7 +3,7 @@
 from collections import Counter
 from datetime import date
 
-from estimators.night.night import Night, Usual
+from estimators.night.night import WHOLE_KINDS, Night, Usual
 from estimators.night.units import duration, percent
 from estimators.night.usual import compared
 from estimators.night.views import NightSource, Timeline
@@ -18,9 +18,12 @@ from gateway.present.figure_text import (
     stages_note,
 )
 from gateway.present.findings import Findings
-from gateway.present.report import parts
+from gateway.present.report import parts, whose
 from gateway.present.report.document import Block, Document, Heading, Paragraph, Table
 from gateway.present.report.finding_sections import episode_sections, notice_section
+from gateway.present.report.first_page import first_page
+from gateway.present.report.page_room import shows_all
+from gateway.present.report.study import Study
 
 _COLOURS = "In the first row, green is read, yellow is there but unread, and blue is out of bed."
 
@@ -45,34 +48,65 @@ def night_report(source: NightSource, night_id: str, night: Night) -> Document:
     around -= within
     timeline = source.timeline(night_id)
     entered, dates = source.entered, night.clock.dates(summary.start_s, summary.end_s)
-    whose, notes = parts.sleeper(entered), entered.notes(*dates) if night.start_known else []
-    warning = parts.warning([night])
+    notes = entered.notes(*dates) if night.start_known else []
+    warning, brief = parts.warning([night]), whose.in_brief(source)
+    head: list[Block] = [Paragraph(whose.patient(source))]
+    study, page = None, None
     if night.is_set_aside(entered):  # so it must carry nothing of the sleeper's
-        whose, notes, around = [Paragraph(wording.SET_ASIDE, "attention")], [], Findings()
+        head, notes, around, brief = [Paragraph(wording.SET_ASIDE, "attention")], [], Findings(), ""
         warning = warning or "Somebody else’s night"
+    elif _is_for_a_cardiologist(within | around):
+        study = Study.of(source, {night_id: night}, within | around)
+        page = first_page(source, study, _when(night), notes)
+        head, notes = [], [] if shows_all(page, notes) else notes
     sections = [
-        [*whose, *_opening(night, within, around)],
+        [*head, *_opening(night, within, around, tells_af=page is None)],
         parts.notes(notes),
-        notice_section("Before and after this night", around.notices),
+        notice_section("Before and after this night", finding_text.untold(around)),
         _timeline(night, timeline),
+        *episode_sections(source, (within | around).episodes, study),
         *([] if summary.reason else _stages(night, timeline, usual)),
-        *episode_sections(source, (within | around).episodes),
         *([] if summary.reason else [_figures(night, usual)]),
         _pauses(night),
         parts.method(),
     ]
-    sections = [section for section in sections if section]
-    stem = f"nightbeat-{night.date or 'undated'}"
-    return Document(title, " · ".join(subtitle), warning, wording.DISCLAIMER, stem, sections)
+    return Document(
+        title,
+        " · ".join(subtitle),
+        warning,
+        wording.DISCLAIMER,
+        whose.file_stem(source, _file_date(source, night_id, night)),
+        [section for section in sections if section],
+        page,
+        brief,
+    )
 
 
-def _opening(night: Night, within: Findings, around: Findings) -> list[Block]:
+def _is_for_a_cardiologist(found: Findings) -> bool:
+    return bool(found.episodes) or any(n.kind in ("af", "pause") for n in found.notices)
+
+
+def _when(night: Night) -> str:
+    if not night.start_known:
+        return "Date and time of day not known"
+    start_s, end_s = night.summary.start_s, night.summary.end_s
+    span = wording.dated_span(night.clock, start_s, end_s)
+    return f"{span} ({night.local(end_s).year}) · {night.timezone} time"
+
+
+def _file_date(source: NightSource, night_id: str, night: Night) -> str:
+    """With the time, unless it is the one night of its date."""
+    if night.date is None:
+        return f"undated-{night_id}"
+    if [r.id for r in source.rows(night.date, night.date) if r.kind in WHOLE_KINDS] == [night_id]:
+        return night.date
+    return f"{night.date}-{night.local(night.summary.start_s):%H%M}"
+
+
+def _opening(night: Night, within: Findings, around: Findings, *, tells_af: bool) -> list[Block]:
     texts = []
-    if within.episodes:
-        told = finding_text.episodes_in_all(within), finding_text.rhythm_rates(night)
-        texts.append(" ".join(filter(None, (*told, finding_text.AF_ASIDE))))
-    if around.episodes:
-        texts.append(f"Outside this night: {finding_text.episodes_in_all(around)}")
+    if within.episodes and tells_af:
+        texts.append(f"{finding_text.episodes_in_all(within)} {finding_text.AF_ASIDE}")
     for group in finding_text.by_kind(finding_text.untold(within)):
         texts += [f"{wording.notice_time(n)}: {n.text}" for n in reversed(group)]
     blocks: list[Block] = [

@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from estimators.night.entered import Entered, Note
+from estimators.night.entered import Note
 from estimators.night.night import Night
 from gateway.common.terminal import printable
 from gateway.present import wording
 from gateway.present.findings import Row
 from gateway.present.report.document import Block, Chart, Charts, Heading, Paragraph
+from gateway.present.report.fitting import one_line
 from gateway.present.report.plain_svg import flatten
 
 _PAGE_PX = 780  # makes a chart's letters about 8 points on A4
@@ -22,16 +23,14 @@ def names(nights: Sequence[Night]) -> str:
     return ", ".join(distinct[:_MOST_NAMES]) + (f" and {more} more" if more > 0 else "")
 
 
-def sleeper(entered: Entered) -> list[Block]:
-    born = f"born {entered.born.day} {entered.born:%B %Y}" if entered.born else ""
-    told = ", ".join(filter(None, (entered.sleeper_name, born)))
-    return [Paragraph(f"Sleeper: {told}")] if told else []
+def note_line(note: Note) -> str:
+    return f"{wording.short_date(note.date.isoformat())}: {one_line(note.text)}"
 
 
 def notes(written: Sequence[Note]) -> list[Block]:
     """Paragraphs, since a PDF's tables have only Western European letters."""
-    lines = [f"{wording.short_date(n.date.isoformat())}: {n.text}" for n in written]
-    return [Heading("The caregiver’s notes"), *map(Paragraph, lines)] if lines else []
+    lines = [Paragraph(note_line(note)) for note in written]
+    return [Heading("The caregiver’s notes"), *lines] if lines else []
 
 
 def warning(shown: Sequence[Night | Row]) -> str:
@@ -41,11 +40,11 @@ def warning(shown: Sequence[Night | Row]) -> str:
     return "Includes simulated nights, which come from no real person." if simulated else ""
 
 
-def drawn(markup: str, caption: str = "") -> list[Block]:
+def drawn(markup: str) -> list[Block]:
     """A chart across the page, or the words that stand in for it."""
     svg, words = flatten(markup, _PAGE_PX)
     blocks: list[Block] = [Paragraph(words, "note")] if words else []
-    return [*blocks, Charts([Chart(caption, svg)])] if svg else blocks
+    return [*blocks, Charts([Chart("", svg)])] if svg else blocks
 
 
 def method() -> list[Block]:
@@ -54,6 +53,7 @@ def method() -> list[Block]:
         "(ballistocardiogram), a pulse sensor on the wrist (photoplethysmogram) or a recording of "
         "beat intervals. It sees no ECG waveform, brain waves, airflow or blood oxygen. Rhythm is "
         "judged from the intervals alone, so episodes can be missed, and other uneven rhythms can "
-        "be taken for AF. Sleep and disturbed breathing are estimates."
+        "be taken for AF. In fast AF a pulse can read lower than the ECG’s rate. Sleep and "
+        "disturbed breathing are estimates."
     )
     return [Heading("How this was measured"), Paragraph(text, "note")]

@@ -35,8 +35,6 @@ def flatten(markup: str, width_px: int) -> tuple[str, str]:
         },
     )
     plot_px = width_px - _LEFT_PX - _RIGHT_PX
-    if "poincare" in chart.get("class", ""):  # square
-        plot_px = min(plot_px, *(int(plot.attrib["height"]) for plot in chart.findall("svg")))
     for part in chart:
         _draw(flat, part, plot_px)
     return tostring(flat, encoding="unicode"), words

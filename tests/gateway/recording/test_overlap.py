@@ -55,7 +55,7 @@ def shown(request, tmp_path):
 @pytest.mark.parametrize("other", [TRIMMED, SECOND_DEVICE], ids=["trimmed", "second device"])
 def test_a_repeat_of_a_night_adds_nothing_and_the_page_says_that_there_is_one(shown, other, order):
     page = shown(*[WHOLE, other][::order])
-    assert "One stretch of irregular" in page(REPORT)
+    assert "1 episode of irregular" in page(REPORT)
     assert "In all, 1 h 00 min of the 8 h 00 min that could be judged" in page(REPORT)
     assert page(REPORT).count("22:40 to 06:40") == 1
     assert "Tue 22:40 to Wed 06:40 ·" in page()
@@ -64,7 +64,7 @@ def test_a_repeat_of_a_night_adds_nothing_and_the_page_says_that_there_is_one(sh
 
 def test_nights_that_share_only_some_hours_are_both_listed_and_count_those_once(shown):
     report = shown(WHOLE, LATER_HALF)(REPORT)
-    assert "2 stretches of irregular" in report
+    assert "2 episodes of irregular" in report
     assert "In all, 1 h 30 min of the 10 h 20 min that could be judged" in report
     assert "Some recordings overlap" in report
 

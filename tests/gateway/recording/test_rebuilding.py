@@ -78,7 +78,7 @@ def test_the_pieces_become_one_night_at_home_and_at_the_clinic(path, tmp_path):
     for client, root in ((home, ""), (clinic, "/homes/bed-01")):
         for id in (first, second):
             assert "Tue 22:30 to Wed 07:00" in words(client.get(f"{root}/nights/{id}").text)
-            assert "2 stretches" in client.get(f"{root}/report?night={id}").text
+            assert "2 episodes" in client.get(f"{root}/report?night={id}").text
         assert "05:00 to 05:10" in client.get(f"{root}/nights/{second}/episodes/0").text
         assert "Naps" not in client.get(f"{root}/weeks").text
     assert home.get(f"/api/v1/nights/{second}").json["id"] == first

@@ -99,7 +99,7 @@ def test_the_clinic_loses_the_night_and_its_af_is_told_why_and_gets_them_back(ca
 def test_the_report_of_somebody_elses_night_carries_nothing_of_the_sleepers(caregiver):
     night = caregiver.night_id(GUEST)
     caregiver.save("/settings/sleeper", name="Aino", born="")
-    assert "Sleeper: Aino" in caregiver.read(f"/report?night={night}")
+    assert "Patient: Aino" in caregiver.read(f"/report?night={night}")
     caregiver.save(f"/nights/{night}/set-aside")
     report = caregiver.read(f"/report?night={night}")
     assert "set aside as somebody else’s" in report

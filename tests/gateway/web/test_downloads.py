@@ -1,3 +1,5 @@
+import re
+
 import pytest
 from flask import Flask
 
@@ -26,7 +28,8 @@ def client(tmp_path, monkeypatch):
 @pytest.mark.slow
 def test_a_report_is_saved_under_its_dates(client, query, name, kind, start):
     reply = client.get("/homes/a/report?" + query.format(id=downloads.source().newest().id))
-    assert reply.headers["Content-Disposition"] == f'attachment; filename="nightbeat-{name}"'
+    saved_as = f'attachment; filename="nightbeat-home-[0-9a-f]{{8}}-{name}"'
+    assert re.fullmatch(saved_as, reply.headers["Content-Disposition"])
     assert reply.mimetype == kind
     assert reply.data.startswith(start)
 

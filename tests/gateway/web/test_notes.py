@@ -94,7 +94,7 @@ def test_a_note_and_a_name_stay_text_in_pages_and_reports(caregiver):
     pdf = caregiver.client.get(f"{REPORT}&format=pdf").data
     printed = subprocess.run(["pdftotext", "-", "-"], input=pdf, capture_output=True).stdout
     printed = " ".join(printed.decode().split())
-    assert f"Sleeper: Åsa {homes.MARKUP}, born 4 March 1941" in printed
+    assert f"Patient: Åsa {homes.MARKUP}, born 4 March 1941" in printed
     assert text.removesuffix(" Łódź") in printed
 
 

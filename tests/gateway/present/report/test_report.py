@@ -3,7 +3,6 @@ import shutil
 import subprocess
 import sys
 import zlib
-from dataclasses import replace
 from html import unescape
 from xml.etree.ElementTree import fromstring
 
@@ -11,13 +10,14 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
+from estimators.night.clock import Clock
 from estimators.night.views import Stretch
 from gateway.cli.report import report
 from gateway.common.errors import NightbeatError
 from gateway.present import charts, wording
 from gateway.present.report import formats
-from gateway.present.report.document import Document, Paragraph
-from gateway.present.report.plain_svg import flatten
+from gateway.present.report.document import Document
+from gateway.present.report.episode_plots import stretch_chart
 from tests.gateway.web import homes
 
 RANGE = ("--from", "2026-02-01", "--to", "2026-02-11")
@@ -56,7 +56,7 @@ def test_the_newest_night_shows_its_episode_beside_a_regular_stretch(af_db, tmp_
     text = words(af_db, tmp_path / f"a.{ending}")
     assert "Night ending Wednesday 11 February 2026" in text
     assert "01:50 to 02:37 (47 min)" in text
-    for expected in ("As usual", "Irregular stretch: Poincaré", "Regular stretch: Poincaré"):
+    for expected in ("As usual", "In the episode: Wed", "Regular, to compare: ", "Poincaré plot"):
         assert expected in text
     assert "imulated" not in text
 
@@ -64,7 +64,13 @@ def test_the_newest_night_shows_its_episode_beside_a_regular_stretch(af_db, tmp_
 @pytest.mark.parametrize("ending", ["html", "pdf"])
 def test_a_range_counts_its_nights_and_its_episodes(af_db, tmp_path, ending):
     text = words(af_db, tmp_path / f"a.{ending}", *RANGE)
-    for expected in ("on 10 of 11 dates", "In all, 47 min", "Mon 2 Feb", "Episode 1:", "Trends"):
+    for expected in (
+        "on 10 of 11 dates",
+        "In all, 47 min",
+        "Mon 2 Feb",
+        "Longest episode",
+        "Trends",
+    ):
         assert expected in text
 
 
@@ -91,7 +97,7 @@ def test_every_page_says_simulated_and_the_drawn_episodes_are_bounded(tmp_path):
     pages = pdf_pages(write(tmp_path / "n.db", tmp_path / "a.pdf"))
     assert len(pages) > 3
     assert all(wording.SIMULATED in page and wording.DISCLAIMER in page for page in pages)
-    assert re.findall(r"Episode (\d+):", " ".join(pages)) == [str(n) for n in range(3, 11)]
+    assert re.findall(r"Episode (\d+):", " ".join(pages)) == ["2", "3"]
 
 
 def test_simulated_nights_among_real_ones_are_marked_one_by_one(tmp_path):
@@ -105,15 +111,6 @@ def test_the_html_needs_no_other_file_and_a_name_stays_text(tmp_path):
     html = write(homes.make("markup", tmp_path / "n.db"), tmp_path / "a.html").decode()
     assert homes.MARKUP in unescape(html)
     assert not re.search(r"<(img|script|link|b)\b|href=|url\(|@import", html)
-
-
-@pytest.mark.parametrize("name", ["祖母の寝室", "غرفة", "Бабушка Łucja 🛏\U0010fffd"])
-@pytest.mark.slow
-def test_a_pdf_admits_to_letters_that_it_cannot_show(name):
-    document = Document("Night", name, "", "", "a", [[Paragraph(name)]])
-    assert "cannot show" in pdf_pages(formats.render(document, "pdf"))[0]
-    plain = replace(document, subtitle="Åsa’s?", sections=[])
-    assert "cannot show" not in pdf_pages(formats.render(plain, "pdf"))[0]
 
 
 def test_a_failed_pdf_is_an_error_with_a_cure(monkeypatch):
@@ -135,12 +132,20 @@ def test_a_pdf_leaves_no_large_library_in_the_asking_process(af_db, tmp_path):
 def test_equal_intervals_lie_on_the_diagonal_of_a_square_plot():
     stretch = Stretch(0, [0.0, 0.9, 1.8], [900.0] * 3, {"bed": 3})
     scale = charts.svg.Scale(600, 1200, 200)
-    paths = fromstring(flatten(charts.poincare_chart(stretch, scale), 390)[0]).findall("{*}path")
-    numbers = [list(map(float, re.findall(r"[\d.]+", path.get("d")))) for path in paths]
-    left, bottom, right, top = numbers[-2][:4]
-    assert right - left == bottom - top
-    assert numbers[-1][:2] == [(left + right) / 2, (top + bottom) / 2]
-    assert paths[-1].get("stroke").startswith("#")
+    chart = stretch_chart("", stretch, scale, Clock("UTC"), "#123456")
+    *_, diagonal, _, pairs = fromstring(chart.svg).findall("{*}path")
+    left, bottom, across, down = map(float, re.findall(r"-?[\d.]+", diagonal.get("d")))
+    assert across == -down
+    assert pairs.get("d") == 2 * f"M{left + across / 2:.1f} {bottom + down / 2:.1f}h.01"
+
+
+@pytest.mark.slow
+def test_a_folder_gets_a_pdf_under_its_own_name(af_db, tmp_path):
+    report(tmp_path, af_db)
+    (written,) = tmp_path.iterdir()
+    assert re.fullmatch(r"nightbeat-home-\w{8}-2026-02-11\.pdf", written.name)
+    with pytest.raises(NightbeatError, match="--force"):
+        report(tmp_path, af_db)
 
 
 def test_a_file_is_replaced_only_if_asked_and_the_database_never(af_db, tmp_path):

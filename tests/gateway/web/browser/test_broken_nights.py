@@ -82,9 +82,9 @@ def test_af_and_then_hours_out_of_bed_are_one_night(service, serve, visit, tmp_p
     visitor.check()
     report = pdf_text(visitor, tmp_path)
     for told in (
-        "One stretch of irregular",
+        "1 episode of irregular",
         "Out of bed at night",
-        "times a minute when irregular",
+        "Mean rate in AF",
     ):
         assert told in report
     assert "stood out" not in report
