@@ -1,7 +1,6 @@
 """`nightbeat erase`: remove some dates, or everything, for good."""
 
 import shlex
-import sys
 import time
 from datetime import date
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from gateway.cli.asking import ask, say
 from gateway.cli.database import ConfigOption, existing_database, gateway_config
 from gateway.common.errors import NightbeatError
 from gateway.common.terminal import printable
@@ -96,9 +96,9 @@ class _Command:
         # The service is not kept out while somebody makes up their mind.
         with service_kept_out(self._checked()) as is_out, self._open(is_out) as store:
             shown = self._plan(store, is_out)
-        _say(erase_words.what_goes(shown, self._database))
+        say(erase_words.what_goes(shown, self._database))
         if must_ask:
-            _ask()
+            ask("Erase this? It cannot be undone", "Nothing was erased")
         with service_kept_out(self._database) as is_out, self._open(is_out) as store:
             plan = self._plan(store, is_out)
             if _dates_of(plan) != _dates_of(shown):
@@ -170,24 +170,11 @@ class _Command:
             is_recording=not is_out,
         )
         waiting = outbox.waiting_withdrawals(store)
-        _say(["Writing the database anew, so that nothing stays in its free space."])
+        say(["Writing the database anew, so that nothing stays in its free space."])
         rewrite(store)
         clinic = erase_words.Clinic(waiting, sent_as, self._config, self._config_path, not is_out)
-        _say(erase_words.what_is_left(plan, self._database, clinic))
+        say(erase_words.what_is_left(plan, self._database, clinic))
 
 
 def _dates_of(plan: "Plan") -> list[str | None]:
     return [night.date for night in plan.nights]
-
-
-def _say(lines: list[str]) -> None:
-    typer.echo("\n".join(map(printable, lines)))
-
-
-def _ask() -> None:
-    if not (sys.stdin and sys.stdin.isatty()):
-        raise NightbeatError(
-            "Nothing was erased, as there is no terminal to ask in. To go ahead, add --yes."
-        )
-    if not typer.confirm("Erase this? It cannot be undone"):
-        raise NightbeatError("Nothing was erased.")

@@ -6,17 +6,15 @@ service that starts under a new `device_id` sends nothing.
 
 import os
 import re
-import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-import typer
-
 from gateway.cli import hand_on_words as words
 from gateway.cli.analyze.command import zone_of
+from gateway.cli.asking import ask, say
 from gateway.cli.sync import deliver
 from gateway.common.config_editing import edit_config
 from gateway.common.enrolment import Enrolment
@@ -50,17 +48,19 @@ class HandingOn:
                 # What is stored by now is the newcomer's.
                 data.finish(store, self.archive)
                 done = [words.finished_late(cleared_s, self._timezone)]
-                return _say([*done, *self._what_is_left(self.config.device_id, cleared_s)])
+                return say([*done, *self._what_is_left(self.config.device_id, cleared_s, False)])
             self._check_rights()
             if self.archive:
                 data.check_archive(self.archive, database)
             old_id, kept = self._old_id(store), self._kept(store)
             nights = erase_survey.count_nights(store, but_for=[each.id for each in kept])
-            _say(words.what_goes(old_id, self.new_id, nights, bool(kept), self.archive))
+            say(words.what_goes(old_id, self.new_id, nights, bool(kept), self.archive))
             if must_ask:
-                _ask()
+                ask("Hand the gateway on?", "Nothing was changed")
             self._conclude(store, kept)
             self._deliver(store, old_id, kept, timeout, must_deliver)
+            with store.reading():
+                was_heard = outbox.was_answered(store)
             if self.archive:
                 data.copy_to(self.archive, database)
             self._configure()
@@ -69,7 +69,7 @@ class HandingOn:
             data.forget(store, kept, self.new_id, self.config.thresholds)
             data.finish(store, self.archive)
         since_s = min([time.time(), *(each.info.start_unix_s for each in kept)])
-        _say([words.done(self.archive), *self._what_is_left(old_id, since_s)])
+        say([words.done(self.archive), *self._what_is_left(old_id, since_s, was_heard)])
 
     @contextmanager
     def _store_to_ourselves(self) -> Iterator[Store]:
@@ -124,9 +124,9 @@ class HandingOn:
         if not handing_on.undelivered(store, kept):
             return
         if broker := self.config.mqtt:
-            _say([f"Delivering what waits for the clinic, as {old_id}."])
+            say([f"Delivering what waits for the clinic, as {old_id}."])
             sent, problems = deliver(broker, old_id, self.config.database, timeout)
-            _say([sent])
+            say([sent])
         elif outbox.has_reached_a_clinic(store):
             problems = ["The configuration no longer names the clinic. Put [upstream.mqtt] back."]
         else:
@@ -135,7 +135,7 @@ class HandingOn:
             if must:
                 lines = words.not_delivered(count, old_id, problems, self.config, self.config_path)
                 raise NightbeatError("\n".join(map(printable, lines)))
-            _say([words.left_undelivered(count, old_id, self.archive)])
+            say([words.left_undelivered(count, old_id, self.archive)])
 
     def _configure(self) -> None:
         if self.enrolment:
@@ -154,25 +154,10 @@ class HandingOn:
                 if re.fullmatch(r"[0-9a-f]{64}", path.name):
                     path.unlink(missing_ok=True)
 
-    def _what_is_left(self, old_id: str, since_s: float) -> list[str]:
+    def _what_is_left(self, old_id: str, since_s: float, was_heard: bool) -> list[str]:
         has_password = load_web_settings(self.config_path).password_file is not None
         lines = words.still_theirs(self.config, self.config_path, has_password=has_password)
         if self.enrolment or self.config.mqtt:
-            needs_enrolment = self.enrolment is None and self.new_id != old_id
-            lines += words.for_the_clinic(
-                old_id, self.new_id, since_s, self._timezone, needs_enrolment=needs_enrolment
-            )
+            ids = words.Ids(old_id, self.new_id, was_heard, self.enrolment is not None)
+            lines += words.for_the_clinic(ids, since_s, self._timezone)
         return [*lines, words.START_AGAIN]
-
-
-def _say(lines: list[str]) -> None:
-    typer.echo("\n".join(map(printable, lines)))
-
-
-def _ask() -> None:
-    if not (sys.stdin and sys.stdin.isatty()):
-        raise NightbeatError(
-            "Nothing was changed, as there is no terminal to ask in. To go ahead, add --yes."
-        )
-    if not typer.confirm("Hand the gateway on?"):
-        raise NightbeatError("Nothing was changed.")

@@ -3,6 +3,7 @@
 import shlex
 from datetime import datetime
 from pathlib import Path
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from gateway.cli.erase_words import counted
@@ -15,6 +16,13 @@ STILL_RECORDING = (
     "If you started `nightbeat run` yourself, stop that with Ctrl-C instead."
 )
 START_AGAIN = "When the newcomer has it: sudo systemctl restart nightbeat nightbeat-web"
+
+
+class Ids(NamedTuple):
+    old: str
+    new: str
+    old_was_heard: bool
+    new_has_joined: bool
 
 
 def what_goes(
@@ -80,21 +88,21 @@ def still_theirs(config: Config, path: Path, *, has_password: bool) -> list[str]
     return [f"Still the last person's, so change them in {path} first:", *lines]
 
 
-def for_the_clinic(
-    old_id: str, new_id: str, since_s: float, timezone: str, *, needs_enrolment: bool
-) -> list[str]:
+def for_the_clinic(ids: Ids, since_s: float, timezone: str) -> list[str]:
+    is_renamed = ids.new != ids.old
     # Under the same name, the minute is rounded up, so that all before it is the last person's.
-    since = _moment(since_s + 59 * (old_id == new_id), timezone)
+    since = _moment(since_s if is_renamed else since_s + 59, timezone)
     lines = ["The clinic should now run, with its --config and its reference for the newcomer:"]
-    if new_id != old_id:
-        lines.append(f"  nightbeat homes retire {old_id}")
-    if needs_enrolment:
-        lines.append(f"  nightbeat homes enrol {new_id}")
-    lines.append(f"  nightbeat homes assign {new_id} --patient REF --from {since}")
-    if needs_enrolment:
-        lines.append(f"Give its enrolment file to `nightbeat join`, unless {new_id} has joined.")
-    if new_id == old_id:
+    if is_renamed and ids.old_was_heard:  # if not, that name may be another home's there
+        lines.append(f"  nightbeat homes retire {ids.old}")
+    lines.append(f"  nightbeat homes assign {ids.new} --patient REF --from {since}")
+    if not is_renamed:
         lines.append("Until it does, the newcomer's nights count there as the last person's.")
+    elif not ids.new_has_joined:
+        lines.append(
+            f"Unless [upstream.mqtt] has the credential of {ids.new}, it must also run "
+            f"`nightbeat homes enrol {ids.new}`, and you must `nightbeat join` with that file."
+        )
     return lines
 
 

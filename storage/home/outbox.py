@@ -111,6 +111,11 @@ def has_reached_a_clinic(store: Store) -> bool:
     return store.db.execute(query).fetchone() is not None
 
 
+def was_answered(store: Store) -> bool:
+    query = "SELECT 1 FROM outbox WHERE sent_as IS NOT NULL AND body IS NULL"
+    return store.db.execute(query).fetchone() is not None
+
+
 def erase_withdrawn(store: Store, span: Bounds, *, tell_clinic: bool) -> list[str]:
     """Keep no more of the withdrawn records in a span than it takes to keep them withdrawn.
 

@@ -196,6 +196,7 @@ def test_it_changes_nothing_unless_all_is_clear(site, config, free_port):
     assert len(files_with(config.parent, b"Aino")) >= 4 and not Path("old").exists()
     said = site.ok(f"{command} --leave-undelivered")
     assert "only in the archive" in said and "homes enrol h2" in said
+    assert "retire" not in said  # the clinic's bed-01 may be another home
     assert_nothing_is_left()
 
 
