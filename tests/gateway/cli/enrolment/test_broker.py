@@ -9,6 +9,7 @@ import sys
 import tempfile
 from contextlib import closing
 from pathlib import Path
+from unittest.mock import ANY
 
 import pytest
 
@@ -105,7 +106,7 @@ def test_it_takes_over_a_broker_that_was_set_up_by_hand(site, mosquitto, free_po
     by_hand.remove("gone", WITH_CERTIFICATE)
     before = files_in(by_hand.folder)
     assert "Kept the authority" in site.ok(f"broker --config clinic.toml --folder {by_hand.folder}")
-    assert files_in(by_hand.folder) == before
+    assert files_in(by_hand.folder) == before | {mosquitto.log: ANY}
     site.ok("broker --config clinic.toml --renew")
     assert "does NOT know it yet" in site.enrol("new", "--certificate")  # it has no pid file
     site.enrol("gone")
