@@ -12,11 +12,11 @@ from storage.clinic.homes import SILENT_S
 from storage.listing import CLOCK_SLACK_S
 
 _ROWS_AT_ONCE = 2000  # either database takes some 32,000 values in a statement
-# The night's columns are joined into one, so that each home costs one search of the index.
+# The night's columns are packed into one number, so that each home costs one search of the index.
 _GATEWAYS = """SELECT d.device_id, d.first_s, d.last_s, d.retired_s, a.patient_id, p.reference,
     a.from_unix_s,
-    (SELECT CAST(start_unix_s AS BIGINT) || ' ' || CAST(end_unix_s AS BIGINT) || ' ' || simulated
-        || ' ' || changed FROM nights WHERE device_id = d.device_id AND end_unix_s < ?
+    (SELECT (CAST(end_unix_s AS BIGINT) * 1048576 + CAST(end_unix_s - start_unix_s AS BIGINT)) * 4
+        + simulated * 2 + changed FROM nights WHERE device_id = d.device_id AND end_unix_s < ?
         AND kind = 'night' AND date IS NOT NULL ORDER BY end_unix_s DESC LIMIT 1) AS night
 FROM (
     SELECT h.device_id, first_heard_unix_s AS first_s, last_heard_unix_s AS last_s,
@@ -66,7 +66,9 @@ class Person:
 
     @property
     def is_retired(self) -> bool:
-        return not self.patient and self.uses[0].gateway.retired_s is not None
+        """Whether the gateway that they had last is."""
+        last = max(self.uses, key=lambda use: use.until_s)
+        return not self.current and last.gateway.retired_s is not None
 
 
 class Use(NamedTuple):
@@ -116,7 +118,7 @@ class Roster:
             ended[row.pop("device_id")].append(tuple(row.values()))
         for row in gateways:
             device_id, first_s, last_s, retired_s, key, patient, from_s, packed = row.values()
-            night = NewestNight._make(map(int, packed.split())) if packed else None
+            night = None if packed is None else _unpacked(packed)
             gateway, edge_s = Gateway(device_id, first_s, last_s, retired_s, night), -FAR_S
             for former, reference, began_s, edge_s in ended.get(device_id, ()):
                 use = self._add(Use(gateway, former, began_s, edge_s), reference)
@@ -155,6 +157,12 @@ class Roster:
         else:
             self.people[use.key] = Person(use.key, patient, [use], current)
         return use
+
+
+def _unpacked(night: int) -> NewestNight:
+    """A night lasts at most a week, which fits in 20 bits."""
+    end_s, length_s = divmod(night >> 2, 1 << 20)
+    return NewestNight(end_s - length_s, end_s, night >> 1 & 1, night & 1)
 
 
 def over_spans(

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import chain
-from typing import NamedTuple, get_args
+from typing import get_args
 
 from estimators.night.notice_catalogue import Action
 from estimators.night.urgency import (
@@ -28,19 +28,15 @@ from storage.clinic.states import states
 from storage.clinic.workload import Workload
 
 NEEDS: tuple[str, ...] = get_args(Action)
-FILTERS = ("all", "attention", *NEEDS, "af", "reviewed", "known_af", "former", "retired")
+RETIRED_UNREVIEWED = "retired_unreviewed"  # counts those with something for the doctor
 _REVIEWED_S = 7 * DAY_S
 _OF_AF = {*AF_KINDS, AF_BURDEN, AF_RATE}
 _NEED_OF = {urgency: urgency.need for urgency in Urgency}
 _UNRESOLVED, _QUIET = (len(Urgency) + 1, 0.0, 0.0), (len(Urgency) + 2, 0.0, 0.0)
+_ONLY_ALL = ("all",)
 
-
-class _Entry(NamedTuple):
-    order: tuple[int, float, float]
-    name: str
-    key: str
-    person: Person
-    filters: list[str]  # those that show it
+_Order = tuple[int, float, float]
+_Entry = tuple[_Order, str, str, Sequence[str]]  # with a name, a key, and the filters that show it
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,18 +73,18 @@ def list_page(
     roster = Roster(store, now_s)
     entries = _entries(store, roster, known, set(reviewed), now_s)
     if wanted := _folded(search):
-        entries = [entry for entry in entries if _matches(entry.person, wanted)]
-    shown = [entry for entry in entries if show in entry.filters]
-    shown.sort()
-    people = [roster.whole(e.key) or e.person for e in shown[offset : offset + limit]]
-    counts = Counter(chain.from_iterable(entry.filters for entry in entries))
+        found = {key for key, person in roster.people.items() if _matches(person, wanted)}
+        entries = [entry for entry in entries if entry[2] in found]
+    shown = sorted(entry for entry in entries if show in entry[3])[offset : offset + limit]
+    people = [roster.whole(key) or roster.people[key] for _, _, key, _ in shown]
+    counts = Counter(chain.from_iterable(entry[3] for entry in entries))
     return ListPage(workload.of_people(store, people, known, now_s), counts, reviewed)
 
 
 def waiting_counts(store: ClinicStore, now_s: float) -> dict[str, int]:
     """The number of rows whose most pressing need is each of `NEEDS`."""
     entries = _entries(store, Roster(store, now_s), known_af.marked(store), set(), now_s)
-    return {need: sum(need in entry.filters for entry in entries) for need in NEEDS}
+    return {need: sum(need in entry[3] for entry in entries) for need in NEEDS}
 
 
 def _entries(
@@ -97,32 +93,31 @@ def _entries(
     waits, unresolved = _waiting(store, roster, known, now_s)
     with_af = {key for key, found in waits.items() for each in found if each.kind in _OF_AF}
     af_before = reviews.with_af_reviewed(store, list(with_af - known.keys()))
-    entries = []
-    for person in roster.people.values():
-        key, filters = person.key, []
-        tallies = waits.get(key)
-        if not (tallies or person.current or person.patient or person.is_retired):
-            continue
-        order: tuple[int, float, float] = _UNRESOLVED if key in unresolved else _QUIET
-        if tallies:
-            order = most = _most_pressing(
-                tallies, known_af=key in known, af_before=key in af_before
-            )
-        if not person.current and person.is_retired:
-            filters.append("retired")
-        elif tallies:
-            filters += ["all", "attention", _NEED_OF[most[0]]]
-            filters += ["af"] * (key in with_af)
-        elif person.current:
-            filters.append("all")
-        if person.patient and not person.current:
-            filters.append("former")
-        if key in reviewed or (key in unresolved and person.current):
-            filters.append("reviewed")
-        if key in known and "all" in filters:
-            filters.append("known_af")
-        entries.append(_Entry(order, (person.patient or key).casefold(), key, person, filters))
+    entries: list[_Entry] = []
+    for key, person in roster.people.items():
+        order: _Order = _UNRESOLVED if key in unresolved else _QUIET
+        need = None
+        if tallies := waits.get(key):
+            most = _most_pressing(tallies, known_af=key in known, af_before=key in af_before)
+            order, need = most, _NEED_OF[most[0]]
+        if need or key in reviewed or key in unresolved or key in known or not person.current:
+            is_reviewed = key in reviewed or (key in unresolved and bool(person.current))
+            facts = {"af": key in with_af, "known_af": key in known, "reviewed": is_reviewed}
+            filters = _filters(person, need, facts)
+        else:
+            filters = _ONLY_ALL
+        entries.append((order, (person.patient or key).casefold(), key, filters))
     return entries
+
+
+def _filters(person: Person, need: str | None, facts: dict[str, bool]) -> Sequence[str]:
+    former = ["former"] if person.patient and not person.current else []
+    if person.current or (need and not person.is_retired):
+        needs = ["attention", need] if need else []
+        return ["all", *needs, *former, *(name for name, holds in facts.items() if holds)]
+    if person.is_retired and (need or not person.patient):
+        return ["retired", *former, *[RETIRED_UNREVIEWED] * (need == "tell_doctor")]
+    return former + ["reviewed"] * facts["reviewed"]
 
 
 def _waiting(
@@ -148,16 +143,18 @@ def _waiting(
 
 def _most_pressing(tallies: Sequence[Tally], *, known_af: bool, af_before: bool) -> Rank:
     """An AF notice spans the breaks between its episodes, so it counts only beyond them."""
-    if len(tallies) > 1:
-        told_s = max((each.reached_s for each in tallies if each.kind == EPISODE), default=None)
-        if told_s is not None:
-            tallies = [t for t in tallies if t.kind != "af" or t.reached_s - t.total_s > told_s]
+    if len(tallies) > 1 and (episodes := [each for each in tallies if each.kind == EPISODE]):
+        told_s = max(each.reached_s for each in episodes)
+        tallies = [t for t in tallies if t.kind != "af" or t.reached_s - t.total_s > told_s]
+        total_s, fast_s = sum(e.total_s for e in episodes), sum(e.fast_s for e in episodes)
+        tallies.append(episodes[0]._replace(total_s=total_s, fast_s=fast_s))  # of all gateways
     return min(rank(tally, known_af=known_af, af_before=af_before) for tally in tallies)
 
 
 def _matches(person: Person, wanted: str) -> bool:
-    names = [person.patient or "", *(use.gateway.device_id for use in person.uses)]
-    return any(wanted in _folded(name) for name in names)
+    if person.patient and wanted in _folded(person.patient):
+        return True
+    return any(wanted in use.gateway.device_id.lower() for use in person.uses)
 
 
 def _folded(text: str) -> str:

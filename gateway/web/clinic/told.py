@@ -61,7 +61,7 @@ class Told:
         person = self.work.person
         if person.current:
             return ""
-        if person.is_retired:
+        if person.is_retired and not person.patient:
             return "Retired"
         return "No longer has this gateway" if person.patient else "From a time with no patient"
 

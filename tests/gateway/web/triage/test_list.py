@@ -143,10 +143,13 @@ def test_a_patient_with_two_gateways_has_one_row_and_a_retired_home_none(nurse):
     (row,) = nurse.rows().values()
     assert "2 h 00 min in 2 episodes" in row
     assert list(nurse.rows("show=retired")) == ["spare", "old"]
+    assert "1 still has something for the doctor" in nurse.page("/")
     for search in ("åSA", "a\u030asa", "STRASSE", "%25", "OLD"):
         assert nurse.waiting() == list(nurse.rows(f"search={search}"))
     assert not nurse.rows("search=_")
     assert nurse.client.get("/?show=everything").status_code == 400
+    nurse.retire("new")
+    assert (nurse.waiting(), next(iter(nurse.rows("show=retired")))) == ([], "Åsa Straße %")
 
 
 def test_a_simulated_home_shows_its_simulated_af(nurse):
