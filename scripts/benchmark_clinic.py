@@ -132,7 +132,7 @@ def beside_flood(name: str, homes: Homes, sent: list[Sent]) -> bool:
     trickle, rush = sent[:_TRICKLE], sent[_TRICKLE:]
     delays_s = homes.deliver(trickle, 30, at_once=_TRICKLE, per_s=_TRICKLE_PER_S, resend=True)
     began_s = time.monotonic()
-    rushed = len(homes.deliver(rush, 30, at_once=_RUSH_UNANSWERED, resend=True))
+    rushed = len(homes.deliver(rush, _PATIENCE_S, at_once=_RUSH_UNANSWERED, resend=True))
     per_s = rushed / (time.monotonic() - began_s)
     median_s, longest_s = statistics.median(delays_s or [30.0]), max(delays_s or [30.0])
     print(

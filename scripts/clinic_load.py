@@ -20,7 +20,8 @@ from storage.records import messages
 from storage.records.record import Record
 
 FLOODING_HOME = "flooding-home"
-FLOODS = ("valid", "malformed", "largest")
+# The largest first: after a flood of small ones, Mosquitto 2.0.11 takes gigabytes for them.
+FLOODS = ("largest", "valid", "malformed")
 
 Sent = tuple[str, str, bytes]  # a home, a record's id, and its message
 
