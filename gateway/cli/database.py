@@ -46,7 +46,7 @@ def gateway_config(path: Path) -> "Config":
         if path.is_file() and is_clinic_config(path):
             raise NightbeatError(
                 f"{printable(str(path))} has [mqtt] and no sensors, so it is a clinic's file. "
-                "Only `clinic` and `serve` take that. Name a gateway's."
+                "This command is for a home. Name a gateway's."
             ) from None
         raise
 

@@ -149,9 +149,14 @@ def _write_fhir(
     patient: str | None,
     bundle: str,
 ) -> None:
+    from gateway.outbound.upstream.mismatch import find_refusal
     from gateway.present.export.fhir import NEEDS_A_DATE, write_fhir
 
-    write_fhir(file, details, gateway_config(config).device_id if config else None, patient, bundle)
+    settings = gateway_config(config) if config else None
+    refusal = settings and find_refusal(settings.database, settings.device_id, config)
+    if refusal and refusal.is_changed:  # the last person's nights would go under the new name
+        raise NightbeatError(str(refusal))
+    write_fhir(file, details, settings.device_id if settings else None, patient, bundle)
     if patient and (simulated := sum(detail.night.simulated for detail in details)):
         warn(f"Simulated nights ({simulated}) go under Patient {patient}. Use only a test Patient.")
     if undated := sum(not detail.night.start_known for detail in details):

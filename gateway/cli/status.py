@@ -47,9 +47,10 @@ def status(
     database = _database(config, db)
     report = _live_report(read_status(database)) | {"storage": _storage_report(database)}
     report["outbox"] = _outbox_report(database)
+    report["not_sent"] = _refusal(config)
     report["recipients"] = _recipients_report(database)
     parts = (_readings, _sensors, _budgets) if report["state"] == "running" else (_not_live,)
-    blocks = [part(report) for part in (*parts, _storage, _outbox, _recipients)]
+    blocks = [part(report) for part in (*parts, _storage, _outbox, _not_sent, _recipients)]
     text = "\n\n".join("\n".join(map(printable, lines)) for lines in blocks if lines)
     typer.echo(json.dumps(report, indent=2) if as_json else text)
     raise typer.Exit(0 if report["state"] == "running" else 1)
@@ -102,6 +103,21 @@ def _outbox_report(database: Path) -> _Report | None:
             return asdict(outbox.backlog(store))
     except StorageError:  # the rest of the status is needed most when the database fails
         return None
+
+
+def _refusal(config: Path | None) -> str | None:
+    from gateway.outbound.upstream.mismatch import find_refusal
+    from gateway.service.config import load_config
+
+    if config is None:
+        return None
+    settings = load_config(config)
+    refusal = find_refusal(settings.database, settings.device_id, config)
+    return str(refusal) if refusal else None
+
+
+def _not_sent(report: _Report) -> list[str]:
+    return f"NOT SENDING: {report['not_sent']}".splitlines() if report["not_sent"] else []
 
 
 def _recipients_report(database: Path) -> list[_Report] | None:

@@ -37,7 +37,7 @@ class Engine(Protocol):
     def prepare_to_write(self) -> None:
         """Called once the database is known to be ours, or empty."""
 
-    def wipe_deleted(self) -> bool:
+    def wipe_deleted(self, *, however_long: bool = False) -> bool:
         """Rids its files of deleted rows, as far as it can. False if it should be tried again."""
 
     def close(self) -> None: ...

@@ -100,7 +100,7 @@ class Postgres:
     def prepare_to_write(self) -> None:
         """The session is already set up."""
 
-    def wipe_deleted(self) -> bool:
+    def wipe_deleted(self, *, however_long: bool = False) -> bool:
         """That is up to the server: its autovacuum, its log and its operator."""
         return True
 

@@ -89,11 +89,11 @@ class Sqlite:
         with self._explained(), write_lock(self._path):
             self.query("PRAGMA journal_mode = WAL")
 
-    def wipe_deleted(self) -> bool:
+    def wipe_deleted(self, *, however_long: bool = False) -> bool:
         """Zeroing misses the copies that SQLite leaves when it moves rows, and the log's pages."""
         try:
             with self._explained(), write_lock(self._path):
-                if self._path.stat().st_size <= _LARGEST_REWRITTEN_BYTES:
+                if however_long or self._path.stat().st_size <= _LARGEST_REWRITTEN_BYTES:
                     self.query("VACUUM")
                 self.query(f"PRAGMA busy_timeout = {_READER_WAIT_MS}")
                 try:

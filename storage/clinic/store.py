@@ -84,8 +84,8 @@ class ClinicStore:
         return self._engine.transaction()
 
     def wipe_deleted(self) -> bool:
-        """False if copies of deleted rows may be left, and it should be tried again."""
-        return self._engine.wipe_deleted()
+        """For an erasure, which is worth a wait. False if copies of deleted rows may be left."""
+        return self._engine.wipe_deleted(however_long=True)
 
     def receiver_group(self) -> str:
         """The name under which this database's receivers share the broker's messages.

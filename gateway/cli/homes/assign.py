@@ -115,7 +115,7 @@ def _cautions(store: "ClinicStore", device_id: str, patient: str, from_s: float)
 
     clock, now_s, said = arguments.clock_of(store, device_id), time.time(), []
     if find_home(store, now_s, device_id).last_heard_unix_s is None:
-        said.append(f"{device_id} has never connected. If it should have, check the spelling.")
+        said.append(f"{device_id} has never connected so far.")
     if from_s > now_s + _DAY_S:
         said.append("That date is still to come, but the list has the gateway as theirs already.")
     if holdings.begun_before(store, device_id, from_s, lasting_to_s=from_s):

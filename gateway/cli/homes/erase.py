@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from gateway.cli.asking import ask
 from gateway.cli.clinic_database import ClinicOption, clinic_store, operator
 from gateway.cli.homes import arguments
 from gateway.common.errors import NightbeatError
@@ -30,7 +31,6 @@ def erase(
     yes: Annotated[bool, typer.Option("--yes", help="Do not ask first.")] = False,
 ) -> None:
     """Remove a patient's data for good. What a gateway sends again is not kept."""
-    from gateway.cli.erase import _ask
     from storage.clinic import audit, erasure
 
     if (device is None and patient is None) or (unassigned and patient is not None):
@@ -39,7 +39,7 @@ def erase(
         shown = _find(store, device, patient, unassigned=unassigned)
         typer.echo(_what_goes(store, shown))
         if not yes:
-            _ask()
+            ask("Erase this? It cannot be undone", "Nothing was erased")
         with store.transaction():
             erasure.lock(store, shown)
             if (case := _find(store, device, patient, unassigned=unassigned)) != shown:

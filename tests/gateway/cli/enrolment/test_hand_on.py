@@ -107,6 +107,8 @@ def test_a_changed_id_sends_nothing_and_handing_on_parts_the_two(site, config, r
         said = site.refused(f"sync --config {config} {options}")
         assert all(cure in said for cure in ('"bed-01" back', "--same-person", "hand-on"))
     assert check_device_id(load_config(config)).level == "problem"
+    assert "NOT SENDING: 'device_id' is h2" in site.nightbeat(f"status --config {config}")[1]
+    assert "hand-on" in site.refused(f"export --config {config} --format fhir")
     assert receiver.query("SELECT * FROM revisions") == []
 
     said = site.ok(f"hand-on --config {config} --archive old --enrolment h2.enrolment --yes")
