@@ -48,7 +48,7 @@ def pages(database):
     client = create_app(Settings(Path(), clinic=database)).test_client()
     responses = {page: client.get(f"/homes/bed-01/{page}") for page in PAGES}
     assert {response.status_code for response in responses.values()} == {200}
-    ticking = re.compile(r"Heard from \d+ \w+ ago")
+    ticking = re.compile(r'Heard from \d+ \w+ ago|<input type="hidden"[^>]*>')
     return {page: ticking.sub("", response.text) for page, response in responses.items()}
 
 
