@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
-from typing import Any, Protocol, Self
+from typing import Any, Protocol, Self, runtime_checkable
 
 from estimators.night.clock import Clock
 from estimators.night.coverage import account_of
@@ -166,6 +166,14 @@ class Identity:
 
     patient: str | None = None  # the clinic's own reference
     device_ids: tuple[str, ...] = ()  # oldest first
+
+
+@runtime_checkable
+class RhythmTimelines(Protocol):
+    """A source that must work a timeline out, and can do so faster for a year's report."""
+
+    def rhythm_timeline(self, id: str, /) -> Timeline:
+        """Only its `heart_bpm` and `af` hold."""
 
 
 class NightSource(Protocol):

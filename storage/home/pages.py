@@ -32,7 +32,7 @@ from storage.home.entries import read_entered, stored_entries
 from storage.home.inbox import waiting_entries
 from storage.home.nights import STATE
 from storage.home.store import Store
-from storage.home.views import episode_view, rates_in, timeline_of
+from storage.home.views import episode_view, rates_in, rhythm_timeline_of, timeline_of
 from storage.ids import episode_id, night_id, notice_id, start_of
 from storage.listing import Listing, latest_possible_s
 
@@ -122,6 +122,11 @@ class StoredNights(Listing):
             return Timeline.empty()
         with self._store.reading():
             return timeline_of(self._store, *found)
+
+    def rhythm_timeline(self, id: str, /) -> Timeline:
+        found = self._find(id)
+        with self._store.reading():
+            return rhythm_timeline_of(self._store, *found) if found else Timeline.empty()
 
     def episode(self, id: str, index: int, /) -> EpisodeView | None:
         found = self._find(id)

@@ -4,6 +4,7 @@ These only read, so they may be called inside `Store.writing` as well as `Store.
 """
 
 from collections import Counter
+from dataclasses import replace
 
 from estimators.events import AfEpisode
 from estimators.night.minutes import by_minute
@@ -33,6 +34,29 @@ def timeline_of(store: Store, recording_id: int, night: Night) -> Timeline:
         breathing_events=stored_spans(store, "breathing_events", recording_id, bounds),
         breathing_judged=stored_spans(store, "breathing_judged", recording_id, bounds),
     )
+
+
+def rhythm_timeline_of(store: Store, recording_id: int, night: Night) -> Timeline:
+    """Only the heart rate and the rhythm, for which no epoch need be read into Python."""
+    bounds = night.summary.start_s, night.summary.end_s
+    rhythm = by_minute(
+        *bounds,
+        (),
+        {},
+        staged=False,
+        af=[(episode.start_s, episode.end_s) for episode in night.summary.af_episodes],
+        rhythm_judged=stored_spans(store, "rhythm_judged", recording_id, bounds),
+        breathing_events=(),
+        breathing_judged=(),
+    )
+    rates = store.db.execute(
+        """SELECT CAST((unix_s - :start) / 60 AS INTEGER), total(heart_bpm * heart_s) / sum(heart_s)
+        FROM epochs WHERE recording_id = :id AND unix_s >= :start AND unix_s < :end
+        GROUP BY 1 HAVING sum(heart_s) >= :least""",
+        {"id": recording_id, "start": bounds[0], "end": bounds[1], "least": LEAST_HEART_S},
+    )
+    bpm = {minute: round(rate, 1) for minute, rate in rates}
+    return replace(rhythm, heart_bpm=[bpm.get(minute) for minute in range(len(rhythm.af))])
 
 
 def episode_view(store: Store, recording_id: int, episode: AfEpisode) -> EpisodeView:

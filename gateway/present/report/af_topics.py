@@ -61,7 +61,7 @@ def episodes(study: Study) -> Topic:
         text += f" {which} may be longer, as a start or an end was not seen."
     if len(every) == 1:
         return Topic("Episodes", [Paragraph(text)])
-    text += " The later pages list them."
+    text += " Brief runs may be missed or joined."
     bands = [
         [e.length_s for e in every if low <= e.length_s < high]
         for low, high in pairwise(_BAND_LIMITS_S)

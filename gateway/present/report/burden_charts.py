@@ -58,7 +58,8 @@ def week_chart(by_date: Mapping[date, Burden], first: date, last: date) -> Chart
     if labelled:
         _row(drawing, 1, "Judged, h", [_hours(bar.burden.judged_s) for bar in bars])
     else:
-        _row(drawing, 1, "", ["A later page lists the burden and the judged hours of each week."])
+        told = "A later page lists the burden and judged hours of each week."
+        drawing.text(_LEFT_PX, _TOP_PX + _PLOT_PX + 2 * _ROW_PX + 2, told, "start")
     return Chart(caption, drawing.svg())
 
 

@@ -8,7 +8,7 @@ from estimators.night.night import Night
 from estimators.night.rhythm_minutes import af_spans
 from estimators.night.rhythm_totals import RhythmTotals, rhythm_totals
 from estimators.night.spans import Bounds, outside, total_s
-from estimators.night.views import EpisodeRow, NightSource, NoticeRow
+from estimators.night.views import EpisodeRow, NightSource, NoticeRow, RhythmTimelines
 from gateway.present.finding_text import untold
 from gateway.present.findings import Findings
 
@@ -40,7 +40,8 @@ class Study:
             nights = {id: night for id, night in nights.items() if not night.simulated}
             found = found.where(lambda row: not row.simulated)
         spans = [(episode.start_s, episode.end_s) for episode in found.episodes]
-        rhythm = rhythm_totals(nights, source.timeline, spans)
+        quick = isinstance(source, RhythmTimelines) and source.rhythm_timeline
+        rhythm = rhythm_totals(nights, quick or source.timeline, spans)
         return cls(nights, found, dates, rhythm, beat_totals(nights), mixed)
 
     @property

@@ -95,6 +95,8 @@ def test_burden_is_weighted_by_time_and_a_week_with_nothing_judged_is_a_gap(tmp_
     assert words["[Longest episode]"] == "2 h 00 min or more"
     weeks = "19 Jan: 100%; 26 Jan: not known; 2 Feb: not known; 9 Feb: 0%."
     assert weeks in render(document, "html").decode()
+    quarter = render(of_range(tmp_path / "n.db", date(2025, 11, 17)), "html").decode()
+    assert re.search("A later page lists.*19 Jan 100% 2 h 00 min", lives.words(quarter))
 
 
 def test_episodes_fall_in_their_bands_and_the_later_pages_list_each_longest_first(tmp_path):
@@ -108,6 +110,15 @@ def test_episodes_fall_in_their_bands_and_the_later_pages_list_each_longest_firs
     starts = [f"{PLAIN.start.astimezone(lives.ZONE) + timedelta(minutes=m):%H:%M}" for m, _ in af]
     assert all(start in later for start in starts)
     assert re.findall(r"(\d\d:\d\d) to", later)[:3] == starts[:-4:-1]
+
+
+def test_the_quick_timeline_has_the_whole_ones_rates_and_rhythm(tmp_path):
+    homes.record(tmp_path / "n.db", homes.Sleep(af=((140, 200),), beats=False))
+    with open_source(tmp_path / "n.db") as source:
+        id = source.newest().id
+        quick, whole = source.rhythm_timeline(id), source.timeline(id)
+    assert (quick.heart_bpm, quick.af) == (whole.heart_bpm, whole.af)
+    assert set(whole.af) == {None, True, False}
 
 
 def test_time_above_110_is_told_for_each_rhythm(tmp_path):
