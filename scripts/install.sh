@@ -53,9 +53,10 @@ build_version() {
 
 # A PDF report needs it for names in other scripts than Western European. Nothing else does.
 add_font() {
-    [ -e "$prefix/usr/share/fonts/truetype/dejavu/DejaVuSans.ttf" ] ||
-        (need_package fonts-dejavu-core "for names in PDF reports") 2>/dev/null ||
-        echo "Could not install fonts-dejavu-core. Without it, PDF reports show some letters as ?."
+    local package=$1 file=$2
+    [ -e "$prefix/usr/share/fonts/truetype/$file" ] ||
+        (need_package "$package" "for names in PDF reports") 2>/dev/null ||
+        echo "Could not install $package. Without it, PDF reports show some letters as ?."
 }
 
 make_user() {
@@ -175,7 +176,8 @@ install_or_upgrade() {
     trap discard_unused_version EXIT
     chmod 755 "$new"
     build_version
-    add_font
+    add_font fonts-dejavu-core dejavu/DejaVuSans.ttf
+    add_font fonts-wqy-microhei wqy/wqy-microhei.ttc
     make_user
     make_config
     mapfile -t running < <(running_units)

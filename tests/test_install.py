@@ -129,9 +129,11 @@ def test_the_font_is_installed_if_it_is_missing_but_is_no_condition(fresh):
     result = fresh.run(FAULT="apt")
     assert result.returncode == 0 and "Could not install fonts-dejavu-core" in result.stdout
     assert "apt-get install -qq -y fonts-dejavu-core" in fresh.read("calls")
-    font = fresh.root / "usr/share/fonts/truetype/dejavu/DejaVuSans.ttf"
-    font.parent.mkdir(parents=True)
-    font.touch()
+    assert "apt-get install -qq -y fonts-wqy-microhei" in fresh.read("calls")
+    for name in ("dejavu/DejaVuSans.ttf", "wqy/wqy-microhei.ttc"):
+        font = fresh.root / "usr/share/fonts/truetype" / name
+        font.parent.mkdir(parents=True)
+        font.touch()
     fresh.succeed()
     assert "apt-get" not in fresh.read("calls")
 

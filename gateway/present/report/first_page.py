@@ -125,8 +125,9 @@ def _pause_figure(study: Study) -> KeyFigure:
         value = "none seen"
     else:
         value = "not known"
-    unsure = [f"unsure: up to {p.end_s - p.start_s:.1f} s" for p, _ in beats.doubtful.longest[:1]]
-    return KeyFigure("Longest sure pause", value, "".join(unsure))
+    # Most unsure ones are missed beats, so their length would alarm for nothing up here.
+    unsure = f"{beats.doubtful.count:,} unsure: see below" if beats.doubtful.count else ""
+    return KeyFigure("Longest sure pause", value, unsure)
 
 
 def _hours(seconds: float) -> str:

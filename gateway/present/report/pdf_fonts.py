@@ -3,7 +3,6 @@
 import unicodedata
 from dataclasses import dataclass
 from functools import cache
-from importlib.util import find_spec
 from pathlib import Path
 
 from fontTools.ttLib import TTFont, TTLibError  # type: ignore[import-untyped]
@@ -19,7 +18,6 @@ _FIRST_SHAPED, _LAST_SHAPED = "\u0590", "\u109f"  # Hebrew and Arabic to Thai an
 class Fonts:
     files: list[Path]
     letters: set[str]  # of those asked for, the ones that can be shown
-    can_shape: bool
 
 
 def built_in(text: str) -> str:
@@ -36,8 +34,7 @@ def needs_shaping(letter: str) -> bool:
 
 @cache
 def fonts_for(text: str) -> Fonts:
-    can_shape = find_spec("uharfbuzz") is not None
-    wanted = {letter for letter in text if can_shape or not needs_shaping(letter)}
+    wanted = set(text)
     files, letters = [], set[str]()
     for file in _installed():
         if letters == wanted:
@@ -45,7 +42,7 @@ def fonts_for(text: str) -> Fonts:
         if more := {letter for letter in wanted - letters if ord(letter) in _known_to(file)}:
             files.append(file)
             letters |= more
-    return Fonts(files, letters, can_shape)
+    return Fonts(files, letters)
 
 
 @cache

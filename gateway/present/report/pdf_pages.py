@@ -133,7 +133,7 @@ class Pages(FPDF):
                     self.add_font(name, fname=file)
             self.set_font(names[0])
             self.set_fallback_fonts(names[1:])
-            if fonts.can_shape and any(map(needs_shaping, text)):
+            if any(map(needs_shaping, text)):
                 self.set_text_shaping(True)
             shown = "".join(letter if letter in fonts.letters else "?" for letter in text)
         self.letters_lost |= shown.count("?") > text.count("?")

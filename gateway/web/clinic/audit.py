@@ -19,6 +19,7 @@ _LONGEST_SEARCH = 80
 # By blueprint. That an episode's own page was opened would tell that the patient has AF.
 _PAGES = {
     "homes": "list",
+    "fleet": "fleet view",
     "pages": "night",
     "weeks": "weeks and months",
     "findings": "notices and episodes",

@@ -1,7 +1,6 @@
 """Names in other scripts than the Latin one."""
 
 import subprocess
-from importlib.util import find_spec
 
 import pytest
 from fontTools.fontBuilder import FontBuilder
@@ -65,6 +64,6 @@ def test_the_first_page_admits_to_letters_that_no_font_has(fonts):
     assert "cannot show" in text
 
 
-def test_a_name_written_from_right_to_left_is_shaped_or_withheld_but_never_backwards(fonts):
+def test_a_name_written_from_right_to_left_is_not_backwards(fonts):
     text = first_page_of("Patient: שרה")
-    assert ("שרה" if find_spec("uharfbuzz") else "cannot show") in text
+    assert "שרה" in text
