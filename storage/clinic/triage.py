@@ -6,7 +6,9 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import chain
+from functools import cache
+from heapq import nsmallest
+from itertools import compress
 from typing import get_args
 
 from estimators.night.notice_catalogue import Action
@@ -33,10 +35,11 @@ _REVIEWED_S = 7 * DAY_S
 _OF_AF = {*AF_KINDS, AF_BURDEN, AF_RATE}
 _NEED_OF = {urgency: urgency.need for urgency in Urgency}
 _UNRESOLVED, _QUIET = (len(Urgency) + 1, 0.0, 0.0), (len(Urgency) + 2, 0.0, 0.0)
-_ONLY_ALL = ("all",)
 
 _Order = tuple[int, float, float]
-_Entry = tuple[_Order, str, str, Sequence[str]]  # with a name, a key, and the filters that show it
+_Entry = tuple[
+    _Order, str, str, tuple[str, ...]
+]  # with a name, a key, and the filters that show it
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,9 +78,11 @@ def list_page(
     if wanted := _folded(search):
         found = {key for key, person in roster.people.items() if _matches(person, wanted)}
         entries = [entry for entry in entries if entry[2] in found]
-    shown = sorted(entry for entry in entries if show in entry[3])[offset : offset + limit]
+    shown = nsmallest(offset + limit, [entry for entry in entries if show in entry[3]])[offset:]
     people = [roster.whole(key) or roster.people[key] for _, _, key, _ in shown]
-    counts = Counter(chain.from_iterable(entry[3] for entry in entries))
+    counts: Counter[str] = Counter()
+    for filters, count in Counter(entry[3] for entry in entries).items():
+        counts.update(dict.fromkeys(filters, count))
     return ListPage(workload.of_people(store, people, known, now_s), counts, reviewed)
 
 
@@ -100,24 +105,24 @@ def _entries(
         if tallies := waits.get(key):
             most = _most_pressing(tallies, known_af=key in known, af_before=key in af_before)
             order, need = most, _NEED_OF[most[0]]
-        if need or key in reviewed or key in unresolved or key in known or not person.current:
-            is_reviewed = key in reviewed or (key in unresolved and bool(person.current))
-            facts = {"af": key in with_af, "known_af": key in known, "reviewed": is_reviewed}
-            filters = _filters(person, need, facts)
+        is_reviewed = key in reviewed or (key in unresolved and bool(person.current))
+        if person.current or (need and not person.is_retired):
+            filters = _listed(need, key in with_af, key in known, is_reviewed)
+        elif person.is_retired and (need or not person.patient):
+            filters = ("retired", RETIRED_UNREVIEWED) if need == "tell_doctor" else ("retired",)
         else:
-            filters = _ONLY_ALL
+            filters = ("reviewed",) * is_reviewed
+        if person.patient and not person.current:
+            filters += ("former",)
         entries.append((order, (person.patient or key).casefold(), key, filters))
     return entries
 
 
-def _filters(person: Person, need: str | None, facts: dict[str, bool]) -> Sequence[str]:
-    former = ["former"] if person.patient and not person.current else []
-    if person.current or (need and not person.is_retired):
-        needs = ["attention", need] if need else []
-        return ["all", *needs, *former, *(name for name, holds in facts.items() if holds)]
-    if person.is_retired and (need or not person.patient):
-        return ["retired", *former, *[RETIRED_UNREVIEWED] * (need == "tell_doctor")]
-    return former + ["reviewed"] * facts["reviewed"]
+@cache
+def _listed(need: str | None, *facts: bool) -> tuple[str, ...]:
+    """The filters of somebody who is on the list."""
+    needs = ("attention", need) if need else ()
+    return "all", *needs, *compress(("af", "known_af", "reviewed"), facts)
 
 
 def _waiting(
@@ -143,7 +148,9 @@ def _waiting(
 
 def _most_pressing(tallies: Sequence[Tally], *, known_af: bool, af_before: bool) -> Rank:
     """An AF notice spans the breaks between its episodes, so it counts only beyond them."""
-    if len(tallies) > 1 and (episodes := [each for each in tallies if each.kind == EPISODE]):
+    if len(tallies) == 1:
+        return rank(tallies[0], known_af=known_af, af_before=af_before)
+    if episodes := [each for each in tallies if each.kind == EPISODE]:
         told_s = max(each.reached_s for each in episodes)
         tallies = [t for t in tallies if t.kind != "af" or t.reached_s - t.total_s > told_s]
         total_s, fast_s = sum(e.total_s for e in episodes), sum(e.fast_s for e in episodes)
