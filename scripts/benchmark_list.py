@@ -17,7 +17,7 @@ from typing import NamedTuple
 from estimators.night.urgency import DAY_S, EPISODE
 from gateway.web.app import create_app
 from gateway.web.settings import Settings
-from storage.clinic import ClinicStore, open_clinic
+from storage.clinic import ClinicStore, changed_weeks, open_clinic, roster
 
 HOMES, MOST_S = 10_000, 0.5
 ADDRESSES = ("/", "/?page=40", "/?show=tell_doctor", "/?search=p-12")
@@ -54,6 +54,10 @@ def fill(store: ClinicStore, clinic: Clinic, homes: int, now_s: float) -> None:
     for table, columns, source in (*_people(now_s), *_nights(clinic), *_findings(clinic)):
         values = ", ".join(map(str, columns.values()))
         store.query(f"INSERT INTO {table} ({', '.join(columns)}) SELECT {values} FROM {source}")
+    for first in range(0, homes, 100):  # as the receiver does with each batch
+        some = [f"home-{n}" for n in range(first, min(first + 100, homes))]
+        roster.copy_newest_nights(store, some)
+        changed_weeks.follow_nights(store, dict.fromkeys(some, now_s), now_s)
 
 
 _Insert = tuple[str, dict[str, object], str]

@@ -51,6 +51,9 @@ def each_once(spans: Sequence[Bounds]) -> list[int]:
     """The places of those that add to the longer ones, and so tell of more than they do."""
     kept: list[int] = []
     for group in overlapping_groups(spans):
+        if len(group) == 1:  # as nearly all are, and a clinic's list asks about thousands
+            kept += group
+            continue
         told: list[Bounds] = []
         for index in sorted(group, key=lambda index: spans[index][0] - spans[index][1]):
             if not told or _adds_to(told, *spans[index]):

@@ -21,6 +21,7 @@ AF_KINDS = ("af", EPISODE)
 ABSENCES = ("out_of_bed", "not_up", "not_to_bed")
 
 _MAY_HAVE_COLLAPSED = ("no_signs", *ABSENCES)
+_ENDED_BY_A_RETURN = ("no_signs", "out_of_bed", "not_to_bed")
 _ABSENCE_KEPT_S = 7 * DAY_S  # a clinic that looks once a week sees it
 _MINOR_KEPT_S = 3 * DAY_S
 _PAUSE_LENGTH = re.compile(r"([0-9]{1,6}(?:\.[0-9]{1,6})?) seconds")
@@ -31,6 +32,7 @@ class Urgency(IntEnum):
 
     MAY_HAVE_COLLAPSED = auto()
     CHECK_NOW = auto()
+    NOT_SEEN_SINCE = auto()
     FAST_AF = auto()
     LONG_PAUSE = auto()
     LONG_AF = auto()
@@ -47,7 +49,7 @@ class Urgency(IntEnum):
 
     @property
     def need(self) -> Action:
-        if self <= Urgency.CHECK_NOW:
+        if self <= Urgency.NOT_SEEN_SINCE:
             return "check_now"
         if self <= Urgency.FOR_DOCTOR:
             return "tell_doctor"
@@ -70,6 +72,7 @@ class Concern(NamedTuple):
     text: str = ""
     simulated: bool = False
     timezone: str | None = None
+    no_night_since: bool = False
 
     @property
     def length_s(self) -> float:
@@ -84,7 +87,7 @@ class Concern(NamedTuple):
         length_s = self.length_s
         fast_s = length_s if self.is_fast else 0.0
         told = self.kind, self.action, self.is_open
-        return Tally(*told, self.reached_s, length_s, fast_s, self.severity)
+        return Tally(*told, self.reached_s, length_s, fast_s, self.severity, self.no_night_since)
 
 
 class Tally(NamedTuple):
@@ -97,6 +100,7 @@ class Tally(NamedTuple):
     total_s: float
     fast_s: float = 0.0  # of episodes above `FAST_BPM`
     severity: float | None = None  # the highest
+    no_night_since: bool = False
 
 
 Rank = tuple[Urgency, float, float]  # the lowest comes first
@@ -130,12 +134,19 @@ def rank(tally: Tally, *, known_af: bool = False, af_before: bool = False) -> Ra
     action = action_of(kind, tally.action)
     if action != "check_now":
         return _OF_ACTIONS.get(action, Urgency.OTHER), not tally.is_open, -tally.reached_s
+    if is_not_seen_since(tally):
+        return Urgency.NOT_SEEN_SINCE, 0, -tally.reached_s
     if not tally.is_open:
         urgency = Urgency.PAST_ABSENCE if kind in ABSENCES else Urgency.CHECK_WAS_DUE
         return urgency, 0, -tally.reached_s
     if kind in _MAY_HAVE_COLLAPSED:
         return Urgency.MAY_HAVE_COLLAPSED, _MAY_HAVE_COLLAPSED.index(kind), -tally.total_s
     return Urgency.CHECK_NOW, 0, -tally.total_s
+
+
+def is_not_seen_since(told: Concern | Tally) -> bool:
+    """A notice also ends with its recording, so only a later night shows that they were back."""
+    return told.no_night_since and not told.is_open and told.kind in _ENDED_BY_A_RETURN
 
 
 def kept_s(kind: str, sent_action: str | None) -> float | None:

@@ -106,7 +106,8 @@ class Teller(NamedTuple):
             return f"Night ending {self._day(each, each.reached_s)}.{text}"
         if each.kind == "pause":
             return f"{began}.{text}"
-        return f"For {_length(each.length_s)} from {began}; over now.{text}"
+        since = "no night has come since" if urgency.is_not_seen_since(each) else "over now"
+        return f"For {_length(each.length_s)} from {began}; {since}.{text}"
 
     def _state(self, each: Concern) -> str:
         age, last_day = wording.age(each.length_s), self._day(each, each.reached_s)

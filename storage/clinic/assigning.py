@@ -1,10 +1,11 @@
 """Gives a gateway to a patient from some time on, and takes it back. Call within a transaction."""
 
 import secrets
+import time
 from dataclasses import replace
 from itertools import pairwise
 
-from storage.clinic import ClinicStore, cases, enrolments, forwarding
+from storage.clinic import ClinicStore, cases, changed_weeks, enrolments, forwarding, reviews
 from storage.clinic.cases import FAR_S, Assignment, Period, period_of
 
 
@@ -42,9 +43,8 @@ def retire(store: ClinicStore, device_id: str, at_s: float, now_s: float) -> Non
 
 
 def locked(store: ClinicStore, device_id: str) -> list[Assignment]:
-    """A home's assignments. No record of it is stored, nor its owner changed, until the commit."""
-    store.query("UPDATE homes SET device_id = device_id WHERE device_id = ?", [device_id])
-    store.query("UPDATE enrolments SET device_id = device_id WHERE device_id = ?", [device_id])
+    """A home's assignments, which then stay as they are until the commit."""
+    cases.lock(store, device_id)
     return cases.assignments(store, device_id)
 
 
@@ -71,7 +71,10 @@ def _rewrite(
     for from_s, until_s in pairwise(sorted(edges_s | {FAR_S})):
         was, now = (_holding(held, from_s) for held in (old, new))
         if (was and was.patient_id) != (now and now.patient_id):
-            forwarding.offer_again(store, Period(device_id, from_s, until_s))
+            period = Period(device_id, from_s, until_s)
+            forwarding.offer_again(store, period)
+            reviews.owner_changed(store, period)
+            changed_weeks.start_again(store, [device_id], time.time())
 
 
 def _joined(held: list[Assignment]) -> list[Assignment]:

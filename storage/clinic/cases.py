@@ -94,6 +94,15 @@ def assignments(store: ClinicStore, device_id: str | None = None) -> list[Assign
     return _assignments(store, "WHERE a.device_id = ?", [device_id])
 
 
+def lock(store: ClinicStore, *device_ids: str) -> None:
+    """Until the commit, no record of these homes is stored or reviewed, or changes its owner."""
+    for device_id in sorted(device_ids):
+        for table in ("homes", "enrolments"):
+            store.query(
+                f"UPDATE {table} SET device_id = device_id WHERE device_id = ?", [device_id]
+            )
+
+
 def is_known(store: ClinicStore, device_id: str) -> bool:
     """Whether the home has been heard from, enrolled or assigned."""
     asked = (f"SELECT 1 FROM {table} WHERE device_id = ?" for table in ("homes", "enrolments"))

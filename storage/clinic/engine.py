@@ -21,6 +21,9 @@ class Engine(Protocol):
 
     def query(self, sql: str, values: Sequence[Any] = ()) -> list[Row]: ...
 
+    def tuples(self, sql: str, values: Sequence[Any] = ()) -> list[tuple[Any, ...]]:
+        """Quicker than `query`, for thousands of rows."""
+
     def each(self, sql: str, rows: Sequence[Sequence[Any]]) -> list[int]:
         """Runs the statement for each row, in order. Gives the counts of rows changed."""
 

@@ -3,8 +3,8 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from storage import ids
 from storage.clinic.engine import Engine
+from storage.clinic.rows import start_of
 from storage.records.record import Record
 
 Span = tuple[float, float]
@@ -23,16 +23,5 @@ def spans(engine: Engine, device_ids: Sequence[str]) -> defaultdict[str, list[Sp
 def is_erased(record: Record, erased: Sequence[Span], now_s: float) -> bool:
     if not erased or record.kind == "life":
         return False
-    start_s = _start_s(record, now_s)
+    start_s = start_of(record, otherwise_s=now_s)
     return any(from_s <= start_s < until_s for from_s, until_s in erased)
-
-
-def _start_s(record: Record, now_s: float) -> float:
-    """A withdrawal, or a later release's kind, has only its id to go by, or else its arrival."""
-    body = record.body
-    if record.kind == "night" and not record.withdrawn:
-        return float(body["recording_start_unix_s"] + body["start_s"])
-    if record.kind in ("episode", "notice") and not record.withdrawn:
-        return float(body["start_unix_s"])
-    start_s = ids.start_of(record.id)
-    return now_s if start_s is None else start_s

@@ -3,26 +3,20 @@
 import math
 
 from storage import ids
-from storage.clinic import ClinicStore, enrolments
-from storage.clinic.assigning import locked
+from storage.clinic import ClinicStore, enrolments, roster
 from storage.clinic.cases import FAR_S, Case, Period
 from storage.clinic.reviews import erase_reviews
 from storage.clinic.rows import TABLES
 
 
-def lock(store: ClinicStore, case: Case) -> None:
-    """Keeps the receivers and other commands from the case's homes until the commit."""
-    for device_id in sorted({period.device_id for period in case.periods}):
-        locked(store, device_id)
-
-
 def erase(store: ClinicStore, case: Case, now_s: float) -> None:
-    """Call it within a transaction, after `lock`. A gateway that they still have is retired."""
+    """Call it within a transaction, after `cases.lock`. A gateway they still have is retired."""
     erase_reviews(store, case)
     for period in case.periods:
         _keep_out(store, period, _delete_records(store, period), now_s)
         if period.until_s == FAR_S:
             enrolments.retire(store, period.device_id, now_s)
+    roster.copy_newest_nights(store, case.device_ids)
     if case.patient_id:
         store.query("DELETE FROM assignments WHERE patient_id = ?", [case.patient_id])
         store.query("DELETE FROM patients WHERE id = ?", [case.patient_id])

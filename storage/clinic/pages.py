@@ -28,7 +28,7 @@ from storage.clinic import ClinicStore
 from storage.clinic.cases import FAR_S, ID, Case
 from storage.clinic.homes import follows_use
 from storage.figure_columns import FIGURE_COLUMNS
-from storage.ids import of_one_recording
+from storage.ids import of_one_recording, start_of
 from storage.listing import Listing, latest_possible_s
 from storage.records.received import night_of
 
@@ -105,6 +105,12 @@ class CaseNights(Listing):
         whole = self._episode_view(own[0])
         return replace(cut, irregular=whole.irregular, regular=whole.regular, rates=whole.rates)
 
+    def notice(self, id: str, /) -> NoticeRow | None:
+        """The clinic's list does not read the nights, and links to every gap that a home tells."""
+        start_s = start_of(id) or 0
+        gaps = (n for n in self._sent_notices(start_s - 1, start_s + 1) if n.kind == "not_measured")
+        return super().notice(id) or next((gap for gap in gaps if gap.id == id), None)
+
     def watched_until_s(self) -> None:
         return None
 
@@ -152,6 +158,9 @@ class CaseNights(Listing):
         return EpisodeView.from_dict(json.loads(rows[0]["body"]))
 
     def _notices(self, start_s: float, end_s: float) -> list[NoticeRow]:
+        return [notice for notice in self._sent_notices(start_s, end_s) if self._holds(notice)]
+
+    def _sent_notices(self, start_s: float, end_s: float) -> list[NoticeRow]:
         told = ("kind", "subject", "start_unix_s", "end_unix_s", "text")
         rows = self._select(
             f"id, simulated, {', '.join(told)}{self._later('timezone', 'action')} FROM notices",
@@ -168,15 +177,14 @@ class CaseNights(Listing):
                 action=row.get("action"),
             )
             for row in rows
-            if self._holds(row)
         ]
 
-    def _holds(self, notice: dict[str, Any]) -> bool:
+    def _holds(self, notice: NoticeRow) -> bool:
         """The clinic may know better than the home that sent it."""
-        if notice["kind"] == "not_measured":
-            return not self._was_measured(notice["start_unix_s"])
-        if notice["kind"] == "change":
-            return not self._may_follow_another(notice["end_unix_s"] or notice["start_unix_s"])
+        if notice.kind == "not_measured":
+            return not self._was_measured(notice.start_s)
+        if notice.kind == "change":
+            return not self._may_follow_another(notice.end_s or notice.start_s)
         return True
 
     def _was_measured(self, t_s: float) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 
 import psycopg
 from psycopg.conninfo import conninfo_to_dict
-from psycopg.rows import dict_row
+from psycopg.rows import dict_row, tuple_row
 
 from storage.clinic.engine import Row, Unstorable
 from storage.errors import StorageError
@@ -71,6 +71,10 @@ class Postgres:
         with self._explained():
             cursor = self._connection.execute(_marks(sql), tuple(values))
             return cursor.fetchall() if cursor.description else []
+
+    def tuples(self, sql: str, values: Sequence[Any] = ()) -> list[tuple[Any, ...]]:
+        with self._explained(), self._connection.cursor(row_factory=tuple_row) as cursor:
+            return cursor.execute(_marks(sql), tuple(values), binary=True).fetchall()
 
     def each(self, sql: str, rows: Sequence[Sequence[Any]]) -> list[int]:
         if not rows:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from estimators.night.review_marks import SAME_START_S, STATES, marks_of
+from estimators.night.review_marks import SAME_START_S, STATES, Mark, marks_of
 from estimators.night.urgency import AF_KINDS, Concern
 from storage.clinic import ClinicStore, audit
 from storage.clinic.cases import FAR_S, ID, Case, Period
@@ -17,6 +17,9 @@ EXISTS (SELECT 1 FROM review_marks WHERE review_id = reviews.id) AS has_marks FR
 _MARK = """INSERT INTO review_marks (review_id, case_key, of_record, device_id, kind, subject,
 simulated, start_unix_s, reached_unix_s, until_unix_s, lowest, highest)
 VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"""
+_STATE_MARKS = """SELECT case_key, device_id, kind, subject, simulated, start_unix_s,
+reached_unix_s, until_unix_s, lowest, highest FROM review_marks
+WHERE of_record = 0 AND until_unix_s >= ?"""
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,13 +34,18 @@ class Review:
     has_marks: bool  # not once it is undone, nor if it tells of a change to known AF
 
 
-def lock(store: ClinicStore, case: Case) -> None:
-    """Keeps the receivers, and changes of owner, from the case's homes until the commit."""
-    for device_id in sorted(case.device_ids):
-        for table in ("homes", "enrolments"):
-            store.query(
-                f"UPDATE {table} SET device_id = device_id WHERE device_id = ?", [device_id]
-            )
+class StateMarks:
+    """What the reviews still cover of that which is no record, for every home or for some."""
+
+    def __init__(self, store: ClinicStore, now_s: float, only: Sequence[str] = ()) -> None:
+        self._now_s = now_s
+        self._marks: dict[str, list[Mark]] = {}
+        chosen = f"AND device_id IN ({', '.join('?' * len(only))})" if only else ""
+        for key, *mark in store.tuples(f"{_STATE_MARKS} {chosen}", [now_s, *only]):
+            self._marks.setdefault(key, []).append(Mark(*mark))
+
+    def cover(self, case_key: str, state: Concern) -> bool:
+        return any(mark.covers_state(state, self._now_s) for mark in self._marks.get(case_key, ()))
 
 
 def add(
@@ -50,7 +58,7 @@ def add(
     what: str = "",
     note: str = "",
 ) -> str:
-    """Gives the review's id. Call it after `lock`."""
+    """Gives the review's id. Call it after `cases.lock`."""
     id = secrets.token_hex(8)
     store.query(
         """INSERT INTO reviews (id, case_key, at_unix_s, who, what, note, saw_af)
@@ -143,7 +151,8 @@ def erase_reviews(store: ClinicStore, case: Case) -> None:
     ):
         store.query("DELETE FROM reviews WHERE id = ?", [row["id"]])
         _drop_marks(store, row["id"])
-    store.query("DELETE FROM known_af WHERE case_key = ?", [case.key])
+    for table in ("known_af", "changed_weeks"):
+        store.query(f"DELETE FROM {table} WHERE case_key = ?", [case.key])
     for period in case.periods:
         store.query(
             """DELETE FROM reviews WHERE case_key = ? AND at_unix_s >= ? AND at_unix_s < ?

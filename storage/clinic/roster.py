@@ -11,22 +11,26 @@ from storage.clinic.engine import Row
 from storage.clinic.homes import SILENT_S
 from storage.listing import CLOCK_SLACK_S
 
+_SAME_END_S = 60  # a night and a notice that end with their recording may differ by an epoch
 _ROWS_AT_ONCE = 2000  # either database takes some 32,000 values in a statement
-# The night's columns are packed into one number, so that each home costs one search of the index.
-_GATEWAYS = """SELECT d.device_id, d.first_s, d.last_s, d.retired_s, a.patient_id, p.reference,
-    a.from_unix_s,
-    (SELECT (CAST(end_unix_s AS BIGINT) * 1048576 + CAST(end_unix_s - start_unix_s AS BIGINT)) * 4
-        + simulated * 2 + changed FROM nights WHERE device_id = d.device_id AND end_unix_s < ?
-        AND kind = 'night' AND date IS NOT NULL ORDER BY end_unix_s DESC LIMIT 1) AS night
+# A night's columns are packed into one number, so that each home costs one search of the index.
+_NIGHT = """(SELECT (CAST(end_unix_s AS BIGINT) * 1048576
+        + CAST(end_unix_s - start_unix_s AS BIGINT)) * 4 + simulated * 2 + changed
+    FROM nights WHERE device_id = {home}.device_id {when}
+    AND kind = 'night' AND date IS NOT NULL ORDER BY end_unix_s DESC LIMIT 1)"""
+# The search is saved by the copy in `homes`, unless a wrong clock dated that night in the future.
+_GATEWAYS = f"""SELECT d.device_id, d.first_s, d.last_s, d.retired_s, a.patient_id, p.reference,
+    a.from_unix_s, CASE WHEN d.night < ? THEN d.night
+    ELSE {_NIGHT.format(home="d", when="AND end_unix_s < ?")} END
 FROM (
     SELECT h.device_id, first_heard_unix_s AS first_s, last_heard_unix_s AS last_s,
-        retired_unix_s AS retired_s
+        retired_unix_s AS retired_s, CAST({{copy}} AS BIGINT) AS night
     FROM homes AS h LEFT JOIN enrolments AS e ON e.device_id = h.device_id
     UNION ALL
-    SELECT device_id, enrolled_unix_s, NULL, retired_unix_s FROM enrolments AS e
+    SELECT device_id, enrolled_unix_s, NULL, retired_unix_s, NULL FROM enrolments AS e
     WHERE NOT EXISTS (SELECT 1 FROM homes WHERE device_id = e.device_id)) AS d
 LEFT JOIN assignments AS a ON a.device_id = d.device_id AND a.until_unix_s IS NULL
-LEFT JOIN patients AS p ON p.id = a.patient_id WHERE {chosen}"""
+LEFT JOIN patients AS p ON p.id = a.patient_id WHERE {{chosen}}"""
 _ENDED = """SELECT d.device_id, d.patient_id, p.reference, d.from_unix_s, d.until_unix_s
 FROM assignments AS d JOIN patients AS p ON p.id = d.patient_id
 WHERE d.until_unix_s IS NOT NULL AND {chosen} ORDER BY d.from_unix_s"""
@@ -94,6 +98,11 @@ class Use(NamedTuple):
         """What is simulated counts only while the home is shown as simulated."""
         return bool(self.gateway.night and self.gateway.night.simulated)
 
+    def has_no_night_after(self, t_s: float) -> bool:
+        """False for somebody who has given the gateway back, as no night is due from them."""
+        night = self.gateway.night
+        return self.until_s == FAR_S and (night is None or night.end_s <= t_s + _SAME_END_S)
+
     def watched_until_s(self, now_s: float) -> float:
         """How far an open notice of theirs is taken to have gone on."""
         return min(now_s, self.until_s, (self.gateway.last_heard_s or now_s) + SILENT_S)
@@ -112,12 +121,15 @@ class Roster:
         self._ended: dict[str, list[Use]] = {}
         self._whole: dict[str, list[Use]] = {}
         chosen = f"d.device_id IN ({', '.join('?' * len(only))})" if only else "1 = 1"
-        gateways = store.query(_GATEWAYS.format(chosen=chosen), [now_s + CLOCK_SLACK_S, *only])
+        asked = _GATEWAYS.format(
+            chosen=chosen, copy="newest_night" if store.version > 1 else "NULL"
+        )
+        latest_s = now_s + CLOCK_SLACK_S
+        gateways = store.tuples(asked, [int(latest_s) << 22, latest_s, *only])
         ended = defaultdict(list)
-        for row in store.query(_ENDED.format(chosen=chosen), only):
-            ended[row.pop("device_id")].append(tuple(row.values()))
-        for row in gateways:
-            device_id, first_s, last_s, retired_s, key, patient, from_s, packed = row.values()
+        for device_id, *assignment in store.tuples(_ENDED.format(chosen=chosen), only):
+            ended[device_id].append(assignment)
+        for device_id, first_s, last_s, retired_s, key, patient, from_s, packed in gateways:
             night = None if packed is None else _unpacked(packed)
             gateway, edge_s = Gateway(device_id, first_s, last_s, retired_s, night), -FAR_S
             for former, reference, began_s, edge_s in ended.get(device_id, ()):
@@ -159,6 +171,16 @@ class Roster:
         return use
 
 
+def copy_newest_nights(store: ClinicStore, device_ids: Sequence[str]) -> None:
+    """Call it within the transaction that changes these homes' nights."""
+    if device_ids:
+        store.query(
+            f"""UPDATE homes SET newest_night = {_NIGHT.format(home="homes", when="")}
+            WHERE device_id IN ({", ".join("?" * len(device_ids))})""",
+            device_ids,
+        )
+
+
 def _unpacked(night: int) -> NewestNight:
     """A night lasts at most a week, which fits in 20 bits."""
     end_s, length_s = divmod(night >> 2, 1 << 20)
@@ -168,28 +190,23 @@ def _unpacked(night: int) -> NewestNight:
 def over_spans(
     store: ClinicStore,
     sql: str,
-    spans: Sequence[tuple[str, *tuple[float, ...]]],
+    spans: Sequence[tuple[str, float, float]],
     values: Sequence[Any] = (),
-    more: str = "",
 ) -> Iterator[Row]:
-    """Runs a query of the table `spans (place, device_id, from_s, until_s)`, with `more` numbers.
+    """Runs a query of the table `spans (place, device_id, from_s, until_s)`.
 
     `place` is the span's index. Numbers are written out, as thousands of values are slow to send.
     """
     for first in range(0, len(spans), _ROWS_AT_ONCE):
         some = spans[first : first + _ROWS_AT_ONCE]
         rows = ", ".join(
-            f"({first + n}, ?, {', '.join(map(_literal, span[1:]))})" for n, span in enumerate(some)
+            f"({place}, ?, {float(from_s)!r}, {float(until_s)!r})"
+            for place, (_, from_s, until_s) in enumerate(some, first)
         )
-        names = [f"column{n + 1}" for n in range(len(some[0]) + 1)]
-        typed = ", ".join(names[:2] + [f"CAST({name} AS DOUBLE PRECISION)" for name in names[2:]])
-        table = f"""WITH spans (place, device_id, from_s, until_s{more})
-        AS (SELECT {typed} FROM (VALUES {rows}) AS given)"""
+        table = f"""WITH spans (place, device_id, from_s, until_s) AS (
+        SELECT column1, column2, CAST(column3 AS DOUBLE PRECISION),
+        CAST(column4 AS DOUBLE PRECISION) FROM (VALUES {rows}) AS given)"""
         yield from store.query(f"{table} {sql}", [*(span[0] for span in some), *values])
-
-
-def _literal(number: float) -> str:
-    return repr(float(number))
 
 
 def spans_of(uses: Sequence[Use]) -> list[tuple[str, float, float]]:

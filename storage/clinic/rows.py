@@ -7,6 +7,7 @@ from typing import Any
 from pydantic_core import PydanticSerializationError, to_json
 
 from estimators.night import night_findings, urgency
+from storage import ids
 from storage.clinic.engine import Row, Unstorable
 from storage.clinic.quiet import quiet_until
 from storage.figure_columns import FIGURE_COLUMNS
@@ -34,6 +35,17 @@ def later_fields(record: Record) -> str | None:
         if body := {name: value for name, value in record.body.items() if name not in known}:
             rest["body"] = body
     return _json(rest) if rest else None
+
+
+def start_of(record: Record, *, otherwise_s: float) -> float:
+    """A withdrawal, or a later release's kind, has only its id to go by."""
+    body = record.body
+    if record.kind == "night" and not record.withdrawn:
+        return float(body["recording_start_unix_s"] + body["start_s"])
+    if record.kind in ("episode", "notice") and not record.withdrawn:
+        return float(body["start_unix_s"])
+    start_s = ids.start_of(record.id)
+    return otherwise_s if start_s is None else start_s
 
 
 def write_of(device_id: str, record: Record) -> tuple[str, Sequence[Any]] | None:

@@ -2,8 +2,8 @@
 
 import secrets
 
+from storage.clinic import version_2
 from storage.clinic.engine import Engine
-from storage.clinic.later import accounts, fleet, forwarding, reviews
 from storage.errors import StorageError
 
 _MARKER = "nightbeat_clinic"
@@ -48,37 +48,7 @@ _VERSION_1 = (
     PRIMARY KEY (device_id, id))""",
     "CREATE INDEX notices_by_home ON notices (device_id, start_unix_s)",
 )
-_VERSION_2 = (
-    "ALTER TABLE nights ADD COLUMN state TEXT",
-    "ALTER TABLE nights ADD COLUMN partial INTEGER",
-    "ALTER TABLE nights ADD COLUMN partial_figures TEXT",
-    "ALTER TABLE af_episodes ADD COLUMN timezone TEXT",
-    "ALTER TABLE af_episodes ADD COLUMN rates TEXT",
-    "ALTER TABLE notices ADD COLUMN timezone TEXT",
-    "ALTER TABLE notices ADD COLUMN action TEXT",
-    # What a later gateway sends is kept, as JSON.
-    "ALTER TABLE nights ADD COLUMN later_figures TEXT",
-    "ALTER TABLE revisions ADD COLUMN later_fields TEXT",
-    "CREATE TABLE patients (id TEXT NOT NULL PRIMARY KEY, reference TEXT NOT NULL UNIQUE)",
-    # A home's assignments never overlap, and only its last may have no end.
-    f"""CREATE TABLE assignments (
-    device_id TEXT NOT NULL, patient_id TEXT NOT NULL,
-    from_unix_s {_REAL} NOT NULL, until_unix_s {_REAL},
-    PRIMARY KEY (device_id, from_unix_s))""",
-    "CREATE INDEX assignments_by_patient ON assignments (patient_id)",
-    f"""CREATE TABLE enrolments (
-    device_id TEXT NOT NULL PRIMARY KEY,
-    enrolled_unix_s {_REAL} NOT NULL, retired_unix_s {_REAL})""",
-    # A record that begins in one of these spans is acknowledged, and not kept.
-    f"""CREATE TABLE erasures (
-    device_id TEXT NOT NULL, from_unix_s {_REAL} NOT NULL, until_unix_s {_REAL} NOT NULL)""",
-    "CREATE INDEX erasures_by_home ON erasures (device_id)",
-    *accounts.STATEMENTS,
-    *reviews.STATEMENTS,
-    *fleet.STATEMENTS,
-    *forwarding.STATEMENTS,
-)
-MIGRATIONS: tuple[tuple[str, ...], ...] = (_VERSION_1, _VERSION_2)
+MIGRATIONS: tuple[tuple[str, ...], ...] = (_VERSION_1, version_2.STATEMENTS)
 
 
 def check(engine: Engine) -> int:

@@ -49,13 +49,18 @@ class Sqlite:
                 check_same_thread=False,
                 uri=True,
             )
-        self._connection.row_factory = sqlite3.Row
         if read_only:  # it may have no folder to write to
             self.query("PRAGMA temp_store = MEMORY")
 
     def query(self, sql: str, values: Sequence[Any] = ()) -> list[Row]:
         with self._explained():
-            return [dict(row) for row in self._connection.execute(sql, values)]
+            cursor = self._connection.execute(sql, values)
+            names = [column[0] for column in cursor.description or ()]
+            return [dict(zip(names, row, strict=False)) for row in cursor]
+
+    def tuples(self, sql: str, values: Sequence[Any] = ()) -> list[tuple[Any, ...]]:
+        with self._explained():
+            return self._connection.execute(sql, values).fetchall()
 
     def each(self, sql: str, rows: Sequence[Sequence[Any]]) -> list[int]:
         with self._explained():

@@ -1,9 +1,7 @@
 """What waits and is no record: silence, no recent night, and a night or week unlike the others."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from estimators.night.review_marks import Mark
 from estimators.night.urgency import (
     CHANGED,
     NEVER_CONNECTED,
@@ -12,27 +10,20 @@ from estimators.night.urgency import (
     SILENT,
     Concern,
 )
-from storage.clinic import ClinicStore
-from storage.clinic.known_af import KnownAf, weekly_changes
+from storage.clinic import ClinicStore, changed_weeks
+from storage.clinic.reviews import StateMarks
 from storage.clinic.roster import Person, Use
-
-_MARKS = """SELECT case_key, device_id, kind, subject, simulated, start_unix_s, reached_unix_s,
-until_unix_s, lowest, highest FROM review_marks WHERE of_record = 0 AND until_unix_s >= ?"""
 
 
 def states(
-    store: ClinicStore, people: Sequence[Person], known: dict[str, KnownAf], now_s: float
+    store: ClinicStore, people: Sequence[Person], now_s: float
 ) -> Iterator[tuple[Use, Concern]]:
     """Reviewed or not."""
-    marks = defaultdict(list)
-    for row in store.query(_MARKS, [now_s]):
-        key, *mark = row.values()
-        marks[key].append(Mark(*mark))
+    marks = StateMarks(store, now_s)
     uses = [use for person in people for use in person.current]
     found = [(use, state) for use in uses if (state := _state_of(use, now_s))]
-    for use, state in [*found, *weekly_changes(store, uses, known)]:
-        is_covered = any(mark.covers_state(state, now_s) for mark in marks.get(use.key, ()))
-        yield use, state._replace(reviewed=True) if is_covered else state
+    for use, state in [*found, *changed_weeks.of_uses(store, uses)]:
+        yield use, state._replace(reviewed=True) if marks.cover(use.key, state) else state
 
 
 def _state_of(use: Use, now_s: float) -> Concern | None:

@@ -4,12 +4,13 @@ import time
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
+from itertools import compress
 from pathlib import Path
 from typing import Any, Self
 
 from storage.clinic import erased, schema
 from storage.clinic.engine import Engine, Row
-from storage.clinic.rows import TABLES, later_fields, write_of
+from storage.clinic.rows import TABLES, later_fields, start_of, write_of
 from storage.clinic.sqlite import Sqlite
 from storage.records import inventory
 from storage.records.record import Held, Record, Version
@@ -79,6 +80,9 @@ class ClinicStore:
         """Each row is a dict by column name."""
         return self._engine.query(sql, values)
 
+    def tuples(self, sql: str, values: Sequence[Any] = ()) -> list[tuple[Any, ...]]:
+        return self._engine.tuples(sql, values)
+
     def transaction(self) -> AbstractContextManager[None]:
         """The queries within it commit together. Transactions do not nest."""
         return self._engine.transaction()
@@ -111,13 +115,7 @@ class ClinicStore:
             spans = erased.spans(self._engine, homes)
             newest = [(d, r) for d, r in newest if not erased.is_erased(r, spans[d], now_s)]
             newer = self._engine.each(_IF_NEWER, [_revision(d, r, now_s) for d, r in newest])
-            writes: dict[str, list[Sequence[Any]]] = defaultdict(list)
-            for (device_id, record), is_newer in zip(newest, newer, strict=True):
-                if is_newer and (write := write_of(device_id, record)):
-                    sql, values = write
-                    writes[sql].append(values)
-            for sql, rows in writes.items():
-                self._engine.each(sql, rows)
+            self._write(list(compress(newest, newer)), now_s)
             later = {
                 (device_id, (record.kind, record.id, record.revision)): held
                 for (device_id, record), is_newer in zip(newest, newer, strict=True)
@@ -128,6 +126,23 @@ class ClinicStore:
         if self._must_wipe:
             self._wipe_if_there_is_time()
         return later
+
+    def _write(self, records: Sequence[tuple[str, Record]], now_s: float) -> None:
+        from storage.clinic import changed_weeks, roster  # which are built on this class
+
+        writes: dict[str, list[Sequence[Any]]] = defaultdict(list)
+        nights_since_s: dict[str, float] = {}
+        for device_id, record in records:
+            if write := write_of(device_id, record):
+                sql, values = write
+                writes[sql].append(values)
+            if record.kind == "night":
+                start_s = start_of(record, otherwise_s=0)
+                nights_since_s[device_id] = min(start_s, nights_since_s.get(device_id, start_s))
+        for sql, rows in writes.items():
+            self._engine.each(sql, rows)
+        roster.copy_newest_nights(self, list(nights_since_s))
+        changed_weeks.follow_nights(self, nights_since_s, now_s)
 
     def _wipe_if_there_is_time(self) -> None:
         """Withdrawals are routine, and a run of them must not hold up the other homes."""

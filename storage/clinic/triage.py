@@ -134,7 +134,7 @@ def _waiting(
     everybody = list(roster.people.values())
     for use, concern in (
         *waiting.all_open(store, roster, now_s),
-        *states(store, everybody, known, now_s),
+        *states(store, everybody, now_s),
     ):
         if not concern.reviewed:
             found.append((use, concern.tally))

@@ -12,13 +12,14 @@ from storage.clinic.engine import Row
 from storage.clinic.quiet import NEVER
 from storage.clinic.roster import Roster, Use, over_spans, spans_of
 
-_STARTS = """r.device_id, r.simulated, MIN(start_unix_s) AS first_s, MAX(start_unix_s) AS last_s,
-    MAX(end_unix_s) AS reached_s, SUM(end_unix_s - start_unix_s) AS total_s"""
-_EPISODE_SUMS = f"""SELECT {_STARTS}, '{EPISODE}' AS kind, NULL AS action,
+_WHOSE = "r.device_id, MIN(start_unix_s) AS first_s, MAX(start_unix_s) AS last_s, r.simulated"
+_LENGTHS = "MAX(end_unix_s) AS reached_s, SUM(end_unix_s - start_unix_s) AS total_s"
+_EPISODE_SUMS = f"""SELECT {_WHOSE}, '{EPISODE}' AS kind, NULL AS action, {_LENGTHS},
     SUM(CASE WHEN mean_bpm > {FAST_BPM} THEN end_unix_s - start_unix_s ELSE 0 END) AS fast_s,
     NULL AS severity
 FROM {{source}} WHERE end_unix_s > quiet_until_unix_s GROUP BY r.device_id, r.simulated{{more}}"""
-_NOTICE_SUMS = f"""SELECT {_STARTS}, kind, action, 0 AS fast_s, MAX(severity) AS severity
+_NOTICE_SUMS = f"""SELECT {_WHOSE}, kind, action, {_LENGTHS}, 0 AS fast_s,
+    MAX(severity) AS severity
 FROM {{source}} WHERE end_unix_s > quiet_until_unix_s AND {{expiry}}
 GROUP BY r.device_id, kind, action, r.simulated{{more}}"""
 _IN_SPANS = """spans AS s JOIN {table} AS r ON r.device_id = s.device_id
@@ -41,25 +42,21 @@ def tallies(store: ClinicStore, roster: Roster, now_s: float) -> Iterator[tuple[
         (_NOTICE_SUMS, "notices", f"expires_unix_s > {now_s:f} AND expires_unix_s < {FAR_S}"),
     ):
         table = _table(store, name)
-        rows = store.query(sql.format(source=f"{table} AS r", expiry=expiry, more=""))
+        rows = store.tuples(sql.format(source=f"{table} AS r", expiry=expiry, more=""))
+        owned = [(roster.use_at(row[0], row[1]), row) for row in rows]
         # Few homes have something waiting for each of two people. Only those are summed again.
-        owners = [roster.use_at(row["device_id"], row["first_s"]) for row in rows]
-        shared = {
-            row["device_id"]
-            for row, use in zip(rows, owners, strict=True)
-            if use and row["last_s"] >= use.until_s
-        }
-        pairs = [
-            (u, row) for u, row in zip(owners, rows, strict=True) if row["device_id"] not in shared
-        ]
-        spans = spans_of([use for device_id in shared for use in roster.uses_of(device_id)])
-        apart = sql.format(source=_IN_SPANS.format(table=table), expiry=expiry, more=", s.place")
-        for row in over_spans(store, apart, spans):
-            pairs.append((roster.use_at(row["device_id"], row["first_s"]), row))
-        for use, row in pairs:
-            if use and (not row["simulated"] or use.is_simulated):
-                sums = row["reached_s"], row["total_s"], row["fast_s"], row["severity"]
-                yield use, Tally(row["kind"], row["action"], False, *sums)
+        if shared := {row[0] for use, row in owned if use and row[2] >= use.until_s}:
+            spans = spans_of([use for device_id in shared for use in roster.uses_of(device_id)])
+            source = _IN_SPANS.format(table=table)
+            apart = over_spans(
+                store, sql.format(source=source, expiry=expiry, more=", s.place"), spans
+            )
+            owned = [(use, row) for use, row in owned if row[0] not in shared]
+            owned += [(roster.use_at(r["device_id"], r["first_s"]), (*r.values(),)) for r in apart]
+        for use, (_, _, _, simulated, kind, action, reached_s, total_s, fast_s, severity) in owned:
+            if use and (not simulated or use.is_simulated):
+                sums = reached_s, total_s, fast_s, severity
+                yield use, Tally(kind, action, False, *sums, use.has_no_night_after(reached_s))
 
 
 def all_open(store: ClinicStore, roster: Roster, now_s: float) -> Iterator[tuple[Use, Concern]]:
@@ -128,6 +125,7 @@ def _notice(row: Row, use: Use, now_s: float) -> Concern:
         subject=row["subject"],
         action=row["action"],
         text=row["text"],
+        no_night_since=use.has_no_night_after(reached_s),
         simulated=bool(row["simulated"]),
         timezone=row["timezone"],
     )

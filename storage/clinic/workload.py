@@ -69,7 +69,7 @@ def of_people(
     store: ClinicStore, people: Sequence[Person], known: dict[str, KnownAf], now_s: float
 ) -> list[Workload]:
     uses = [use for person in people for use in person.uses]
-    found = [*waiting.records(store, uses, now_s), *states(store, people, known, now_s)]
+    found = [*waiting.records(store, uses, now_s), *states(store, people, now_s)]
     by_key = defaultdict(list)
     for use, concern in less_doubtful_changes(store, found, now_s):
         by_key[use.key].append(concern)

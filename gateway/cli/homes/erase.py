@@ -31,7 +31,7 @@ def erase(
     yes: Annotated[bool, typer.Option("--yes", help="Do not ask first.")] = False,
 ) -> None:
     """Remove a patient's data for good. What a gateway sends again is not kept."""
-    from storage.clinic import audit, erasure
+    from storage.clinic import audit, cases, erasure
 
     if (device is None and patient is None) or (unassigned and patient is not None):
         raise NightbeatError("Say whose data: --patient REF, or the DEVICE of a home with none.")
@@ -41,7 +41,7 @@ def erase(
         if not yes:
             ask("Erase this? It cannot be undone", "Nothing was erased")
         with store.transaction():
-            erasure.lock(store, shown)
+            cases.lock(store, *shown.device_ids)
             if (case := _find(store, device, patient, unassigned=unassigned)) != shown:
                 raise NightbeatError(
                     "Nothing was erased, as the assignments have changed meanwhile. "

@@ -163,7 +163,7 @@ def _changing(case: Case) -> Iterator[ClinicStore]:
     try:
         store = context.clinic_writer()
         with store.transaction():
-            stored.lock(store, case)
+            cases.lock(store, *case.device_ids)
             if case.patient_id:
                 is_same = cases.of_patient_id(store, case.patient_id) == case
             else:

@@ -156,7 +156,7 @@ def test_af_before_bedtime_is_in_the_report_and_opens_at_the_clinic(then, tmp_pa
 
     clinics.deliver(home.path, tmp_path / "clinic.db")
     clinic = create_app(Settings(Path(), clinic=tmp_path / "clinic.db")).test_client()
-    assert '"/homes/bed-01/notices">Possible AF' in clinic.get("/").text
+    assert f'/episodes/{episode["id"]}">Possible AF' in clinic.get("/").text
     assert f"/episodes/{episode['id']}" in clinic.get("/homes/bed-01/notices").text
     assert when in words(clinic.get(f"/homes/bed-01/episodes/{episode['id']}").text)
 

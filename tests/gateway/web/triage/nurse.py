@@ -13,8 +13,7 @@ from estimators.night.notices import Notice
 from gateway.web.app import create_app
 from gateway.web.settings import Settings
 from storage import ids
-from storage.clinic import assigning, open_clinic, reviews
-from storage.clinic.cases import Period
+from storage.clinic import assigning, open_clinic
 from storage.clinic.triage import waiting_counts
 from storage.records.bodies import notice_body
 from storage.records.record import Record
@@ -101,7 +100,6 @@ class Nurse:
     def assign(self, device_id, patient, from_s):
         with self.store.transaction():
             assigning.assign(self.store, device_id, patient, float(NOON_S + from_s), self.now_s)
-            reviews.owner_changed(self.store, Period(device_id, float(NOON_S + from_s)))
 
     def retire(self, device_id):
         with self.store.transaction():

@@ -3,7 +3,7 @@ import pytest
 from estimators.night.known_af import Baseline, Judged, baseline_of, changes
 from estimators.night.urgency import AF_BURDEN, AF_RATE
 from tests.gateway.web.lives import words
-from tests.gateway.web.triage.nurse import DAY, HOUR, MIN, episode, night, notice, pause
+from tests.gateway.web.triage.nurse import DAY, HOUR, MIN, episode, night, notice, pause, withdrawn
 
 
 def known(nurse, device_id, *, burden=10.0):
@@ -45,6 +45,27 @@ def test_it_quiets_all_af_but_a_change_and_nothing_else(nurse):
     assert "burden" not in nurse.waiting()
     nurse.receive("burden", night(3, burden=100.0, bpm=85))
     assert "burden" in nurse.waiting()
+
+
+def test_a_changed_week_waits_until_it_is_reviewed_or_its_night_is_taken_back(nurse):
+    bad = [night(n, burden=60.0, bpm=85) for n in (1, 2)]
+    for name in ("seen", "unseen", "set-aside"):
+        known(nurse, name)
+    nurse.wait(2 * DAY)
+    for name in ("seen", "unseen", "set-aside"):
+        nurse.receive(name, *bad)
+    assert len(nurse.waiting()) == 3
+    nurse.review("seen")
+    nurse.receive("set-aside", *map(withdrawn, bad))
+    for day in range(3, 40):
+        nurse.wait(DAY)
+        for name in ("seen", "unseen", "set-aside"):
+            nurse.receive(name, night(day, burden=10.0, bpm=85))
+    assert nurse.waiting() == ["unseen"]
+    nurse.review("unseen")
+    for days in (1, 60):
+        nurse.wait(days * DAY, "seen", "unseen", "set-aside")
+        assert not nurse.waiting()
 
 
 def test_af_that_never_ends_is_quiet_until_its_rate_drifts(nurse):

@@ -1,1 +1,0 @@
-"""The tables that version 2 adds."""
