@@ -74,8 +74,7 @@ def gateways(store: ClinicStore, now_s: float) -> list[Gateway]:
     limited = {r["device_id"]: _limited(r) for r in store.query(_LIMITED, [now_s - _LIMITED_S])}
     erased_until_s = {row["device_id"]: row["until_s"] for row in store.query(_ERASED)}
     nights, found = RecentNights(store, now_s), []
-    for row in store.query(_GATEWAYS):
-        *columns, began_s = row.values()
+    for *columns, began_s in store.tuples(_GATEWAYS):
         gateway = Gateway(*columns)
         erased_s = erased_until_s.get(gateway.device_id, -FAR_S)
         gateway.discarded, gateway.limited = erased_s == FAR_S, limited.get(gateway.device_id)

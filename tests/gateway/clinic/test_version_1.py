@@ -11,8 +11,9 @@ import pytest
 from gateway.clinic.intake import Intake, Message
 from gateway.web.app import create_app
 from gateway.web.settings import Settings
-from storage.clinic import forwarding, open_clinic
+from storage.clinic import assigning, forwarding, open_clinic
 from storage.clinic.cases import Case
+from storage.clinic.holdings import holdings
 from storage.clinic.pages import CaseNights
 from storage.records.messages import decode_ack
 
@@ -83,3 +84,21 @@ def test_its_database_opens_and_takes_no_record_twice(database):
 def test_its_database_is_brought_to_the_same_tables_as_a_new_one(tmp_path):
     restore(tmp_path / "old.db")
     assert schema_of(tmp_path / "old.db") == schema_of(tmp_path / "new.db")
+
+
+def test_every_value_of_its_database_is_kept_and_its_home_can_be_assigned(database):
+    def rows(store):
+        tables = "homes", "revisions", "nights", "af_episodes", "notices"
+        return [r for t in tables for r in store.query(f"SELECT * FROM {t} ORDER BY 1, 2, 3")]
+
+    restore(database)
+    with open_clinic(database, read_only=True) as store:
+        before, (held,) = rows(store), holdings(store, everything=True)
+        assert store.version == 1
+    with open_clinic(database) as store:
+        assert all(new.items() >= old.items() for old, new in zip(before, rows(store), strict=True))
+        with store.transaction():
+            assigning.assign(store, "bed-01", "A-1", 1.7e9, 1.8e9)
+        (theirs,) = holdings(store, everything=True)
+    assert (theirs.patient, theirs.stored) == ("A-1", held.stored)
+    assert (held.stored.af_episodes, held.stored.notices) == (1, 1)

@@ -51,7 +51,7 @@ def test_the_newcomer_inherits_nothing_on_any_page(clinic, sent):
     former = clinic.pages_from(clinic.address_of("A-1"))
     assert any("/episodes/" in address for address in former)
     assert not any("B-2" in text for text in former.values())
-    assert "has no gateway now" in former[clinic.address_of("A-1")]
+    assert "has none now" in former[clinic.address_of("A-1")]
 
 
 @only_sqlite
