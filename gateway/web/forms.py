@@ -27,7 +27,7 @@ _NEEDS_PASSWORD = (
     "To change anything from another device, the page needs a password. "
     "Ask whoever set up Nightbeat to set one."
 )
-_NOT_SAVED = (
+NOT_SAVED = (
     "This could not be saved, and nothing was changed. Try again. If it lasts, tell whoever set "
     "up Nightbeat: its log says why."
 )
@@ -61,7 +61,7 @@ def saved(fields: Fields, *entries: Entry) -> bool:
         context.enter(*entries)
     except StorageError as error:
         _log.warning("%s", error)
-        fields.refuse("", _NOT_SAVED)
+        fields.refuse("", NOT_SAVED)
         return False
     return True
 
@@ -69,7 +69,7 @@ def saved(fields: Fields, *entries: Entry) -> bool:
 def save(*entries: Entry) -> None:
     """For a form with nothing typed in it."""
     if not saved(Fields(), *entries):
-        raise NotSaved(_NOT_SAVED)
+        raise NotSaved(NOT_SAVED)
 
 
 def way_back() -> str | None:

@@ -26,10 +26,6 @@ from storage.clinic.cases import Case
 
 LONGEST_NOTE = 500
 _REVIEWS_A_PAGE = 50
-_NOT_SAVED = (
-    "This could not be saved, and nothing was changed. Try again. If it lasts, tell whoever set "
-    "up Nightbeat: its log says why."
-)
 _NOTHING_WAITS = (
     "What you were shown no longer waits, so nothing was saved. "
     "Somebody else may have reviewed it, or it has changed."
@@ -69,7 +65,7 @@ def add() -> ResponseReturnValue:
                 what = _in_words(told, seen)
                 stored.add(store, case, seen, now_s, who=context.who(), what=what, note=note)
     except NotSaved:
-        fields.refuse("", _NOT_SAVED)
+        fields.refuse("", forms.NOT_SAVED)
         return _page(fields), 503
     if not seen:
         fields.refuse("", _NOTHING_WAITS)
@@ -173,7 +169,7 @@ def _changing(case: Case) -> Iterator[ClinicStore]:
             yield store
     except StorageError as error:
         _log.warning("%s", error)
-        raise NotSaved(_NOT_SAVED) from None
+        raise NotSaved(forms.NOT_SAVED) from None
 
 
 def _seen(concerns: Sequence[Concern]) -> list[Concern]:

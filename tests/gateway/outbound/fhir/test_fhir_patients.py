@@ -25,7 +25,7 @@ def assign(store, home, patient, record):
 def erase(store, patient):
     with store.transaction():
         case = cases.of_patient(store, patient)
-        erasure.lock(store, case)
+        cases.lock(store, *case.device_ids)
         erasure.erase(store, case, time.time())
 
 
