@@ -1,6 +1,7 @@
 """What the real servers of the tests and the clinic's benchmark share."""
 
 import socket
+import subprocess
 import time
 from contextlib import contextmanager
 
@@ -37,3 +38,16 @@ def wait_for_log(process, log, words, times=1):
         return log.read_text().count(words) >= times
 
     wait_until(logged, log.read_text)
+
+
+@contextmanager
+def serving(*command, log, ready):
+    """Gives the process once it has logged that it is `ready`, and kills it afterwards."""
+    with log.open("w") as file:
+        process = subprocess.Popen(tied(*command), stdout=file, stderr=file)
+    try:
+        wait_for_log(process, log, ready)
+        yield process
+    finally:
+        process.kill()
+        process.wait(GIVE_UP_S)

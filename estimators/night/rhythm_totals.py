@@ -9,9 +9,9 @@ from estimators.night.night import Night
 from estimators.night.overlap import with_preferred
 from estimators.night.rhythm_minutes import MINUTE_S, Minute, minute_number, minutes_of
 from estimators.night.spans import Bounds, overlapping_groups
+from estimators.night.urgency import FAST_BPM
 from estimators.night.views import Timeline
 
-FAST_BPM = 110  # the customary limit of lenient rate control
 _NEAR_EDGE_S = 120  # an episode's edge this near a night's is at it
 
 

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from gateway.cli.asking import say
 from gateway.cli.clinic_database import ClinicOption
 from gateway.cli.database import expanded
 from gateway.common.errors import NightbeatError
-from gateway.common.terminal import printable
 
 if TYPE_CHECKING:
     from gateway.clinic.broker.folder import BrokerFolder
@@ -91,7 +91,7 @@ def broker(
         *about_receiver,
         *_next_steps(place, config, is_running=is_running),
     ]
-    typer.echo("\n".join(map(printable, said)))
+    say(said)
 
 
 def _read_host(text: str, option: str) -> str:

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from gateway.cli.asking import say
 from gateway.cli.database import expanded, gateway_config
 from gateway.common.errors import NightbeatError
 from gateway.common.terminal import printable
@@ -50,7 +51,7 @@ def join(
         "  sudo systemctl restart nightbeat",
         f"  {'sudo -u nightbeat ' * is_installed}nightbeat sync {named}",
     ]
-    typer.echo("\n".join(map(printable, said)))
+    say(said)
 
 
 def _ask(stored: str, old: str, new: str, for_hand_on: str) -> None:

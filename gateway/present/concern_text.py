@@ -169,4 +169,4 @@ def _length(length_s: float) -> str:
 
 
 def _count(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'s' * (count > 1)}" if count else ""
+    return wording.counted(count, thing) if count else ""

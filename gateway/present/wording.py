@@ -175,6 +175,10 @@ def age(age_s: float) -> str:
     return "1 second" if round(age_s) == 1 else f"{age_s:.0f} seconds"
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def sensor(source: str) -> str:
     return _SENSORS.get(source, source)
 

@@ -1,5 +1,6 @@
-"""The dates that a request asks for."""
+"""The dates, or the page of a list, that a request asks for."""
 
+import re
 from datetime import date
 
 from flask import abort, request
@@ -20,3 +21,9 @@ def _date(name: str) -> date | None:
         return date.fromisoformat(text)
     except ValueError:
         abort(400, f"`{name}` is not a date. Write it as YYYY-MM-DD.")
+
+
+def page_number(text: str) -> int:
+    if not re.fullmatch(r"[1-9][0-9]{0,6}", text):
+        abort(400, "The page must be a number from 1 up.")
+    return int(text)

@@ -12,7 +12,7 @@ from estimators.night.clock import Clock
 from estimators.night.entered import Entered, Entry
 from estimators.night.notice_thresholds import Thresholds
 from estimators.night.views import NightSource
-from gateway.common.time_zones import own_zone
+from gateway.common.time_zones import zone_or_own
 from gateway.recording.status import Status, read_status
 from gateway.web.settings import Settings
 from storage.home.inbox import hand_in
@@ -63,7 +63,7 @@ def clock() -> Clock:
     zone = (live and live.timezone) or _settings().timezone
     if not zone and (newest := source().newest()):
         zone = newest.timezone
-    return Clock(zone or str(own_zone() or "UTC"))
+    return Clock(zone_or_own(zone))
 
 
 def today() -> date:

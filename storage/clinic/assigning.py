@@ -68,13 +68,16 @@ def _rewrite(
             [device_id, each.patient_id, each.from_s, each.until_s],
         )
     edges_s = {t_s for each in map(period_of, old + new) for t_s in (each.from_s, each.until_s)}
+    moved = []
     for from_s, until_s in pairwise(sorted(edges_s | {FAR_S})):
         was, now = (_holding(held, from_s) for held in (old, new))
         if (was and was.patient_id) != (now and now.patient_id):
-            period = Period(device_id, from_s, until_s)
-            forwarding.offer_again(store, period)
-            reviews.owner_changed(store, period)
-            changed_weeks.start_again(store, [device_id], time.time())
+            moved.append(Period(device_id, from_s, until_s))
+    for period in moved:
+        forwarding.offer_again(store, period)
+        reviews.owner_changed(store, period)
+    if moved:
+        changed_weeks.start_again(store, [device_id], time.time())
 
 
 def _joined(held: list[Assignment]) -> list[Assignment]:

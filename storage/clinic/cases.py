@@ -49,10 +49,6 @@ class Case:
     patient_id: str | None = None
     patient: str | None = None
 
-    @classmethod
-    def of_whole_home(cls, device_id: str) -> "Case":
-        return cls((Period(device_id),))
-
     @property
     def last_period(self) -> Period:
         return max(self.periods, key=lambda period: (period.until_s, period.from_s))
@@ -67,6 +63,11 @@ class Case:
         return tuple(dict.fromkeys(period.device_id for period in self.periods))
 
     @property
+    def current_device_ids(self) -> list[str]:
+        """Those of the gateways that they have now, in alphabetical order."""
+        return sorted(period.device_id for period in self.periods if period.until_s == FAR_S)
+
+    @property
     def key(self) -> str:
         """In SQL, this is `COALESCE(assignments.patient_id, device_id)`."""
         return self.patient_id or self.device_id
@@ -78,7 +79,7 @@ class Case:
     @property
     def is_current(self) -> bool:
         """Whether what a gateway sends next is theirs."""
-        return any(period.until_s == FAR_S for period in self.periods)
+        return bool(self.current_device_ids)
 
     def condition(self) -> tuple[str, list[Any]]:
         """SQL and its values, which choose their rows from a table of records."""
@@ -87,10 +88,12 @@ class Case:
         return f"({' OR '.join([one] * len(self.periods)) or '1 = 0'})", values
 
 
-def assignments(store: ClinicStore, device_id: str | None = None) -> list[Assignment]:
-    """A home's, or every home's; oldest first."""
-    if device_id is None:
-        return _assignments(store, "", [])
+def finite(value: float) -> float:
+    return float(min(max(value, -FAR_S), FAR_S))
+
+
+def assignments(store: ClinicStore, device_id: str) -> list[Assignment]:
+    """Oldest first."""
     return _assignments(store, "WHERE a.device_id = ?", [device_id])
 
 

@@ -153,6 +153,6 @@ def _offer_where(store: ClinicStore, condition: str) -> int:
         home = [row["device_id"]]
         with store.transaction():
             # The home is locked first, as by a receiver, so that the two cannot deadlock.
-            store.query("UPDATE homes SET device_id = device_id WHERE device_id = ?", home)
+            cases.lock(store, *home)
             count += len(store.query(f"{_OFFER_AGAIN} AND {condition} RETURNING id", home))
     return count

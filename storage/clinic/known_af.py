@@ -11,7 +11,7 @@ from estimators.night.known_af import (
 )
 from estimators.night.urgency import EPISODE, Concern
 from storage.clinic import ClinicStore, changed_weeks, reviews
-from storage.clinic.cases import FAR_S, Case
+from storage.clinic.cases import FAR_S, Case, finite
 from storage.clinic.changed_weeks import BASELINE, JUDGED_NIGHT, SUMS
 from storage.listing import CLOCK_SLACK_S
 
@@ -67,7 +67,7 @@ def mark(
 ) -> None:
     """Also to take a new baseline. Call it within a transaction, after `cases.lock`."""
     store.query("DELETE FROM known_af WHERE case_key = ?", [case.key])
-    limits = map(reviews.finite, (baseline.limit_s, *baseline.rate_limits))
+    limits = map(finite, (baseline.limit_s, *baseline.rate_limits))
     store.query(
         f"""INSERT INTO known_af (case_key, who, at_unix_s, until_unix_s, {BASELINE},
         limit_s, slowest_bpm, fastest_bpm) VALUES ({", ".join("?" * 12)})""",

@@ -25,7 +25,7 @@ from estimators.night.views import (
     Timeline,
 )
 from storage.clinic import ClinicStore
-from storage.clinic.cases import FAR_S, ID, Case
+from storage.clinic.cases import ID, Case, finite
 from storage.clinic.homes import follows_use
 from storage.figure_columns import FIGURE_COLUMNS
 from storage.ids import of_one_recording, start_of
@@ -137,7 +137,7 @@ class CaseNights(Listing):
         rows = self._select(
             f"id, start_unix_s, end_unix_s, simulated{later} FROM af_episodes",
             "AND end_unix_s > ? AND start_unix_s < ? ORDER BY start_unix_s, id",
-            _finite(start_s, end_s),
+            [finite(start_s), finite(end_s)],
         )
         return [
             EpisodeRow(
@@ -166,7 +166,7 @@ class CaseNights(Listing):
             f"id, simulated, {', '.join(told)}{self._later('timezone', 'action')} FROM notices",
             """AND (end_unix_s IS NULL OR end_unix_s > ?) AND start_unix_s < ?
             ORDER BY start_unix_s, kind, subject""",
-            _finite(start_s, end_s),
+            [finite(start_s), finite(end_s)],
         )
         return [
             NoticeRow.of(
@@ -262,10 +262,6 @@ class CaseNights(Listing):
     def _select(self, what: str, clauses: str, values: Sequence[Any]) -> list[dict[str, Any]]:
         theirs, bounds = self._case.condition()
         return self._store.query(f"SELECT {what} WHERE {theirs} {clauses}", [*bounds, *values])
-
-
-def _finite(*times_s: float) -> list[float]:
-    return [float(min(max(t_s, -FAR_S), FAR_S)) for t_s in times_s]
 
 
 def _figures(row: dict[str, Any]) -> dict[str, float | None]:

@@ -3,11 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from storage.clinic import ClinicStore
+from storage.clinic.store import HEARD, ClinicStore
 
 _NEW_AFTER_S = 3600  # after this long within its limit, a home's counts start again
-_HEARD = """INSERT INTO homes (device_id, first_heard_unix_s, last_heard_unix_s) VALUES (?, ?, ?)
-ON CONFLICT (device_id) DO UPDATE SET last_heard_unix_s = excluded.last_heard_unix_s"""
 _ADD = """INSERT INTO rate_limits (device_id, since_unix_s, last_unix_s, delayed, dropped, bytes)
 VALUES (?, ?, ?, ?, ?, ?)
 ON CONFLICT (device_id) DO UPDATE SET last_unix_s = excluded.last_unix_s,
@@ -29,7 +27,7 @@ def add(store: ClinicStore, excesses: Mapping[str, Excess], now_s: float) -> Non
     with store.transaction():
         # The homes are locked in the order that `put` has, so receivers cannot deadlock.
         for device_id, excess in sorted(excesses.items()):
-            store.query(_HEARD, [device_id, now_s, now_s])
+            store.query(HEARD, [device_id, now_s, now_s])
             store.query(
                 "DELETE FROM rate_limits WHERE device_id = ? AND last_unix_s < ?",
                 [device_id, now_s - _NEW_AFTER_S],

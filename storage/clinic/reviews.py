@@ -8,7 +8,7 @@ from typing import Any
 from estimators.night.review_marks import SAME_START_S, STATES, Mark, marks_of
 from estimators.night.urgency import AF_KINDS, Concern
 from storage.clinic import ClinicStore, audit
-from storage.clinic.cases import FAR_S, ID, Case, Period
+from storage.clinic.cases import ID, Case, Period, finite
 from storage.clinic.quiet import quiet_until
 
 _KEYS_AT_ONCE = 2000
@@ -180,10 +180,6 @@ def work_out_again(store: ClinicStore, periods: Iterable[Period]) -> None:
 
 def _audit(store: ClinicStore, case: Case, who: str, action: str, what: str = "") -> None:
     audit.add(store, who, action, what, patient=case.patient, device_id=case.device_id)
-
-
-def finite(value: float) -> float:
-    return float(min(max(value, -FAR_S), FAR_S))
 
 
 def _drop_marks(store: ClinicStore, id: str) -> None:

@@ -17,7 +17,7 @@ from storage.records.record import Held, Record, Version
 
 _WIPING_SHARE = 0.05  # of a receiver's time
 _WIPING_AT_ONCE_S = 5.0
-_HEARD = """INSERT INTO homes (device_id, first_heard_unix_s, last_heard_unix_s) VALUES (?, ?, ?)
+HEARD = """INSERT INTO homes (device_id, first_heard_unix_s, last_heard_unix_s) VALUES (?, ?, ?)
 ON CONFLICT (device_id) DO UPDATE SET last_heard_unix_s = excluded.last_heard_unix_s"""
 _IF_NEWER = """INSERT INTO revisions
     (device_id, kind, id, revision, simulated, withdrawn, received_unix_s, later_fields,
@@ -111,7 +111,7 @@ class ClinicStore:
         homes = sorted({device_id for device_id, _ in batch})
         with self._engine.transaction():
             # This locks the homes, always in the same order, so receivers cannot deadlock.
-            self._engine.each(_HEARD, [(d, now_s, now_s) for d in homes])
+            self._engine.each(HEARD, [(d, now_s, now_s) for d in homes])
             spans = erased.spans(self._engine, homes)
             newest = [(d, r) for d, r in newest if not erased.is_erased(r, spans[d], now_s)]
             newer = self._engine.each(_IF_NEWER, [_revision(d, r, now_s) for d, r in newest])

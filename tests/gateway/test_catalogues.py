@@ -27,7 +27,7 @@ from gateway.present.summary_text import describe
 from gateway.web.app import create_app
 from gateway.web.settings import Settings
 from storage.clinic import open_clinic
-from storage.clinic.cases import Case
+from storage.clinic.cases import unassigned
 from storage.clinic.pages import CaseNights
 from storage.home import Store, outbox
 from tests.gateway.clinic import test_version_1 as first_clinic
@@ -137,7 +137,7 @@ def test_a_clinic_that_lacks_them_shows_them_plainly_and_fully_once_updated(home
     assert "The heart was brisk." in page
     FIGURES[HIGHEST.key] = HIGHEST
     with open_clinic(database, read_only=True) as store:
-        rows = CaseNights(store, Case.of_whole_home("bed-01")).rows()
+        rows = CaseNights(store, unassigned(store, "bed-01")).rows()
     assert [row.figures[HIGHEST.key] for row in rows] == [None, highest(night)]
 
 

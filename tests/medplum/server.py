@@ -3,12 +3,11 @@
 import json
 import secrets
 import shutil
-import subprocess
 from contextlib import closing, contextmanager
 from http.client import HTTPConnection
 from pathlib import Path
 
-from tests.servers import GIVE_UP_S, reserved_port, tied, wait_for_log
+from tests.servers import GIVE_UP_S, reserved_port, serving
 
 FOLDER = Path(__file__).parent
 
@@ -57,13 +56,8 @@ def medplum_server(folder):
     assert shutil.which("node") and (FOLDER / "node_modules").is_dir(), (
         "These tests need Node.js and Medplum's packages, which scripts/test.sh installs."
     )
-    log = folder / "log"
-    with reserved_port() as port, log.open("w") as file:
-        command = tied("node", FOLDER / "serve.mjs", str(port))
-        process = subprocess.Popen(command, stdout=file, stderr=file)
-        try:
-            wait_for_log(process, log, "listening")
-            yield port
-        finally:
-            process.kill()
-            process.wait(GIVE_UP_S)
+    with (
+        reserved_port() as port,
+        serving("node", FOLDER / "serve.mjs", str(port), log=folder / "log", ready="listening"),
+    ):
+        yield port

@@ -67,10 +67,10 @@ def read_date(text: str) -> date | datetime:
 def clock_of(store: "ClinicStore", device_id: str) -> "Clock":
     """The home's, or this computer's until the home has told its time zone."""
     from estimators.night.clock import Clock
-    from gateway.common.time_zones import own_zone
+    from gateway.common.time_zones import zone_or_own
     from storage.clinic.homes import timezone_of
 
-    return Clock(timezone_of(store, device_id) or str(own_zone() or "UTC"))
+    return Clock(zone_or_own(timezone_of(store, device_id)))
 
 
 def changeover_s(store: "ClinicStore", device_id: str, asked: date | datetime) -> float:

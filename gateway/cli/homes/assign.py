@@ -35,13 +35,13 @@ def assign(
     The night that ends on the morning of that date is still the last person's. To mend a mistyped
     reference, assign the same date again.
     """
-    from storage.clinic import assigning, audit
+    from storage.clinic import assigning, audit, cases
 
     device_id, reference = arguments.read_device(device), arguments.read_reference(patient)
     asked = arguments.read_date(first)
     with clinic_store(config) as store:
         with store.transaction():
-            assigning.locked(store, device_id)
+            cases.lock(store, device_id)
             from_s = arguments.changeover_s(store, device_id, asked)
             assigning.assign(store, device_id, reference, from_s, time.time())
             clock = arguments.clock_of(store, device_id)
@@ -131,10 +131,7 @@ def _cautions(store: "ClinicStore", device_id: str, patient: str, from_s: float)
             f"The earlier records have no patient. If they too are of {patient}, assign again "
             f"with --from {moment(clock, first_s).replace(' ', 'T')}."
         )
-    if case := cases.of_patient(store, patient):
-        has = {p.device_id for p in case.periods if p.until_s == cases.FAR_S} - {device_id}
-        if has:
-            said.append(
-                f"{patient} also has {', '.join(sorted(has))}. If they gave it back, retire it."
-            )
+    case = cases.of_patient(store, patient)
+    if case and (others := [each for each in case.current_device_ids if each != device_id]):
+        said.append(f"{patient} also has {', '.join(others)}. If they gave it back, retire it.")
     return said

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from gateway.cli.asking import say
 from gateway.cli.clinic_database import ClinicOption, clinic_store, operator
 from gateway.cli.database import expanded
 from gateway.cli.homes import arguments
@@ -82,7 +83,7 @@ def enrol(
         f"Give {out} to the installer by a safe way, and then delete it: it holds a secret.",
         f"On the gateway: sudo {join}",
     ]
-    typer.echo("\n".join(map(printable, said)))
+    say(said)
     if patient is not None and first is not None:
         typer.echo()
         assign(device_id, patient=patient, first=first, config=config)

@@ -11,7 +11,7 @@ from datetime import time as time_of_day
 from estimators.night.clock import Clock
 from gateway.common.back_off import BackOff
 from gateway.common.journal import Trouble, describe_fault
-from gateway.common.time_zones import own_zone
+from gateway.common.time_zones import zone_or_own
 from gateway.outbound.messages import delivery
 from gateway.outbound.messages.daily_wording import Waiting, count_message, no_count_message
 from gateway.outbound.messages.delivery import DeliveryError, Message
@@ -31,7 +31,7 @@ OpenStore = Callable[[], ClinicStore]
 
 
 def clinic_clock(timezone: str | None) -> Clock:
-    return Clock(timezone or str(own_zone() or "UTC"))
+    return Clock(zone_or_own(timezone))
 
 
 def describe_schedule(recipient: Recipient, clock: Clock) -> str:

@@ -3,8 +3,9 @@
 import math
 from itertools import pairwise
 
-from estimators.night.rhythm_totals import FAST_BPM, Rates
+from estimators.night.rhythm_totals import Rates
 from estimators.night.units import duration
+from estimators.night.urgency import FAST_BPM
 from estimators.night.views import EpisodeRow, NightSource
 from gateway.present import wording
 from gateway.present.report import burden_charts
@@ -15,10 +16,6 @@ from gateway.present.report.study import Study
 
 _BANDS = ("Under 6 min", "6 min to 1 h", "1 to 6 h", "6 to 24 h", "24 h or more")
 _BAND_LIMITS_S = (0, 360, 3600, 6 * 3600, 24 * 3600, math.inf)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def length(study: Study, episode: EpisodeRow) -> str:

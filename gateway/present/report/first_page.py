@@ -16,12 +16,12 @@ from estimators.night.views import NightSource
 from gateway.present import wording
 from gateway.present.finding_text import by_kind, left_out
 from gateway.present.report import af_topics, beat_topics, whose
-from gateway.present.report.af_topics import counted
 from gateway.present.report.burden_charts import share
 from gateway.present.report.document import FirstPage, KeyFigure, Paragraph, Topic
 from gateway.present.report.fitting import fitted, one_line
 from gateway.present.report.page_room import LINE_EM, with_notes
 from gateway.present.report.study import Study
+from gateway.present.wording import counted
 
 _VALIDATION = (
     "Checked on public ECG beat intervals (Long Term AF: sensitivity 99.4%, specificity 99.8%, by "

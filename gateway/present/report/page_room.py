@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from estimators.night.entered import Note
-from gateway.present.report.af_topics import counted
 from gateway.present.report.document import FirstPage, Paragraph, Table, Topic
 from gateway.present.report.fitting import fitted, lines_taken
 from gateway.present.report.parts import note_line
+from gateway.present.wording import counted
 
 LINE_EM = 51  # beside a topic's label
 _OPENING_EM = 48  # across the page, in larger letters

@@ -1,6 +1,5 @@
 """The fleet view: the state of every gateway, those in trouble first."""
 
-import re
 import time
 from collections import Counter
 from collections.abc import Callable
@@ -11,6 +10,7 @@ from flask.typing import ResponseReturnValue
 
 from gateway.present import wording
 from gateway.web import context
+from gateway.web.asked import page_number
 from gateway.web.clinic.scope import address
 from storage.clinic import listening
 from storage.clinic.fleet import Gateway, gateways
@@ -40,9 +40,8 @@ def fleet() -> ResponseReturnValue:
     asked = {key: request.args.get(key, "").strip() for key in ("search", "show", "version")}
     if asked["show"] and asked["show"] not in _LABELS:
         abort(400, f"There is no such filter. Choose from: {', '.join(_LABELS)}.")
-    if not re.fullmatch(r"[1-9][0-9]{0,6}", number := request.args.get("page", "1")):
-        abort(400, "The page must be a number from 1 up.")
-    page, now_s, store = int(number), time.time(), context.clinic()
+    page = page_number(request.args.get("page", "1"))
+    now_s, store = time.time(), context.clinic()
     search = asked["search"].casefold()
     found = [each for each in gateways(store, now_s) if _matches(each, search)]
     of_version = [each for each in found if asked["version"] in ("", _version(each))]

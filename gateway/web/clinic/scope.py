@@ -14,7 +14,7 @@ from flask import Flask, abort, g, redirect, request, url_for
 
 from estimators.night.clock import Clock
 from estimators.night.views import NightSource
-from gateway.common.time_zones import own_zone
+from gateway.common.time_zones import zone_or_own
 from gateway.present import wording
 from storage import ids
 from storage.clinic import ClinicStore, cases
@@ -64,8 +64,8 @@ def open_case(store: ClinicStore) -> NightSource:
     g.case, g.home = case, find_home(store, time.time(), case.device_id)
     g.address = address(case.patient_id, case.device_id, is_current=case.is_current)
     g.later_kinds = later_kinds(store, case.device_id)
-    has = {period.device_id for period in case.periods if period.until_s == cases.FAR_S}
-    g.other_homes = [find_home(store, time.time(), d) for d in sorted(has - {case.device_id})]
+    others = [each for each in case.current_device_ids if each != case.device_id]
+    g.other_homes = [find_home(store, time.time(), each) for each in others]
     source = CaseNights(store, case)
     newest = source.newest()
     g.case_zone = newest.timezone if newest else timezone_of(store, case.device_id)
@@ -80,7 +80,7 @@ def heard(home: Home) -> str:
 
 
 def _day_of(unix_s: float) -> str:
-    day = Clock(g.case_zone or str(own_zone() or "UTC")).local(unix_s).date()
+    day = Clock(zone_or_own(g.case_zone)).local(unix_s).date()
     return f"{wording.short_date(day.isoformat())} {day.year}"
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 from estimators.night import urgency
 from estimators.night.clock import Clock
 from estimators.night.urgency import Concern
-from gateway.common.time_zones import own_zone
+from gateway.common.time_zones import zone_or_own
 from gateway.present import wording
 from gateway.present.concern_text import Line, Teller
 from gateway.web import context
@@ -94,5 +94,5 @@ class Told:
 
 def at_clinic(unix_s: float) -> str:
     """When somebody at the clinic did something, by the clinic's own clock."""
-    local = Clock(str(own_zone() or "UTC")).local(unix_s)
+    local = Clock(zone_or_own()).local(unix_s)
     return f"{wording.short_date(local.date().isoformat())} {local:%Y, %H:%M %Z}"

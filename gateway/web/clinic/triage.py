@@ -1,7 +1,6 @@
 """The clinic's list, and the way back to it."""
 
 import json
-import re
 import time
 from typing import Any
 
@@ -11,11 +10,11 @@ from flask.typing import ResponseReturnValue
 from estimators.night.disturbed_nights import FIGURE as DISTURBED
 from estimators.night.figure_catalogue import FIGURES
 from gateway.web import context
+from gateway.web.asked import page_number
 from gateway.web.clinic.told import Told
 from storage.clinic.triage import list_page
 
 _ROWS_A_PAGE = 50
-_PAGE = re.compile(r"[1-9][0-9]{0,6}")
 _FILTERS = {
     "all": "All",
     "attention": "Need attention",
@@ -37,11 +36,9 @@ blueprint = Blueprint("homes", __name__)
 @blueprint.get("/")
 def listing() -> ResponseReturnValue:
     search, show, asked = (_FIRST_PLACE | place()).values()
-    if not _PAGE.fullmatch(asked):
-        abort(400, "The page must be a number from 1 up.")
+    page, now_s = page_number(asked), time.time()
     if show not in _FILTERS:
         abort(400, f"There is no such filter. Use one of: {', '.join(_FILTERS)}.")
-    page, now_s = int(asked), time.time()
     offset = (page - 1) * _ROWS_A_PAGE
     found = list_page(
         context.clinic(), now_s, search=search, show=show, limit=_ROWS_A_PAGE, offset=offset

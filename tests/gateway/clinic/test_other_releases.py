@@ -12,7 +12,7 @@ from gateway.present.fhir.observations import observations
 from gateway.web.app import create_app
 from gateway.web.settings import Settings
 from storage.clinic import open_clinic
-from storage.clinic.cases import Case
+from storage.clinic.cases import unassigned
 from storage.clinic.pages import CaseNights
 from storage.figure_columns import FIGURE_COLUMNS
 from tests.gateway.clinic import test_version_1 as first
@@ -64,7 +64,7 @@ def test_a_figure_that_a_night_lacks_is_not_measured(sent, tmp_path, key):
     receive(tmp_path / "c.db", *sent.values())
     pages(tmp_path / "c.db")
     with open_clinic(tmp_path / "c.db") as store:
-        home = CaseNights(store, Case.of_whole_home("bed-01"))
+        home = CaseNights(store, unassigned(store, "bed-01"))
         night = home.night(first.NIGHT)
         assert home.newest().figures[key] is night.summary.figures[key].value is None
     assert "valueQuantity" not in observations(night).get(key, {})

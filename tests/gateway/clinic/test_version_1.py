@@ -12,7 +12,7 @@ from gateway.clinic.intake import Intake, Message
 from gateway.web.app import create_app
 from gateway.web.settings import Settings
 from storage.clinic import assigning, forwarding, open_clinic
-from storage.clinic.cases import Case
+from storage.clinic.cases import unassigned
 from storage.clinic.holdings import holdings
 from storage.clinic.pages import CaseNights
 from storage.records.messages import decode_ack
@@ -44,7 +44,7 @@ def receive(database):
 
 def assert_shows_the_night(database):
     with open_clinic(database) as store:
-        home = CaseNights(store, Case.of_whole_home("bed-01"))
+        home = CaseNights(store, unassigned(store, "bed-01"))
         (row,) = home.rows()
         assert (row.id, row.date, row.figures["heart_resting_bpm"]) == (NIGHT, "2026-02-11", 60.8)
         assert home.episode(NIGHT, 0).irregular.intervals_ms[:2] == [1017.9, 450.6]

@@ -14,7 +14,7 @@ from gateway.web.app import create_app
 from gateway.web.password import write_password
 from gateway.web.settings import Settings
 from storage.clinic import open_clinic
-from storage.clinic.cases import Case
+from storage.clinic.cases import unassigned
 from storage.clinic.pages import CaseNights
 from storage.home.pages import open_source
 from storage.records.messages import Refusal
@@ -49,7 +49,7 @@ def listed(response):
 def test_the_clinic_shows_what_the_home_does(home, sent, database):
     clinics.put(database, {"bedroom": sent[::-1], "other": sent[:3]})
     with closing(open_clinic(database, read_only=True)) as store, open_source(home) as theirs:
-        ours = CaseNights(store, Case.of_whole_home("bedroom"))
+        ours = CaseNights(store, unassigned(store, "bedroom"))
         assert ours.newest() == theirs.newest()
         for dates in ((), ("2026-02-05", None), (None, "2026-02-05"), ("2026-02-04", "2026-02-06")):
             assert ours.rows(*dates) == theirs.rows(*dates)
@@ -60,7 +60,7 @@ def test_the_clinic_shows_what_the_home_does(home, sent, database):
                 assert ours.episode(id, index) == theirs.episode(id, index)
         assert ours.usual(sent[9].id)
         assert ours.episode(sent[9].id, 0).irregular
-        assert CaseNights(store, Case.of_whole_home("other")).night(sent[9].id) is None
+        assert CaseNights(store, unassigned(store, "other")).night(sent[9].id) is None
 
 
 def test_paging_and_search_reach_every_home(database, tmp_path):
@@ -128,7 +128,7 @@ def test_only_af_or_a_notice_marks_a_night_as_at_home(sent, tmp_path, finding):
     assert body[finding]
     clinics.put(tmp_path / "c.db", {"one": [clinics.record("night", "n", body)]})
     with closing(open_clinic(tmp_path / "c.db", read_only=True)) as store:
-        assert CaseNights(store, Case.of_whole_home("one")).newest().needs_attention == (
+        assert CaseNights(store, unassigned(store, "one")).newest().needs_attention == (
             finding != "changes"
         )
 

@@ -3,8 +3,7 @@
 import os
 import shutil
 import sqlite3
-import subprocess
-from contextlib import closing, contextmanager
+from contextlib import closing
 from datetime import UTC, datetime
 
 from gateway.common import mqtt
@@ -14,24 +13,16 @@ from storage.home import Store
 from storage.records.messages import records_topic
 from tests.gateway.outbound.upstream.processes import SENSOR, Command, Receiver
 from tests.gateway.web import lives
-from tests.servers import GIVE_UP_S, tied, wait_for_log, wait_until
+from tests.servers import serving, wait_until
 
 
 class Killed(BaseException):
     """Stands for a kill: nothing that catches an `Exception` tidies up after it."""
 
 
-@contextmanager
 def mosquitto_on(conf, log):
     program = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin")
-    with log.open("w") as file:
-        process = subprocess.Popen(tied(program, "-c", conf), stdout=file, stderr=file)
-    try:
-        wait_for_log(process, log, " running")
-        yield process
-    finally:
-        process.kill()
-        process.wait(GIVE_UP_S)
+    return serving(program, "-c", conf, log=log, ready=" running")
 
 
 class _Receiver(Receiver):

@@ -22,7 +22,7 @@ from gateway.present.report.document import Table
 from gateway.present.report.formats import render
 from gateway.present.report.study import Study
 from storage.clinic import open_clinic
-from storage.clinic.cases import Case
+from storage.clinic.cases import unassigned
 from storage.clinic.pages import CaseNights
 from storage.home.pages import open_source
 from storage.records.messages import decode_record
@@ -152,7 +152,7 @@ def test_af_that_has_not_ended_is_evident_at_home_and_at_the_clinic(tmp_path):
     life.end_s = at(DAY, "05:00")
     clinics.deliver(lives.live(tmp_path / "n.db", life, running=True), tmp_path / "c.db")
     with closing(open_clinic(tmp_path / "c.db")) as store:
-        sent = told(choice.of_date(CaseNights(store, Case.of_whole_home("bed-01")), str(DAY)))
+        sent = told(choice.of_date(CaseNights(store, unassigned(store, "bed-01")), str(DAY)))
     for words in (told(of_range(tmp_path / "n.db")), sent):
         assert "still going on when last seen (Wed 11 Feb, 05:00)" in words["opening"]
         assert "(at least 2 h 00 min)" in words["Longest episode"]
@@ -193,7 +193,7 @@ def test_a_first_release_night_has_the_page(tmp_path):
     sent = [decode_record(text) for text in RECORDS if not json.loads(text)["withdrawn"]]
     clinics.put(tmp_path / "c.db", {"bed-01": sent})
     with closing(open_clinic(tmp_path / "c.db")) as store:
-        source = CaseNights(store, Case.of_whole_home("bed-01"))
+        source = CaseNights(store, unassigned(store, "bed-01"))
         words = told(choice.of_night(source, None))
         burden = source.newest().figures["af_burden_percent"]
     assert words["AF burden"].startswith(share(burden))
