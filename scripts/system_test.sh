@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Tests what install.sh installs, under systemd in QEMU. See docs/tested.md, or --help.
+# Tests what install.sh installs, under systemd in QEMU. See docs/methods/tested.md, or --help.
 set -euo pipefail
 source "$(dirname "${BASH_SOURCE[0]}")/environment.sh"
 cd "$root"

@@ -1,4 +1,4 @@
-"""The JSON API. docs/api.md is its promise: within a version, fields are only added."""
+"""The JSON API. docs/reference/api.md is its promise: within a version, fields are only added."""
 
 from dataclasses import asdict
 from typing import Any

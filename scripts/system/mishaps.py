@@ -8,7 +8,7 @@ from scripts.system.bedroom import CONFIG, LOG, PAGE, PASSWORD, Bedroom
 from scripts.system.checks import check, ending, wait_for
 from scripts.system.night import BED_AND_PAGE
 
-_MOST_LOST_S = 60  # as docs/service.md promises
+_MOST_LOST_S = 60  # as docs/reference/service.md promises
 _POWER_OFF_S = 100  # with the boot and the start, the gap covers a whole minute of the timeline
 
 

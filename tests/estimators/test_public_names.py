@@ -7,7 +7,7 @@ import pytest
 
 import estimators
 
-PAGE = (Path(__file__).parents[2] / "docs" / "python.md").read_text("utf-8")
+PAGE = (Path(__file__).parents[2] / "docs/reference/python.md").read_text("utf-8")
 PROMISED = {
     "Monitor": "push finish",
     "Beat": "t_s interval_ms source reliability",

@@ -162,7 +162,7 @@ def test_the_figure_gets_a_usual_range(home):
 
 
 def test_every_entry_is_in_the_manual():
-    docs = Path(__file__).parents[2] / "docs"
+    docs = Path(__file__).parents[2] / "docs/reference"
     for page, keys in (("summary.md", FIGURES), ("notices.md", NOTICES)):
         manual = (docs / page).read_text(encoding="utf-8")
         assert [key for key in keys if f"`{key}`" not in manual] == []

@@ -151,7 +151,7 @@ def test_a_look_that_a_writer_spoilt_is_taken_again(tmp_path):
 
 
 def test_every_table_and_column_is_documented():
-    page = (Path(__file__).parents[3] / "docs" / "database.md").read_text()
+    page = (Path(__file__).parents[3] / "docs/reference/database.md").read_text()
     documented = set(re.findall(r"`(\w+)`", page))
     with Store.temporary() as store:
         tables = {name for name in Database(store.db).table_names() if not name.startswith("_")}

@@ -33,7 +33,7 @@ def test_a_time_may_be_text_or_a_toml_time(load, written):
 
 
 def test_the_manual_shows_every_setting_with_its_default(load):
-    manual = (Path(__file__).parents[4] / "docs/notices.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[4] / "docs/reference/notices.md").read_text(encoding="utf-8")
     example = re.search(r"```toml\n(.*?)```", manual, re.S)[1]
     assert load(example) == Thresholds()
     assert re.findall(r"^\w+", example, re.M) == [field.name for field in fields(Thresholds)]

@@ -56,7 +56,7 @@ def test_switches_hold_when_the_bed_comes_after_the_wrist(load):
 
 
 def test_the_manual_names_every_stage():
-    manual = (Path(__file__).parents[4] / "docs/service.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[4] / "docs/reference/service.md").read_text(encoding="utf-8")
     assert [stage for stage in WRIST_STAGES if f"`{stage}`" not in manual] == []
 
 
@@ -164,7 +164,7 @@ def test_the_time_zone_and_what_to_keep_are_read(load):
 @pytest.fixture
 def examples(tmp_path):
     (tmp_path / "night.csv").write_text("bcg\n1\n2\n")
-    manual = (Path(__file__).parents[4] / "docs/sensors.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[4] / "docs/reference/sensors.md").read_text(encoding="utf-8")
     top = SMALLEST.replace(SENSOR, "")
     return [top + example for example in re.findall(r"```toml\n(.*?)```", manual, re.S)]
 
