@@ -1,5 +1,7 @@
 #!/usr/bin/env bash
 # Tests what install.sh installs, under systemd in QEMU. See docs/methods/tested.md, or --help.
+# It needs root on an x86-64 Debian, a full clone, and about 8 GB in ~/.cache/nightbeat-system-test.
+# Emulation is slow, so no time that it prints holds for a Pi, and a busy host can lose samples.
 set -euo pipefail
 source "$(dirname "${BASH_SOURCE[0]}")/environment.sh"
 cd "$root"

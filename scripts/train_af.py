@@ -35,7 +35,7 @@ _HEADER = '''"""The AF network's weights. Written by scripts/train_af.py; do not
 
 Fitted on PhysioNet's Long Term AF, MIT-BIH Arrhythmia, MIT-BIH Long-Term, Apnea-ECG and MIT-BIH
 Polysomnographic databases (ODC-By), and on healthy nights by Li et al. 2024 (CC BY 4.0).
-docs/methods/rhythm.md has the credits.
+docs/methods/accuracy.md has the credits.
 """
 '''
 

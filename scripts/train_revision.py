@@ -1,7 +1,8 @@
 """Fit light, deep and REM sleep: `python -m scripts.train_revision CORPUS [--cross-validate]`.
 
 CORPUS/made_stages has one night of each person, NAME.edf, and reference/NAME.json, whose `stages`
-has one of W, N (light), D, R or ? for each 30 s.
+has one of W, N (light), D, R or ? for each 30 s. The shipped weights were fitted on the nights that
+the corpus's `construct.py` builds with seed 0.
 """
 
 import sys

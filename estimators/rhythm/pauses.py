@@ -53,7 +53,7 @@ class _Gap(NamedTuple):
 
 
 class PauseFinder:
-    """Heart pauses from the joined beats, in any rhythm. docs/pauses.md gives the rules.
+    """Heart pauses from the joined beats, in any rhythm. docs/methods/rhythm.md gives the rules.
 
     In: `Beat` events, and `HeartRate` events as the clock.
 
