@@ -15,6 +15,7 @@ from estimators.night.known_fields import from_known_fields
 from estimators.night.notices import Notice
 from estimators.night.stage_figures import STAGE_FIGURES
 from estimators.night.units import DURATION
+from estimators.night.versions import FIRST_RELEASE
 
 KINDS = ("night", "nap", "short", "empty")
 WHOLE_KINDS = ("night", "empty")  # each stands for its date's whole night
@@ -71,6 +72,7 @@ class Night:
     changes: tuple[Change, ...] = ()
     state: str = "ended"  # or "ongoing"; or "stopped", if the service stopped before it had ended
     away: bool = False  # the caregiver said that the sleeper would not be home
+    nightbeat_version: str = FIRST_RELEASE
 
     @property
     def duration_s(self) -> int:
@@ -152,6 +154,7 @@ class Night:
                 {**self._span(p.start_s, p.end_s), "sure": bool(p.sure)}
                 for p in summary.heart_pauses
             ],
+            "nightbeat_version": self.nightbeat_version,
         }
 
     def notice_as_dict(self, notice: Notice) -> dict[str, Any]:
@@ -214,6 +217,7 @@ class Night:
             ),
             shown.get("state", "ended"),
             shown.get("away") is True,
+            shown.get("nightbeat_version", FIRST_RELEASE),
         )
 
     def _span(self, start_s: float, end_s: float) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from estimators.night.known_fields import from_known_fields
 from estimators.night.night import Night, Usual
 from estimators.night.notice_catalogue import action_of
 from estimators.night.notices import Notice
+from estimators.night.versions import FIRST_RELEASE
 
 
 @dataclass(frozen=True, slots=True)
@@ -149,6 +150,7 @@ class NightRow(_View):
     partial: bool = False
     partial_figures: list[str] = field(default_factory=list)
     state: str = "ended"
+    nightbeat_version: str = FIRST_RELEASE
 
 
 def longest_by_date(rows: Iterable[NightRow], key: str) -> dict[str, NightRow]:

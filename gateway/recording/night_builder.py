@@ -20,8 +20,11 @@ from estimators.night.night_plan import NightPlanner, Planned, plan_as_one_night
 from estimators.night.notice_thresholds import Thresholds
 from estimators.night.spans import Bounds
 from estimators.night.stays import DAY_ABSENCE_S, SHORTEST_NAP_S, SHORTEST_NIGHT_S, Stay
+from estimators.night.versions import joined
 from estimators.night.watched import Watched, watch
+from gateway.common.release import running_version
 from gateway.recording.summaries import compare_again, summarise_stay
+from storage.home.analysed_by import Versions
 from storage.home.entries import own_nights
 from storage.home.nights import (
     Outline,
@@ -84,7 +87,8 @@ class NightBuilder:
     def night_of(self, summary: Summary) -> Night:
         info = self._recording.info
         about = info.name, info.timezone, info.start_unix_s, info.simulated, info.start_known
-        return Night(summary, *about, kind="empty" if summary.reason else "night")
+        kind = "empty" if summary.reason else "night"
+        return Night(summary, *about, kind=kind, nightbeat_version=running_version())
 
     def _steps(self, end_s: float) -> Iterator[float]:
         """A day at a time, so that each night is planned with the hours of those before it."""
@@ -208,7 +212,9 @@ class NightBuilder:
             replace(n, start_s=max(n.start_s, start_s), end_s=min(n.end_s or end_s, end_s))
             for n in notices_between(recording.store, start_s, end_s, recording.id)
         )
-        return replace(night, kind=kind, state=state, notices=notices)
+        analysed_by = Versions(recording.store, recording.id).between(start_s, end_s)
+        version = joined(analysed_by, night.nightbeat_version)
+        return replace(night, kind=kind, state=state, notices=notices, nightbeat_version=version)
 
 
 def _staged_until_s(epochs: list[Epoch], stages: dict[int, str], until_s: int) -> int:

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from datetime import datetime
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from estimators.events import Epoch, Event, SleepStage, State
+from estimators.events import EarlyEpoch, Epoch, Event, SleepStage, State
 from estimators.night.entered import Entered
 from estimators.night.hours import HISTORY_S
 from estimators.night.night import Night
@@ -15,10 +15,12 @@ from estimators.night.notice_thresholds import Thresholds
 from estimators.night.notices import Notice
 from estimators.night.summary import summarise_nothing
 from gateway.common.errors import NightbeatError
+from gateway.common.release import running_version
 from gateway.recording.night_builder import NightBuilder
 from gateway.recording.notice_keeper import NoticeKeeper
 from gateway.recording.summaries import compare_again
 from storage.home import Store
+from storage.home.analysed_by import note_version
 from storage.home.entries import own_nights, read_entered
 from storage.home.event_rows import PROVISIONAL_EVENTS, STORED_EVENTS, Ongoing, Span
 from storage.home.notices import notices_between
@@ -120,6 +122,7 @@ class Recorder:
         self.flush()
         with self._writing(self._working):
             moved = self.recording.move(since_s, step_s)
+            note_version(self._working, moved.id, since_s + step_s, running_version())
         self.recording, self._origin_s = moved, self._origin_s + step_s
         self._recall()
 
@@ -144,6 +147,7 @@ class Recorder:
         if self._pending or news:
             with self._writing(self._working):
                 self.recording.add(self._pending, self._origin_s)
+                self._note_version()
                 self._notices.write()
                 if live:
                     self._nights.correct(self._changed_since_s(news))
@@ -151,6 +155,13 @@ class Recorder:
         if live:
             self._nights.follow()
             self._notices.learn()
+
+    def _note_version(self) -> None:
+        """By the epochs, as a run also completes the verdicts of the one before it."""
+        epochs = (e.epoch if type(e) is EarlyEpoch else e for e in self._pending)
+        if first := next((epoch for epoch in epochs if type(epoch) is Epoch), None):
+            since_s = round(self._origin_s) + first.t_s
+            note_version(self._working, self.recording.id, since_s, running_version())
 
     def finish(self) -> list[Night]:
         """Store the rest and return the nights; if there are none, one empty one that says why.

@@ -15,9 +15,11 @@ from estimators.events import AfEpisode
 from estimators.night.notice_thresholds import Thresholds
 from estimators.night.notice_watches import SAME_EVENT_S
 from estimators.night.spans import Bounds, outside
+from estimators.night.versions import joined
 from estimators.rhythm.episodes import MEMORY_S
 from estimators.rhythm.pauses import pauses_in
 from gateway.common.kernel_cache import prepare_kernels
+from gateway.common.release import running_version
 from gateway.recording.night_builder import NightBuilder
 from gateway.recording.summaries import compare_again, summarise_stay
 from storage.home import Store, mending
@@ -118,7 +120,8 @@ def _summarise_rhythm_again(recording: StoredRecording, span: Bounds) -> None:
             figures = {**old.figures, **{name: fresh.figures[name] for name in _RESTING_ON_AF}}
             mended = replace(old, af_episodes=fresh.af_episodes, figures=figures)
             remove_night(recording, old.start_s)
-            put_night(recording, replace(night, summary=mended))
+            version = joined(night.nightbeat_version, running_version())
+            put_night(recording, replace(night, summary=mended, nightbeat_version=version))
 
 
 def _by_beats(recording: StoredRecording, span: Bounds) -> AfEpisode | None:

@@ -7,6 +7,7 @@ from flask import Blueprint, abort, request
 
 from estimators.night.stage_figures import STAGE_FIGURES
 from estimators.night.usual import compared
+from estimators.night.versions import joined
 from estimators.night.views import NightRow
 from gateway.present import charts
 from gateway.recording.status import Status
@@ -20,13 +21,17 @@ def nights() -> dict[str, Any]:
     if request.args.keys() - {"from", "to"}:
         abort(400, "The only parameters are `from` and `to`.")
     first, last = (day.isoformat() if day else None for day in asked.dates())
-    return {"nights": [_in_brief(row) for row in context.source().rows(first, last)]}
+    rows = context.source().rows(first, last)
+    version = joined(*(row.nightbeat_version for row in rows)) or None
+    return {"nights": list(map(_in_brief, rows)), "nightbeat_version": version}
 
 
 def _in_brief(row: NightRow) -> dict[str, Any]:
-    """With the time in each stage, a year of nights would be over its budget of 300 kB."""
+    """With each night's stages or its version, a year would be over its budget of 300 kB."""
     figures = {key: value for key, value in row.figures.items() if key not in STAGE_FIGURES}
-    return row.as_dict() | {"figures": figures}
+    brief = row.as_dict() | {"figures": figures}
+    del brief["nightbeat_version"]
+    return brief
 
 
 @blueprint.get("/nights/<night_id>")

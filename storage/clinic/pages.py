@@ -15,6 +15,7 @@ from estimators.night.night_findings import unmeasured
 from estimators.night.notice_catalogue import notices_of
 from estimators.night.notices import Notice
 from estimators.night.usual import compared, usual_ranges
+from estimators.night.versions import FIRST_RELEASE
 from estimators.night.views import (
     EpisodeRates,
     EpisodeRow,
@@ -237,7 +238,9 @@ class CaseNights(Listing):
 
     def _rows(self, clauses: str, values: Sequence[Any] = ()) -> list[NightRow]:
         columns = "id, date, kind, simulated, start_unix_s, end_unix_s, timezone, needs_attention"
-        later = self._later("later_figures", "partial", "partial_figures", "state")
+        later = self._later(
+            "later_figures", "partial", "partial_figures", "state", "nightbeat_version"
+        )
         rows = self._select(
             f"{columns}, {', '.join(FIGURE_COLUMNS)}{later} FROM nights", clauses, values
         )
@@ -255,6 +258,7 @@ class CaseNights(Listing):
                 bool(row.get("partial")),
                 json.loads(row.get("partial_figures") or "[]"),
                 row.get("state") or "ended",
+                row.get("nightbeat_version") or FIRST_RELEASE,
             )
             for row in rows
         ]

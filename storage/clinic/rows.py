@@ -109,6 +109,7 @@ def _columns(record: Record) -> Row:
         "needs_attention": int(bool(body["af_episodes"] or body["notices"])),
         "changed": int(not night.partial and any(night_findings.changed(night))),
         "state": night.state,
+        "nightbeat_version": night.nightbeat_version,
         "partial": int(night.partial),
         "partial_figures": _json(night.partial_figures),
         **{key: _real(values[key]) for key in FIGURE_COLUMNS},

@@ -6,6 +6,7 @@ _RECORDS = (
     "ALTER TABLE nights ADD COLUMN state TEXT",
     "ALTER TABLE nights ADD COLUMN partial INTEGER",
     "ALTER TABLE nights ADD COLUMN partial_figures TEXT",
+    "ALTER TABLE nights ADD COLUMN nightbeat_version TEXT",
     "ALTER TABLE af_episodes ADD COLUMN timezone TEXT",
     "ALTER TABLE af_episodes ADD COLUMN rates TEXT",
     "ALTER TABLE notices ADD COLUMN timezone TEXT",

@@ -37,7 +37,7 @@ def forget_sleeper(store: Store, kept: list[StoredRecording], device_id: str, no
         f"DELETE FROM recordings WHERE id NOT IN ({', '.join('?' * len(kept))})",
         [recording.id for recording in kept],
     )
-    spared = {"recordings", "unmended", "_sqlite_migrations", *timed_tables(store)}
+    spared = {"recordings", "unmended", "analysed_by", "_sqlite_migrations", *timed_tables(store)}
     for name, quoted in execute(
         """SELECT name, printf('"%w"', name) FROM sqlite_master
         WHERE type = 'table' AND name NOT GLOB 'sqlite_*'"""

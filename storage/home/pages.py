@@ -17,6 +17,7 @@ from estimators.night.night import Night, Usual
 from estimators.night.notices import Notice
 from estimators.night.set_aside import tells_of_setting_aside
 from estimators.night.usual import usual_ranges
+from estimators.night.versions import FIRST_RELEASE
 from estimators.night.views import (
     EpisodeRow,
     EpisodeView,
@@ -42,7 +43,7 @@ _ROWS = f"""SELECT key, date, kind, n.simulated, n.start_unix_s, end_unix_s, n.t
     CASE WHEN json_valid(summary) THEN coalesce(json_array_length(summary, '$.af_episodes')
         OR json_array_length(summary, '$.notices'), 1) ELSE 1 END,
     {_FROM_SUMMARY.format("partial")}, {_FROM_SUMMARY.format("partial_figures")}, {STATE},
-    {{figures}}
+    {_FROM_SUMMARY.format("nightbeat_version")}, {{figures}}
     FROM nights AS n JOIN recordings ON recordings.id = recording_id"""
 
 
@@ -249,7 +250,8 @@ class StoredNights(Listing):
 
 
 def _row(key: str, *values: Any) -> NightRow:
-    date, kind, simulated, start_s, end_s, zone, flagged, partial, parts, state, *figures = values
+    date, kind, simulated, start_s, end_s, zone, flagged, partial, parts, state, *rest = values
+    version, *figures = rest
     return NightRow(
         night_id(key, start_s),
         date,
@@ -263,6 +265,7 @@ def _row(key: str, *values: Any) -> NightRow:
         bool(partial),
         json.loads(parts or "[]"),
         state,
+        version or FIRST_RELEASE,
     )
 
 

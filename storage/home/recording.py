@@ -242,7 +242,7 @@ class StoredRecording:
         target.db.execute(
             "UPDATE recordings SET empty_reason = ? WHERE id = ?", [empty_reason, copy.id]
         )
-        for table in _TABLES:
+        for table in (*_TABLES, "analysed_by"):
             columns = self._columns(table)
             rows = self.store.db.execute(
                 f"SELECT ?, {', '.join(columns[1:])} FROM {table} WHERE recording_id = ?",

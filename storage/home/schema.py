@@ -213,6 +213,12 @@ def _version_2() -> list[str]:
         *MESSAGE_TABLES,
         "CREATE TABLE device_ids (device_id TEXT NOT NULL UNIQUE)",
         "CREATE TABLE unfinished_handing_on (at_unix_s REAL NOT NULL)",
+        f"""CREATE TABLE analysed_by (
+        {_RECORDING},
+        since_unix_s REAL NOT NULL,
+        nightbeat_version TEXT NOT NULL,
+        PRIMARY KEY (recording_id, since_unix_s)) WITHOUT ROWID""",
+        "INSERT INTO analysed_by SELECT id, start_unix_s, '0.1.0' FROM recordings",
         "PRAGMA user_version = 2",
     ]
 

@@ -125,6 +125,7 @@ class NightFields(SpanFields):
     partial_figures: NotRequired[Annotated[list[Word], at_most(200)]]
     coverage: NotRequired[CoverageFields]
     heart_pauses: NotRequired[Annotated[list[PauseSpan], _SPANS]]
+    nightbeat_version: NotRequired[_Sentence]
 
 
 class StretchFields(TypedDict):

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from importlib.metadata import version
 from typing import Any
 
 from estimators.night.figure_catalogue import FIGURES
 from estimators.night.notice_catalogue import NOTICES
+from gateway.common.release import running_version
 
 _EXPIRE_S = 60  # several missed states; covers a last will that a restarted broker forgot
 
@@ -74,7 +74,7 @@ def availability_topic(device_id: str) -> str:
 
 
 def describe(device_id: str, simulated: bool) -> dict[str, Any]:
-    software = {"sw_version": version("nightbeat")}
+    software = {"sw_version": running_version()}
     name = f"Nightbeat {device_id}{' (simulated)' if simulated else ''}"
     components = {entity.key: _state_component(entity, device_id) for entity in entities()}
     return {

@@ -6,12 +6,12 @@ import threading
 import time
 from collections import Counter
 from contextlib import closing
-from importlib.metadata import version
 from pathlib import Path
 
 from gateway.common.back_off import BackOff
 from gateway.common.journal import Trouble, describe_fault
 from gateway.common.mqtt import Broker
+from gateway.common.release import running_version
 from gateway.outbound.looks import CountChanges, Looks
 from gateway.outbound.upstream.link import ClinicLink
 from storage import StorageError
@@ -105,7 +105,7 @@ class Sender:
         waiting = self._due(store)
         # It follows the records, so that it counts only those that are really held up.
         if all(self._tries[each] > 1 for each in waiting) and outbox.is_life_due(store):
-            outbox.queue_life(store, version("nightbeat"), self._device_id)
+            outbox.queue_life(store, running_version(), self._device_id)
             waiting = self._due(store)
         self._tries = Counter({each: self._tries[each] for each in waiting})
         return sorted(waiting, key=self._tries.__getitem__)

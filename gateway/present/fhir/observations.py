@@ -7,6 +7,7 @@ from estimators.night.figure_catalogue import FIGURES
 from estimators.night.figure_entry import Fhir
 from estimators.night.figures import Figure
 from estimators.night.night import WHOLE_KINDS, Night
+from estimators.night.versions import in_words
 
 Json = dict[str, Any]
 
@@ -33,8 +34,9 @@ def observations(night: Night) -> dict[str, Json]:
     if summary.disagreements:
         notes.append("Two sensors disagreed for a time: someone else may have been in the bed.")
     period = _period(night, summary.start_s, summary.end_s)
+    method = _concept(_OWN_CODES, "nightbeat_version", in_words(night.nightbeat_version))
     for observation in found.values():
-        observation |= _time_of(observation, period)
+        observation |= _time_of(observation, period) | {"method": method}
         observation["note"] += [{"text": note} for note in notes]
     return found
 

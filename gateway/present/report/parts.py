@@ -1,10 +1,10 @@
 """What the report of a night and that of a range share."""
 
 from collections.abc import Sequence
-from importlib.metadata import version
 
 from estimators.night.entered import Note
 from estimators.night.night import Night
+from gateway.common.release import running_version
 from gateway.common.terminal import printable
 from gateway.present import wording
 from gateway.present.findings import Row
@@ -49,7 +49,7 @@ def drawn(markup: str) -> list[Block]:
 
 def method() -> list[Block]:
     text = (
-        f"Made by Nightbeat {version('nightbeat')} from a force sensor under the mattress "
+        f"Made by Nightbeat {running_version()} from a force sensor under the mattress "
         "(ballistocardiogram), a pulse sensor on the wrist (photoplethysmogram) or a recording of "
         "beat intervals. It sees no ECG waveform, brain waves, airflow or blood oxygen. Rhythm is "
         "judged from the intervals alone, so episodes can be missed, and other uneven rhythms can "

@@ -41,6 +41,7 @@ ADDED_FIELDS = {
     "account",
     "fine_stage",
     "rates",
+    "nightbeat_version",
 }
 ADDED_FIELDS |= {"action", "timezone", *(FIGURES.keys() - FIGURE_COLUMNS)}
 ODD_VALUES = [None, True, False, 0, 1, 1.0, -1, 0.5, 61, 401, 1e18, 10**30, [], [1], {}, {"a": 1}]
