@@ -1,6 +1,7 @@
 """Samples in, events out: no I/O, no clock, no threads.
 
-The names in `__all__` are kept in every later release (docs/reference/python.md). All others are private.
+The names in `__all__` are kept in every later release (docs/reference/python.md). All others are
+private.
 """
 
 from typing import TYPE_CHECKING

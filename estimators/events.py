@@ -188,6 +188,16 @@ class Epoch:
         """The seconds in which the bed sensor showed the sleeper to be up."""
         return sum(self.sensor_s.get(("bed", state), 0) for state in OUT_OF_BED)
 
+    @property
+    def has_only_intervals(self) -> bool:
+        """Whether its heart rate comes with nothing that could tell rest from exertion."""
+        return not any(shows_activity(source, state) for source, state in self.sensor_s)
+
+
+def shows_activity(source: str, state: State) -> bool:
+    """Whether a sensor in this state tells a still body from a moving one."""
+    return source != "rr" and state in (State.READING, State.MOVING)
+
 
 @dataclass(slots=True)
 class EarlyEpoch:

@@ -26,6 +26,7 @@ from estimators.night.notices import Finding, Notice
 
 AF_WORDS = "irregular rhythm that may be AF; worth showing to a doctor"
 START = "{start}"
+AT_REST = "{at_rest}"
 _SENSORS = {
     "bed": "bed sensor",
     "wrist": "wrist sensor",
@@ -51,7 +52,8 @@ LastingSpan = AfEpisode | OngoingAf | Disagreement | OngoingDisagreement | Heart
 class Condition(NamedTuple):
     """Something that holds in the epochs. Both functions also get the subject.
 
-    `START` in a text stands for the time of day at which the notice starts.
+    `START` in a text stands for the time of day at which the notice starts, and `AT_REST` for
+    " at rest" where a sensor showed that.
     """
 
     watch: Callable[[Thresholds, str], Watch]
@@ -86,9 +88,8 @@ class NoticeEntry:
 
 def _rate_text(rate: str, threshold: float, counted: str, limits: Thresholds) -> str:
     lasting = _minutes(limits.rate_minutes)
-    return (
-        f"{rate} {threshold:g} {counted} a minute at rest for {lasting} or more; worth checking on."
-    )
+    limit = f"{rate} {threshold:g} {counted} a minute"
+    return f"{limit}{AT_REST} for {lasting} or more; worth checking on."
 
 
 def _quiet_text(limits: Thresholds, sensor: str) -> str:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import cast
 
 from estimators.events import Epoch, Event
-from estimators.night.notice_catalogue import NOTICES, START, LastingSpan, SpanEvents
+from estimators.night.notice_catalogue import AT_REST, NOTICES, START, LastingSpan, SpanEvents
 from estimators.night.notice_thresholds import Thresholds
 from estimators.night.notice_watches import LONGEST_UNKNOWN_S, SAME_EVENT_S, Span, TimedEpoch, Watch
 from estimators.night.notices import Finding, Notice
@@ -66,6 +66,7 @@ class NoticeFinder:
         }
         self.known_until_s = self._watching_since_s = -math.inf
         self._watched_s = 0.0
+        self._has_only_intervals = False  # in the last epoch with a heart rate
 
     def resume(self, notices: Iterable[Notice], epochs: Sequence[Epoch]) -> list[Notice]:
         """Recall an earlier run's notices and last epochs, both in order and in Unix seconds.
@@ -153,6 +154,8 @@ class NoticeFinder:
             start_s, epoch, self._watched_s, outage_s, expected, away, self._judged_from_s
         )
         self.known_until_s, self._watched_s = timed.end_s, timed.watched_end_s
+        if epoch.heart_s:
+            self._has_only_intervals = epoch.has_only_intervals and not timed.in_bed
         if outage_s:
             self._watching_since_s = start_s
         return timed
@@ -231,6 +234,7 @@ class NoticeFinder:
         if condition is None:
             return None
         text = condition.text(self._thresholds, subject)
+        text = text.replace(AT_REST, "" if self._has_only_intervals else " at rest")
         if self._schedule and START in text:
             text = text.replace(START, f"{self._schedule.clock.local(start_s):%H:%M}")
         return Finding(text, subject)

@@ -6,6 +6,7 @@ from statistics import median
 from estimators.events import PAUSE_ONLY, BreathingJudged, Epoch
 from estimators.night.breathing_bands import OFTEN_PER_HOUR
 from estimators.night.figures import LEAST_SHARE, Evidence, Figure, main_gap
+from estimators.night.too_fast import too_fast_epochs
 
 LEAST_HEART_S = 10  # a little more than the span of one rate
 _LEAST_BREATHS = 3
@@ -51,7 +52,7 @@ def lowest_heart_rate(evidence: Evidence) -> Figure:
 
 
 def resting_heart_rate(evidence: Evidence) -> Figure:
-    """The median over still epochs outside AF."""
+    """The median over still epochs outside AF. With intervals alone, the rate must show rest."""
     epochs, duration_s, af = evidence.epochs, evidence.duration_s, evidence.af_episodes
     still = [
         e
@@ -61,10 +62,15 @@ def resting_heart_rate(evidence: Evidence) -> Figure:
         and not e.out_of_bed_s
         and not any(a.start_s < e.t_s + e.duration_s and e.t_s < a.end_s for a in af)
     ]
-    basis_s = sum(epoch.heart_s for epoch in still)
+    too_fast = too_fast_epochs(still)
+    calm = [epoch for epoch in still if epoch.t_s not in too_fast]
+    basis_s = sum(epoch.heart_s for epoch in calm)
+    # The calm part of a mostly fast night would pass for an ordinary one.
+    if len(too_fast) > len(calm):
+        return Figure(None, basis_s, "beat intervals do not show rest, and the heart was fast")
     if basis_s < max(_LEAST_RESTING_S, LEAST_SHARE * duration_s):
         return Figure(None, basis_s, "there was too little still time with a regular rhythm")
-    return Figure(round(median(epoch.heart_bpm or 0.0 for epoch in still), 1), basis_s)
+    return Figure(round(median(epoch.heart_bpm or 0.0 for epoch in calm), 1), basis_s)
 
 
 def breathing_rate(evidence: Evidence) -> Figure:

@@ -11,6 +11,8 @@ from estimators.night.spans import LONGEST_RESTART_S
 
 _LEAST_STAGED_S = 600
 _LEAST_STAGED_SHARE = 0.7  # a total over less would pass for a short night
+# Sleep is told against the person's own last hours. In less, sitting still looks the same.
+_LEAST_INTERVALS_S = 3600
 _SHORTEST_SLEEP_S = 300  # less is dozing, and dates neither falling asleep nor waking
 _SHORTEST_AWAKENING_S = 120  # less is turning over, which nobody remembers
 _NAMES = (
@@ -39,6 +41,8 @@ def sleep_figures(evidence: Evidence) -> dict[str, Figure]:
         if measured_s < _LEAST_STAGED_SHARE * evidence.duration_s:
             return absent(_NAMES, basis_s, "too little of the night was measured")
         return absent(_NAMES, basis_s, "sleep could too seldom be told from lying awake")
+    if evidence.has_only_intervals and basis_s < _LEAST_INTERVALS_S:
+        return absent(_NAMES, basis_s, "under an hour of beat intervals cannot show sleep")
     asleep_s = sum(run.seen_s for run in runs if run.stage == "sleep")
     figures = absent(_NAMES, basis_s, "no lasting sleep was found")
     figures["asleep_s"] = Figure(asleep_s, basis_s)

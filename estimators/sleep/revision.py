@@ -3,6 +3,7 @@
 import numpy as np
 
 from estimators.night.figures import Evidence
+from estimators.night.too_fast import too_fast_epochs
 from estimators.sleep import revision_weights
 from estimators.sleep.night_features import heart_features, movement_features, smoothed
 from estimators.sleep.night_series import EPOCH_S, NightSeries, Series, place_of, series_of
@@ -12,7 +13,8 @@ STAGES = ("wake", "light", "deep", "rem")
 _HOLE_WIDTH = 2  # epochs; a hole of up to about two minutes is bridged
 _LEAST_READ_SHARE = 0.2
 # In the fitted nights nobody left the bed or tossed for hours. So a first verdict of wake stands
-# near to being up, and where this share of the epochs around has movement.
+# near to being up, where the heart is too fast, and where this share of the epochs around has
+# movement.
 _NEAR_RISING_S = 600
 _TOSSING_SHARE, _TOSSING_WIDTH = 0.3, 12
 # Without movement, the night's own spread cannot show that half of it was spent awake. The first
@@ -45,13 +47,16 @@ def likeliest_stages(evidence: Evidence, night: NightSeries, log_odds: Series) -
     readable = (smoothed(night.read_share, _HOLE_WIDTH) >= _LEAST_READ_SHARE).tolist()
     up_s = np.array([e.t_s for e in (*evidence.epochs, *evidence.around) if e.out_of_bed_s])
     tossing = smoothed(np.sign(night.moving_s), _TOSSING_WIDTH) >= _TOSSING_SHARE
+    too_fast = too_fast_epochs(evidence.epochs)
     stages = {}
     for epoch in evidence.epochs:
         first, place = evidence.stages.get(epoch.t_s, "unknown"), place_of(epoch, evidence)
         if first == "unknown":
             continue
         stands = first == "wake" and (
-            tossing[place] or (abs(up_s - epoch.t_s) <= _NEAR_RISING_S).any()
+            tossing[place]
+            or epoch.t_s in too_fast
+            or (abs(up_s - epoch.t_s) <= _NEAR_RISING_S).any()
         )
         if stands or epoch.out_of_bed_s or epoch.moving_s > EPOCH_S / 2:
             stages[epoch.t_s] = "wake"

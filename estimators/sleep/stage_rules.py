@@ -5,13 +5,16 @@ No real recording with scored stages had these signals, so the numbers are reaso
 
 import math
 
+import numpy as np
+
 from estimators.kernel import Floats
-from estimators.sleep.stage_features import EPOCH_S, MEASURES
+from estimators.night.too_fast import NEVER_TOO_FAST_BPM, is_too_fast
+from estimators.sleep.stage_features import BASELINE_EPOCHS, EPOCH_S, MEASURES
 
 # Columns that follow the heart's measures. SENSED is 1 if a sensor that notices movement read
-# a heartbeat in the epoch.
-EMPTY_S, MOVING_S, SENSED, BREATH_IRREGULARITY = range(MEASURES, MEASURES + 4)
-COLUMNS = MEASURES + 4
+# a heartbeat in the epoch. BPM is its median rate, and ONLY_INTERVALS is 1 if nothing else came.
+EMPTY_S, MOVING_S, SENSED, BREATH_IRREGULARITY, BPM, ONLY_INTERVALS = range(MEASURES, MEASURES + 6)
+COLUMNS = MEASURES + 6
 
 _MOST_OF_EPOCH_S = EPOCH_S / 2  # a stage is what fills most of its epoch
 _REACH = 5  # epochs on each side, as for the heart
@@ -29,6 +32,16 @@ _WITHOUT_HEART = -0.7  # in place of the heart's log odds; most time in bed is s
 
 def is_up_or_moving(rows: Floats, at: int) -> bool:
     return bool(max(rows[at, EMPTY_S], rows[at, MOVING_S]) > _MOST_OF_EPOCH_S)
+
+
+def is_too_fast_for_sleep(rows: Floats, at: int) -> bool:
+    """With intervals alone. It must last, since the heart also races after each apnoea."""
+    if not rows[at, ONLY_INTERVALS] or not rows[at, BPM] > NEVER_TOO_FAST_BPM:
+        return False
+    near_bpm = rows[max(at - _REACH, 0) : at + _REACH + 1, BPM]
+    own_bpm = rows[max(at - BASELINE_EPOCHS, 0) : at + _REACH + 1, BPM]
+    near_bpm, own_bpm = (np.sort(bpm[~np.isnan(bpm)]) for bpm in (near_bpm, own_bpm))
+    return is_too_fast(near_bpm[len(near_bpm) // 2], own_bpm.tolist())
 
 
 def wake_log_odds(rows: Floats, at: int, heart_log_odds: float, breath_z: float) -> float:

@@ -21,6 +21,7 @@ from estimators.events import (
     SensorSecond,
     SleepStage,
     State,
+    shows_activity,
 )
 from estimators.kernel import Floats
 from estimators.rhythm import detector
@@ -58,6 +59,7 @@ class _OpenEpoch:
     empty_s: int = 0
     moving: set[int] = field(default_factory=set)
     sensed_s: int = 0
+    has_only_intervals: bool = True
     breaths_s: list[float] = field(default_factory=list)
 
 
@@ -113,6 +115,8 @@ class SleepStager:
         return stages
 
     def _take_second(self, second: SensorSecond) -> None:
+        if shows_activity(second.source, second.state):
+            self._open[second.t_s // EPOCH_S].has_only_intervals = False
         if second.state is State.READING:
             if second.source in self._motion_sources:
                 self._open[second.t_s // EPOCH_S].sensed_s += 1
@@ -150,6 +154,10 @@ class SleepStager:
         row[rules.EMPTY_S], row[rules.MOVING_S] = epoch.empty_s, len(epoch.moving)
         row[rules.SENSED] = epoch.sensed_s >= _MIN_READING_S
         row[rules.BREATH_IRREGULARITY] = _breath_irregularity(epoch.breaths_s)
+        row[rules.ONLY_INTERVALS] = epoch.has_only_intervals
+        first, end = (bisect_left(self._t_s, t_s) for t_s in (start_s, start_s + EPOCH_S))
+        if first < end:
+            row[rules.BPM] = 60 / math.exp(median(self._log_s[first:end]))
 
     def _stage_next(self) -> SleepStage:
         rows = self._rows[: self._closed - self._first]
@@ -168,7 +176,9 @@ class SleepStager:
         )
         if math.isnan(odds):
             return "unknown"
-        return "wake" if odds > WAKE_LOG_ODDS else "sleep"
+        if odds > WAKE_LOG_ODDS:
+            return "wake"
+        return "unknown" if rules.is_too_fast_for_sleep(rows, at) else "sleep"
 
     def _heart_log_odds(self, features: Floats) -> float:
         return float(features @ _WEIGHTS) + BIAS
