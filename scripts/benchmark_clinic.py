@@ -5,6 +5,11 @@
 Each home sends a copy of one constructed night, and then a fifth of them one with episodes and
 notices. One connection stands in for all the homes, on loopback and without TLS. Then the pages are
 timed, and one home floods the broker. Exits with 1 if a record is lost or something is slow.
+
+A million homes would send about 12 nights a second over a day, or 280 if all woke within an hour.
+That size has not been run. These would limit it: the receivers, which use one core each; Mosquitto,
+which has one thread for all TLS handshakes; the disk, as nothing is deleted or partitioned; and the
+clinic's list, which ranks every home for each request.
 """
 
 import argparse

@@ -34,7 +34,10 @@ def audit(
 ) -> None:
     """Print who viewed, downloaded, reviewed and erased what at a clinic.
 
-    Oldest first. Dates and times are this computer's.
+    Oldest first. Dates and times are this computer's. Repeated views of one page make one row in
+    10 minutes. A row of --json has at_utc, who, action, what, patient, device_id and address.
+
+    The clinic's page does not show the trail, as every account could then watch the others.
     """
     from storage.clinic.audit import events
 

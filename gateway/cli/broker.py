@@ -52,7 +52,10 @@ def broker(
     """Set up a clinic's Mosquitto, or renew its certificate.
 
     Writes the clinic's configuration if there is none. Run again, it keeps the authority, the
-    accounts and your changes to Mosquitto's configuration.
+    accounts, the earlier hosts and your changes to Mosquitto's configuration, also those of a
+    broker that was set up by hand. New homes are given the first --host.
+
+    A --folder with no conf.d beside it gets a whole configuration of its own, and needs no root.
     """
     from gateway.clinic.broker import certificates, running, set_up
     from gateway.clinic.broker.folder import explained

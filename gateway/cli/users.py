@@ -30,7 +30,8 @@ app = typer.Typer(no_args_is_help=True, help="Say who may sign in to a clinic's 
 def add(name: NameArgument, config: ClinicOption) -> None:
     """Add an account. From the first one on, the page asks everybody to sign in.
 
-    Asks for its password twice, or reads one line from a pipe. Only a hash is stored.
+    Asks for its password twice, or reads one line from a pipe. Only a hash is stored. The name's
+    case does not matter. A program can give both by HTTP Basic, which allows only reading.
     """
     from storage.clinic import accounts, audit
 

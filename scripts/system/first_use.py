@@ -62,7 +62,7 @@ def doctor(room: Bedroom) -> None:
 
 
 def clinic(room: Bedroom) -> None:
-    """With the commands of docs/enrol.md and docs/accounts.md."""
+    """With the commands of docs/clinic.md. This machine is the home too, so it keeps recording."""
     room.run(f"nightbeat broker {_CLINIC} --host localhost")
     room.run("systemctl restart mosquitto nightbeat-clinic")
     receiving = f"{LOG} --unit nightbeat-clinic --grep 'Receiving from'"

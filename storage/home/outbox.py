@@ -3,6 +3,9 @@
 A live record's revision starts from how far it reaches, in ms. What a restored backup knows of a
 night therefore ranks below the whole of it, whenever it is sent. A file can be analysed again with
 any result, so its records go by the clock. Either only ever rises.
+
+A row's `body` is NULL once the clinic has acknowledged it. `digest` tells whether it has changed,
+`sent_as` is the `device_id` that it went under, and `refusal` is why the clinic would not take it.
 """
 
 import hashlib

@@ -32,7 +32,7 @@ def enrol(
         typer.Option(metavar="FILE", help="The installer's file.  [default: DEVICE.enrolment]"),
     ] = None,
     certificate: Annotated[
-        bool, typer.Option("--certificate", help="A client certificate, in place of a password.")
+        bool, typer.Option("--certificate", help="A five-year certificate, in place of a password.")
     ] = False,
     patient: Annotated[
         str | None, typer.Option(metavar="REF", help="Also assign it to this patient.")
@@ -50,7 +50,8 @@ def enrol(
 ) -> None:
     """Let a home in at the broker, and write the file for its installer.
 
-    At the home, `nightbeat join` takes that file.
+    At the home, `nightbeat join` takes that file. If this command is cut off, run it again. If the
+    broker is on another computer, it prints what has to be added there.
     """
     from gateway.clinic.broker.folder import explained, folder_at_hand
     from storage.clinic import audit, enrolments

@@ -25,7 +25,22 @@ def listing(
     ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
-    """List each gateway with its current patient."""
+    """List each gateway with its current patient.
+
+    Each row of --json has these fields. A time is null where there is none.
+
+    \b
+    device_id, patient            patient is null for a time with none
+    from_utc, until_utc           the assignment's bounds
+    timezone                      the home's, once it has sent it
+    current, state                state is heard, silent or never_connected
+                                  while current, and then ended or retired
+    last_heard_utc                of the gateway, whoever had it
+    nights, af_episodes, notices  counts, which include simulated ones
+    last_night                    its date
+
+    A count of no episodes is good news only if there are nights.
+    """
     from storage.clinic.holdings import holdings
 
     with clinic_store(config, read_only=True) as store:

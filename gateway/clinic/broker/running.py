@@ -59,7 +59,7 @@ def _processes(folder: BrokerFolder) -> Iterator[int]:
 
 
 def _wait_for_answer(listener: Listener) -> None:
-    """It hangs up on an empty connection only from its main loop."""
+    """It hangs up on an empty connection only from its main loop, and logs a protocol error."""
     address = listener.address or "localhost"
     with socket.create_connection((address, listener.port), _ANSWER_S) as probe:
         probe.shutdown(socket.SHUT_WR)
