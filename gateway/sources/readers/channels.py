@@ -1,7 +1,7 @@
 """Which column or signal of a file plays which role. Loads no numpy."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 
 from estimators.roles import ACC_ROLES, kind_of, source_of
 from gateway.common.errors import NightbeatError
@@ -52,7 +52,7 @@ def parse_channels(options: Iterable[str]) -> dict[str, str]:
         role, _, column = (part.strip() for part in option.partition("="))
         role = role.lower()
         if not column:
-            raise NightbeatError(f"--channel {option} names no column. Write it like bcg=2.")
+            raise NightbeatError(f"--channel {option} names no column. Write it as ROLE=COLUMN.")
         try:
             if role != "time":
                 source_of(role)
@@ -124,10 +124,16 @@ def _find_column(labels: Sequence[str], column: str) -> list[int]:
 
 def chosen_column(labels: Sequence[str], role: str, column: str) -> int:
     found = _find_column(labels, column)
-    if len(found) != 1:
+    if not found:
         raise NightbeatError(
-            f"It has {'several channels' if found else 'no channel'} {column!r}. "
-            f"Give --channel {role}= one of these numbers: {list_labels(labels)}."
+            f"It has no channel {column!r}. Give --channel {role}=NUMBER with the number of the "
+            f"right one: {list_labels(labels)}."
+        )
+    if len(found) > 1:
+        numbers = " and ".join(str(index + 1) for index in found[:_LABELS_SHOWN])
+        raise NightbeatError(
+            f"It has several channels {column!r}: numbers {numbers}. Name one by its number, "
+            f"like --channel {role}={found[0] + 1}."
         )
     return found[0]
 
@@ -137,20 +143,27 @@ def name_column(labels: Sequence[str], index: int) -> str:
 
 
 def assign_roles(
-    labels: Sequence[str], known: Sequence[str | None], chosen: Mapping[str, str]
+    labels: Sequence[str],
+    known: Sequence[str | None],
+    chosen: Mapping[str, str],
+    further: Callable[[str, int], str] = lambda role, index: "",
 ) -> dict[str, int]:
-    """Positions by role: the user's choices, then those `known`. Empty if none holds beats."""
+    """Positions by role: the user's choices, then those `known`. Empty if none holds beats.
+
+    `further` gives any other options that reading a channel takes, for a refusal to suggest.
+    """
     positions = {role: chosen_column(labels, role, name) for role, name in chosen.items()}
-    taken = set(positions.values())
+    taken, seconds = set(positions.values()), dict[str, int]()
     for index, role in enumerate(known):
-        if role is None or role in chosen or index in taken:
-            continue
-        if role in positions:
-            raise NightbeatError(
-                f"Channels {positions[role] + 1} and {index + 1} both look like {role}. "
-                f"Choose one, for example with --channel {role}={index + 1}."
-            )
-        positions[role] = index
+        if role is not None and role not in chosen and index not in taken:
+            (seconds if role in positions else positions).setdefault(role, index)
+    if seconds:
+        role = max(seconds, key=holds_beats)
+        options = " ".join(f"--channel {each}={positions[each] + 1}" for each in seconds)
+        raise NightbeatError(
+            f"Channels {positions[role] + 1} and {seconds[role] + 1} both look like {role}. "
+            f"Choose one, for example with {options}{further(role, positions[role])}."
+        )
     # An accelerometer or a dark reading is of use only beside a pulse from the same wrist.
     beating = {source_of(role) for role in positions if holds_beats(role)}
     return {

@@ -11,14 +11,22 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
 import edfio
 
 from gateway.common.errors import NightbeatError
+from gateway.sources.readers.columns import Floats
 from gateway.sources.readers.recording import LONGEST_GAP_S, Block, Recording, block_s
-from gateway.sources.readers.signals import Signal, choose_signals, describe_choice, scale_of
+from gateway.sources.readers.signals import (
+    PEEK_S,
+    Signal,
+    choose_signals,
+    describe_choice,
+    scale_of,
+)
 
 EDF_SIGNATURE = b"0       "
 BDF_SIGNATURE = b"\xffBIOSEMI"
@@ -30,6 +38,7 @@ _SIGNAL_COUNT = slice(252, 256)
 _LABEL_BYTES = 16
 _BYTES_BEFORE_SAMPLE_COUNT = 216  # per signal
 _PIECE_BYTES = 4_000_000  # a sleep lab's file has many channels that we pass over
+_PEEK_BYTES = 4 * _PIECE_BYTES
 _ONSET = re.compile(rb"[+-]\d+(\.\d*)?")
 _ONSET_TOLERANCE_S = 0.001  # onsets are rounded when written
 _DAMAGED = "Its EDF header is damaged or cut short. Copy or export the recording again."
@@ -60,7 +69,8 @@ def read_edf(path: Path, *, name: str, channels: Mapping[str, str]) -> Recording
         found = [Signal(s.label, s.sampling_frequency, s.physical_dimension) for s in first.signals]
         if not 0 < record_s < math.inf:
             raise NightbeatError(_DAMAGED)
-        positions = choose_signals(found, channels)
+        records = min(count, math.ceil(PEEK_S / record_s), 1 + _PEEK_BYTES // layout.record_bytes)
+        positions = choose_signals(found, channels, partial(_peek, path, layout, records))
         for index in positions.values():
             _check_range(first.signals[index])
     except (ValueError, ArithmeticError, IndexError, UnboundLocalError):
@@ -101,6 +111,12 @@ def read_edf(path: Path, *, name: str, channels: Mapping[str, str]) -> Recording
         warnings=_length_warnings(count, stated_count),
         notes=describe_choice(found, positions),
     )
+
+
+def _peek(path: Path, layout: _Layout, records: int, index: int) -> Floats:
+    with path.open("rb") as file, warnings.catch_warnings(action="ignore"):  # of a damaged range
+        file.seek(len(layout.header))
+        return layout.decode(file.read(records * layout.record_bytes)).signals[index].data
 
 
 def _length_warnings(count: int, stated_count: int) -> list[str]:

@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Indexes = NDArray[np.intp]
 
-CONTEXT_S = 30.0  # stamps this far to each side of a block bear on its timing
+_CONTEXT_S = 30.0  # stamps this far to each side of a block bear on its timing
 _CATCH_UP_SAMPLES = 200  # late samples have caught up by now; lost ones never do
 _FEWEST_STAMPS = 6
 _SMOOTHING_S = 5.0  # to each side: long against jitter, short against a clock's drift
+_FULL_SPANS_HZ = 4000.0  # above this, both spans shrink so that they hold no more samples
 _BRIDGED_S = 0.11  # a hole this short hides no heartbeat
 _LONG_STRIDE = 500  # stamps; more than a packet holds
 
@@ -56,24 +57,28 @@ class EvenChannel:
 
     def __init__(self, rate_hz: float) -> None:
         self._rate_hz = rate_hz
-        self._stamps_s: Floats = np.empty(0)
-        self._values: Floats = np.empty(0)
+        share = min(_FULL_SPANS_HZ / rate_hz, 1.0)
+        self.context_s, self._smoothing_s = _CONTEXT_S * share, _SMOOTHING_S * share
+        self._stamps_s: list[Floats] = [np.empty(0)]
+        self._values: list[Floats] = [np.empty(0)]
         self._given = 0
 
     def add(self, stamps_s: Floats, values: Floats) -> None:
         filled = ~np.isnan(values)
-        self._stamps_s = np.maximum.accumulate(np.append(self._stamps_s, stamps_s[filled]))
-        self._values = np.append(self._values, values[filled])
+        self._stamps_s.append(stamps_s[filled])
+        self._values.append(values[filled])
 
     def take(self, until_s: float, *, last: bool = False) -> tuple[float, Floats]:
         """The time of the next sample, and those from it on; NaN in gaps."""
         first = self._given
         self._given = max(math.ceil(until_s * self._rate_hz), first)
         samples = np.full(self._given - first, math.nan)
-        old, end = np.searchsorted(self._stamps_s, [until_s - CONTEXT_S, until_s + CONTEXT_S])
+        stamps_s = np.maximum.accumulate(np.concatenate(self._stamps_s))
+        values = np.concatenate(self._values)
+        old, end = np.searchsorted(stamps_s, [until_s - self.context_s, until_s + self.context_s])
+        self._stamps_s, self._values = [stamps_s[old:]], [values[old:]]
         if end and len(samples):
-            self._fill(samples, self._places(self._stamps_s[:end]) - first, self._values[:end])
-        self._stamps_s, self._values = self._stamps_s[old:], self._values[old:]
+            self._fill(samples, self._places(stamps_s[:end]) - first, values[:end])
         if last:
             samples = samples[: np.flatnonzero(~np.isnan(samples)).max(initial=-1) + 1]
         return first / self._rate_hz, samples
@@ -84,7 +89,7 @@ class EvenChannel:
         places = np.arange(len(stamps_s), dtype=np.float64)
         edges = _run_edges(rows, late, 1.0)
         starts = [0, *rows[edges[1:-1]], len(places)]
-        reach = max(round(_SMOOTHING_S * self._rate_hz * len(rows) / len(places)), 1)
+        reach = max(round(self._smoothing_s * self._rate_hz * len(rows) / len(places)), 1)
         for (first, end), (start, stop) in zip(pairwise(edges), pairwise(starts), strict=True):
             centres, smooth = (
                 _moving_mean(x[first:end], reach) for x in (rows.astype(np.float64), late)

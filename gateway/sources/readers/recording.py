@@ -9,12 +9,16 @@ from numpy.typing import NDArray
 
 _SHORTEST_BLOCK_S, _LONGEST_BLOCK_S = 120.0, 600.0
 _SAMPLES_AT_ONCE = 300_000  # of all channels; resampling holds each about seven times
+_MOST_SAMPLES_AT_ONCE = 1_000_000  # shortens the blocks of what is sampled at many kHz
+FASTEST_RATE_HZ = 200_000.0  # a sound card's highest rate fits
 LONGEST_GAP_S = 86_400.0  # a longer hole is a faulty number, and would take hours to step through
 
 
 def block_s(rates_hz: Iterable[float] = ()) -> float:
     """How much to read at once. Each stage is quicker on a long block, but that takes memory."""
-    return min(max(_SAMPLES_AT_ONCE // max(sum(rates_hz), 1), _SHORTEST_BLOCK_S), _LONGEST_BLOCK_S)
+    total_hz = max(sum(rates_hz), 1)
+    usual_s = min(max(_SAMPLES_AT_ONCE // total_hz, _SHORTEST_BLOCK_S), _LONGEST_BLOCK_S)
+    return min(usual_s, _MOST_SAMPLES_AT_ONCE / total_hz)
 
 
 @dataclass(slots=True)
@@ -38,3 +42,4 @@ class Recording:
     simulated: bool = False
     warnings: list[str] = field(default_factory=list)  # faults that reading went past
     notes: list[str] = field(default_factory=list)  # what each column and rate was taken to be
+    decimated_from_hz: dict[str, float] = field(default_factory=dict)  # the file's rates, by role

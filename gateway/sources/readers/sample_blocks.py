@@ -2,13 +2,21 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from typing import Protocol
 
 import numpy as np
 
 from gateway.sources.readers.columns import Columns, Floats
-from gateway.sources.readers.elapsed_time import ElapsedTime
-from gateway.sources.readers.even_clock import CONTEXT_S, EvenChannel
+from gateway.sources.readers.even_clock import EvenChannel
 from gateway.sources.readers.recording import Block, block_s
+
+
+class Elapsed(Protocol):
+    """Turns a column of stamps or counts, piece by piece, into seconds from the first row."""
+
+    end_s: float
+
+    def seconds(self, values: Floats) -> Floats: ...
 
 
 def counted_blocks(columns: Columns, per_g: Mapping[str, float], rate_hz: float) -> Iterator[Block]:
@@ -30,12 +38,13 @@ def counted_blocks(columns: Columns, per_g: Mapping[str, float], rate_hz: float)
 
 def timed_blocks(
     columns: Columns,
-    elapsed: ElapsedTime,
+    elapsed: Elapsed,
     rates_hz: Mapping[str, float],
     per_g: Mapping[str, float],
 ) -> Iterator[Block]:
     channels = {role: EvenChannel(rate_hz) for role, rate_hz in rates_hz.items()}
     until_s = step_s = block_s(rates_hz.values())
+    context_s = max(channel.context_s for channel in channels.values())
 
     def blocks(end_s: float, *, last: bool = False) -> Iterator[Block]:
         for role, channel in channels.items():
@@ -47,7 +56,7 @@ def timed_blocks(
         stamps_s = elapsed.seconds(piece[0])
         for channel, values in zip(channels.values(), piece[1:], strict=True):
             channel.add(stamps_s, values)
-        while until_s + CONTEXT_S < elapsed.end_s:
+        while until_s + context_s < elapsed.end_s:
             yield from blocks(until_s)
             until_s += step_s
-    yield from blocks(elapsed.end_s + 2 * CONTEXT_S, last=True)  # the last packet runs on
+    yield from blocks(elapsed.end_s + 2 * context_s, last=True)  # the last packet runs on

@@ -2,33 +2,40 @@
 
 import math
 from collections.abc import Mapping
-from itertools import islice, pairwise
 
 import numpy as np
 
-from estimators.roles import MAX_RATE_HZ, MIN_RATE_HZ
 from gateway.common.errors import NightbeatError
-from gateway.sources.readers.cells import number_of
-from gateway.sources.readers.channels import holds_beats, list_labels, name_column
-from gateway.sources.readers.columns import Columns
+from gateway.sources.readers.advice import values_of, without_samples
+from gateway.sources.readers.channels import holds_beats, name_column, role_of_label
+from gateway.sources.readers.columns import Columns, Floats
 from gateway.sources.readers.delimited import TextTable
 from gateway.sources.readers.elapsed_time import LONGEST_SPAN_S, ElapsedTime, TimeError
 from gateway.sources.readers.even_clock import find_period
+from gateway.sources.readers.rate_tables import look_like_heart_rates, rates_refusal
 from gateway.sources.readers.recording import Recording
 from gateway.sources.readers.sample_blocks import counted_blocks, timed_blocks
+from gateway.sources.readers.sample_timing import (
+    RATES_HZ,
+    Rows,
+    check_clock,
+    describe_clock,
+    filled_rows,
+    find_clock,
+    is_supported,
+    known_rate_hz,
+    unit_doubt,
+    unknown_rate,
+    unsupported,
+    wrong_rate,
+)
+from gateway.sources.readers.sample_timing import UnknownRateError as UnknownRateError
 from gateway.sources.readers.survey import counts_per_g, refuse_grouped, take_survey
-from gateway.sources.readers.time_column import TimeColumn, find_time_column, is_time_label
+from gateway.sources.readers.time_column import TimeColumn, is_time_label
 from gateway.sources.readers.titles import stated_rate_hz
 
-_RATES_HZ = (MIN_RATE_HZ * 0.95, MAX_RATE_HZ * 1.05)  # a sensor sold at a limit may run past it
 _SLOWEST_HELPER_HZ = 0.1
-_LAYOUT_ROWS, _LAYOUT_CELLS = 6000, 200_000  # to choose the time column by
-_COARSEST_STEP_S = 15.0  # no packet is so long, and the even clock looks only twice as far
 _LONGEST_RISE = 500  # samples; no pulse or breath rises for so long without a dip
-
-
-class UnknownRateError(NightbeatError):
-    """Nothing in the file times its samples."""
 
 
 def read_samples(
@@ -39,18 +46,19 @@ def read_samples(
     time: int | None,
     rate_hz: float | None,
 ) -> Recording:
-    if rate_hz is not None and not _RATES_HZ[0] <= rate_hz <= _RATES_HZ[1]:
-        raise NightbeatError(f"--rate gives {_unsupported(rate_hz)}")
     if next(table.rows(), None) is None:
         raise NightbeatError("It has a header and no rows. Export the recording again.")
-    pulse, rows = _first_filled(table, positions)
+    pulse, rows = _first_filled(table, positions, rate_hz)
     refuse_grouped(table, positions, rows)
     warnings: list[str] = []
     if own := _own_clock(table, positions, rows, pulse, warnings):
         time, positions = own[0] if time is None else time, own[1]
-    clock = find_time_column(
-        table.labels, rows, chosen=time, taken=positions.values(), rates_hz=_RATES_HZ
-    )
+    clock = find_clock(table, rows, positions.values(), time, rate_hz)
+    values = values_of(rows, pulse)
+    if not role_of_label(table.labels[pulse]):
+        _doubt_rates(name_column(table.labels, pulse), values, clock, rate_hz, warnings)
+    if rate_hz is not None and not is_supported(rate_hz):
+        raise NightbeatError(f"--rate gives {unsupported(rate_hz)}")
     if clock:
         try:
             return _read_timed(table, positions, name, clock, rate_hz, warnings.copy())
@@ -59,31 +67,45 @@ def read_samples(
                 raise
             cause = str(error).partition(". ")[0]
             warnings.append(f"{cause}. Its rows are read as evenly spaced, at --rate.")
-    elif _only_rises([number_of(row[pulse]) or 0 for row in rows]):
+    elif len(values) > _LONGEST_RISE and (np.diff(values) > 0).all():
         warnings.append(
             f"The values in {name_column(table.labels, pulse)} only rise, as a time or a count "
             "does. Name the signal's column with --channel."
         )
+    if not rate_hz and not stated_rate_hz(table.titles):
+        raise unknown_rate(table, rows, positions.values())
     recording = _read_counted(table, positions, name, rate_hz, warnings)
     recording.start = clock.moment(clock.first_s) if clock else None
     return recording
 
 
-def _first_filled(table: TextTable, positions: Mapping[str, int]) -> tuple[int, list[list[str]]]:
+def _first_filled(
+    table: TextTable, positions: Mapping[str, int], rate_hz: float | None
+) -> tuple[int, Rows]:
     """The first column that holds beats and is not empty, and the first rows that it fills."""
     pulses = [index for role, index in positions.items() if holds_beats(role)]
     for pulse in pulses:
-        filled = (row for _, row in table.rows() if pulse < len(row) and row[pulse].strip())
-        if rows := list(islice(filled, min(_LAYOUT_ROWS, _LAYOUT_CELLS // len(table.labels)))):
+        if rows := filled_rows(table, pulse):
             return pulse, rows
-    raise NightbeatError(
-        f"There are no samples in {name_column(table.labels, pulses[0])}. Name another with "
-        f"--channel: it has {list_labels(table.labels, but=pulses)}."
-    )
+    raise without_samples(table, pulses, rate_hz)
 
 
-def _only_rises(values: list[float]) -> bool:
-    return len(values) > _LONGEST_RISE and all(a < b for a, b in pairwise(values))
+def _doubt_rates(
+    column: str,
+    values: Floats,
+    clock: TimeColumn | None,
+    given_hz: float | None,
+    warnings: list[str],
+) -> None:
+    """Values like a heart's rates are refused if they come slowly. Untimed, they may be a wave."""
+    rate_hz = known_rate_hz(clock)
+    if look_like_heart_rates(values, rate_hz):
+        if not is_supported(rate_hz or given_hz or 0):
+            raise rates_refusal(f"Its {column} seems to hold")
+        warnings.append(
+            f"The values in {column} look like heart rates in beats a minute. If they are, and "
+            "are no waveform, any result is meaningless."
+        )
 
 
 def _read_counted(
@@ -94,15 +116,10 @@ def _read_counted(
     warnings: list[str],
 ) -> Recording:
     stated_hz = stated_rate_hz(table.titles)
-    if (rate_hz := given_hz or stated_hz) is None:
-        raise UnknownRateError(
-            "Its sampling rate is not known, as no column holds rising times in a clear unit. "
-            "Add the rate, for example --rate 200, or name the column, like --channel time=1."
-        )
-    if not _RATES_HZ[0] <= rate_hz <= _RATES_HZ[1]:
+    if not is_supported(rate_hz := given_hz or stated_hz or 0):
         raise NightbeatError(
-            f"Its title gives {_unsupported(rate_hz)} If that is not its rate, add the true one, "
-            "like --rate 200."
+            f"Its title gives {unsupported(rate_hz)} If that is not its rate, add --rate HZ with "
+            "the true one."
         )
     if stated_hz and stated_hz != rate_hz:
         warnings.append(f"Its title gives {stated_hz:g} Hz, but --rate is used.")
@@ -129,17 +146,8 @@ def _read_timed(
     hint: float | None,
     warnings: list[str],
 ) -> Recording:
-    source = f"{name_column(table.labels, clock.index)}, {clock.meaning}"
-    if clock.guessed_unit and hint and abs(clock.rate_hz / hint - 1) > 0.1:
-        # What the user knows outweighs a guess.
-        raise TimeError(f"Its time ({source}) would give {clock.rate_hz:.4g} Hz")
-    if clock.step_s > _COARSEST_STEP_S and clock.rate_hz > 1:
-        raise TimeError(
-            f"Its time ({source}) moves on only every {clock.step_s:.4g} s, as after a spreadsheet "
-            "has rounded it. Add the rate, like --rate 200."
-        )
-    if not _RATES_HZ[0] / 2 <= clock.rate_hz <= _RATES_HZ[1] * 2:
-        raise _wrong_rate(source, clock.rate_hz)  # before the whole file is read
+    check_clock(table, clock, hint)
+    warnings += unit_doubt(table, clock, hint)
     warnings += [clock.doubt] if clock.doubt else []
     elapsed = ElapsedTime(clock)
     survey = take_survey(_timed_columns(table, positions, clock), positions, elapsed, warnings)
@@ -148,15 +156,15 @@ def _read_timed(
     rates_hz = {}
     for role, stamps_s in survey.stamps_s.items():
         rate_hz = _rounded(1 / find_period(stamps_s), hint) if len(stamps_s) else math.nan
-        if (_RATES_HZ[0] if holds_beats(role) else _SLOWEST_HELPER_HZ) <= rate_hz <= _RATES_HZ[1]:
+        if (RATES_HZ[0] if holds_beats(role) else _SLOWEST_HELPER_HZ) <= rate_hz <= RATES_HZ[1]:
             rates_hz[role] = rate_hz
         elif not holds_beats(role) or math.isnan(rate_hz):
             column = name_column(table.labels, positions[role])
             warnings.append(f"{role} ({column}) has no usable rate, and is left out.")
         else:
-            raise _wrong_rate(source, rate_hz)
+            raise wrong_rate(table, clock, rate_hz)
     if not any(map(holds_beats, rates_hz)):
-        raise TimeError("Too few of its samples have a time. Add the rate, like --rate 200.")
+        raise TimeError("Too few of its samples have a time. Add --rate HZ, with their rate.")
     positions = {role: positions[role] for role in rates_hz}
     per_g = counts_per_g(table, positions, survey)
     columns = _timed_columns(table, positions, clock)
@@ -167,14 +175,14 @@ def _read_timed(
         start=clock.moment(elapsed.first_s),
         duration_s=elapsed.end_s + 1 / max(rates_hz.values()),
         warnings=warnings,
-        notes=[f"time: {source}", *_notes(table, positions, rates_hz, per_g)],
+        notes=[f"time: {describe_clock(table, clock)}", *_notes(table, positions, rates_hz, per_g)],
     )
 
 
 def _own_clock(
     table: TextTable,
     positions: Mapping[str, int],
-    rows: list[list[str]],
+    rows: Rows,
     pulse: int,
     warnings: list[str],
 ) -> tuple[int, dict[str, int]] | None:
@@ -202,18 +210,6 @@ def _rounded(rate_hz: float, hint: float | None) -> float:
         if abs(plain - rate_hz) < 1e-4 * rate_hz:
             return plain
     return float(f"{rate_hz:.7g}")
-
-
-def _unsupported(rate_hz: float) -> str:
-    fault = "too low to hold a heartbeat" if rate_hz < MIN_RATE_HZ else "too high"
-    return f"{rate_hz:.4g} Hz, which is {fault}: it needs {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz."
-
-
-def _wrong_rate(source: str, rate_hz: float) -> TimeError:
-    return TimeError(
-        f"Its time ({source}) gives {_unsupported(rate_hz)} If that is not its rate, add the "
-        "true one, like --rate 200, or name another column, like --channel time=2."
-    )
 
 
 def _notes(

@@ -13,7 +13,8 @@ from gateway.sources.readers.cells import number_of
 from gateway.sources.readers.channels import name_column, split_unit
 from gateway.sources.readers.columns import Columns, Floats
 from gateway.sources.readers.delimited import TextTable
-from gateway.sources.readers.elapsed_time import LONGEST_SPAN_S, ElapsedTime
+from gateway.sources.readers.elapsed_time import LONGEST_SPAN_S
+from gateway.sources.readers.sample_blocks import Elapsed
 
 _RATE_SAMPLES = 60_000  # to measure a rate by; later drift is followed
 _MOST_UNREAD = 0.05  # a serial line garbles far fewer cells
@@ -47,7 +48,7 @@ def refuse_grouped(table: TextTable, positions: Mapping[str, int], rows: list[li
 def take_survey(
     columns: Columns,
     positions: Mapping[str, int],
-    elapsed: ElapsedTime | None,
+    elapsed: Elapsed | None,
     warnings: list[str],
     most_rows: float = math.inf,
 ) -> Survey:
@@ -65,7 +66,7 @@ def take_survey(
     if columns.unread:
         fault = f"{columns.first_unread} where a number belongs"
         if columns.unread > _MOST_UNREAD * survey.rows * len(positions):
-            raise NightbeatError(f"{fault}. Correct it, or name another column with --channel.")
+            raise NightbeatError(f"{fault}. Correct or remove that column.")
         warnings.append(f"{fault}. Such cells, {columns.unread} in all, are read as gaps.")
     return survey
 

@@ -1,5 +1,6 @@
 """WFDB records, as PhysioNet keeps them: a header file and the signal files that it names."""
 
+import warnings
 from collections.abc import Iterator, Mapping
 from datetime import datetime
 from pathlib import Path
@@ -8,8 +9,15 @@ from typing import Any
 import numpy as np
 
 from gateway.common.errors import NightbeatError
+from gateway.sources.readers.columns import Floats
 from gateway.sources.readers.recording import Block, Recording, block_s
-from gateway.sources.readers.signals import Signal, choose_signals, describe_choice, scale_of
+from gateway.sources.readers.signals import (
+    PEEK_S,
+    Signal,
+    choose_signals,
+    describe_choice,
+    scale_of,
+)
 
 
 def header_of(path: Path) -> Path | None:
@@ -34,7 +42,13 @@ def read_wfdb(header: Path, *, name: str, channels: Mapping[str, str]) -> Record
             last.sig_name, last.samps_per_frame, last.units, strict=True
         )
     ]
-    positions = choose_signals(signals, channels)
+
+    def peek(index: int) -> Floats:
+        end = min(frames, max(1, int(PEEK_S * frame_hz)))
+        piece = _call("rdrecord", header, channels=[index], smooth_frames=False, sampto=end)
+        return np.asarray(piece.e_p_signal[0], dtype=np.float64)
+
+    positions = choose_signals(signals, channels, peek)
     wanted = sorted(set(positions.values()))
     step = max(1, int(block_s(signals[index].rate_hz for index in wanted) * frame_hz))
 
@@ -66,7 +80,9 @@ def _call(function: str, header: Path, **options: object) -> Any:
             "Add it to Nightbeat's environment: pip install wfdb"
         ) from None
     try:
-        return getattr(wfdb, function)(str(header.absolute().with_suffix("")), **options)
+        # wfdb 7 prefers new names for these functions, but wfdb 4 knows only the old ones.
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+            return getattr(wfdb, function)(str(header.absolute().with_suffix("")), **options)
     except FileNotFoundError as error:
         missing = Path(error.filename or "a file").name
         raise NightbeatError(f"Its header names {missing}. Put that in the same folder.") from None

@@ -1,0 +1,184 @@
+"""For a table whose labels do not say what to read: what it holds, and the options that read it.
+
+An option is suggested only if the columns' first values and times show that it will work.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from gateway.common.errors import NightbeatError
+from gateway.sources.readers.cells import number_of
+from gateway.sources.readers.channels import (
+    assign_roles,
+    holds_beats,
+    list_labels,
+    name_column,
+    role_of_label,
+)
+from gateway.sources.readers.columns import Floats
+from gateway.sources.readers.delimited import TextTable, cell_of
+from gateway.sources.readers.intervals import interval_unit
+from gateway.sources.readers.rate_tables import (
+    holds_rates,
+    look_like_heart_rates,
+    may_name_rates,
+    rates_refusal,
+)
+from gateway.sources.readers.sample_timing import (
+    RATES_HZ,
+    Rows,
+    filled_rows,
+    find_clock,
+    known_rate_hz,
+    rate_option,
+)
+from gateway.sources.readers.time_column import is_time_label
+from gateway.sources.readers.wave_shape import is_other_sensor, is_wave, likelihood, naming_advice
+
+_HEAD_ROWS, _HEAD_CELLS = 6000, 200_000
+_MOST_EXAMINED = 12  # columns, as finding the clock of each takes a while
+_FEWEST_LEVELS = 4  # a flag or a state has fewer
+
+
+@dataclass(frozen=True, slots=True)
+class _Column:
+    index: int
+    label: str
+    rows: Rows  # the first that it fills
+    values: Floats
+
+
+def roles_in(
+    table: TextTable, known: Sequence[str | None], chosen: Mapping[str, str], rate_hz: float | None
+) -> dict[str, int]:
+    """Positions by role, as `assign_roles` gives them. None of them holds rates."""
+
+    def further(role: str, index: int) -> str:
+        return "" if role == "rr" else _further(table, _column(table, index), rate_hz) or ""
+
+    if not (positions := assign_roles(table.labels, known, chosen, further)):
+        raise unlabelled(table, rate_hz)
+    for role in filter(holds_beats, chosen):
+        index = positions[role]
+        if role == "rr" or may_name_rates(table.labels[index]):
+            column = _column(table, index)
+            if _holds_rates(table, column) or (
+                role == "rr" and look_like_heart_rates(column.values, rate_hz=0)
+            ):
+                raise rates_refusal(f"Its {name_column(table.labels, index)} holds")
+    return positions
+
+
+def unlabelled(table: TextTable, rate_hz: float | None) -> NightbeatError:
+    labels, columns = table.labels, _columns(table)
+    listed = f"Its columns are {list_labels(labels)}." if any(labels) else "It has no header."
+    rates = [column for column in columns if _holds_rates(table, column)]
+    advice = _advice(table, columns, rate_hz, beside_rates=bool(rates))
+    if not advice and rates:
+        others = set(range(len(labels))) - {column.index for column in rates}
+        return rates_refusal(
+            f"It is a table of rates ({list_labels(labels, but=others)}): it holds"
+        )
+    if not advice and any(_seem_rates(table, column) for column in columns):
+        return rates_refusal("Its values look like heart rates in beats a minute. It seems to hold")
+    advice = advice or (
+        "None of them seems to be one of those: a signal needs at least 20 samples a second. "
+        "Export the raw pulse wave, the bed sensor's signal or the beat-to-beat intervals."
+    )
+    return NightbeatError(
+        f"No column is labelled as a bed signal, a pulse or beat intervals (rr_ms). "
+        f"{listed} {advice}"
+    )
+
+
+def without_samples(
+    table: TextTable, empty: Collection[int], rate_hz: float | None
+) -> NightbeatError:
+    advice = _advice(table, _columns(table), rate_hz, beside_rates=False)
+    return NightbeatError(
+        f"There are no samples in {name_column(table.labels, min(empty))}. "
+        + (advice or "Export the recording again.")
+    )
+
+
+def values_of(rows: Rows, index: int) -> Floats:
+    values = np.array([number_of(cell_of(row, index)) for row in rows], dtype=np.float64)
+    return values[np.abs(values) < 1e30]
+
+
+def _advice(
+    table: TextTable, columns: list[_Column], rate_hz: float | None, *, beside_rates: bool
+) -> str:
+    """About the likeliest column that can be read. Empty if there is none."""
+    columns = [c for c in columns if not is_other_sensor(c.label) and _swings(c.values)]
+    columns.sort(key=lambda column: likelihood(column.label, column.values), reverse=True)
+    columns = [
+        column
+        for column in columns[:_MOST_EXAMINED]
+        if not _holds_rates(table, column) and not _seem_rates(table, column)
+    ]
+    waves = [column for column in columns if is_wave(column.values)]
+    for column in waves + [column for column in columns if not is_wave(column.values)]:
+        name, wave = name_column(table.labels, column.index), any(column is w for w in waves)
+        own_hz = _rate_hz(table, column)
+        sampled = own_hz is not None and own_hz >= RATES_HZ[0]
+        further = _further(table, column, rate_hz)
+        timed = further == "" or sampled
+        if not timed and (further is None or not wave) and interval_unit(table, column.index):
+            return f"Its {name} seems to hold beat intervals: add --channel rr={column.index + 1}."
+        # Beside a watch's rates, an untimed column is a further reading unless it shows beats.
+        if further is not None and (wave or sampled or not beside_rates):
+            options = naming_advice(column.label, column.values, column.index + 1, further)
+            meaning = " HZ is its samples per second." if further.endswith("HZ") else ""
+            return f"The likeliest signal is {name}: add {options}.{meaning}"
+    return ""
+
+
+def _columns(table: TextTable) -> list[_Column]:
+    """Those with numbers, but for times."""
+    count = min(_HEAD_ROWS, _HEAD_CELLS // len(table.labels))
+    head, columns = [row for _, row in islice(table.rows(), count)], []
+    for index, label in enumerate(table.labels):
+        rows = [row for row in head if cell_of(row, index)]
+        values = values_of(rows, index)
+        if len(values) > len(rows) / 2 and not (is_time_label(label) and not _swings(values)):
+            columns.append(_Column(index, label, rows, values))
+    return columns
+
+
+def _column(table: TextTable, index: int) -> _Column:
+    rows = filled_rows(table, index)
+    return _Column(index, table.labels[index], rows, values_of(rows, index))
+
+
+def _swings(values: Floats) -> bool:
+    """A time or a counter, even one that wraps, hardly ever falls."""
+    steps = np.diff(values)
+    rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    return len(np.unique(values)) >= _FEWEST_LEVELS and min(rises, falls) > max(rises, falls) / 12
+
+
+def _further(table: TextTable, column: _Column, rate_hz: float | None) -> str | None:
+    option = rate_option(table, column.rows, [column.index], rate_hz)
+    return f" {option}" if option else option
+
+
+def _rate_hz(table: TextTable, column: _Column) -> float | None:
+    with suppress(NightbeatError):
+        return known_rate_hz(find_clock(table, column.rows, [column.index], None, None))
+    return None
+
+
+def _holds_rates(table: TextTable, column: _Column) -> bool:
+    label = column.label
+    return may_name_rates(label) and holds_rates(label, column.values, _rate_hz(table, column))
+
+
+def _seem_rates(table: TextTable, column: _Column) -> bool:
+    if role_of_label(column.label) or not look_like_heart_rates(column.values, rate_hz=0):
+        return False
+    return look_like_heart_rates(column.values, _rate_hz(table, column))
