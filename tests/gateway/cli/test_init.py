@@ -8,9 +8,11 @@ import pytest
 from typer.testing import CliRunner
 
 from gateway.cli import app
+from gateway.common.credentials import URL_KEYS
 from gateway.common.errors import NightbeatError
+from gateway.common.mqtt import BROKER_KEYS
 from gateway.service.config import load_config
-from gateway.sources.links.registry import LINKS
+from gateway.sources.links.registry import LINKS, link_module
 
 
 @pytest.fixture(autouse=True)
@@ -87,6 +89,12 @@ def test_every_example_loads_once_uncommented_and_every_link_has_one():
         assert changed != as_written
         links |= {sensor["link"] for sensor in changed["sensors"]}
     assert links == set(LINKS)
+
+
+def test_the_file_names_every_key_of_a_link_a_broker_and_a_secret_url():
+    init()
+    keys = {*BROKER_KEYS, *URL_KEYS, *(key for link in LINKS for key in link_module(link).KEYS)}
+    assert keys - set(re.findall(r"\w+", Path("nightbeat.toml").read_text())) == set()
 
 
 def test_help_lists_the_commands_and_loads_no_numpy():
