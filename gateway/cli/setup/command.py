@@ -79,6 +79,9 @@ def setup(
 
     Asks for what no flag gives. Run again, it keeps what is there. Exits with 1 if something that
     it tried did not work.
+
+    With --yes and no sensor set up or named, it takes a wired sensor that is the only one for its
+    role. It never takes a Bluetooth sensor unasked.
     """
     from gateway.cli.setup.answers import Answers, column_names, secret
     from gateway.cli.setup.dialogue import Dialogue

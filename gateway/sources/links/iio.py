@@ -28,7 +28,10 @@ _ADS_SLOWEST = 0.9  # its clock may be 10% slow, and a faster trigger would repe
 _HX711_ZERO = 1 << 23
 _SLOW_STEPS = 20  # two seconds of an HX711 left at 10 Hz
 
-_GRANT = "Give the service access, as docs/hardware.md shows."
+_GRANT = (
+    "scripts/install.sh gives the user nightbeat access. "
+    "Use `sudo -u nightbeat`, or reboot if the service itself is refused."
+)
 _CURES = {
     errno.EACCES: _GRANT,
     errno.EPERM: _GRANT,
