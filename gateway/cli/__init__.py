@@ -14,6 +14,7 @@ from gateway.cli.audit import audit
 from gateway.cli.backup import backup
 from gateway.cli.broker import broker
 from gateway.cli.clinic import clinic
+from gateway.cli.compare import command as compare_command
 from gateway.cli.demo import command as demo_command
 from gateway.cli.doctor import command as doctor_command
 from gateway.cli.erase import erase
@@ -34,6 +35,7 @@ from gateway.cli.simulate import simulate
 from gateway.cli.status import status
 from gateway.cli.sync import sync
 from gateway.common.errors import NightbeatError
+from gateway.common.release import running_version
 
 # Our matrices are tiny: further threads only spin, and cost CPU time and memory.
 _THREAD_SETTINGS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -48,6 +50,7 @@ app = typer.Typer(
 for _command in (
     demo_command.demo,
     analyze_command.analyze,
+    compare_command.compare,
     setup_command.setup,
     init,
     doctor_command.doctor,
@@ -79,9 +82,7 @@ app.add_typer(users.app, name="users")
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        print(f"nightbeat {version('nightbeat')}")
+        print(f"nightbeat {running_version()}")
         raise typer.Exit
 
 

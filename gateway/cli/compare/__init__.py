@@ -1,0 +1,1 @@
+"""`nightbeat compare`: the beats that Nightbeat finds, set against a reference."""
