@@ -3,7 +3,8 @@
 Both read the same two TCP sensors at once, in real time. The first release does nothing else, and
 begins with no database. Today's has four weeks of nights, notes and a changed limit, keeps the raw
 signal, and serves a clinic, Home Assistant, two recipients and a heartbeat. Needs Linux, git,
-Mosquitto and OpenSSL. Exits with 1 if a limit is missed.
+Mosquitto and OpenSSL. Exits with 1 if a limit is missed. With `--packet-ms 500` the first release
+wastes little, so today's takes about 0.9 of its time and misses the limit.
 """
 
 import argparse
