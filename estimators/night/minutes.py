@@ -58,7 +58,7 @@ def by_minute(
             events[index] if judged_s >= _LEAST_JUDGED_S or (judged_s and events[index]) else None
             for index, judged_s in enumerate(breathing_s)
         ],
-        [_account(minute) for minute in minutes],
+        [account_of_epochs(minute) for minute in minutes],
         [each if staged and each in _FINE_AS_RELEASED else None for each in stage],
     )
 
@@ -67,7 +67,7 @@ def coverage_of(start_s: int, end_s: int, epochs: Sequence[Epoch]) -> Coverage:
     """The totals of the timeline's accounts."""
     seconds: Counter[str] = Counter()
     for index, minute in enumerate(_grouped(start_s, end_s, epochs, {})[0]):
-        seconds[_account(minute)] += min(_MINUTE_S, end_s - start_s - index * _MINUTE_S)
+        seconds[account_of_epochs(minute)] += min(_MINUTE_S, end_s - start_s - index * _MINUTE_S)
     seen = [e for e in epochs if e.in_bed_s] or [e for e in epochs if e.present_s or e.heart_s]
     return Coverage(
         **{f"{account}_s": seconds[account] for account in ACCOUNTS},
@@ -90,7 +90,8 @@ def _grouped(
     return minutes, stages
 
 
-def _account(minute: Sequence[Epoch]) -> str:
+def account_of_epochs(minute: Sequence[Epoch]) -> str:
+    """One of `ACCOUNTS`, for the epochs of a minute or less."""
     if not minute:
         return "gateway_off"
     return account_of(_heart_bpm(minute), _in_bed(minute), _gap(minute))

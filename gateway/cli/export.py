@@ -24,10 +24,14 @@ from gateway.common.errors import NightbeatError
 from gateway.common.terminal import printable, warn
 
 if TYPE_CHECKING:
-    from storage.home.detail import NightDetail
+    from gateway.present.export.choice import Dates
+    from gateway.present.export.rows import Table
+    from storage.home.detail import DetailedNights, NightDetail
 
 _FORMATS = ("csv", "json", "edf", "fhir")
-_TABLES = ("nights", "beats", "breaths", "episodes")
+_NIGHT_TABLES = ("nights", "beats", "breaths", "episodes")
+_DAY_TABLES = ("epochs", "notices", "notes")  # these also hold the time between nights
+_TABLES = (*_NIGHT_TABLES, *_DAY_TABLES)
 _BUNDLES = ("transaction", "batch")
 _FHIR_ID = re.compile(r"(?!\.+$)[A-Za-z0-9.-]{1,64}")
 
@@ -41,7 +45,9 @@ def export(
     table: Annotated[
         str | None,
         typer.Option(
-            metavar="NAME", help=f"One of: {', '.join(_TABLES)}. Default: nights; for edf, all."
+            metavar="NAME",
+            help=f"One of: {', '.join(_TABLES)}. Default: nights; for edf, the first four. "
+            "epochs has a row for each 30 s.",
         ),
     ] = None,
     night: Annotated[
@@ -62,48 +68,84 @@ def export(
     ] = None,
 ) -> None:
     """Write nights in a format for other programs. Without dates, all of them."""
-    from gateway.present.export import text
-    from gateway.present.export.choice import episodes_outside, nights_of, read_dates, set_aside
+    from gateway.present.export import choice
     from storage.home.detail import open_detail
 
     format_name = _one_of(_FORMATS, format_name, "format")
     tables = _tables(table, format_name)
     _check_patient(patient, format_name)
     bundle = _bundle_type(bundle, format_name)
-    dates = read_dates(night, first, last)
+    dates = choice.read_dates(night, first, last)
     try:
         db, out = existing_database(db, config), out and expanded(out)
         with _output(out, db, force) as file, open_detail(db) as source:
-            details = nights_of(source, dates)
-            aside = set_aside(source, dates)
-            repeats = len(source.rows_with_repeats(*dates)) - len(details) - aside
-            outside = episodes_outside(source, dates, details)
-            if format_name == "csv":
-                text.write_csv(file, tables[0], details)
-            elif format_name == "json":
-                text.write_json(file, tables[0], details)
-            elif format_name == "edf":
-                _write_edf(file, tables, details)
+            if tables[0] in _DAY_TABLES:
+                _write_text(file, format_name, _day_table(source, tables[0], dates))
+                remarks = list(_left_out(source, dates)) if tables[0] != "notes" else []
             else:
-                _write_fhir(file, details, config, patient, bundle)
+                details = choice.nights_of(source, dates)
+                remarks = [*_left_out(source, dates), *_not_in(details, tables, source, dates)]
+                if format_name == "edf":
+                    _write_edf(file, tables, details)
+                elif format_name == "fhir":
+                    _write_fhir(file, details, config, patient, bundle)
+                else:
+                    _write_nights(file, format_name, tables[0], details)
     except BrokenPipeError:
         raise  # the reader has seen enough; typer ends quietly
     except (OSError, RuntimeError) as error:
         raise NightbeatError(
             printable(f"The export failed: {error}. Check the paths and the free space.")
         ) from error
-    if aside:
-        warn(f"Left out {aside} set aside as somebody else's. The page's download has them.")
-    if repeats:
-        warn(f"Left out {repeats} whose hours another recording has too.")
-    if outside:
-        warn(
+    for remark in remarks:
+        warn(remark)
+
+
+def _left_out(source: "DetailedNights", dates: "Dates") -> Iterator[str]:
+    from gateway.present.export.choice import set_aside
+
+    if aside := set_aside(source, dates):
+        yield f"Left out {aside} set aside as somebody else's. The page's download has them."
+    if repeats := len(source.rows_with_repeats(*dates)) - len(source.rows(*dates)) - aside:
+        yield f"Left out {repeats} whose hours another recording has too."
+
+
+def _not_in(
+    details: "list[NightDetail]", tables: tuple[str, ...], source: "DetailedNights", dates: "Dates"
+) -> Iterator[str]:
+    from gateway.present.export.choice import episodes_outside
+
+    if outside := episodes_outside(source, dates, details):
+        yield (
             f"Left out {outside} of the episodes, as they lie outside these nights. "
-            "`nightbeat notices` lists them."
+            "`nightbeat notices` lists them, and the tables notices and epochs have them."
         )
     thinned = sum(detail.thinned for detail in details)
     if thinned and not {"beats", "breaths"}.isdisjoint(tables):
-        warn(f"{thinned} of these nights are too old to have kept all beats and breaths.")
+        yield f"{thinned} of these nights are too old to have kept all beats and breaths."
+
+
+def _day_table(source: "DetailedNights", table: str, dates: "Dates") -> "Table":
+    from gateway.present.export.choice import epochs_of, listed_notices, notes_of
+
+    return {"epochs": epochs_of, "notices": listed_notices, "notes": notes_of}[table](source, dates)
+
+
+def _write_nights(
+    file: BinaryIO, format_name: str, table: str, details: "list[NightDetail]"
+) -> None:
+    from gateway.present.export import rows, text
+
+    if (format_name, table) == ("json", "nights"):
+        text.write_summaries(file, details)
+    else:
+        _write_text(file, format_name, rows.table_of_nights(table, details))
+
+
+def _write_text(file: BinaryIO, format_name: str, table: "Table") -> None:
+    from gateway.present.export import text
+
+    (text.write_csv if format_name == "csv" else text.write_json)(file, table)
 
 
 def _one_of(names: tuple[str, ...], given: str, what: str) -> str:
@@ -114,10 +156,12 @@ def _one_of(names: tuple[str, ...], given: str, what: str) -> str:
 
 def _tables(table: str | None, format_name: str) -> tuple[str, ...]:
     if table is None:
-        return _TABLES if format_name == "edf" else ("nights",)
+        return _NIGHT_TABLES if format_name == "edf" else ("nights",)
     table = _one_of(_TABLES, table, "table")
     if format_name == "fhir" and table != "nights":
         raise NightbeatError("FHIR holds only nights. Leave out --table, or use another --format.")
+    if format_name == "edf" and table in _DAY_TABLES:
+        raise NightbeatError(f"EDF cannot hold {table}. Use --format csv or --format json.")
     return (table,)
 
 

@@ -1,7 +1,7 @@
-"""Events to the CSV tables of `analyze --out`, written as they come."""
+"""The tables of `analyze --out`. Events are written as they come, and the rest at the end."""
 
 import json
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -16,7 +16,15 @@ from estimators.events import (
     InBed,
     SleepStage,
 )
+from gateway.present.export.epoch_rows import epoch_table
+from gateway.present.export.notice_rows import notice_table, notices_of
+from gateway.present.export.rows import Row, Table
+from gateway.present.export.text import write_csv
+from storage.home import Store
+from storage.home.detail import DetailedNights
+from storage.home.recording import StoredRecording
 
+_EPOCHS, _NOTICES = "epochs.csv", "notices.csv"
 _SUMMARY = "summary.json"
 
 
@@ -67,7 +75,17 @@ _TABLES: dict[type, _Table] = {
     BreathingEvent: _Table("breathing_events.csv", "start_s,end_s", _span),
     SleepStage: _Table("sleep.csv", "t_s,stage", _stage),
 }
-FILE_NAMES = (*(table.file_name for table in _TABLES.values()), _SUMMARY)
+FILE_NAMES = (*(table.file_name for table in _TABLES.values()), _EPOCHS, _NOTICES, _SUMMARY)
+
+
+def _read_from(store: Store, table: Table) -> Table:
+    """So that a fault in reading is blamed on the database, and one in writing is not."""
+
+    def rows() -> Iterator[Row]:
+        with store.reading():
+            yield from table.rows
+
+    return table._replace(rows=rows())
 
 
 class TableWriter:
@@ -100,7 +118,21 @@ class TableWriter:
                 write, format_row = writer
                 write(format_row(event))
 
+    def add_stored(self, recording: StoredRecording) -> None:
+        """The tables that `export` has too. They are the file's own, so nothing is left out."""
+        with recording.store.reading():
+            source = DetailedNights(recording.store)
+            found = source.recordings(recording.id)
+            tables = {
+                _EPOCHS: epoch_table(source, [(each, each.bounds) for each in found], {}, ()),
+                _NOTICES: notice_table(notices_of(found)),
+            }
+        for name, table in tables.items():
+            with self._partial(name).open("wb") as file:
+                write_csv(file, _read_from(recording.store, table))
+
     def finish(self, summaries: Sequence[Mapping[str, object]]) -> None:
+        """Call it after `add_stored`."""
         self._files.close()
         self._partial(_SUMMARY).write_text(json.dumps(summaries, indent=2) + "\n", "utf-8")
         for name in FILE_NAMES:

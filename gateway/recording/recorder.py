@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from datetime import datetime
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -163,10 +163,11 @@ class Recorder:
             since_s = round(self._origin_s) + first.t_s
             note_version(self._working, self.recording.id, since_s, running_version())
 
-    def finish(self) -> list[Night]:
+    def finish(self, read_back: Callable[[StoredRecording], None] | None = None) -> list[Night]:
         """Store the rest and return the nights; if there are none, one empty one that says why.
 
         What is going on when a live stream stops is not over: its notices stay open.
+        `read_back` is given a file's recording as it is finally stored, while that can be read.
         """
         if self._result is not None:
             return self._result
@@ -183,9 +184,12 @@ class Recorder:
         if self._working is not self._target:
             self.notices_outside = self._notices_outside(nights)
             self.final_stages = self._final_stages()
+            stored = self.recording
             if self._target:
                 reasons = [night.summary.reason for night in ([nothing] if nothing else nights)]
-                nights = self._publish(self._target, reasons[0] if all(reasons) else None)
+                stored, nights = self._publish(self._target, reasons[0] if all(reasons) else None)
+            if read_back:
+                read_back(stored)
             self._working.close()
         self._result = [nothing] if nothing else nights
         return self._result
@@ -215,13 +219,15 @@ class Recorder:
         stages = stored_stages(self._working, self.recording.id, -math.inf, math.inf)
         return [SleepStage(t_s - round(self._origin_s), stages[t_s]) for t_s in sorted(stages)]
 
-    def _publish(self, target: Store, empty_reason: str | None) -> list[Night]:
+    def _publish(
+        self, target: Store, empty_reason: str | None
+    ) -> tuple[StoredRecording, list[Night]]:
         with self._writing(target):
             spans = target.night_spans(self.recording.info.key)
             copy = self.recording.publish(target, empty_reason)
             for span in {*spans, *target.night_spans(copy.info.key)}:
                 compare_again(target, *span, self._thresholds)
-            return target.nights(recording_id=copy.id)
+            return copy, target.nights(recording_id=copy.id)
 
     def _changed_since_s(self, notices_changed: bool) -> float:
         """A verdict comes minutes late, which may be after its night was summarised."""

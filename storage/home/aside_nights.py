@@ -12,6 +12,7 @@ from storage.home.store import Store
 
 @dataclass(frozen=True, slots=True)
 class AsideNight:
+    recording_id: int
     key: str  # its recording's
     bounds: Bounds
     timezone: str
@@ -35,13 +36,14 @@ def find_aside(store: Store, entered: Entered) -> Aside:
         return Aside()
     with store.reading():
         rows = store.db.execute(
-            """SELECT key, n.start_unix_s, end_unix_s, kind, n.timezone, n.simulated, live
+            """SELECT id, key, n.start_unix_s, end_unix_s, kind, n.timezone, n.simulated, live
             FROM nights AS n JOIN recordings ON id = recording_id
-            WHERE start_known AND end_unix_s > ? AND n.start_unix_s < ? ORDER BY 2, id""",
+            WHERE start_known AND end_unix_s > ? AND n.start_unix_s < ? ORDER BY 3, id""",
             [spans[0][0], max(end_s for _, end_s in spans)],
         ).fetchall()
     nights = [
         AsideNight(
+            number,
             key,
             (start_s, end_s),
             zone,
@@ -49,7 +51,7 @@ def find_aside(store: Store, entered: Entered) -> Aside:
             bool(live),
             notice_in_place_of(kind, (start_s, end_s), Clock(zone)),
         )
-        for key, start_s, end_s, kind, zone, simulated, live in rows
+        for number, key, start_s, end_s, kind, zone, simulated, live in rows
         if entered.is_set_aside(start_s, end_s)
     ]
     return Aside(nights, [*spans, *(night.bounds for night in nights)])

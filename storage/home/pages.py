@@ -188,24 +188,28 @@ class StoredNights(Listing):
         return found
 
     def _notices(self, start_s: float, end_s: float) -> list[NoticeRow]:
+        return [row for _, row in self._numbered_notices(start_s, end_s)]
+
+    def _numbered_notices(self, start_s: float, end_s: float) -> list[tuple[int, NoticeRow]]:
+        """Each after the number of its recording."""
         with self._store.reading():
             rows = self._store.db.execute(
-                f"""SELECT kind, subject, t.start_unix_s, end_unix_s, text, {_RECORDING}
+                f"""SELECT id, kind, subject, t.start_unix_s, end_unix_s, text, {_RECORDING}
                 FROM notices AS t JOIN recordings AS r ON id = recording_id
                 WHERE (end_unix_s IS NULL OR end_unix_s > ?) AND t.start_unix_s < ?
-                ORDER BY 3, 1, 2""",
+                ORDER BY 4, 2, 3""",
                 [start_s, end_s],
             ).fetchall()
-        found = [
-            self._notice(key, Notice(*notice), Clock(zone, bool(known), origin_s), bool(simulated))
-            for *notice, key, zone, known, origin_s, simulated in rows
-        ]
+        found = []
+        for number, *notice, key, zone, known, origin_s, simulated in rows:
+            clock = Clock(zone, bool(known), origin_s)
+            found.append((number, self._notice(key, Notice(*notice), clock, bool(simulated))))
         found += [
-            self._notice(night.key, night.notice, Clock(night.timezone), night.simulated)
-            for night in self.aside.nights
-            if night.bounds[1] > start_s and night.notice.start_s < end_s
+            (n.recording_id, self._notice(n.key, n.notice, Clock(n.timezone), n.simulated))
+            for n in self.aside.nights
+            if n.bounds[1] > start_s and n.notice.start_s < end_s
         ]
-        return sorted(found, key=lambda row: row.start_s)
+        return sorted(found, key=lambda each: each[1].start_s)
 
     def _notice(self, key: str, notice: Notice, clock: Clock, simulated: bool) -> NoticeRow:
         id = notice_id(key, notice)

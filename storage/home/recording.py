@@ -206,6 +206,8 @@ class StoredRecording:
 
         One ends where something has been recorded in it since, as after a clock that was ahead.
         """
+        if not self._columns("erased"):  # a database of version 1 that is only read
+            return []
         stored = stored_spans(self.store, "erased", self.id, (start_s, end_s))
         spans = [(from_s, min(to_s, self.next_epoch_s(from_s))) for from_s, to_s in stored]
         return [(a, b) for a, b in spans if b - a >= _SHORTEST_ERASED_S and b > start_s]

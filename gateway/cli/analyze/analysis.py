@@ -9,7 +9,9 @@ from zoneinfo import ZoneInfo
 from estimators.events import Event, SleepStage
 from estimators.monitor import Monitor
 from estimators.night.notices import Notice
+from estimators.night.versions import in_words
 from gateway.common.errors import NightbeatError
+from gateway.common.release import running_version
 from gateway.common.terminal import printable
 from gateway.present import plot
 from gateway.present.plot.sketch import Sketch
@@ -65,7 +67,7 @@ def analyze_recording(
                 output.add([event for event in events if type(event) is not SleepStage])
         if store:
             before_storing()
-        nights = recorder.finish()
+        nights = recorder.finish(tables.add_stored if tables else None)
         for output in outputs:
             output.add(recorder.final_stages)
         if store:
@@ -76,7 +78,7 @@ def analyze_recording(
         from gateway.present.plot.figure import draw
 
         title = printable(recording.name) + (" (simulated)" if recording.simulated else "")
-        draw(sketch, title, folder / plot.FILE_NAME)
+        draw(sketch, f"{title} · {in_words(running_version())}", folder / plot.FILE_NAME)
     return nights, recorder.notices_outside
 
 

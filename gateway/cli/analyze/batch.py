@@ -7,9 +7,11 @@ from datetime import UTC, datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+from estimators.night.versions import in_words
 from gateway.cli.analyze.analysis import analyze_recording
 from gateway.cli.analyze.parallel import Died, Job, Pool, usable_cores
 from gateway.common.errors import NightbeatError
+from gateway.common.release import running_version
 from gateway.common.terminal import progress, warn
 from gateway.present.summary_text import describe, describe_outside
 from gateway.present.tables import FILE_NAMES, TableWriter
@@ -114,6 +116,7 @@ def _analyze(task: Task, options: Options, job: Job | None) -> Outcome:
         outcome.nights = [night.as_dict() for night in nights]
         outcome.outside = [nights[0].notice_as_dict(notice) for notice in outside]
         texts = [*map(describe, nights), describe_outside(outside, nights[0].clock)]
+        texts.append(f"Analysed by {in_words(running_version())}.")
         outcome.text = "\n\n".join(filter(None, texts))
     return outcome
 
@@ -131,7 +134,8 @@ def _open(task: Task, options: Options) -> Recording:
     )
     if options.start and recording.start:
         recording.warnings.append("It states its own start, so --start is not used.")
-    if options.rate_hz and options.rate_hz not in recording.rates_hz.values():
+    read_at_hz = (recording.rates_hz | recording.decimated_from_hz).values()
+    if options.rate_hz and options.rate_hz not in read_at_hz:
         recording.warnings.append("It states its own timing, so --rate is not used.")
     recording.start = recording.start or options.start
     return recording

@@ -15,6 +15,7 @@ import typer
 
 from gateway.common.errors import NightbeatError
 from gateway.common.kernel_cache import prepare_kernels
+from gateway.common.release import running_version
 from gateway.common.terminal import clear_progress, printable, warn
 from gateway.common.time_zones import own_zone
 from gateway.sources.readers.channels import parse_channels
@@ -108,6 +109,7 @@ def analyze(
                 "tables": str(task.folder) if task.folder and not outcome.error else None,
                 "nights": outcome.nights,
                 "notices_outside": outcome.outside,
+                "nightbeat_version": running_version(),
             }
         )
 

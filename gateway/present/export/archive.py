@@ -20,6 +20,7 @@ from storage.home.whole_tables import all_rows, columns_of, glance
 DETAIL_TABLES = (
     *("beats", "breaths", "epochs", "sensor_states", "sleep_stages", "in_bed", "rhythm_judged"),
     *("heart_pauses", "breathing_events", "breathing_judged", "disagreements", "erased"),
+    "analysed_by",
 )
 _MOST_ROWS = 1_000_000  # in one file, as a spreadsheet holds little more
 _PIECE_BYTES = 256 * 1024

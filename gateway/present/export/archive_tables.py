@@ -10,17 +10,15 @@ from typing import Any
 from estimators.night.clock import Clock
 from estimators.night.entered import Entry
 from estimators.night.night import Night
-from estimators.night.notice_catalogue import action_of
-from estimators.night.notices import Notice
-from gateway.present.export.rows import Cell, columns_of, night_row
+from gateway.common.release import running_version
+from gateway.present.export.notice_rows import NOTICE_COLUMNS, note_table, notice_row, notices_of
+from gateway.present.export.rows import VERSION_COLUMN, Cell, Row, columns_of, night_row
 from gateway.present.export.text import csv_pieces, json_pieces
-from storage.home.erase_survey import recordings
-from storage.home.pages import StoredNights
+from storage.home.detail import DetailedNights
 from storage.home.store import Store, read_night
 from storage.home.whole_tables import all_rows, glance
-from storage.ids import episode_id, night_id, notice_id
+from storage.ids import episode_id, night_id
 
-_Row = tuple[Cell, ...]
 _NIGHTS_AT_ONCE = 100
 _TIMES = ("start", "end", "start_unix_s", "end_unix_s")
 _RECORDING = ("name", "start_unix_s", "timezone", "start_known", "simulated", "live")
@@ -35,9 +33,15 @@ class Contents:
         glance(database, self._read)
 
     def _read(self, store: Store) -> None:
-        source = StoredNights(store)
+        source = DetailedNights(store)
         self.entered, self.aside = source.entered, source.aside
-        self.recordings = {each.id: each.info for each in recordings(store)}
+        details = source.recordings()
+        self.recordings = {d.recording.id: d.info for d in details}
+        self.version_of = {detail.recording.id: detail.version for detail in details}
+        self.notices = [
+            (*notice_row(detail, notice), source.is_set_aside(notice), detail.recording.id)
+            for detail, notice in notices_of(details)
+        ]
         self.repeats = source.repeats_between(-1e18, 1e18)
         zones = [info.timezone for info in self.recordings.values() if info.start_known]
         self.clock = Clock(zones[-1] if zones else "UTC")
@@ -47,11 +51,11 @@ class Contents:
         found = all_rows(self.database, table, ["recording_id", *columns.split()], at_once)
         return (row for row in found if row[0] in self.recordings)
 
-    def times(self, number: int, start_s: float, end_s: float | None) -> _Row:
+    def times(self, number: int, start_s: float, end_s: float | None) -> Row:
         info = self.recordings[number]
         return _times(Clock(info.timezone, info.start_known), start_s, end_s)
 
-    def marks(self, number: int, start_s: float, end_s: float | None) -> _Row:
+    def marks(self, number: int, start_s: float, end_s: float | None) -> Row:
         info = self.recordings[number]
         return info.simulated, info.start_known and self.aside.holds(start_s, end_s), number
 
@@ -59,7 +63,8 @@ class Contents:
 def members(contents: Contents) -> Iterator[tuple[str, Iterable[bytes]]]:
     entered, marks = contents.entered, ("simulated", "set_aside", "recording_id")
     entries = [entry for kind in sorted(entered.by_kind) for entry in entered.of_kind(kind)]
-    tables: dict[str, tuple[tuple[str, ...], Iterable[_Row]]] = {
+    notes = note_table(entered.notes())
+    tables: dict[str, tuple[tuple[str, ...], Iterable[Row]]] = {
         "nights": (
             (*columns_of("nights"), "state", "partial", "set_aside", "repeat", "recording_id"),
             (
@@ -67,12 +72,12 @@ def members(contents: Contents) -> Iterator[tuple[str, Iterable[bytes]]]:
                 for id, night, more in _nights(contents)
             ),
         ),
-        "episodes": (("id", *_TIMES, "finding", "likelihood", *marks), _episodes(contents)),
-        "notices": (
-            ("id", *_TIMES, "kind", "subject", "action", "text", "seen", *marks),
-            _notices(contents),
+        "episodes": (
+            ("id", *_TIMES, "finding", "likelihood", *marks, VERSION_COLUMN),
+            _episodes(contents),
         ),
-        "notes": (("date", "text"), ((str(note.date), note.text) for note in entered.notes())),
+        "notices": ((*NOTICE_COLUMNS, "set_aside", "recording_id"), contents.notices),
+        "notes": (notes.columns, notes.rows),
         "settings": (
             ("setting", "value"),
             ((e.id, _plain(entered.setting(e.id))) for e in entered.of_kind("setting")),
@@ -104,7 +109,9 @@ def members(contents: Contents) -> Iterator[tuple[str, Iterable[bytes]]]:
 
 def readme(contents: Contents) -> str:
     text = (files("gateway.present.export") / "archive_readme.txt").read_text(encoding="utf-8")
-    remarks = [f"Made on {datetime.now(UTC):%Y-%m-%d at %H:%M} UTC."]
+    remarks = [
+        f"Made on {datetime.now(UTC):%Y-%m-%d at %H:%M} UTC by Nightbeat {running_version()}."
+    ]
     if not contents.recordings:
         remarks.append("No recording was stored.")
     if contents.unreadable:
@@ -126,7 +133,7 @@ def _nights(contents: Contents) -> Iterator[tuple[str, Night, dict[str, Cell]]]:
             contents.unreadable += 1
 
 
-def _episodes(contents: Contents) -> Iterator[_Row]:
+def _episodes(contents: Contents) -> Iterator[Row]:
     for number, *span, likelihood in contents.rows(
         "af_episodes", "start_unix_s end_unix_s likelihood"
     ):
@@ -136,25 +143,11 @@ def _episodes(contents: Contents) -> Iterator[_Row]:
             "irregular rhythm that may be AF",
             likelihood,
             *contents.marks(number, *span),
+            contents.version_of[number](*span),
         )
 
 
-def _notices(contents: Contents) -> Iterator[_Row]:
-    """In order of time, which is not that of their table."""
-    rows = contents.rows("notices", "kind subject start_unix_s end_unix_s text")
-    for number, *values in sorted(rows, key=lambda row: row[3]):
-        notice = Notice(*values)
-        id, span = notice_id(contents.recordings[number].key, notice), values[2:4]
-        yield (
-            id,
-            *contents.times(number, *span),
-            *(notice.kind, notice.subject, action_of(notice.kind), notice.text),
-            contents.entered.has_seen(id, notice),
-            *contents.marks(number, *span),
-        )
-
-
-def _times(clock: Clock, *span: float | None) -> _Row:
+def _times(clock: Clock, *span: float | None) -> Row:
     return (*(_local(clock, unix_s) for unix_s in span), *span)
 
 

@@ -7,10 +7,12 @@ from typing import BinaryIO
 
 import edfio
 
+from estimators.night.versions import joined
 from gateway.common.errors import NightbeatError
 from storage.home.detail import NightDetail
 
 _EDF_YEARS = range(1985, 2085)
+_VERSION_ROOM = 34  # what the longest start date and equipment code leave of the header's field
 
 _Mark = tuple[float, float | None, str]  # Unix seconds of the start and the end, and the text
 
@@ -41,9 +43,13 @@ def write_edf(
     night = details[0].night
     start = night.local(origin_s)
     simulated = any(detail.night.simulated for detail in details)
+    version = "nightbeat_version=" + joined(*(each.night.nightbeat_version for each in details))
+    if not (fits := len(version) <= _VERSION_ROOM):
+        annotations.append(edfio.EdfAnnotation(0, None, version))
     recording = edfio.Recording(
         startdate=start.date() if night.start_known and start.year in _EDF_YEARS else None,
         equipment_code="nightbeat-simulator" if simulated else "nightbeat",
+        additional=[version] if fits else [],
     )
     starttime = start.time() if night.start_known else None
     content = io.BytesIO()  # edfio cannot write to a pipe

@@ -10,22 +10,26 @@ from functools import lru_cache
 from itertools import chain, islice
 from typing import BinaryIO
 
-from gateway.present.export.rows import Cell, columns_of, rows_of
+from gateway.present.export.rows import Cell, Table
 from storage.home.detail import NightDetail
 
 # Where decimals take a comma, a spreadsheet starts a cell at each semicolon, even within quotes.
 # Some also take the full-width signs for the ordinary ones.
 _BEFORE_FORMULA = re.compile(r'(?:^|(?<=;))(?=[\s"]*[-=+@\uff0d\uff1d\uff0b\uff20])')
 _PIECE_ROWS = 1000
+_PLAIN = frozenset({int, float, type(None)})
 
 
-def write_csv(file: BinaryIO, table: str, details: Sequence[NightDetail]) -> None:
-    bom = not all(detail.night.name.isascii() for detail in details)
-    file.writelines(csv_pieces(columns_of(table), rows_of(table, details), bom=bom))
+def write_csv(file: BinaryIO, table: Table) -> None:
+    file.writelines(csv_pieces(table.columns, table.rows, bom=not table.is_ascii))
 
 
-def write_json(file: BinaryIO, table: str, details: Sequence[NightDetail]) -> None:
-    file.writelines(json_pieces(_objects(table, details)))
+def write_json(file: BinaryIO, table: Table) -> None:
+    file.writelines(json_pieces(dict(zip(table.columns, row, strict=True)) for row in table.rows))
+
+
+def write_summaries(file: BinaryIO, details: Sequence[NightDetail]) -> None:
+    file.writelines(json_pieces({"night_id": each.id, **each.night.as_dict()} for each in details))
 
 
 def csv_pieces(
@@ -37,7 +41,9 @@ def csv_pieces(
     lines = chain([columns], rows)
     while some := list(islice(lines, _PIECE_ROWS)):
         text = io.StringIO()
-        csv.writer(text).writerows(map(_cell, row) for row in some)
+        csv.writer(text).writerows(
+            [cell if type(cell) in _PLAIN else _cell(cell) for cell in row] for row in some
+        )
         yield text.getvalue().encode(errors="replace")
 
 
@@ -46,13 +52,6 @@ def json_pieces(objects: Iterable[Mapping[str, object]]) -> Iterator[bytes]:
     for index, entry in enumerate(objects):
         yield (b",\n" if index else b"\n") + json.dumps(entry).encode()
     yield b"\n]\n"
-
-
-def _objects(table: str, details: Sequence[NightDetail]) -> Iterator[dict[str, object]]:
-    if table == "nights":
-        return ({"night_id": detail.id, **detail.night.as_dict()} for detail in details)
-    columns = columns_of(table)
-    return (dict(zip(columns, row, strict=True)) for row in rows_of(table, details))
 
 
 def _cell(value: Cell) -> Cell:
@@ -66,4 +65,6 @@ def _inert(text: str) -> str:
     """The text on one line, and such that a spreadsheet runs no part of it as a formula."""
     if not text.isprintable():
         text = "".join(letter if letter.isprintable() else " " for letter in text)
+    if text[:1].isalnum() and ";" not in text:  # as are times, and searching them all is slow
+        return text
     return _BEFORE_FORMULA.sub("'", text)

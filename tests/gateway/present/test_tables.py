@@ -1,7 +1,10 @@
+from datetime import UTC, datetime
+
 import pytest
 
 from estimators import events
 from gateway.present.tables import TableWriter
+from gateway.recording.recorder import Recorder
 
 
 def test_each_event_is_a_row_and_unknown_is_an_empty_cell(tmp_path):
@@ -10,8 +13,12 @@ def test_each_event_is_a_row_and_unknown_is_an_empty_cell(tmp_path):
         tables.add([events.HeartRate(3, 60, None), events.Breath(1, 2, 3, 4, "bed")])
         tables.add([events.AfEpisode(0, 90, 0.9), events.InBed(1, 2), events.RhythmJudged(0, 9)])
         tables.add([events.SleepStage(30, "rem")])
+        start = datetime(2026, 2, 10, tzinfo=UTC)
+        Recorder(None, name="a", key="a", start=start, timezone="UTC").finish(tables.add_stored)
         tables.finish([])
     assert {path.name: path.read_text().splitlines()[1:] for path in tmp_path.iterdir()} == {
+        "epochs.csv": [],
+        "notices.csv": [],
         "beats.csv": ["1.0000,,bed,0.50,", "2.0000,1000.0,bed,1.00,-0.25"],
         "heart_rate.csv": ["3,60.00,"],
         "breaths.csv": ["1.00,2.00,3.00,4.00,bed"],

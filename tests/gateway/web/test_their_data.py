@@ -58,7 +58,8 @@ def test_it_holds_every_row_also_of_a_night_that_is_set_aside(path, monkeypatch)
     nights = [(row["date"], row["set_aside"]) for row in table(file, "nights.csv")]
     assert nights == [("2026-02-10", "false"), ("2026-02-11", "true")]
     assert [night["set_aside"] for night in json.loads(file.read("nights.json"))] == [False, True]
-    [episode], [notice] = table(file, "episodes.csv"), table(file, "notices.csv")
+    [episode], [notice, in_its_place] = table(file, "episodes.csv"), table(file, "notices.csv")
+    assert (in_its_place["kind"], in_its_place["set_aside"]) == ("someone_else", "false")
     assert (episode["start"], episode["set_aside"]) == ("2026-02-10 23:40:00+02:00", "true")
     assert (notice["action"], notice["set_aside"]) == ("tell_doctor", "true")
     assert table(file, "periods.csv")[0]["kind"] == "set_aside"
@@ -72,7 +73,7 @@ def test_it_holds_every_row_also_of_a_night_that_is_set_aside(path, monkeypatch)
 
 def test_no_table_of_a_recording_is_left_out():
     given = {*archive.DETAIL_TABLES, "nights", "af_episodes", "notices"}
-    assert set(timed_tables(Store.empty())) == given
+    assert {*timed_tables(Store.empty()), "analysed_by"} == given
 
 
 def test_entered_text_stays_text(path):

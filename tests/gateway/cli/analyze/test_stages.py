@@ -20,6 +20,8 @@ def test_analyze_writes_each_epochs_last_stage_once(nightbeat):
         rows = list(csv.DictReader(file))
     (night,) = json.loads(next(Path("out").rglob("summary.json")).read_text())
     assert [int(row["t_s"]) for row in rows] == list(range(0, 30 * len(ORDINARY), 30))
+    epochs = list(csv.DictReader(Path("out/night/epochs.csv").read_text().splitlines()))
+    assert [row["stage"] for row in epochs[: len(rows)]] == [row["stage"] for row in rows]
     for stage in ("deep", "rem"):
         seconds = 30 * sum(row["stage"] == stage for row in rows)
         assert night["figures"][f"{stage}_s"]["value"] == seconds

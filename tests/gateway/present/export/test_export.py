@@ -66,7 +66,7 @@ def test_detail_keeps_its_times_and_values(db, run):
     record(db)
     beats = run(table="beats")
     assert [float(beat["t_s"]) for beat in beats] == pytest.approx(BEATS_S, abs=1e-6)
-    assert list(beats[0].values())[4:] == [
+    assert list(beats[0].values())[4:-1] == [
         *("2026-02-10T21:55:07.123Z", "0.1234", "", "bed", "0.9", "-0.5")
     ]
     breath = run("json", table="breaths")[1]
@@ -150,6 +150,7 @@ def test_thinned_detail_is_said_to_be(db, capsys):
         ({"format_name": "xls"}, "csv, json, edf, fhir"),
         ({"table": "beat"}, "nights, beats, breaths, episodes"),
         ({"format_name": "fhir", "table": "beats"}, "only nights"),
+        ({"format_name": "edf", "table": "epochs"}, "Use --format csv"),
         ({"patient": "p-1"}, "only for FHIR"),
     ],
 )
