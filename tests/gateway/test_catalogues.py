@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-import sqlite3
 from contextlib import closing
 from dataclasses import replace
 from datetime import date
@@ -71,8 +70,7 @@ def home(tmp_path, monkeypatch):
     """The first release's database, and then a night with the new entries. Gives that night too."""
     monkeypatch.setitem(FIGURES, HIGHEST.key, HIGHEST)
     monkeypatch.setitem(NOTICES, BRISK.kind, BRISK)
-    with closing(sqlite3.connect(tmp_path / "home.db")) as connection:
-        connection.executescript(first_home.SCRIPT)
+    first_home.restore(1, tmp_path / "home.db")
     (night,) = homes.record(tmp_path / "home.db", NIGHT)
     assert 70 < night.summary.figures[HIGHEST.key].value < 90
     return tmp_path / "home.db", night

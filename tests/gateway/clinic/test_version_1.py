@@ -27,8 +27,8 @@ def database(request, tmp_path):
     return tmp_path / "c.db" if request.param == "sqlite" else request.getfixturevalue("postgres")
 
 
-def restore(database, changes=""):
-    script = (FROZEN / "clinic.sql").read_text() + changes
+def restore(database, changes="", frozen=FROZEN):
+    script = (frozen / "clinic.sql").read_text("utf-8") + changes
     if isinstance(database, Path):
         with closing(sqlite3.connect(database)) as connection:
             connection.executescript(script)
@@ -37,9 +37,9 @@ def restore(database, changes=""):
             connection.execute(script)
 
 
-def receive(database):
+def receive(database, records=RECORDS):
     with closing(Intake(database)) as intake:
-        return intake.take([Message("nightbeat/v1/bed-01/records", each) for each in RECORDS])
+        return intake.take([Message("nightbeat/v1/bed-01/records", each) for each in records])
 
 
 def assert_shows_the_night(database):

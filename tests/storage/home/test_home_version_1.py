@@ -5,7 +5,6 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import closing
-from pathlib import Path
 
 import pytest
 
@@ -16,43 +15,14 @@ from gateway.web.settings import Settings
 from storage.home import Store, outbox
 from storage.home.backup import back_up
 from tests.gateway.web.caregiver import Caregiver
+from tests.storage.home.test_released_homes import query, restore
 
-SCRIPT = (Path(__file__).parents[1] / "version_1" / "home.sql").read_text()
 NIGHT = "1768428030-30a382cb"
 
 
 @pytest.fixture
 def path(tmp_path):
-    with closing(sqlite3.connect(tmp_path / "old.db")) as connection:
-        connection.executescript(SCRIPT)
-    return tmp_path / "old.db"
-
-
-def query(path, sql):
-    with closing(sqlite3.connect(path)) as connection:
-        return connection.execute(sql).fetchall()
-
-
-def schema_of(path):
-    Store.open(path).close()
-    return query(path, "SELECT name, sql FROM sqlite_master ORDER BY name")
-
-
-def test_its_database_is_brought_to_the_same_tables_as_a_new_one(path, tmp_path):
-    assert schema_of(path) == schema_of(tmp_path / "new.db")
-
-
-def test_every_stored_value_is_still_there_once_it_is_opened(path):
-    selects = query(
-        path,
-        """SELECT 'SELECT ' || group_concat(c.name) || ' FROM ' || t.name
-        FROM sqlite_master AS t, pragma_table_xinfo(t.name) AS c
-        WHERE t.type = 'table' AND t.name != '_sqlite_migrations' GROUP BY t.name""",
-    )
-    before = [set(query(path, select)) for (select,) in selects]
-    assert sum(map(len, before)) > 1000
-    Store.open(path).close()
-    assert [set(query(path, select)) for (select,) in selects] == before
+    return restore(1, tmp_path / "old.db")
 
 
 def test_its_unsent_records_still_wait(path):

@@ -29,6 +29,9 @@ PUBLISHED = Draft202012Validator(json.loads((SCHEMAS / "record-1.json").read_tex
 FIRST_PUBLISHED = Draft202012Validator(
     json.loads((Path(__file__).parent / "version_1" / "record-1.json").read_text())
 )
+SECOND_PUBLISHED = Draft202012Validator(
+    json.loads((Path(__file__).parent / "version_2" / "record-1.json").read_text())
+)
 NOTICE = Notice("sensor_quiet", "bed", 1_770_000_000.5, None, "No readings.")
 # The first release does not know these, and so lets them hold anything.
 ADDED_FIELDS = {
@@ -92,6 +95,7 @@ def test_real_records_fit_the_schema_and_arrive_unchanged(stored, sent):
     night, timeline, episode = stored
     for message in sent.values():
         PUBLISHED.validate(message)
+        SECOND_PUBLISHED.validate(message)
         assert json.loads(decode(message).encode()) == message
     body = decode(sent["night"]).body
     assert night.notices
