@@ -1,4 +1,4 @@
-"""What version 2 of the clinic's database adds. Once it is released, it never changes."""
+"""What version 2 of the clinic's database adds. It is released, so it never changes."""
 
 _REAL = "DOUBLE PRECISION"
 
