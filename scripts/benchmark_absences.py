@@ -1,4 +1,4 @@
-"""Counts false and missed absences in simulated months. See docs/reference/notices.md.
+"""Counts false and missed absences in simulated months. See docs/methods/tested.md.
 
     python -m scripts.benchmark_absences [--seeds 3] [--first-seed 0] [--days 91]
 

@@ -38,7 +38,7 @@ def erase(
     """Remove some dates, or everything, here and at the clinic.
 
     A night goes by the date on which it ends, and goes whole. Past dates can be erased while the
-    service is recording.
+    service is recording. A database of version 0.1.0 is upgraded first.
     """
     from gateway.recording.erasure_plan import StillRecordingError
 

@@ -1,5 +1,5 @@
 import re
-from dataclasses import fields
+from dataclasses import asdict, fields
 from datetime import time
 from pathlib import Path
 
@@ -9,6 +9,7 @@ from estimators.night.notice_thresholds import Thresholds
 from gateway.common.errors import NightbeatError
 from gateway.service.config import load_config
 
+ROOT = Path(__file__).parents[4]
 TOP = 'device_id = "a"\ndatabase = "a.db"\n[[sensors]]\nrole = "bed"\nlink = "tcp"\n'
 TOP += 'host = "127.0.0.1"\nport = 9000\nrate_hz = 200\n'
 
@@ -32,11 +33,24 @@ def test_a_time_may_be_text_or_a_toml_time(load, written):
     assert load(f"[notices]\nnight_end = {written}").night_end == time(6, 15)
 
 
-def test_the_manual_shows_every_setting_with_its_default(load):
-    manual = (Path(__file__).parents[4] / "docs/reference/notices.md").read_text(encoding="utf-8")
-    example = re.search(r"```toml\n(.*?)```", manual, re.S)[1]
+def test_the_commented_file_shows_every_setting_with_its_default(load):
+    template = (ROOT / "gateway/cli/init_template.toml").read_text(encoding="utf-8")
+    example = re.search(r"^# \[notices\]\n(# .*\n)+", template, re.M)[0]
+    example = re.sub(r"(?m)^# ", "", example)
     assert load(example) == Thresholds()
     assert re.findall(r"^\w+", example, re.M) == [field.name for field in fields(Thresholds)]
+
+
+def test_the_manual_gives_the_defaults():
+    manual = " ".join((ROOT / "docs/reference/notices.md").read_text(encoding="utf-8").split())
+    for phrase in (
+        "above {heart_high_bpm} or below {heart_low_bpm} for {rate_minutes} minutes",
+        "above {breathing_high_per_min} or below {breathing_low_per_min} breaths",
+        "empty for {out_of_bed_minutes} minutes",
+        "no readings for {sensor_quiet_minutes} minutes",
+        "from {night_start:%H:%M} to {night_end:%H:%M}",
+    ):
+        assert phrase.format(**asdict(Thresholds())) in manual
 
 
 @pytest.mark.parametrize(
