@@ -21,7 +21,8 @@ from gateway.sources.readers.channels import (
 )
 from gateway.sources.readers.columns import Floats
 from gateway.sources.readers.delimited import TextTable, cell_of
-from gateway.sources.readers.intervals import interval_unit
+from gateway.sources.readers.intervals.likeness import vary_like_a_heart
+from gateway.sources.readers.intervals.recognition import holds_intervals_or_times, unit_of
 from gateway.sources.readers.rate_tables import (
     holds_rates,
     look_like_heart_rates,
@@ -36,12 +37,19 @@ from gateway.sources.readers.sample_timing import (
     known_rate_hz,
     rate_option,
 )
-from gateway.sources.readers.time_column import is_time_label
-from gateway.sources.readers.wave_shape import is_other_sensor, is_wave, likelihood, naming_advice
+from gateway.sources.readers.time_column import UNITS_S
+from gateway.sources.readers.wave_shape import (
+    is_other_sensor,
+    is_rough,
+    is_wave,
+    likelihood,
+    naming_advice,
+)
 
 _HEAD_ROWS, _HEAD_CELLS = 6000, 200_000
 _MOST_EXAMINED = 12  # columns, as finding the clock of each takes a while
 _FEWEST_LEVELS = 4  # a flag or a state has fewer
+_ROWS_PER_BEAT = (0.4, 2.0)  # a strap may write its last interval once a second
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,14 +85,13 @@ def unlabelled(table: TextTable, rate_hz: float | None) -> NightbeatError:
     labels, columns = table.labels, _columns(table)
     listed = f"Its columns are {list_labels(labels)}." if any(labels) else "It has no header."
     rates = [column for column in columns if _holds_rates(table, column)]
-    advice = _advice(table, columns, rate_hz, beside_rates=bool(rates))
+    advice = _advice(table, columns, rate_hz, rates)
     if not advice and rates:
         others = set(range(len(labels))) - {column.index for column in rates}
-        return rates_refusal(
-            f"It is a table of rates ({list_labels(labels, but=others)}): it holds"
-        )
+        return rates_refusal(f"This table ({list_labels(labels, but=others)}) holds")
     if not advice and any(_seem_rates(table, column) for column in columns):
-        return rates_refusal("Its values look like heart rates in beats a minute. It seems to hold")
+        return rates_refusal("Its values look like beats a minute, so it seems to hold")
+    advice = advice or _beat_times_advice(table, columns)
     advice = advice or (
         "None of them seems to be one of those: a signal needs at least 20 samples a second. "
         "Export the raw pulse wave, the bed sensor's signal or the beat-to-beat intervals."
@@ -98,7 +105,7 @@ def unlabelled(table: TextTable, rate_hz: float | None) -> NightbeatError:
 def without_samples(
     table: TextTable, empty: Collection[int], rate_hz: float | None
 ) -> NightbeatError:
-    advice = _advice(table, _columns(table), rate_hz, beside_rates=False)
+    advice = _advice(table, _columns(table), rate_hz, [])
     return NightbeatError(
         f"There are no samples in {name_column(table.labels, min(empty))}. "
         + (advice or "Export the recording again.")
@@ -111,41 +118,71 @@ def values_of(rows: Rows, index: int) -> Floats:
 
 
 def _advice(
-    table: TextTable, columns: list[_Column], rate_hz: float | None, *, beside_rates: bool
+    table: TextTable, columns: list[_Column], rate_hz: float | None, rates: list[_Column]
 ) -> str:
     """About the likeliest column that can be read. Empty if there is none."""
     columns = [c for c in columns if not is_other_sensor(c.label) and _swings(c.values)]
     columns.sort(key=lambda column: likelihood(column.label, column.values), reverse=True)
-    columns = [
-        column
-        for column in columns[:_MOST_EXAMINED]
-        if not _holds_rates(table, column) and not _seem_rates(table, column)
-    ]
-    waves = [column for column in columns if is_wave(column.values)]
-    for column in waves + [column for column in columns if not is_wave(column.values)]:
-        name, wave = name_column(table.labels, column.index), any(column is w for w in waves)
-        own_hz = _rate_hz(table, column)
+    for column in columns[:_MOST_EXAMINED]:
+        if _holds_rates(table, column) or _seem_rates(table, column):
+            continue
+        name, own_hz = name_column(table.labels, column.index), _rate_hz(table, column)
+        number, further, advice = column.index + 1, _further(table, column, rate_hz), ""
+        if (
+            further != ""
+            and (values_s := _as_intervals_s(table, column, own_hz, rates)) is not None
+        ):
+            if own_hz or rates or further is None or vary_like_a_heart(values_s):
+                return f"Its {name} seems to hold beat intervals: add --channel rr={number}."
+            # Untimed, a signal from a 10-bit converter has the size of intervals in ms.
+            if len(columns) == 1 and is_rough(values_s):
+                advice = f"If {name} holds beat intervals, add --channel rr={number}. "
         sampled = own_hz is not None and own_hz >= RATES_HZ[0]
-        further = _further(table, column, rate_hz)
-        timed = further == "" or sampled
-        if not timed and (further is None or not wave) and interval_unit(table, column.index):
-            return f"Its {name} seems to hold beat intervals: add --channel rr={column.index + 1}."
         # Beside a watch's rates, an untimed column is a further reading unless it shows beats.
-        if further is not None and (wave or sampled or not beside_rates):
-            options = naming_advice(column.label, column.values, column.index + 1, further)
-            meaning = " HZ is its samples per second." if further.endswith("HZ") else ""
-            return f"The likeliest signal is {name}: add {options}.{meaning}"
+        if further is not None and (not rates or sampled or is_wave(column.values)):
+            title = " ".join(table.titles[:-1] if column.label else table.titles)
+            options = naming_advice(column.label, column.values, number, further, title)
+            advice += "Otherwise" if advice else f"The likeliest signal is {name}:"
+            meaning = " HZ stands for its samples per second." if further.endswith("HZ") else ""
+            return f"{advice} add {options}.{meaning}"
+    return ""
+
+
+def _as_intervals_s(
+    table: TextTable, column: _Column, own_hz: float | None, rates: list[_Column]
+) -> Floats | None:
+    """If their size fits a heart, and also the pace of the rows and any rate beside them."""
+    values = column.values[column.values > 0]
+    if len(values) < 0.8 * len(column.values) or not (unit := unit_of(values)):
+        return None
+    usual_s = float(np.median(values)) * UNITS_S[unit]
+    if own_hz and not _ROWS_PER_BEAT[0] < own_hz * usual_s < _ROWS_PER_BEAT[1]:
+        return None
+    if rates and all(abs(np.median(each.values) * usual_s / 60 - 1) > 0.2 for each in rates):
+        return None
+    return values * UNITS_S[unit] if holds_intervals_or_times(table, column.index) else None
+
+
+def _beat_times_advice(table: TextTable, columns: list[_Column]) -> str:
+    """Beside values that swing, a rising column is their clock."""
+    for column in [] if any(_swings(c.values) for c in columns) else columns[:_MOST_EXAMINED]:
+        steps = np.diff(column.values)
+        uneven = len(steps) and steps.min() > 0 and np.std(steps) > 0.005 * np.mean(steps)
+        if uneven and holds_intervals_or_times(table, column.index):
+            return (
+                f"If {name_column(table.labels, column.index)} holds the time of each heartbeat, "
+                f"add --channel rr={column.index + 1}."
+            )
     return ""
 
 
 def _columns(table: TextTable) -> list[_Column]:
-    """Those with numbers, but for times."""
+    """Those with numbers."""
     count = min(_HEAD_ROWS, _HEAD_CELLS // len(table.labels))
     head, columns = [row for _, row in islice(table.rows(), count)], []
     for index, label in enumerate(table.labels):
         rows = [row for row in head if cell_of(row, index)]
-        values = values_of(rows, index)
-        if len(values) > len(rows) / 2 and not (is_time_label(label) and not _swings(values)):
+        if len(values := values_of(rows, index)) > len(rows) / 2:
             columns.append(_Column(index, label, rows, values))
     return columns
 
@@ -179,6 +216,8 @@ def _holds_rates(table: TextTable, column: _Column) -> bool:
 
 
 def _seem_rates(table: TextTable, column: _Column) -> bool:
-    if role_of_label(column.label) or not look_like_heart_rates(column.values, rate_hz=0):
+    if role_of_label(column.label) or not _swings(column.values):
+        return False
+    if not look_like_heart_rates(column.values, rate_hz=0):
         return False
     return look_like_heart_rates(column.values, _rate_hz(table, column))

@@ -16,6 +16,7 @@ _READING = re.compile(r"\b(hrm?|pr|pulse?|heart|hrv|rmssd|sdnn|rr|(sp|sa|o)o?2|o
 _WAVE = re.compile(r"wave|raw|pleth")
 _READINGS = (3.0, 250.0)  # from a slow breathing rate to a fast heart
 _HEART_BPM = (35.0, 200.0)
+_MID_SCALE = 128  # where an 8-bit sensor rests
 _FEWEST_VALUES = 10
 _MOST_CHANGES = 0.2  # a reading that is written as often as a wave stays the same for many rows
 
@@ -47,6 +48,8 @@ def look_like_heart_rates(values: Floats, rate_hz: float | None) -> bool:
         return False
     low, middle, high = np.quantile(filled, [0.02, 0.5, 0.98])
     fits = _HEART_BPM[0] <= middle <= _HEART_BPM[1] and _HEART_BPM[0] / 2 < low < high
+    if rate_hz is None and abs(middle - _MID_SCALE) < 0.05 * _MID_SCALE:
+        return False
     return bool(fits and high <= _READINGS[1]) and _cannot_be_wave(filled, rate_hz)
 
 

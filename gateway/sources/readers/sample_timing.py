@@ -52,10 +52,7 @@ def find_clock(
         if time is None or "--channel time=" not in str(error):
             raise
         further = rate_option(table, rows, taken, given_hz)
-        raise NightbeatError(
-            f"The times in {name_column(table.labels, time)} do not rise in a clear unit. "
-            f"Leave out --channel time={f' and add {further}' if further else ''}."
-        ) from None
+        raise NightbeatError(f"{error} Add {further} instead.") if further else error from None
     if clock and given_hz and given_hz > _USUAL_HZ[1]:
         finer = None if time_unit_of(table.labels[clock.index]) else _in_unit(clock, 1e-3)
         if finer and _agree(finer.rate_hz, given_hz):

@@ -9,9 +9,13 @@ from gateway.sources.readers.columns import Floats
 
 _SCALES = (1, 2, 4, 8, 16, 32, 64, 128)  # values to a mean: one of these suits any sampling rate
 _FEWEST_MEANS = 60
-_BEAT_LAGS = (8, 60)  # a shorter cycle is noise, or breathing in a list of beats
-_LEAST_REPETITION = 0.4
+_BEAT_LAGS = (8, 60)  # in means; a shorter cycle is noise
+_SHORTEST_CYCLE = 17  # values; in a list of beats, a breath takes fewer
+_LEAST_REPETITION = 0.3
 _FEWEST_LEVELS = 16
+_LEAST_ROUGHNESS = 0.3
+_PEAK_WEIGHT = 0.65  # a bed has peaks too, so they tell less than the rise does
+_TREND = 21  # means
 _OPTICAL_SKEW = 0.3  # still fingers are mostly above it, and beds below
 _ROLE_HINTS = {
     "bcg": re.compile(r"(?<![a-z])(bcg|bed|mat|load|weight|force|fsr|piezo|geophone|strain)"),
@@ -19,22 +23,27 @@ _ROLE_HINTS = {
 }
 _OTHER_LABEL = re.compile(
     r"(?<![a-z])(e[ckemo]g|eda|gsr|temp|resp|pzt|flow|thor|abd|chest|snor|pos|acc|gyr|mag|xyz|batt"
-    r"|nseq|seq|index|count|event|marker|status|motion|conf|qual)"
+    r"|nseq|seq|index|count|event|marker|status|motion|conf|qual|perfusion|pv?i\b)"
 )
 
 
 def repetition(values: Floats) -> float:
-    """How alike its slope is from one cycle to the next, from 0 to 1."""
+    """How alike its slope is from one cycle to the next beyond chance, from 0 to 1."""
     best = 0.0
-    for slopes in _slopes(values):
-        slopes = np.clip(slopes, *np.quantile(slopes, [0.02, 0.98]))
+    for scale, means in _means(values):
+        slopes = np.diff(means)
+        slopes = np.clip(slopes, *np.quantile(slopes, [0.1, 0.9]))
         slopes -= slopes.mean()
         lags = range(min(_BEAT_LAGS[1], len(slopes) // 4))
         alike = np.array([slopes[lag:] @ slopes[: len(slopes) - lag] for lag in lags])
         if (alike < 0).any():
             turn = int(np.argmax(alike < 0))
-            if (lag := turn + int(alike[turn:].argmax())) >= _BEAT_LAGS[0]:
-                best = max(best, float(alike[lag] / alike[0]))
+            peak = float(alike[turn:].max())
+            lag = turn + int(np.argmax(alike[turn:] >= 0.7 * peak))  # the first, not a multiple
+            lag += int(alike[lag : lag + turn].argmax())
+            if lag >= _BEAT_LAGS[0] and lag * scale >= _SHORTEST_CYCLE:
+                chance = 2 / float(np.sqrt(len(slopes)))
+                best = max(best, peak / float(alike[0]) - chance)
     return best
 
 
@@ -42,19 +51,24 @@ def is_wave(values: Floats) -> bool:
     return len(np.unique(values)) > _FEWEST_LEVELS and repetition(values) > _LEAST_REPETITION
 
 
+def is_rough(values: Floats) -> bool:
+    """Whether it shows no beats and moves far in each step, as a list of intervals does."""
+    return not is_wave(values) and bool(np.diff(values).std() > _LEAST_ROUGHNESS * values.std())
+
+
 def is_other_sensor(label: str) -> bool:
     """Whether the label names something that is neither an optical pulse nor a bed sensor."""
     return bool(_OTHER_LABEL.search(label.lower())) and not _role_hinted(label)
 
 
-def likelihood(label: str, values: Floats) -> tuple[bool, bool, float]:
+def likelihood(label: str, values: Floats) -> tuple[bool, float]:
     """A key that is largest for the channel that most likely holds the heartbeat."""
-    repeats = repetition(values)
-    pulse = repeats > _LEAST_REPETITION and _skew(values) > _OPTICAL_SKEW
-    return bool(_role_hinted(label)), pulse, repeats
+    return bool(_role_hinted(label)), repetition(values) + _skew(values)
 
 
-def naming_advice(label: str, values: Floats, number: int, further: str = "") -> str:
+def naming_advice(
+    label: str, values: Floats, number: int, further: str = "", title: str = ""
+) -> str:
     """The option that names a channel, with the likelier role first. `further` goes with it."""
     if role := _role_hinted(label):
         return f"--channel {role}={number}{further}"
@@ -62,25 +76,32 @@ def naming_advice(label: str, values: Floats, number: int, further: str = "") ->
         f"--channel ppg={number}{further} if it is an optical pulse",
         f"--channel bcg={number}{further} if it is a bed sensor",
     ]
-    return ", or ".join(options if _skew(values) > _OPTICAL_SKEW else reversed(options))
+    likelier = _role_hinted(title) or ("ppg" if _skew(values) > _OPTICAL_SKEW else "bcg")
+    return ", or ".join(options if likelier == "ppg" else reversed(options))
 
 
 def _role_hinted(label: str) -> str | None:
-    return next((role for role, hint in _ROLE_HINTS.items() if hint.search(label.lower())), None)
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label).lower()
+    return next((role for role, hint in _ROLE_HINTS.items() if hint.search(words)), None)
 
 
 def _skew(values: Floats) -> float:
-    """Of its slopes. An optical pulse rises much faster than it falls, and a bed swings evenly."""
+    """An optical pulse has a steep rise or a narrow peak, and a bed swings evenly both ways."""
     skews = [0.0]
-    for slopes in _slopes(values):
-        low, middle, high = np.quantile(slopes, [0.05, 0.5, 0.95])
-        if high > low and len(np.unique(slopes)) > _FEWEST_LEVELS:
-            skews.append(float(abs(low + high - 2 * middle) / (high - low)))
+    for _, means in _means(values):
+        trend = np.convolve(means, np.ones(_TREND) / _TREND, "valid")
+        peaks = means[_TREND // 2 : -(_TREND // 2)] - trend
+        for series, weight in ((np.diff(means), 1.0), (peaks, _PEAK_WEIGHT)):
+            low, middle, high = np.quantile(series, [0.05, 0.5, 0.95])
+            if high > low and len(np.unique(series.round(9))) > _FEWEST_LEVELS:
+                skews.append(weight * float(abs(low + high - 2 * middle) / (high - low)))
     return max(skews)
 
 
-def _slopes(values: Floats) -> Iterator[Floats]:
+def _means(values: Floats) -> Iterator[tuple[int, Floats]]:
     values = values[np.abs(values) < 1e30]
     for scale in _SCALES:
         if (count := len(values) // scale) >= _FEWEST_MEANS:
-            yield np.diff(values[: count * scale].reshape(count, scale).mean(axis=1))
+            means = values[: count * scale].reshape(count, scale).mean(axis=1)
+            if means.std() >= values.std() / 2:  # or else the signal itself is averaged away
+                yield scale, means

@@ -26,9 +26,10 @@ from gateway.sources.readers.devices.sample_counter import SampleCounter
 from gateway.sources.readers.devices.text import first_rows
 from gateway.sources.readers.recording import Block, Recording
 from gateway.sources.readers.sample_blocks import counted_blocks, timed_blocks
-from gateway.sources.readers.signals import PEEK_S, Signal, choose_signals, describe_choice
+from gateway.sources.readers.signals import PEEK_S, Peek, Signal, choose_signals, describe_choice
 from gateway.sources.readers.survey import Survey, counts_per_g, take_survey
 from gateway.sources.readers.text import Text
+from gateway.sources.readers.wave_shape import is_other_sensor, likelihood
 
 _SIGNATURE = "opensignals text file format"
 _PULSE_SENSOR = re.compile(r"bvp|ppg|pulse")  # with endings such as "BVPBIT"
@@ -82,7 +83,7 @@ def read_opensignals(path: Path, *, name: str, channels: Mapping[str, str]) -> R
                 break
         return values
 
-    chosen = {role: _number_of(header.columns, role, word) for role, word in channels.items()}
+    chosen = {role: _number_of(header.columns, role, word, peek) for role, word in channels.items()}
     recording = _read(table, header, positions := choose_signals(signals, chosen, peek), name)
     recording.notes += describe_choice(signals, positions)
     if text.cut_short:
@@ -121,7 +122,7 @@ def _read(table: TextTable, header: _Header, positions: dict[str, int], name: st
     )
 
 
-def _number_of(columns: list[_Column], role: str, word: str) -> str:
+def _number_of(columns: list[_Column], role: str, word: str, peek: Peek) -> str:
     """A column's number in the file, from that number, its name, its label or its sensor."""
     found = [
         str(number)
@@ -135,7 +136,12 @@ def _number_of(columns: list[_Column], role: str, word: str) -> str:
         return found[0]
     offered = [number for number in found if number in sensors] or list(sensors)
     listed = ", ".join(f"{number} {' '.join(sensors[number].names())!r}" for number in offered)
-    best = max(offered, key=lambda number: sensors[number].role is not None)
+
+    def promise(number: str) -> tuple[object, ...]:
+        label = " ".join(sensors[number].names())
+        return not is_other_sensor(label), *likelihood(label, peek(int(number) - 1))
+
+    best = max(offered, key=promise)
     raise NightbeatError(
         f"{word!r} names {'several sensors' if found[0] in sensors else 'no sensor'}. Give the "
         f"number of its column ({listed}), like --channel {role}={best}."
