@@ -5,7 +5,7 @@ afresh from what is stored, so a restart changes nothing, and a later stay can s
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from datetime import date
@@ -57,6 +57,7 @@ class NightBuilder:
         self._recording, self._writing, self._thresholds = recording, writing, thresholds
         info = recording.info
         self._clock = Clock(info.timezone, info.start_known, info.start_unix_s)
+        self._stretches: list[Bounds] = [(info.start_unix_s, math.inf)]
         with recording.store.reading():
             self._looked_until_s = max(recording.last_s("nights"), info.start_unix_s)
 
@@ -73,22 +74,33 @@ class NightBuilder:
         ended = [each for each in outlines(self._recording, since_s) if each.state == "ended"]
         self._store(ended, removed=[])
 
-    def finish(self, *, afresh: bool = False) -> None:
-        """Summarise all there is. `afresh` also replaces each summary whose detail is kept."""
+    def finish(self, *, afresh: bool = False, between: Sequence[Bounds] = ()) -> None:
+        """Summarise all there is. `afresh` also replaces each summary whose detail is kept.
+
+        The time `between` a file's stretches is no outage: each is planned as if it stood alone.
+        """
         recording = self._recording
         if afresh:
             self._looked_until_s = recording.info.start_unix_s
         with recording.store.reading():
             end_s = recording.end_s
-        for until_s in self._steps(end_s):
-            last_state = "stopped" if recording.info.live else "ended"
-            self._look(until_s, last_state if until_s == end_s else "ongoing", afresh=afresh)
+        edges_s = [recording.info.start_unix_s, *(s for gap in between for s in gap), end_s]
+        if between:
+            self._stretches = list(zip(edges_s[::2], edges_s[1::2], strict=True))
+        last_state = "stopped" if recording.info.live else "ended"
+        for last_s in edges_s[1::2]:
+            for until_s in self._steps(last_s):
+                self._look(until_s, last_state if until_s == last_s else "ongoing", afresh=afresh)
 
     def night_of(self, summary: Summary) -> Night:
         info = self._recording.info
         about = info.name, info.timezone, info.start_unix_s, info.simulated, info.start_known
         kind = "empty" if summary.reason else "night"
         return Night(summary, *about, kind=kind, nightbeat_version=running_version())
+
+    def _stretch_at(self, t_s: float) -> Bounds:
+        """The last that has begun by then."""
+        return max((s for s in self._stretches if s[0] <= t_s), default=self._stretches[0])
 
     def _steps(self, end_s: float) -> Iterator[float]:
         """A day at a time, so that each night is planned with the hours of those before it."""
@@ -106,6 +118,7 @@ class NightBuilder:
         recording = self._recording
         with recording.store.reading():
             start_s, settled = self._settled(min(until_s, self._looked_until_s) - _DAY_S)
+            start_s = max(start_s, round(self._stretch_at(until_s)[0]))
             stored = [each for each in outlines(recording, start_s) if each.start_s < until_s]
             erased = recording.erased(start_s, until_s + EPOCH_S)
             planned = self._plan_around(erased, (start_s, round(until_s)), settled, open_state)
@@ -155,7 +168,7 @@ class NightBuilder:
         if not is_last:
             until_s = _staged_until_s(epochs, stages, until_s)
             epochs = [epoch for epoch in epochs if epoch.t_s < until_s]
-        span, whole = (start_s, until_s), is_last and start_s <= round(recording.info.start_unix_s)
+        span, whole = (start_s, until_s), is_last and start_s <= round(self._stretch_at(until_s)[0])
         short = whole and until_s - start_s <= _ONE_NIGHT_S
         found = watch(span, epochs, None if short else stages, zone)
         # With no sleep, or a bed that stayed empty, a wrist's readings still get a summary.
@@ -165,7 +178,7 @@ class NightBuilder:
 
     def _plan(self, watched: Watched, settled: date | None, *, waits: bool) -> list[Planned]:
         recording, thresholds = self._recording, self._thresholds
-        recorded_s = watched.end_s - recording.info.start_unix_s
+        recorded_s = watched.end_s - self._stretch_at(watched.end_s)[0]
         if recorded_s < SHORTEST_NIGHT_S - 1:  # the start is rounded to a second
             return plan_by_length(watched)
         if not self._clock.start_known:
@@ -206,7 +219,8 @@ class NightBuilder:
             kind = "night"
         elif kind != "night" and night.duration_s < SHORTEST_NIGHT_S:
             slept = (night.summary.figures["asleep_s"].value or 0) >= SHORTEST_NAP_S
-            recorded_s = recording.end_s - recording.info.start_unix_s
+            first_s, last_s = self._stretch_at(end_s)
+            recorded_s = min(recording.end_s, last_s) - first_s
             kind = "nap" if slept and recorded_s >= night.duration_s + DAY_ABSENCE_S else "short"
         notices = tuple(
             replace(n, start_s=max(n.start_s, start_s), end_s=min(n.end_s or end_s, end_s))

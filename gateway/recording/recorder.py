@@ -69,6 +69,7 @@ class Recorder:
         self._thresholds, self._entered = thresholds, read_entered(self._working)
         self._sensor_s: Counter[tuple[str, State]] = Counter()
         self._duration_s = 0
+        self._between: list[tuple[int, int]] = []  # a file's stretches, in Unix seconds
         self._result: list[Night] | None = None
         self.notices_outside: list[Notice] = []  # of a file, once finished: in none of its nights
         self.final_stages: list[SleepStage] = []  # of a file, once finished: with their revisions
@@ -140,6 +141,11 @@ class Recorder:
         if self.is_full:
             self.flush()
 
+    def skip_to(self, t_s: int) -> None:
+        """A file's next stretch begins at `t_s`, and nothing was meant to be measured before it."""
+        origin_s = round(self._origin_s)
+        self._between.append((origin_s + self._duration_s, origin_s + t_s))
+
     def flush(self) -> None:
         """Commit what has come, and bring the summaries of a live stream up to date."""
         live = self.recording.info.live
@@ -175,7 +181,7 @@ class Recorder:
         if not live:
             self._notices.finish()
         self.flush()
-        self._nights.finish()
+        self._nights.finish(between=self._between)
         if not live:
             self._judge_by_usual_hours()
         since_s = self._origin_s if live else -math.inf

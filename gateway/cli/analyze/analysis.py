@@ -3,13 +3,15 @@
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from estimators.events import Event, SleepStage
+from estimators.events import SleepStage
 from estimators.monitor import Monitor
 from estimators.night.notices import Notice
 from estimators.night.versions import in_words
+from gateway.cli.analyze.stretches import events_of
 from gateway.common.errors import NightbeatError
 from gateway.common.release import running_version
 from gateway.common.terminal import printable
@@ -18,7 +20,7 @@ from gateway.present.plot.sketch import Sketch
 from gateway.present.tables import TableWriter
 from gateway.recording.recorder import Night, Recorder
 from gateway.service.config.settings import AnalysisSettings
-from gateway.sources.readers.recording import Recording
+from gateway.sources.readers.recording import Block, Recording
 from storage.home import Store
 from storage.home.pages import StoredNights
 from storage.ids import night_id
@@ -42,12 +44,19 @@ def analyze_recording(
     `assumed_start` only files a recording that has no start; it is marked as not known.
     Nothing in `store` is read or written until `before_storing` has returned.
     """
+    new_monitor = partial(Monitor, recording.rates_hz, options=settings.options)
     try:
-        monitor = Monitor(recording.rates_hz, options=settings.options)
+        monitor = new_monitor()
     except ValueError as error:
         raise NightbeatError(str(error)) from None
     start = recording.start or assumed_start
     sketch = Sketch(recording.rates_hz) if with_plot and folder else None
+
+    def on_block(block: Block) -> None:
+        on_progress(block.t_s)
+        if sketch:
+            sketch.add_block(block)
+
     with TableWriter(folder) if folder else nullcontext() as tables:
         recorder = Recorder(
             store,
@@ -60,7 +69,7 @@ def analyze_recording(
             thresholds=settings.thresholds,
         )
         outputs = [output for output in (tables, sketch) if output]
-        for events in _events(monitor, recording, sketch, on_progress):
+        for events in events_of(recording, monitor, new_monitor, on_block, recorder.skip_to):
             recorder.add(events)
             for output in outputs:
                 # The stages may yet be revised, so they are written last.
@@ -98,18 +107,3 @@ def _overlaps(stored: StoredNights, key: str, nights: list[Night]) -> Iterator[s
             f"Its night of {night.date} overlaps {names}, which is already stored. {outcome} "
             "If they are of different people, give each a database."
         )
-
-
-def _events(
-    monitor: Monitor,
-    recording: Recording,
-    sketch: Sketch | None,
-    on_progress: Callable[[float], None],
-) -> Iterator[list[Event]]:
-    for block in recording.blocks():
-        on_progress(block.t_s)
-        if sketch:
-            sketch.add_block(block)
-        if events := monitor.push(block.role, block.samples, t_s=block.t_s):
-            yield events
-    yield monitor.finish()

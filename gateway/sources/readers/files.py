@@ -6,20 +6,26 @@ from contextlib import suppress
 from pathlib import Path
 
 from gateway.common.errors import NightbeatError
+from gateway.sources.readers.decimation import decimated
 from gateway.sources.readers.devices import device_of, holds_no_pulse
+from gateway.sources.readers.devices.opensignals import read_opensignals
 from gateway.sources.readers.devices.text import files_in
 from gateway.sources.readers.edf import BDF_SIGNATURE, EDF_SIGNATURE, read_edf
 from gateway.sources.readers.recording import Recording
 from gateway.sources.readers.table import read_table
 from gateway.sources.readers.wfdb_record import header_of, read_wfdb
 
-_ENDINGS = (".edf", ".bdf", ".rec", ".hea", ".csv", ".tsv", ".txt", ".gz", ".xlsx")
+_ENDINGS = (".edf", ".bdf", ".rec", ".hea", ".hrm", ".csv", ".tsv", ".txt", ".gz", ".xlsx")
 
 
 def open_recording(
     path: Path, *, name: str, channels: Mapping[str, str], rate_hz: float | None
 ) -> Recording:
     """`channels` maps roles to columns. `rate_hz` is for files that state no rate."""
+    return decimated(_open(path, name, channels, rate_hz))
+
+
+def _open(path: Path, name: str, channels: Mapping[str, str], rate_hz: float | None) -> Recording:
     if path.is_dir():
         if (pulse_file := _pulse_file_of(path)) is None:
             raise NightbeatError("It is a folder, and not one recording. Name the files to read.")
@@ -37,6 +43,8 @@ def open_recording(
         raise NightbeatError("It does not begin like an EDF or BDF file. Copy or export it again.")
     if path.suffix == ".hea":
         return read_wfdb(path, name=name, channels=channels)
+    if recording := read_opensignals(path, name=name, channels=channels):
+        return recording
     if device := device_of(path):
         return device.read(path, name, channels)
     if not channels and holds_no_pulse(path):

@@ -13,6 +13,7 @@ from gateway.sources.readers.delimited import (
     ONE_COLUMN,
     SEPARATORS,
     TextTable,
+    body_of,
     cell_of,
     find_separator,
     head_of,
@@ -29,6 +30,7 @@ _MOST_COLUMNS = 1000
 _ONLY_A_DECIMAL = re.compile(r"-0,|,0\d")  # no program writes whole numbers so
 _TIME = re.compile("time|^t$", re.IGNORECASE)
 _COMMA_IN_STAMP = re.compile(r"(:\d\d),(?=\d)")
+_LABELLED = re.compile(r"\d[\d.,:]* +[^\d\s]\S{0,9}")  # a beat's time or interval, and its kind
 _MOST_ROWS_ABOVE = 50  # with numbers, above a header
 _FEWEST_TEXT_LINES = 20  # more lines than this without a number are no titles
 
@@ -37,6 +39,9 @@ def find_table(source: Source, is_wanted: IsWanted, *, several_columns: bool) ->
     """`several_columns`, if the user has said so, tells 3 and 5 from "3,5"."""
     lines = head_of(source)
     separator = find_separator(lines)
+    body = body_of(lines)
+    if separator == ONE_COLUMN and sum(map(bool, map(_LABELLED.fullmatch, body))) > len(body) / 2:
+        separator = " "
     table = _find_header(source, lines, separator, is_wanted)
     if separator == "," and not several_columns and not any(table.labels[1:]):
         single = _find_header(source, lines, ONE_COLUMN, is_wanted, strict=False)

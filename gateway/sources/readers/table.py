@@ -1,30 +1,32 @@
 """Any table, as text, gzip or xlsx: which of its columns to read, and as what."""
 
 from collections.abc import Mapping
-from itertools import islice, pairwise
 from pathlib import Path
 
 from gateway.common.errors import NightbeatError
-from gateway.sources.readers.cells import number_of
+from gateway.sources.readers.advice import roles_in, unlabelled
 from gateway.sources.readers.channels import (
-    assign_roles,
     chosen_column,
     holds_beats,
-    list_labels,
     role_of_label,
     roles_of_labels,
     split_unit,
 )
-from gateway.sources.readers.delimited import TextTable, cell_of
+from gateway.sources.readers.delimited import TextTable
 from gateway.sources.readers.header import find_table
-from gateway.sources.readers.intervals import interval_unit, is_interval_label, read_intervals
+from gateway.sources.readers.intervals.cells import beat_label_column
+from gateway.sources.readers.intervals.reader import read_intervals
+from gateway.sources.readers.intervals.recognition import (
+    find_beats,
+    holds_intervals_or_times,
+    is_interval_label,
+)
 from gateway.sources.readers.named_rows import spread_sensors, table_of_log
 from gateway.sources.readers.recording import Recording
 from gateway.sources.readers.samples import UnknownRateError, read_samples
 from gateway.sources.readers.text import Text
+from gateway.sources.readers.titles import stated_rate_hz
 from gateway.sources.readers.wrappers import plain_rows
-
-_ROWS_FOR_ADVICE = 200
 
 
 def read_table(
@@ -35,7 +37,7 @@ def read_table(
     table, left_out = _open(text, channels)
     time = chosen_column(table.labels, "time", channels["time"]) if "time" in channels else None
     chosen = {role: column for role, column in channels.items() if role != "time"}
-    positions = _find_roles(table, chosen)
+    positions = _find_roles(table, chosen, rate_hz)
     intervals = positions.pop("rr", None)
     if intervals is not None and ("rr" in chosen or not positions):
         recording = read_intervals(table, intervals, name=name, time=time)
@@ -76,46 +78,41 @@ def _open(text: Text, channels: Mapping[str, str]) -> tuple[TextTable, list[str]
     if log := table_of_log(text.pieces):
         return log, []
     table = find_table(plain_rows(text.pieces), is_wanted, several_columns=bool(numbers - {"1"}))
-    if ("rr" in channels and numbers) or any(map(is_interval_label, table.labels)):
+    # The columns that a long table's sensors get are numbered after its own.
+    own_column = channels.get("rr") in [str(n) for n in range(len(table.labels) + 1)]
+    if own_column or any(map(is_interval_label, table.labels)) or _lists_beats(table, names):
         return table, []  # its words are the kinds of its beats
     return spread_sensors(table, worth, chosen=bool(numbers))
 
 
-def _find_roles(table: TextTable, chosen: Mapping[str, str]) -> dict[str, int]:
+def _lists_beats(table: TextTable, names: set[str]) -> bool:
+    """Letters such as N and V may also name sensors, which then have labels or the user's name."""
+    return (
+        not names
+        and not any(roles_of_labels(table.labels))
+        and beat_label_column(table) is not None
+    )
+
+
+def _find_roles(
+    table: TextTable, chosen: Mapping[str, str], rate_hz: float | None
+) -> dict[str, int]:
     labels = table.labels
     if "rr" in chosen and len(chosen) > 1:
         raise NightbeatError("Intervals and samples cannot share rows. Name only one of them.")
     known = roles_of_labels(labels)
     if chosen or any(role and holds_beats(role) for role in known):
-        if positions := assign_roles(labels, known, chosen):
-            return positions
-        raise _unlabelled(table)
+        return roles_in(table, known, chosen, rate_hz)
     found = [i for i, text in enumerate(labels) if is_interval_label(text)]
-    found = [index for index in found if interval_unit(table, index)]
+    found = [index for index in found if holds_intervals_or_times(table, index)]
     if len(found) > 1:
         raise NightbeatError(
             f"Columns {found[0] + 1} and {found[1] + 1} both look like beat intervals. "
             f"Choose one, for example with --channel rr={found[0] + 1}."
         )
-    if not found:
-        raise _unlabelled(table)
-    return {"rr": found[0]}
-
-
-def _unlabelled(table: TextTable) -> NightbeatError:
-    """Shows the option with the column that rises and falls the most evenly, as a signal does."""
-    rows = [row for _, row in islice(table.rows(), _ROWS_FOR_ADVICE)]
-
-    def swings(index: int) -> tuple[int, int]:
-        numbers = [number for row in rows if (number := number_of(cell_of(row, index)))]
-        steps = [b - a for a, b in pairwise(numbers)]
-        return min(sum(step > 0 for step in steps), sum(step < 0 for step in steps)), index
-
-    labels = table.labels
-    column = max(range(len(labels)), key=swings) + 1
-    return NightbeatError(
-        "No column is labelled as a bed signal, a pulse or beat intervals (rr_ms). "
-        + (f"Its columns are {list_labels(labels)}. " if any(labels) else "It has no header. ")
-        + f"Name one, like --channel bcg={column}, --channel ppg={column} or --channel "
-        f"rr={column}; samples without a time column also need their rate, like --rate 200."
-    )
+    if found:
+        return {"rr": found[0]}
+    # A sampling rate, given or stated, says that the rows are samples.
+    if rate_hz or stated_rate_hz(table.titles) or (column := find_beats(table)) is None:
+        raise unlabelled(table, rate_hz)
+    return {"rr": column}

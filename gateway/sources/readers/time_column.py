@@ -117,8 +117,8 @@ def find_time_column(
         if chosen is None:
             return None
         raise NightbeatError(
-            f"The times in {name_column(labels, chosen)} do not rise in a clear unit. Name "
-            "another column, or leave out --channel time= and add the rate, like --rate 200."
+            f"The times in {name_column(labels, chosen)} do not rise in a clear unit. Leave out "
+            "--channel time=."
         )
     best = min(
         found,
@@ -143,7 +143,7 @@ def _examine(
     index: int, labels: Sequence[str], cells: list[str], named: bool, rates_hz: tuple[float, float]
 ) -> TimeColumn | None:
     column, label = TimeColumn(index), labels[index]
-    _note_spelling(column, [cell for cell in cells if cell][:200])
+    note_spelling(column, [cell for cell in cells if cell][:200])
     values = column.read(cells)
     known = np.isfinite(values) & (np.abs(values) < 1e30)
     if known.sum() < 2:
@@ -161,7 +161,7 @@ def _examine(
     if not period > 1e-12 or stamps[-1] < ahead.min() / 2:
         return None
     if not column.spelled:
-        _note_unit(column, label, float(np.median(filled)), period, rates_hz)
+        note_unit(column, label, float(np.median(filled)), period, rates_hz)
         if column.guessed_unit and np.mean(steps == 1) > 0.9:
             return None  # rows are being counted, or seconds, or ms: there is no telling
         # Under a header, whole numbers may as well be an index with rows left out.
@@ -179,7 +179,7 @@ def _examine(
     return column
 
 
-def _note_spelling(column: TimeColumn, cells: list[str]) -> None:
+def note_spelling(column: TimeColumn, cells: list[str]) -> None:
     stamps = [stamp for cell in cells if (stamp := stamp_of(cell))]
     if 2 * len(stamps) <= len(cells):
         return
@@ -204,7 +204,7 @@ def _note_date(column: TimeColumn, text: str) -> None:
         )
 
 
-def _note_unit(
+def note_unit(
     column: TimeColumn, label: str, middle: float, period: float, rates_hz: tuple[float, float]
 ) -> None:
     stated = time_unit_of(label)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from gateway.sources.readers.devices import emotibit, empatica, polar
+from gateway.sources.readers.devices import emotibit, empatica, polar, polar_hrm
 from gateway.sources.readers.devices.text import Row, first_rows
 from gateway.sources.readers.recording import Recording
 
@@ -18,7 +18,9 @@ class Device:
 
 _DEVICES = (
     Device(empatica.holds_pulse, empatica.read, empatica.is_side_file),
+    Device(empatica.holds_intervals, empatica.read_intervals, empatica.is_other_file),
     Device(polar.holds_pulse, polar.read, polar.is_side_file),
+    Device(polar_hrm.holds_pulse, polar_hrm.read),
     Device(emotibit.holds_pulse, emotibit.read),
 )
 

@@ -1,8 +1,10 @@
-"""Empatica E4: a file for each sensor. Row 1 is its start in Unix seconds, and row 2 its rate."""
+"""Empatica E4: a file for each sensor. Row 1 is its start in Unix seconds, and row 2 its rate.
+
+IBI.csv holds the beats that the band was sure of, and is read where there is no pulse.
+"""
 
 import math
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from itertools import islice, pairwise
@@ -10,14 +12,15 @@ from pathlib import Path
 
 from gateway.sources.readers.devices.streams import Packet, Stream, assemble
 from gateway.sources.readers.devices.text import Row, files_in, first_rows, number, rows
+from gateway.sources.readers.intervals.clock import start_in_label
 from gateway.sources.readers.recording import Recording
+from gateway.sources.readers.table import read_table
 
 _PULSE = (1, 64.0)  # columns and rate
 _MOVEMENT = (3, 32.0)
 _OTHERS = ((1, 4.0), (1, 1.0))  # skin conductance and temperature; the band's own heart rate
-_OTHER_NAMES = ("ibi.csv", "tags.csv", "info.txt")
+_OTHER_NAMES = ("tags.csv", "info.txt")
 _G_PER_COUNT = 1 / 64
-_STARTS_S = (1e9, 5e9)  # 2001 to 2128
 _SAME_SESSION_S = 60.0
 
 
@@ -36,10 +39,26 @@ def holds_other_sensor(start: list[Row]) -> bool:
     return _header(start).kind in (_MOVEMENT, *_OTHERS)
 
 
+def holds_intervals(start: list[Row]) -> bool:
+    return any(row[-1] == "ibi" and start_in_label(row[0]) for row in start)
+
+
 def is_side_file(path: Path) -> bool:
-    return path.name.lower().removesuffix(".gz") in _OTHER_NAMES or holds_other_sensor(
-        first_rows(path)
-    )
+    """Beside the pulse. IBI.csv is empty where the band was sure of no beat."""
+    return _name(path) == "ibi.csv" or holds_intervals(first_rows(path)) or is_other_file(path)
+
+
+def is_other_file(path: Path) -> bool:
+    """Neither the pulse nor its intervals."""
+    return _name(path) in _OTHER_NAMES or holds_other_sensor(first_rows(path))
+
+
+def _name(path: Path) -> str:
+    return path.name.lower().removesuffix(".gz")
+
+
+def read_intervals(path: Path, name: str, channels: Mapping[str, str]) -> Recording:
+    return read_table(path, name=name, channels=channels, rate_hz=None)
 
 
 def read(path: Path, name: str, channels: Mapping[str, str]) -> Recording:
@@ -63,14 +82,10 @@ def _movement(path: Path, header: _Header) -> Stream:
 
 def _header(start: list[Row]) -> _Header:
     for index, (row, below) in enumerate(pairwise(start)):
-        start_s = number(row[0])
-        with suppress(ValueError):
-            if ":" in row[0]:  # later exports spell it out, in UTC
-                start_s = datetime.fromisoformat(row[0]).replace(tzinfo=UTC).timestamp()
-        if _STARTS_S[0] < start_s < _STARTS_S[1]:
+        if start_s := start_in_label(row[0]):
             columns = 1 if len(row) == 2 and row[1].isdecimal() else len(row)  # a decimal comma
             return _Header(start_s, (columns, number(below[0])), index + 2)
-        if not math.isnan(start_s):
+        if not math.isnan(number(row[0])):
             break
     return _Header(math.nan, (0, 0.0), 0)
 

@@ -187,7 +187,7 @@ def test_a_hole_in_stamped_intervals_stays_a_hole(tmp_path):
 
 def test_intervals_that_do_not_fill_their_time_are_said_not_to(tmp_path):
     recording = read(tmp_path, "time (s),ibi\n" + "".join(f"{n},600\n" for n in range(201)))
-    assert "add up to 60%" in recording.warnings[0]
+    assert "gaps without beats, of 79 s" in recording.warnings[0]
 
 
 def test_a_pulse_is_preferred_to_the_intervals_that_a_device_found_in_it(tmp_path):
@@ -256,14 +256,14 @@ REFUSALS = {
     "no table of numbers": table("", "S{v}\n"),
     "rate is not known": table("Heart rate: 72\nBaud rate: 115200\n,ppg\n", "{ms},{v}\n"),
     "title gives 10 Hz.*too low": table("Sampling rate: 10 Hz\nppg\n", "{v}\n"),
-    "No column is labelled": table("time,PPG_Rate,PPG (bpm)\n", "{t},70,70\n"),
+    "table.*holds rates": table("time,PPG_Rate,PPG (bpm)\n", "{t},70,70\n"),
     "repeated on many rows": "t,rr\n" + "".join(f"{t},{800 + int(t)}\n" for t in T_S),
     "about 800 s, and a heart's": "RR (s)\n800\n800\n",
     "Unpack it": lzma.compress(table().encode()),
-    "too low to hold a heartbeat.*--rate": table(row="{ms}0,{v}\n"),
-    "--rate 200": "time,ppg\n" + "".join(f"{n},{n % 7}\n" for n in range(99)),
+    "too low to hold a heartbeat": table(row="{ms}0,{v}\n"),
+    "--rate HZ": "time,ppg\n" + "".join(f"{n},{n % 7}\n" for n in range(99)),
     "--channel ppg=2": table("time,light\n"),
-    "--channel rr=1": "RR\n14\n15\n",
+    "rates": "RR\n14\n15\n",
     "goes back.*row 501": table() + "".join(f"{t - 100:.2f},1\n" for t in T_S),
     "no rows": "time,ppg\n",
     "days ahead": table() + "".join(f"{t + 1e6:.2f},1\n" for t in T_S),

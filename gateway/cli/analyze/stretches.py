@@ -1,0 +1,45 @@
+"""A recording's events. A file of beat intervals may hold several stretches, days apart."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+from estimators.events import EarlyEpoch, Event
+from estimators.monitor import Monitor
+from estimators.night.epochs import EPOCH_S
+from gateway.sources.readers.recording import Block, Recording
+
+# A shorter gap may be most of a night in which the sensor failed, and must show as not measured.
+_SEPARATE_AFTER_S = 12 * 3600
+_TIMES = ("t_s", "start_s", "end_s")
+
+
+def events_of(
+    recording: Recording,
+    monitor: Monitor,
+    new_monitor: Callable[[], Monitor],
+    on_block: Callable[[Block], None],
+    on_stretch: Callable[[int], None],
+) -> Iterator[list[Event]]:
+    """Each later stretch gets a new monitor, and `on_stretch` its start. Gaps give no events."""
+    origin_s, only_intervals = 0, list(recording.rates_hz) == ["rr"]
+    for block in recording.blocks():
+        on_block(block)
+        gap_s = block.t_s - origin_s - monitor.seconds
+        if only_intervals and gap_s > _SEPARATE_AFTER_S:
+            yield _later(monitor.finish(), origin_s)
+            monitor, origin_s = new_monitor(), int(block.t_s // EPOCH_S) * EPOCH_S
+            on_stretch(origin_s)
+        if events := monitor.push(block.role, block.samples, t_s=block.t_s - origin_s):
+            yield _later(events, origin_s)
+    yield _later(monitor.finish(), origin_s)
+
+
+def _later(events: list[Event], by_s: int) -> list[Event]:
+    """Intervals give no breaths, whose times have further names."""
+    if not by_s:
+        return events
+    return [
+        replace(e, **{name: getattr(e, name) + by_s for name in _TIMES if hasattr(e, name)})
+        for e in events
+        if type(e) is not EarlyEpoch  # only a live stream has use for these
+    ]
