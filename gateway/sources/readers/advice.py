@@ -13,6 +13,7 @@ import numpy as np
 from gateway.common.errors import NightbeatError
 from gateway.sources.readers.cells import number_of
 from gateway.sources.readers.channels import (
+    UnlabelledError,
     assign_roles,
     holds_beats,
     list_labels,
@@ -50,6 +51,7 @@ _HEAD_ROWS, _HEAD_CELLS = 6000, 200_000
 _MOST_EXAMINED = 12  # columns, as finding the clock of each takes a while
 _FEWEST_LEVELS = 4  # a flag or a state has fewer
 _ROWS_PER_BEAT = (0.4, 2.0)  # a strap may write its last interval once a second
+_RATE_TOLERANCE = 0.1  # between intervals and the heart rate beside them, as a share
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,9 +98,10 @@ def unlabelled(table: TextTable, rate_hz: float | None) -> NightbeatError:
         "None of them seems to be one of those: a signal needs at least 20 samples a second. "
         "Export the raw pulse wave, the bed sensor's signal or the beat-to-beat intervals."
     )
-    return NightbeatError(
+    return UnlabelledError(
         f"No column is labelled as a bed signal, a pulse or beat intervals (rr_ms). "
-        f"{listed} {advice}"
+        f"{listed} {advice}",
+        labels,
     )
 
 
@@ -132,7 +135,7 @@ def _advice(
             further != ""
             and (values_s := _as_intervals_s(table, column, own_hz, rates)) is not None
         ):
-            if own_hz or rates or further is None or vary_like_a_heart(values_s):
+            if own_hz or further is None or vary_like_a_heart(values_s):
                 return f"Its {name} seems to hold beat intervals: add --channel rr={number}."
             # Untimed, a signal from a 10-bit converter has the size of intervals in ms.
             if len(columns) == 1 and is_rough(values_s):
@@ -158,9 +161,14 @@ def _as_intervals_s(
     usual_s = float(np.median(values)) * UNITS_S[unit]
     if own_hz and not _ROWS_PER_BEAT[0] < own_hz * usual_s < _ROWS_PER_BEAT[1]:
         return None
-    if rates and all(abs(np.median(each.values) * usual_s / 60 - 1) > 0.2 for each in rates):
+    values_s = values * UNITS_S[unit]
+    # A watch also writes altitudes and signal strengths, whose size may fit by chance.
+    if rates and not (
+        any(abs(np.median(each.values) * usual_s / 60 - 1) < _RATE_TOLERANCE for each in rates)
+        and vary_like_a_heart(values_s)
+    ):
         return None
-    return values * UNITS_S[unit] if holds_intervals_or_times(table, column.index) else None
+    return values_s if holds_intervals_or_times(table, column.index) else None
 
 
 def _beat_times_advice(table: TextTable, columns: list[_Column]) -> str:
@@ -177,12 +185,12 @@ def _beat_times_advice(table: TextTable, columns: list[_Column]) -> str:
 
 
 def _columns(table: TextTable) -> list[_Column]:
-    """Those with numbers."""
+    """Those with numbers. An oximeter may write "--" in most rows, while it is off the finger."""
     count = min(_HEAD_ROWS, _HEAD_CELLS // len(table.labels))
     head, columns = [row for _, row in islice(table.rows(), count)], []
     for index, label in enumerate(table.labels):
         rows = [row for row in head if cell_of(row, index)]
-        if len(values := values_of(rows, index)) > len(rows) / 2:
+        if len(values := values_of(rows, index)) > (0 if may_name_rates(label) else len(rows) / 2):
             columns.append(_Column(index, label, rows, values))
     return columns
 

@@ -45,6 +45,14 @@ _LONGEST_LABEL = 200
 _LABELS_SHOWN = 64
 
 
+class UnlabelledError(NightbeatError):
+    """No channel is known by its label, and none was named."""
+
+    def __init__(self, message: str, labels: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.labels = labels
+
+
 def parse_channels(options: Iterable[str]) -> dict[str, str]:
     """Columns by role, from options of the form ROLE=COLUMN."""
     columns: dict[str, str] = {}

@@ -177,7 +177,7 @@ def _in_unit(clock: TimeColumn, times: float) -> TimeColumn | None:
 
 
 def _in_other_unit(fault: str, other: TimeColumn) -> WrongRateError:
-    option = f"--rate {other.rate_hz:.6g}"
+    option = f"--rate {other.rate_hz:.5g}"
     return WrongRateError(f"{fault} If those times are in {other.meaning}, add {option}.", option)
 
 

@@ -8,7 +8,13 @@ import numpy as np
 
 from estimators.roles import ACC_ROLES, MIN_RATE_HZ, kind_of
 from gateway.common.errors import NightbeatError
-from gateway.sources.readers.channels import assign_roles, holds_beats, list_labels, roles_of_labels
+from gateway.sources.readers.channels import (
+    UnlabelledError,
+    assign_roles,
+    holds_beats,
+    list_labels,
+    roles_of_labels,
+)
 from gateway.sources.readers.columns import Floats
 from gateway.sources.readers.rate_tables import holds_rates, may_name_rates, rates_refusal
 from gateway.sources.readers.wave_shape import is_other_sensor, likelihood, naming_advice
@@ -91,9 +97,10 @@ def _unlabelled(signals: Sequence[Signal], peek: Peek, too_slow: str) -> Nightbe
         advice = f"The likeliest signal is channel {best + 1} {labels[best]!r}: add {options}."
     elif rates and not too_slow and set(fast) <= set(rates):
         return rates_refusal(f"Its channels ({list_labels(labels)}) hold")
-    return NightbeatError(
+    return UnlabelledError(
         f"{too_slow or 'No channel is labelled as a bed or pulse signal.'} "
-        f"It has {list_labels(labels)}. {advice}"
+        f"It has {list_labels(labels)}. {advice}",
+        labels,
     )
 
 

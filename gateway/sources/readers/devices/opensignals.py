@@ -12,6 +12,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import cache
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,7 @@ from estimators.roles import ACC_ROLES, kind_of
 from gateway.common.errors import NightbeatError
 from gateway.sources.readers.channels import holds_beats, role_of_label
 from gateway.sources.readers.columns import Columns, Floats
-from gateway.sources.readers.delimited import TextTable, find_separator, head_of
+from gateway.sources.readers.delimited import TextTable, cell_of, find_separator, head_of
 from gateway.sources.readers.devices.sample_counter import SampleCounter
 from gateway.sources.readers.devices.text import first_rows
 from gateway.sources.readers.recording import Block, Recording
@@ -35,6 +36,7 @@ _SIGNATURE = "opensignals text file format"
 _PULSE_SENSOR = re.compile(r"bvp|ppg|pulse")  # with endings such as "BVPBIT"
 _OXIMETER = re.compile(r"h?spo2|oxi")  # two channels, red and then infrared; "%SpO2" is a reading
 _MOST_PEEKED = 60_000  # samples
+_FIRST_ROWS = 50
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,8 +70,10 @@ def read_opensignals(path: Path, *, name: str, channels: Mapping[str, str]) -> R
         return None
     labels = [" ".join(column.names()) for column in header.columns]
     table = TextTable(text.pieces, find_separator(lines[header.lines :]), labels, header.lines)
-    if next(table.rows(), None) is None:
+    if not (rows := [row for _, row in islice(table.rows(), _FIRST_ROWS)]):
         raise NightbeatError("It has a header and no rows. Export the recording again.")
+    if not any(cell_of(row, len(labels) - 1) for row in rows):
+        return None  # columns have been taken out, and the header does not say which
     signals = [
         Signal(label, header.rate_hz if column.sensor is not None else 0.0, role=column.role)
         for label, column in zip(labels, header.columns, strict=True)

@@ -46,6 +46,10 @@ CASES = {
     "a bare wave at a given rate": Case(table("", WAVE), "ppg=1 if", given="--rate 50"),
     "a wave beside rates": Case(table("n,bpm,x", N, BPM + N // 99 % 5, WAVE), "ppg=3 --rate HZ"),
     "intervals beside rates": Case(table("hr,x", 60_000 // RR, RR), "rr=2"),
+    "intervals beside a bed's readings": Case(
+        table("hr,hrv,strength,b2b", 60_000 // RR, 33 + N[:100] % 5, 1600 + NOISE[:100] * 200, RR),
+        "rr=4",
+    ),
     "intervals that swing slowly": Case(table("", SLOW_RR), "rr=1"),
     "doubtful beat times": Case(table("event", np.cumsum(RR) / 1000), "rr=1"),
     "a time that hardly any sample has": Case(

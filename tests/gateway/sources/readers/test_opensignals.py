@@ -98,6 +98,13 @@ def test_under_a_damaged_header_it_is_read_as_any_table(tmp_path, old, new):
     np.testing.assert_array_equal(samples(recording), WAVE)
 
 
+def test_with_a_column_taken_out_it_is_read_as_any_table(tmp_path):
+    content = opensignals([device(["ECG", "BVP"])], COUNT, ZERO, WAVE)
+    np.testing.assert_array_equal(samples(read(tmp_path, content, ppg="3")), WAVE)
+    with pytest.raises(NightbeatError, match="--channel ppg=3"):
+        read(tmp_path, content)
+
+
 def test_an_ecg_alone_is_not_offered_as_a_pulse(tmp_path):
     with pytest.raises(NightbeatError, match="6 'A1 ECGBIT'") as refusal:
         read(tmp_path, bitalino(COUNT, WAVE, "ECGBIT"))

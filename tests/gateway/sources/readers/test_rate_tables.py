@@ -17,6 +17,8 @@ RATES = {
     "oximeter": (table("SPO2,PULSE", SPO2, BPM), "2"),
     "monitor": (table("Timestamp,SpO2(%),PR(bpm),PI", UNIX_S, SPO2, BPM, BPM / 30), "3"),
     "watch": (table("time,heartRate,steps,hrv", UNIX_S, BPM, STEPS, BPM / 2), "2"),
+    "beside an altitude": (table("time,heart_rate,altitude", UNIX_S, BPM, 890 + N / 50 % 7), "2"),
+    "mostly off the finger": (table("time,Pulse", UNIX_S, ["--"] * 400 + [*BPM[:200]]), "2"),
     "seconds that could be ms": (table("time,hr", 5 * N, BPM), "2"),
     "a vague label": (table("time,value", UNIX_S, BPM), "2"),
     "held on fast rows": (table("time,HR", np.arange(6000) / 50, BPM[:120].repeat(50)), "2"),
