@@ -10,6 +10,7 @@ from datetime import UTC, datetime
 from itertools import islice, pairwise
 from pathlib import Path
 
+from gateway.common.errors import NightbeatError
 from gateway.sources.readers.devices.streams import Packet, Stream, assemble
 from gateway.sources.readers.devices.text import Row, files_in, first_rows, number, rows
 from gateway.sources.readers.intervals.clock import start_in_label
@@ -22,6 +23,7 @@ _OTHERS = ((1, 4.0), (1, 1.0))  # skin conductance and temperature; the band's o
 _OTHER_NAMES = ("tags.csv", "info.txt")
 _G_PER_COUNT = 1 / 64
 _SAME_SESSION_S = 60.0
+_FEWEST_ROWS = 3  # of IBI.csv: its header, and two times that show a clock
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,6 +60,8 @@ def _name(path: Path) -> str:
 
 
 def read_intervals(path: Path, name: str, channels: Mapping[str, str]) -> Recording:
+    if sum(map(any, first_rows(path))) < _FEWEST_ROWS:
+        raise NightbeatError("The band was sure of hardly any beat. Name its BVP.csv instead.")
     return read_table(path, name=name, channels=channels, rate_hz=None)
 
 

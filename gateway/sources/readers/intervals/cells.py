@@ -10,6 +10,7 @@ from gateway.sources.readers.intervals.rows import SAMPLE_ROWS
 
 NumberedRows = Iterator[tuple[int, list[str]]]
 
+_LONG_SILENCE = 120  # rows
 _SEVERAL = re.compile(r"\[?(?:(?:[2-9]\d\d|[12]\d{3}|[0-2]\.\d+)(?:\.\d+)?(?:, |[ ;|]|\]?$))+")
 # PhysioNet's codes for beats. Its others mark noise, a new rhythm or a wave that is no beat.
 _BEAT_LABELS = {*"NLRBAaJSVrFejnE/fQ?", "normal", "Normal", "PVC", "PAC", "VEB", "SVEB"}
@@ -38,22 +39,43 @@ def beat_rows(table: TextTable, column: int) -> NumberedRows:
 
 
 def interval_rows(table: TextTable, column: int) -> NumberedRows:
-    """A row for each interval. Beside other columns, an empty cell is a row without a beat."""
+    """A row for each interval. Beside other columns, an empty cell is a row without a beat.
+
+    Where many such rows open or close the table, the sensor was silent while the log ran. The
+    outermost is then given as NaN, so that this time stays part of the recording.
+    """
+    silent, any_beat, outermost = 0, False, (0, [""])
+    for line, row, has_beat in _rows(table, column):
+        if not has_beat:
+            if any_beat or not silent:
+                outermost = line, [*row[:column], "NaN", *row[column + 1 :]]
+            silent += 1
+            continue
+        if not any_beat and silent > _LONG_SILENCE:
+            yield outermost
+        silent, any_beat = 0, True
+        yield line, row
+    if silent > _LONG_SILENCE:
+        yield outermost
+
+
+def _rows(table: TextTable, column: int) -> Iterator[tuple[int, list[str], bool]]:
     alone, label = len(table.labels) == 1, table.labels[column]
     runs_on = bool(label) and not alone and _has_spare_intervals(table, column)
     padded = not alone and _is_padded(table, column)
     for line, row in table.rows():
         if column >= len(row):
+            yield line, row + [""] * (column - len(row)), False
             continue
         cell = " ".join(row[column:]).strip() if runs_on else row[column].strip()
         if cell.isdecimal() and not padded:
-            yield line, row
+            yield line, row, True
         elif label and cell == label:
             continue  # the header again
         elif not cell.replace(".", "").isdecimal() and _SEVERAL.fullmatch(cell):
-            yield from ((line, [*row[:column], one]) for one in re.findall(r"[\d.]+", cell))
-        elif alone or (cell not in ("", "[]") and not (padded and _is_blank(cell))):
-            yield line, row
+            yield from ((line, [*row[:column], one], True) for one in re.findall(r"[\d.]+", cell))
+        else:
+            yield line, row, alone or not (cell in ("", "[]") or (padded and _is_blank(cell)))
 
 
 def _is_blank(cell: str) -> bool:

@@ -31,6 +31,7 @@ class Clock:
     column: TimeColumn
     date_index: int | None = None  # where the date has a column of its own
     period_s: float = math.nan  # from row to row, gaps apart
+    mean_step_s: float = math.nan  # the same, and truer where stamps are coarser than a beat
     distinct: int = 0  # stamps
     newest_first: bool = False
     shuffled: bool = False
@@ -77,8 +78,10 @@ def _times(clock: Clock, label: str, usual_s: float) -> bool:
     named, ratio = is_time_label(label), clock.period_s / usual_s
     if clock.is_plain or (named and time_unit_of(label)):
         return named or not clock.shuffled
-    if clock.shuffled or clock.period_s == clock.column.unit_s:  # the latter counts the rows
+    if clock.shuffled:
         return False
+    if clock.period_s == clock.column.unit_s:  # a count of the rows, or a slow heart's seconds
+        return abs(clock.mean_step_s / usual_s - 1) < 0.05 and (named or clock.mean_step_s > 1.02)
     return 0.5 < ratio < 2 if named else 0.8 < ratio < 1.25
 
 
@@ -98,10 +101,15 @@ def clock_in(labels: Sequence[str], rows: Rows, index: int) -> Clock | None:
         period = float(np.ptp(values)) / len(steps)
     if not clock.column.spelled:
         note_unit(clock.column, labels[index], float(np.median(values)), period, _RATES_HZ)
-    clock.period_s, clock.distinct = period * clock.column.unit_s, len(moves)
     if not clock.is_plain and (start_s := start_in_label(labels[index])):
-        clock.column.zero_s, clock.column.utc = start_s, True
-        clock.column.meaning += " since the start in its header"
+        column = clock.column
+        column.zero_s, column.utc, column.unit_s, column.guessed_unit = start_s, True, 1.0, False
+        column.meaning = "s since the start in its header"
+    clock.period_s, clock.distinct = period * clock.column.unit_s, len(moves)
+    sizes = np.abs(steps)
+    clock.mean_step_s = (
+        float(sizes[sizes <= 3 * np.median(np.abs(moves))].mean()) * clock.column.unit_s
+    )
     return clock
 
 

@@ -14,7 +14,7 @@ LONGEST_WAIT_MS = 30_000.0  # a longer one is no pause of the heart, but a hole 
 _PLURALS = {TEXT: "cells with text"}
 _SHORTEST_MS = 200.0
 _LONGEST_HOLE_MS = 3_600_000.0
-_CODES_MS = {9999.0, 32_767.0, 65_534.0, 65_535.0, 99_999.0, 999_999.0}  # for "no reading"
+CODES_MS = {9999.0, 32_767.0, 65_534.0, 65_535.0, 99_999.0, 999_999.0}  # for "no reading"
 _MOST_FAULTY = 0.25  # of the rows; with more, the rest cannot be trusted either
 
 
@@ -40,7 +40,7 @@ class Faults:
     def note_hole(self, interval_ms: float) -> None:
         self._holes, self._holes_s = self._holes + 1, self._holes_s + interval_ms / 1000
 
-    def finish(self) -> list[str]:
+    def finish(self, *, stamped: bool) -> list[str]:
         """The warnings, unless too much was dropped."""
         if self._faulty > _MOST_FAULTY * self.rows:
             raise NightbeatError(
@@ -50,7 +50,10 @@ class Faults:
             )
         if self._dropped:
             counts = ", ".join(counted(n, kind) for kind, n in self._dropped.items())
-            self.warnings.append(f"Dropped: {counts}. The first is on line {self._first_line:.0f}.")
+            self.warnings.append(
+                f"Dropped: {counts}. The first is on line {self._first_line:.0f}."
+                + ("" if stamped else " Without a time column, any time lost there is not known.")
+            )
         if self._holes:
             self.warnings.append(
                 f"It has {counted(self._holes, 'interval')} of over {LONGEST_WAIT_MS / 1000:g} s, "
@@ -84,16 +87,16 @@ def without_absurd(rows: Iterable[Row], faults: Faults, *, stamped: bool) -> Ite
                 if is_long and not garbled and not stamped:
                     faults.note_hole(interval_ms)
                 else:
-                    # Devices write 0 or -1 for a lost beat, which does no harm between stamps.
-                    harmless = stamped and interval_ms <= 0
+                    # Devices write 0, -1 or a code for a lost beat. Between stamps it does no harm.
+                    harmless = stamped and (interval_ms <= 0 or interval_ms in CODES_MS)
                     faults.drop(ABSURD, line, "" if harmless else f"{interval_ms:.6g} ms")
                 # The monitor leaves a short one out of every rate.
                 yield t_s, math.nan if garbled or (is_long and stamped) else interval_ms, line
 
 
 def _is_odd(interval_ms: float) -> bool:
-    return interval_ms < _SHORTEST_MS or interval_ms > LONGEST_WAIT_MS or interval_ms in _CODES_MS
+    return interval_ms < _SHORTEST_MS or interval_ms > LONGEST_WAIT_MS or interval_ms in CODES_MS
 
 
 def _is_nonsense(interval_ms: float) -> bool:
-    return not 0 < interval_ms <= _LONGEST_HOLE_MS or interval_ms in _CODES_MS
+    return not 0 < interval_ms <= _LONGEST_HOLE_MS or interval_ms in CODES_MS

@@ -16,6 +16,7 @@ SHUFFLED = "Its times are out of order. Sort the rows so that the earliest comes
 
 _NEIGHBOURS = 3
 _MOST_RUNS = 1000
+_NEXT_DAY_S = 4000.0  # nobody sets a clock back so far: the time of day is the next day's
 
 
 @dataclass(slots=True)
@@ -44,13 +45,18 @@ def in_order(rows: Iterable[Row], clock: Clock, faults: Faults) -> Iterator[Row]
     for before, run in pairwise(runs):
         opening = [row[:2] for row in spool.rows(run.start, min(run.start + 2, run.stop))]
         earlier = pairwise(row[:2] for row in spool.rows(before.start, before.stop))
-        # Two exports of one log may share rows.
-        overlaps = clock.is_plain and any(list(two) == opening for two in earlier)
+        # Two exports may share rows. So may two sessions of a paced heart that each count from 0.
+        restarts = not clock.is_plain and run.first_s <= before.first_s
+        steady = opening[0][1] == opening[-1][1]
+        overlaps = not (restarts and steady) and any(list(two) == opening for two in earlier)
         if run.first_s + shift_s < latest_s and not overlaps:
             shift_s, steps_back = latest_s + clock.period_s - run.first_s, steps_back + 1
             yield math.nan, math.nan, math.nan
+        # A coarse stamp may be shared by the last row that is known and the first that is new.
+        known = sum(row[0] + shift_s == latest_s for row in spool.rows(before.start, before.stop))
         for t_s, interval_ms, line in spool.rows(run.start, run.stop):
-            if overlaps and t_s + shift_s <= latest_s:
+            known -= (is_latest := t_s + shift_s == latest_s)
+            if overlaps and (t_s + shift_s < latest_s or (is_latest and known >= 0)):
                 faults.drop(REPEATED, line)
             else:
                 yield t_s + shift_s, interval_ms, line
@@ -58,7 +64,8 @@ def in_order(rows: Iterable[Row], clock: Clock, faults: Faults) -> Iterator[Row]
     if steps_back:
         faults.warnings.append(
             f"Its clock goes back {counted(steps_back, 'time')}. The rows are read in the file's "
-            f"order, so the last are placed {spelled_span(shift_s)} later than their stamps say."
+            f"order, so the last are placed {spelled_span(shift_s)} later than their stamps say, "
+            "and a gap at such a place would not be seen."
         )
 
 
@@ -73,6 +80,8 @@ def _followed(rows: Iterable[Row], clock: Clock, runs: list[_Run]) -> Iterator[R
                 t_s = math.nan
             elif t_s < last_s and (wrapped_s := wrap_s(clock.column, t_s - last_s)):
                 shift_s += wrapped_s
+            elif clock.column.wraps_s == DAY_S and t_s < last_s - _NEXT_DAY_S:
+                shift_s += DAY_S
             elif t_s < last_s:
                 if len(runs) == _MOST_RUNS:
                     raise NightbeatError(SHUFFLED)

@@ -26,6 +26,7 @@ from gateway.sources.readers.intervals.order import in_order
 from gateway.sources.readers.intervals.recognition import (
     beat_clock,
     is_interval_label,
+    is_too_coarse,
     sample_of,
     unit_of,
 )
@@ -44,6 +45,11 @@ _LONGEST_LEAD_IN_S = 60.0  # a count that starts later began with the device, no
 def read_intervals(table: TextTable, column: int, *, name: str, time: int | None) -> Recording:
     faults, named = Faults(), name_column(table.labels, column)
     if clock := beat_clock(table, column):
+        if is_too_coarse(table, clock):
+            raise NightbeatError(
+                f"The times in {named} are whole seconds, which is too coarse for heartbeats. "
+                "Export them with their milliseconds, or export the intervals."
+            )
         notes = [f"rr: {named}, beat times as {clock.column.meaning}"]
         stamps = in_order(_beat_times(table, clock, faults), clock, faults)
         rows = placed(_between_beats(stamps, faults), faults)
@@ -67,12 +73,15 @@ def read_intervals(table: TextTable, column: int, *, name: str, time: int | None
         else:
             rows = without_absurd(rows, faults, stamped=False)
     spool = Spool(rows)
-    warnings = faults.finish() + ([clock.column.doubt] if clock and clock.column.doubt else [])
+    warnings = faults.finish(stamped=bool(clock)) + (
+        [clock.column.doubt] if clock and clock.column.doubt else []
+    )
     zero_s, start = _origin(spool, clock)
-    duration_s = 0.0
+    duration_s, beats_s = 0.0, 0.0
     for block in _blocks(spool, zero_s):
-        duration_s = block.t_s + float(np.nansum(block.samples)) / 1000
-    if faults.rows and not duration_s:
+        filled_s = float(np.nansum(block.samples)) / 1000
+        duration_s, beats_s = block.t_s + filled_s, beats_s + filled_s
+    if faults.rows and not beats_s:
         raise NightbeatError("It holds no beat intervals. Check that the sensor recorded any.")
     if duration_s > LONGEST_SPAN_S:
         raise NightbeatError(f"It spans over {LONGEST_SPAN_S / DAY_S:g} days. Split the file.")
@@ -201,5 +210,5 @@ def _blocks(spool: Spool, zero_s: float) -> Iterator[Block]:
             held_ms += interval_ms
         elif held or not after_gap:  # the gap itself already marks lost beats
             held.append(interval_ms)
-    if held:
-        yield Block("rr", t_s, np.array(held))
+    if held or after_gap:
+        yield Block("rr", t_s, np.array(held or [math.nan]))

@@ -16,6 +16,7 @@ from gateway.sources.readers.intervals.cells import (
     interval_rows,
 )
 from gateway.sources.readers.intervals.clock import Clock, clock_in, find_clock
+from gateway.sources.readers.intervals.faults import CODES_MS
 from gateway.sources.readers.intervals.likeness import FEWEST, catch_up, vary_like_a_heart
 from gateway.sources.readers.intervals.rows import SAMPLE_ROWS
 from gateway.sources.readers.time_column import UNITS_S, is_time_label
@@ -31,6 +32,7 @@ _USUAL_S = (0.3, 2.5)  # a median interval; no rate per minute lies here
 _USUAL_STEP_S = (0.45, 2.0)  # between bare beat times; less is likelier to be sample numbers
 _ROUNDING_S = 0.002
 _MOST_CANDIDATES = 12
+_MOST_ROWS_SEARCHED = 50_000  # a strap may find no beat for hours
 
 
 def is_interval_label(label: str) -> bool:
@@ -40,15 +42,25 @@ def is_interval_label(label: str) -> bool:
 
 def holds_intervals_or_times(table: TextTable, column: int) -> bool:
     """Whether the column can be read as beats, once the user has named it."""
-    return bool(beat_clock(table, column) or interval_unit(table, column))
+    clock = beat_clock(table, column)
+    return not is_too_coarse(table, clock) if clock else bool(interval_unit(table, column))
+
+
+def is_too_coarse(table: TextTable, clock: Clock) -> bool:
+    """Beat times that were cut to whole seconds give no intervals."""
+    steps_s = np.diff(clock.stamps_s(_first_beats(table, clock.column.index)))
+    return bool(not np.any(steps_s % 1 > 0) and np.nanmin(steps_s) < np.nanmax(steps_s))
 
 
 def sample_of(table: TextTable, column: int) -> tuple[list[list[str]], Floats]:
-    """The first rows that have a number above 0 in the column, and those numbers."""
-    rows = [row for _, row in islice(interval_rows(table, column), SAMPLE_ROWS)]
-    values = np.array([number_of(row[column]) for row in rows], dtype=np.float64)
-    kept = np.flatnonzero((values > 0) & (values < 1e30))
-    return [rows[index] for index in kept], values[kept]
+    """The first rows that have a reading above 0 in the column, and those readings."""
+    readings = (
+        (row, value)
+        for _, row in islice(interval_rows(table, column), _MOST_ROWS_SEARCHED)
+        if 0 < (value := number_of(row[column]) or 0.0) < 1e30 and value not in CODES_MS
+    )
+    sample = list(islice(readings, SAMPLE_ROWS))
+    return [row for row, _ in sample], np.array([value for _, value in sample], dtype=np.float64)
 
 
 def interval_unit(table: TextTable, column: int) -> str | None:
@@ -71,17 +83,11 @@ def beat_clock(table: TextTable, column: int) -> Clock | None:
     steps_s = np.diff(stamps_s) * (-1 if clock.newest_first else 1)
     if np.mean(steps_s > _USUAL_S[0] / 2) <= 0.5 or np.mean(steps_s < 0) > 0.05:
         return None
-    if not np.any(steps_s % 1 > 0) and np.nanmin(steps_s) < np.nanmax(steps_s):
-        return None  # whole seconds are too coarse to give intervals
     # A few intervals, or breathing rates labelled RR, may well rise one after the other.
     ramp = np.nanmax(stamps_s) < 2 * np.nanmin(stamps_s) and _is_even(steps_s)
-    few = len(rows) < FEWEST or ramp
-    if few and not clock.is_plain:
-        return (
-            None
-            if is_interval_label(table.labels[column]) or interval_unit(table, column)
-            else clock
-        )
+    doubtful = (len(rows) < FEWEST or ramp) and not clock.is_plain
+    if doubtful and (is_interval_label(table.labels[column]) or interval_unit(table, column)):
+        return None
     return clock
 
 
@@ -145,7 +151,8 @@ def _are_beat_times(table: TextTable, column: int, *, named: bool) -> bool:
     label = table.labels[column].lower()
     if _NOT_A_TIME_NAME.search(label) or not (clock := beat_clock(table, column)):
         return False
-    if clock.column.guessed_unit and not _USUAL_STEP_S[0] <= clock.period_s <= _USUAL_STEP_S[1]:
+    may_count = clock.column.guessed_unit and clock.column.unit_s < 1
+    if may_count and not _USUAL_STEP_S[0] <= clock.period_s <= _USUAL_STEP_S[1]:
         return False
     steps_s = np.abs(np.diff(clock.stamps_s(_first_beats(table, column))))
     steps_s = steps_s[(steps_s > 0) & (steps_s < 2 * _USUAL_S[1])]

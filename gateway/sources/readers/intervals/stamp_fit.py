@@ -1,6 +1,7 @@
 """How closely stamps follow their intervals, and which rows that shows to be repeats."""
 
 import math
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ SHORTEST_GAP_S = 0.26  # the monitor passes over a step of a quarter of a second
 
 _SAME_PACKET_S = 0.1  # no two beats are so near, so these stamps tell when a packet came
 _EXACT_S = 0.01
+_MOST_RESENT = 64  # rows; `order` sees to a longer step back
 
 
 class Packet(NamedTuple):
@@ -88,7 +90,7 @@ def _jitter_s(errors_s: Floats) -> float:
 def without_repeats(rows: Iterable[Row], faults: Faults) -> Iterator[Row]:
     """Two equal intervals may share a coarse stamp. They are repeats if the time has no room."""
     seen: set[tuple[float, float]] = set()
-    for batch in batches(rows):
+    for batch in batches(_without_resent(rows, faults)):
         earlier, seen, once, again = seen, set(), list[Row](), list[Row]()
         for row in batch:
             key = row[:2]
@@ -101,6 +103,23 @@ def without_repeats(rows: Iterable[Row], faults: Faults) -> Iterator[Row]:
             yield from once
         else:
             yield from batch
+
+
+def _without_resent(rows: Iterable[Row], faults: Faults) -> Iterator[Row]:
+    """Rows that were sent again, as after a lost link, take the stamps back over known beats."""
+    recent: deque[tuple[float, float]] = deque(maxlen=_MOST_RESENT)
+    to_come: list[tuple[float, float]] = []
+    for row in rows:
+        key = row[:2]
+        if recent and row[0] < recent[-1][0] and key not in to_come and key in recent:
+            to_come = list(recent)[recent.index(key) :]
+        if key in to_come:
+            to_come.remove(key)
+            faults.drop(REPEATED, row[2])
+        else:
+            to_come = []
+            recent.append(key)
+            yield row
 
 
 def _overrun(rows: Sequence[Row], suspects: Sequence[Row]) -> bool:

@@ -36,7 +36,7 @@ def placed(rows: Iterable[Row], faults: Faults) -> Iterator[Row]:
     packets = _without_misfits(packets_of(chain(sample, rows)), fit, faults)
     offset_s, total_s, late_s = math.nan, 0.0, math.nan  # a beat is at the offset plus the total
     recent_s: deque[float] = deque(maxlen=_WINDOW)
-    first_s, gaps, gaps_s = math.nan, 0, 0.0
+    first_s, gaps, gaps_s, total_at_gap_s = math.nan, 0, 0.0, math.nan
     for (late_s, packet), ahead in with_next(_with_lateness(packets, fit), _WINDOW):
         start_s = math.nan
         level_s = min(offset_s + _MOST_DRIFT_S + fit.jitter_s, *recent_s) if recent_s else -math.inf
@@ -48,7 +48,8 @@ def placed(rows: Iterable[Row], faults: Faults) -> Iterator[Row]:
                 if math.isnan(offset_s):
                     first_s = least_s
                 elif least_s - offset_s > SHORTEST_GAP_S:
-                    gaps, gaps_s = gaps + 1, gaps_s + least_s - offset_s
+                    gaps += total_s != total_at_gap_s  # with no beat since the last, it goes on
+                    gaps_s, total_at_gap_s = gaps_s + least_s - offset_s, total_s
                 else:  # the intervals have run ahead of the clock, and leave no room
                     yield math.nan, math.nan, math.nan
                 if not least_s - offset_s <= SHORTEST_GAP_S:

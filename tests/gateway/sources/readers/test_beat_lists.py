@@ -117,6 +117,11 @@ def test_values_that_do_not_fill_the_time_beside_them_are_no_intervals(tmp_path,
         read(tmp_path, lines(row, "time,value"))
 
 
+def test_beat_times_in_whole_seconds_give_no_intervals_even_if_named(tmp_path):
+    with pytest.raises(NightbeatError, match="too coarse"):
+        read(tmp_path, lines("{unix:.0f}", "time"), rr="1")
+
+
 def hrm(interval, row):
     settings = ["Version=106", "Date=20260115", "StartTime=9:28:17.5", f"Interval={interval}"]
     laps = ["[IntTimes]", "00:11:01.6\t89\t31\t83\t211", "", "[HRZones]", "180", "162", ""]
@@ -151,3 +156,10 @@ def test_empaticas_intervals_are_read_where_its_folder_has_no_pulse(tmp_path, st
     (tmp_path / "BVP.csv").write_text(f"{start}\n64.0\n" + "1.5\n" * 640)
     assert (recordings_in(tmp_path), list(opened(tmp_path).rates_hz)) == ([tmp_path], ["ppg"])
     assert list(opened(tmp_path / "IBI.csv").rates_hz) == ["rr"]
+
+
+def test_empaticas_times_are_seconds_however_few_its_beats(tmp_path):
+    rows = [f"{START_S:.6f}, IBI", "400.5,0.9", "401.4,0.9", "5000.1,0.8"]
+    np.testing.assert_allclose(beats(read(tmp_path, rows))[1], [400.5, 401.4, 5000.1])
+    with pytest.raises(NightbeatError, match="hardly any beat"):
+        read(tmp_path, rows[:1])

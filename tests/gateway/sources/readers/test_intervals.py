@@ -185,9 +185,46 @@ def test_absurd_values_and_words_are_dropped_and_counted(tmp_path, with_stamps):
     recording = read(tmp_path, lines if with_stamps else [line.split(",")[1] for line in lines])
     np.testing.assert_allclose(beats(recording), (intervals_ms, ends_s), atol=0.002)
     assert sum(np.isnan(block.samples).sum() for block in recording.blocks()) == 7
-    assert recording.warnings == [
-        "Dropped: 1 cell with text, 6 impossible values. The first is on line 201."
-    ]
+    (warning,) = recording.warnings
+    assert "Dropped: 1 cell with text, 6 impossible values. The first is on line 201." in warning
+    assert ("time lost there is not known" in warning) != with_stamps
+
+
+@pytest.mark.parametrize("lost", ["0", "65535", ""])
+@pytest.mark.parametrize(
+    "silent", [slice(2100), slice(300, 2500), slice(300, None), slice(2500, None)]
+)
+def test_time_in_which_a_log_ran_without_beats_is_one_gap(tmp_path, lost, silent):
+    intervals_ms, ends_s = heart(3000)
+    header, *rows = stamped(ends_s, intervals_ms)
+    rows[silent] = [f"{row.split(',')[0]},{lost}" for row in rows[silent]]
+    recording = read(tmp_path, [header, *rows])
+    np.testing.assert_allclose(beats(recording)[1], np.delete(ends_s, silent), atol=0.002)
+    assert recording.duration_s == pytest.approx(ends_s[-1], abs=1)
+    assert "1 gap without beats" in recording.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("usual_ms", "spread_ms", "stamp", "gap_s"),
+    [(900, 20, "{at:%T}", 15 * 3600), (1000, 0, "{t:.0f}", 600), (1150, 20, "{t:.0f}", 600)],
+    ids=["the next day's time of day", "paced at 60", "a slow heart in whole seconds"],
+)
+def test_undated_times_keep_a_long_gap(tmp_path, usual_ms, spread_ms, stamp, gap_s):
+    intervals_ms, ends_s = heart(usual_ms=usual_ms, spread_ms=spread_ms)
+    ends_s[500:] += gap_s
+    recording = read(tmp_path, stamped(ends_s, intervals_ms, stamp))
+    assert gaps(recording) == [500]
+    assert recording.duration_s == pytest.approx(ends_s[-1], abs=2)
+
+
+@pytest.mark.parametrize("stamp", ["{unix:.0f}", "{t:.3f}"])
+@pytest.mark.parametrize("count", [8, 100])
+def test_rows_that_were_sent_again_are_dropped_but_equal_intervals_stay(tmp_path, stamp, count):
+    intervals_ms, ends_s = heart(usual_ms=500, spread_ms=1)
+    header, *rows = stamped(ends_s, intervals_ms, stamp)
+    recording = read(tmp_path, [header, *rows[:300], *rows[300 - count :]])
+    assert beats(recording)[0].tolist() == intervals_ms.tolist()
+    assert recording.warnings == [f"Dropped: {count} repeated rows. The first is on line 302."]
 
 
 def test_a_long_interval_for_which_the_stamps_leave_no_time_is_no_pause(tmp_path):
