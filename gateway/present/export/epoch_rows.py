@@ -109,11 +109,19 @@ class _Rows:
                 slot.grid_s - round(info.start_unix_s),
                 *values,
                 " ".join(kinds) or None,
-                self._notes.get(clock.local(slot.grid_s).date()) if self._notes else None,
+                self._notes_of(slot, night),
                 night.nightbeat_version
                 if night
                 else self._detail.version(slot.start_s, slot.end_s),
             )
+
+    def _notes_of(self, slot: Slot, night: NightRow | None) -> str | None:
+        """A note on a night has the date of its morning, and goes with its evening too."""
+        if not self._notes:
+            return None
+        if night and night.date:
+            return self._notes.get(date.fromisoformat(night.date))
+        return self._notes.get(self._detail.clock.local(slot.grid_s).date())
 
     def _context_of(self, night: NightRow) -> NightContext:
         epochs = self._detail.recording.epochs(night.start_unix_s, night.end_unix_s)
@@ -128,7 +136,9 @@ class _Rows:
         if _holds(self._erased, slot.start_s):
             return "erased"
         # Thinning keeps the epochs of nights, and few others.
-        return "thinned" if not night and slot.start_s < self._thinned_until_s else "gateway_off"
+        if not night and slot.start_s < self._thinned_until_s:
+            return "thinned"
+        return "gateway_off" if self._detail.info.live else "not_recorded"
 
 
 def _reaches(notice: NoticeRow, start_s: float) -> bool:

@@ -11,12 +11,15 @@ from typing import NamedTuple
 from estimators.events import Epoch, State
 from estimators.night.beat_figures import rmssd_ms
 from estimators.night.bed_figures import without_false_empty_bed
+from estimators.night.epochs import EPOCH_S
 from estimators.night.figures import ASLEEP
 from estimators.night.minutes import account_of_epochs
 from estimators.night.stage_figures import STAGE_FIGURES
 from gateway.present.export.epoch_grid import Slot
 
 _FEWEST_STEPS = 10  # with fewer, one misplaced beat would decide the RMSSD
+# Verdicts reach a few seconds into a gap. As on the page, it takes half a row to call it clear.
+_LEAST_JUDGED_S = EPOCH_S / 2
 _FELT = (State.READING, State.MOVING, State.PREDICTED, State.UNREADABLE, State.NO_SIGNS)
 _TOTALS = ("duration_s", "present_s", "in_bed_s", "moving_s", "heart_s", "breaths", "breathing_s")
 
@@ -59,6 +62,7 @@ def values_of(slot: Slot, night: NightContext | None, unrecorded: str) -> Values
         (epoch,), _ = without_false_empty_bed([epoch], {})
     in_bed_s, up_s = epoch.in_bed_s, epoch.out_of_bed_s
     rhythm_s, breathing_s = round(slot.rhythm_judged_s, 3), round(slot.breathing_judged_s, 3)
+    af_s, events = round(slot.af_s, 3), slot.breathing_events
     steps_ms = slot.steps_ms if len(slot.steps_ms) >= _FEWEST_STEPS else []
     breaths_s = epoch.breathing_s
     return Values(
@@ -76,9 +80,9 @@ def values_of(slot: Slot, night: NightContext | None, unrecorded: str) -> Values
         rmssd_beats=len(steps_ms),
         breaths_per_min=round(60 * epoch.breaths / breaths_s, 2) if breaths_s else None,
         breathing_read_s=round(breaths_s, 3),
-        af_s=round(slot.af_s, 3) if rhythm_s else None,
+        af_s=af_s if af_s or rhythm_s >= _LEAST_JUDGED_S else None,
         rhythm_judged_s=rhythm_s,
-        breathing_events=slot.breathing_events if breathing_s or slot.breathing_events else None,
+        breathing_events=events if events or breathing_s >= _LEAST_JUDGED_S else None,
         breathing_judged_s=breathing_s,
     )
 
@@ -104,8 +108,9 @@ def _stage(slot: Slot, night: NightContext | None) -> str:
         return "unknown"
     epoch = max(slot.epochs, key=attrgetter("duration_s"))
     if epoch.out_of_bed_s:
-        # A bed that found nobody all night does not show that the sleeper was up.
-        return "unknown" if night and night.bed_found_nobody else "wake"
+        # Only leaving the bed within a night shows that the sleeper was up. At other times they
+        # may be asleep elsewhere.
+        return "wake" if night and not night.bed_found_nobody else "unknown"
     stage = slot.stages.get(epoch.t_s, "unknown")
     if stage not in ASLEEP:
         return stage

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import UTC, datetime
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TypeVar
 
 from estimators.night.clock import Clock
 from estimators.night.figure_catalogue import FIGURES
@@ -13,10 +13,13 @@ from storage.home.detail import NightDetail, RecordingDetail
 Cell = str | float | bool | None
 Row = tuple[Cell, ...]
 _Rows = Iterator[Row]
+_T = TypeVar("_T")
 
 NIGHT_COLUMNS = ("night_id", "name", "date", "simulated")
 SPAN_COLUMNS = ("start_utc", "end_utc", "start_s", "end_s")
 VERSION_COLUMN = "nightbeat_version"
+# The version's column was released after this figure's. Later figures follow it, and move nothing.
+_FIGURES_BEFORE_VERSION = list(FIGURES).index("rem_s") + 1
 
 
 class Table(NamedTuple):
@@ -65,23 +68,21 @@ def _about(id: str, night: Night) -> Row:
 
 
 def night_row(id: str, night: Night) -> Row:
-    return *_about(id, night), *_summary(night), night.nightbeat_version
-
-
-def _nights(detail: NightDetail) -> _Rows:
-    yield _summary(detail.night)
-
-
-def _summary(night: Night) -> Row:
     summary = night.summary
+    figures = [summary.figures[name].value for name in FIGURES]
     return (
+        *_about(id, night),
         night.kind,
         summary.reason,
         night.timezone,
         *span_cells(night.clock, summary.start_s, summary.end_s),
         summary.figures["heart_mean_bpm"].basis_s,
-        *(summary.figures[name].value for name in FIGURES),
+        *_with_version(figures, night.nightbeat_version),
     )
+
+
+def _with_version(figures: Sequence[_T], version: str) -> tuple[_T | str, ...]:
+    return *figures[:_FIGURES_BEFORE_VERSION], version, *figures[_FIGURES_BEFORE_VERSION:]
 
 
 def _beats(detail: NightDetail) -> _Rows:
@@ -110,8 +111,8 @@ class _OfNight(NamedTuple):
     rows: Callable[[NightDetail], _Rows]
 
 
+_SUMMARY_COLUMNS = ("kind", "reason", "timezone", *SPAN_COLUMNS, "heart_read_s")
 _TABLES = {
-    "nights": _OfNight(("kind", "reason", "timezone", *SPAN_COLUMNS, "heart_read_s"), _nights),
     "beats": _OfNight(
         ("time_utc", "t_s", "interval_ms", "source", "reliability", "breath_phase"), _beats
     ),
@@ -124,8 +125,9 @@ _TABLES = {
 
 
 def columns_of(table: str) -> tuple[str, ...]:
-    figures = FIGURES if table == "nights" else ()
-    return (*NIGHT_COLUMNS, *_TABLES[table].columns, *figures, VERSION_COLUMN)
+    if table == "nights":
+        return (*NIGHT_COLUMNS, *_SUMMARY_COLUMNS, *_with_version(list(FIGURES), VERSION_COLUMN))
+    return (*NIGHT_COLUMNS, *_TABLES[table].columns, VERSION_COLUMN)
 
 
 def table_of_nights(table: str, details: Sequence[NightDetail]) -> Table:
@@ -136,6 +138,9 @@ def table_of_nights(table: str, details: Sequence[NightDetail]) -> Table:
 
 def _rows_of(table: str, details: Sequence[NightDetail]) -> _Rows:
     for detail in details:
+        if table == "nights":
+            yield night_row(detail.id, detail.night)
+            continue
         night = _about(detail.id, detail.night)
         for row in _TABLES[table].rows(detail):
             yield (*night, *row, detail.night.nightbeat_version)

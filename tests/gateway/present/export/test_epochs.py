@@ -14,7 +14,15 @@ from pathlib import Path
 
 import pytest
 
-from estimators.events import PAUSE_ONLY, Beat, BreathingEvent, BreathingJudged, Epoch, State
+from estimators.events import (
+    PAUSE_ONLY,
+    Beat,
+    BreathingEvent,
+    BreathingJudged,
+    Epoch,
+    RhythmJudged,
+    State,
+)
 from estimators.night.entered import Entry
 from gateway.cli.export import export
 from gateway.common.errors import NightbeatError
@@ -241,10 +249,48 @@ def test_only_judged_breathing_can_have_no_event(tmp_path, table):
     assert found == [(0, 30), (0, 15), (None, 0), (1, 0)]
 
 
+def test_a_verdict_that_reaches_a_little_into_a_gap_does_not_call_it_clear(tmp_path, table):
+    spans = [RhythmJudged(0, 35), BreathingJudged(0, 35, "heart")]
+    rows = table(record(tmp_path / "a.db", [*read("bed", in_bed_s=30), *spans]))[:2]
+    found = [(row["af_s"], row["breathing_events"], row["rhythm_judged_s"]) for row in rows]
+    assert found == [(0, 0, 30), (None, None, 5)]
+
+
+def test_an_empty_bed_shows_waking_only_within_a_night(db, table):
+    rows = table(db, night=str(DAY))
+    found = [row_at(rows, DAY, clock) for clock in ("05:02", "14:00")]
+    assert [(row["presence"], row["stage"]) for row in found] == [
+        ("empty", "wake"),
+        ("empty", "unknown"),
+    ]
+
+
+def test_a_killed_process_leaves_its_af_and_no_quiet_time(tmp_path, table):
+    life = replace(lives.ordinary(DAY, 1), end_s=at(DAY, "03:00"))
+    life.af = [(at(DAY, "02:00"), life.end_s)]
+    rows = table(path := lives.live(tmp_path / "home.db", life, running=True))
+    assert (rows[-1]["time_local"], total(rows, "af_s")) == (f"{DAY} 02:59:30", 3600)
+    lives.live(path, replace(life, start_s=at(DAY, "05:00"), end_s=at(DAY, "12:00")))
+    rows = table(path)
+    assert_not_known(row_at(rows, DAY, "04:00"), "gateway_off")
+    assert assert_sums_agree(rows, table(path, "nights")[0])["af_burden_percent"] > 0
+
+
+def test_the_hour_that_repeats_has_its_rows_twice_and_its_own_utc(tmp_path, table):
+    day = date(2026, 10, 25)
+    path = lives.live(tmp_path / "home.db", lives.ordinary(day, 1))
+    rows = table(path, night=str(day))
+    assert_regular(rows)
+    twice = [row["time_utc"] for row in rows if row["time_local"] == f"{day} 03:30:00"]
+    assert twice == [f"{day}T00:30:00.000Z", f"{day}T01:30:00.000Z"]
+    assert assert_sums_agree(rows, table(path, "nights")[0])["in_bed_s"] == 9.5 * 3600
+
+
 def test_somebody_else_is_told_from_an_empty_bed(tmp_path, table):
     other = [Epoch(t_s, 30, sensor_s={("bed", State.SOMEONE_ELSE): 30}) for t_s in (600, 630)]
     rows = table(record(tmp_path / "a.db", [*read("bed", in_bed_s=30), *other]))
     assert [row["presence"] for row in rows[19:]] == ["in_bed", "someone_else", "someone_else"]
+    assert {rows[-1][column] for column in MEASURED} == {None}
 
 
 @pytest.mark.parametrize(("gap_h", "whole"), [(42, True), (24 * 101, False)])
@@ -252,7 +298,7 @@ def test_a_gap_has_its_rows_unless_it_lasts_for_months(tmp_path, table, gap_h, w
     events = [*read("rr"), *read("rr", 3600 * gap_h)]
     rows = table(record(tmp_path / "a.db", events, start_known=False))
     assert total(rows, "heart_read_s") == 1200
-    assert_not_known(rows[100], "gateway_off")
+    assert_not_known(rows[100], "not_recorded")
     assert len(rows) == 120 * gap_h + 20 if whole else len(rows) < 2000
 
 
@@ -270,6 +316,13 @@ def test_the_first_releases_database_is_only_read(tmp_path, table):
     assert_sums_agree(rows, table(path, "nights")[0])
     assert {row["nightbeat_version"] for row in (*rows, *table(path, "notices"))} == {"0.1.0"}
     assert (table(path, "notes"), path.read_bytes()) == ([], before)
+
+
+def test_a_note_goes_with_the_whole_of_its_night(db, table):
+    hand_in(db, [Entry("note", "n", {"date": str(DAY), "text": "New pill"})], after=0)
+    rows = table(db)
+    times = ((EVE, "20:00"), (EVE, "23:00"), (DAY, "15:00"), (DAY, "23:00"))
+    assert [row_at(rows, *time)["notes"] for time in times] == [None, "New pill", "New pill", None]
 
 
 def test_a_note_stays_text(db, table, capsysbinary):
