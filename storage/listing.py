@@ -32,6 +32,9 @@ class Listing(ABC):
         """Never at a clinic, from which the home withdraws such things."""
         return False
 
+    def analysed_by(self, row: EpisodeRow | NoticeRow) -> str | None:
+        return None
+
     def night_set_aside(self, notice: NoticeRow) -> str | None:
         return None
 

@@ -12,5 +12,9 @@ def joined(*versions: str) -> str:
     return ",".join(dict.fromkeys(one for text in versions for one in text.split(",")))
 
 
+def analysed_by_text(*versions: str) -> str:
+    return f"Analysed by {in_words(joined(*versions))}."
+
+
 def in_words(version: str) -> str:
     return f"Nightbeat {version.replace(',', ' and ')}"

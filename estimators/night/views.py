@@ -194,6 +194,9 @@ class NightSource(Protocol):
 
     def is_set_aside(self, row: NightRow | EpisodeRow | NoticeRow) -> bool: ...
 
+    def analysed_by(self, row: EpisodeRow | NoticeRow) -> str | None:
+        """Its `nightbeat_version`. None at a clinic, which is sent only those of nights."""
+
     def night_set_aside(self, notice: NoticeRow) -> str | None:
         """The id of the night in whose place this notice stands, if that is kept here."""
 

@@ -60,6 +60,7 @@ def nights(
 
 def _table(stored: list["Night"]) -> str:
     from estimators.night.notice_catalogue import AF_WORDS
+    from estimators.night.versions import analysed_by_text
 
     lines = [columns([_HEADINGS, *map(_cells, stored)])]
     lines += ["", "Heart and breaths: a minute. Read: the time with a heart rate. -: not known."]
@@ -67,6 +68,7 @@ def _table(stored: list["Night"]) -> str:
         lines.append("*: only a part of it was measured, and its figures are of that part.")
     if any(night.summary.af_episodes for night in stored):
         lines.append(f"Irregular: time in {AF_WORDS}.")
+    lines.append(printable(analysed_by_text(*(night.nightbeat_version for night in stored))))
     return "\n".join(
         [*lines, "`nightbeat notices` lists what was found, also between these times."]
     )

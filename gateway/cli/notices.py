@@ -19,15 +19,17 @@ def notices(
     as_json: Annotated[bool, typer.Option("--json", help="Print them as JSON.")] = False,
 ) -> None:
     """List the stored notices, oldest first. With dates, those that touch them."""
+    from estimators.night.versions import analysed_by_text
     from gateway.present import wording
     from gateway.present.export.choice import findings_of, read_dates
-    from gateway.present.notice_json import notice_json
+    from gateway.present.notice_json import listed_json
 
     dates = read_dates(None, first, last)
     with mended_source(db, config) as source:
         found = findings_of(source, dates).notices
+        listed = [listed_json(source, notice) for notice in found]
     if as_json:
-        typer.echo(json.dumps(list(map(notice_json, found)), indent=2))
+        typer.echo(json.dumps(listed, indent=2))
         return
     for notice in found:
         marks = [
@@ -37,6 +39,8 @@ def notices(
             "Simulated" * notice.simulated,
         ]
         typer.echo(printable(" · ".join(filter(None, marks))) + f"\n  {printable(notice.text)}")
+    if versions := [each["nightbeat_version"] for each in listed if each["nightbeat_version"]]:
+        typer.echo(printable(analysed_by_text(*versions)))
     if not found:
         asked = " for those dates" * any(dates)
         typer.echo(f"No notices are stored{asked}. `nightbeat nights` shows what was measured.")

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from estimators.night.views import EpisodeRow, NoticeRow
+from estimators.night.views import EpisodeRow, NightSource, NoticeRow
 
 
 def notice_json(row: NoticeRow) -> dict[str, Any]:
@@ -10,8 +10,14 @@ def notice_json(row: NoticeRow) -> dict[str, Any]:
     return {"id": row.id, **told, **_place(row), "seen": row.seen}
 
 
-def episode_json(row: EpisodeRow) -> dict[str, Any]:
+def _episode_json(row: EpisodeRow) -> dict[str, Any]:
     return {"id": row.id, **_place(row), "rates": row.rates and row.rates.as_dict()}
+
+
+def listed_json(source: NightSource, row: NoticeRow | EpisodeRow) -> dict[str, Any]:
+    """With the version that found it."""
+    fields = notice_json(row) if isinstance(row, NoticeRow) else _episode_json(row)
+    return fields | {"nightbeat_version": source.analysed_by(row)}
 
 
 def _place(row: NoticeRow | EpisodeRow) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from typing import Any
 from flask import Blueprint, abort
 
 from gateway.present import findings
-from gateway.present.notice_json import episode_json, notice_json
+from gateway.present.notice_json import listed_json
 from gateway.web import asked, context
 
 blueprint = Blueprint("finding_api", __name__, url_prefix="/api/v1")
@@ -20,13 +20,14 @@ def notices() -> dict[str, Any]:
         if any(dates)
         else findings.since_last_night(source)
     )
-    return {"notices": list(map(notice_json, rows))}
+    return {"notices": [listed_json(source, row) for row in rows]}
 
 
 @blueprint.get("/episodes")
 def episodes() -> dict[str, Any]:
-    rows = findings.of_dates(context.source(), *asked.dates()).episodes
-    return {"episodes": list(map(episode_json, rows))}
+    source = context.source()
+    rows = findings.of_dates(source, *asked.dates()).episodes
+    return {"episodes": [listed_json(source, row) for row in rows]}
 
 
 @blueprint.get("/episodes/<episode_id>")
@@ -34,4 +35,4 @@ def episode(episode_id: str) -> dict[str, Any]:
     if not (found := context.source().whole_episode(episode_id)):
         abort(404, "There is no such episode. Take an `id` from the list of episodes.")
     row, view = found
-    return view.as_dict() | episode_json(row)
+    return view.as_dict() | listed_json(context.source(), row)

@@ -1,6 +1,7 @@
 """The database as the pages see it: a `NightSource` that only reads."""
 
 import json
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -17,7 +18,7 @@ from estimators.night.night import Night, Usual
 from estimators.night.notices import Notice
 from estimators.night.set_aside import tells_of_setting_aside
 from estimators.night.usual import usual_ranges
-from estimators.night.versions import FIRST_RELEASE
+from estimators.night.versions import FIRST_RELEASE, joined
 from estimators.night.views import (
     EpisodeRow,
     EpisodeView,
@@ -28,6 +29,7 @@ from estimators.night.views import (
 )
 from storage.figure_columns import FIGURE_COLUMNS
 from storage.guard import full_path
+from storage.home.analysed_by import Versions
 from storage.home.aside_nights import Aside, find_aside
 from storage.home.entries import read_entered, stored_entries
 from storage.home.inbox import waiting_entries
@@ -150,6 +152,25 @@ class StoredNights(Listing):
         if isinstance(row, NoticeRow) and tells_of_setting_aside(row.subject):
             return False
         return row.clock.start_known and self.aside.holds(row.start_s, row.end_s)
+
+    def analysed_by(self, row: EpisodeRow | NoticeRow) -> str | None:
+        near = row.start_s - 1, row.start_s + 1
+        if isinstance(row, NoticeRow):
+            numbers = {other.id: number for number, other in self._numbered_notices(*near)}
+        else:
+            numbers = {other.id: number for number, other, _ in self._stored_episodes(*near)}
+        if (number := numbers.get(row.id)) is None:
+            return None
+        end_s = math.inf if row.end_s is None else row.end_s
+        # An upgrade that summarises a night again may also add to what was found in it.
+        first_night = self._rows(
+            """WHERE recording_id = ? AND end_unix_s > ? AND (n.start_unix_s < ?
+            OR n.start_unix_s <= ?) ORDER BY end_unix_s LIMIT 1""",
+            [number, row.start_s, end_s, row.start_s],
+        )
+        with self._store.reading():
+            analysed = Versions(self._store, number).between(row.start_s, end_s)
+        return joined(*(night.nightbeat_version for night in first_night), analysed)
 
     def night_set_aside(self, notice: NoticeRow) -> str | None:
         for night in self.aside.nights:

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from estimators.night.versions import in_words
+from estimators.night.versions import analysed_by_text
 from gateway.cli.analyze.analysis import analyze_recording
 from gateway.cli.analyze.parallel import Died, Job, Pool, usable_cores
 from gateway.common.errors import NightbeatError
@@ -116,7 +116,7 @@ def _analyze(task: Task, options: Options, job: Job | None) -> Outcome:
         outcome.nights = [night.as_dict() for night in nights]
         outcome.outside = [nights[0].notice_as_dict(notice) for notice in outside]
         texts = [*map(describe, nights), describe_outside(outside, nights[0].clock)]
-        texts.append(f"Analysed by {in_words(running_version())}.")
+        texts.append(analysed_by_text(running_version()))
         outcome.text = "\n\n".join(filter(None, texts))
     return outcome
 

@@ -69,7 +69,7 @@ def range_report(source: NightSource, rows: list[NightRow], first: date, last: d
         *_trends(rows, first, last, [note.date for note in notes]),
         _table("Nights", full, mixed),
         _table("Naps and other recordings", others, mixed),
-        parts.method(),
+        parts.method(every),
     ]
     return Document(
         f"Nights {'from' if first < last else 'of'} {dates}",

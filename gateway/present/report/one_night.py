@@ -68,7 +68,7 @@ def night_report(source: NightSource, night_id: str, night: Night) -> Document:
         *([] if summary.reason else _stages(night, timeline, usual)),
         *([] if summary.reason else [_figures(night, usual)]),
         _pauses(night),
-        parts.method(),
+        parts.method([night]),
     ]
     return Document(
         title,

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from estimators.night.entered import Note
 from estimators.night.night import Night
+from estimators.night.versions import analysed_by_text
 from gateway.common.release import running_version
 from gateway.common.terminal import printable
 from gateway.present import wording
@@ -47,7 +48,8 @@ def drawn(markup: str) -> list[Block]:
     return [*blocks, Charts([Chart("", svg)])] if svg else blocks
 
 
-def method() -> list[Block]:
+def method(nights: Sequence[Night]) -> list[Block]:
+    """The nights may have been analysed by an earlier release than that which reports them."""
     text = (
         f"Made by Nightbeat {running_version()} from a force sensor under the mattress "
         "(ballistocardiogram), a pulse sensor on the wrist (photoplethysmogram) or a recording of "
@@ -56,4 +58,6 @@ def method() -> list[Block]:
         "be taken for AF. In fast AF a pulse can read lower than the ECG’s rate. Sleep and "
         "disturbed breathing are estimates."
     )
+    if nights:
+        text += " " + printable(analysed_by_text(*(night.nightbeat_version for night in nights)))
     return [Heading("How this was measured"), Paragraph(text, "note")]

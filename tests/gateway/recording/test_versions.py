@@ -13,6 +13,7 @@ import pytest
 
 from gateway.cli.export import export
 from gateway.cli.nights import nights
+from gateway.cli.notices import notices
 from gateway.web.app import create_app
 from gateway.web.settings import Settings
 from tests.gateway.web import clinics, lives
@@ -28,6 +29,9 @@ VERSIONS = ["0.1.7", f"0.1.7,{NOW}", NOW]
 def upgraded(tmp_path_factory):
     """Three nights, with an upgrade in the second."""
     path, life = tmp_path_factory.mktemp("home") / "home.db", lives.ordinary(DAY + timedelta(1), 3)
+    life.af = [
+        (at(DAY + timedelta(n), "04:00"), at(DAY + timedelta(n), "04:30")) for n in (-1, 0, 1)
+    ]
     with pytest.MonkeyPatch.context() as patch:
         for module in ("recorder", "night_builder"):
             patch.setattr(f"gateway.recording.{module}.running_version", lambda: "0.1.7")
@@ -50,6 +54,24 @@ def test_every_export_names_it(upgraded, capsysbinary):
     bundle = json.loads(exported("fhir", night=str(DAY)))
     methods = {entry["resource"]["method"]["text"] for entry in bundle["entry"][1:]}
     assert methods == {f"Nightbeat 0.1.7 and {NOW}"}
+
+
+def test_the_lists_and_the_reports_name_it(upgraded, capsys):
+    home = create_app(Settings(upgraded)).test_client()
+    notices(upgraded, as_json=True)
+    listed = json.loads(capsys.readouterr().out)
+    export("json", upgraded, table="notices")
+    exported = json.loads(capsys.readouterr().out)
+    served = home.get("/api/v1/notices?from=2026-02-01&to=2026-02-28").json["notices"]
+    for rows in (listed, exported, served, home.get("/api/v1/episodes").json["episodes"]):
+        assert [row["nightbeat_version"] for row in rows] == VERSIONS
+    both = f"Analysed by Nightbeat 0.1.7 and {NOW}."
+    for command in (notices, nights):
+        command(upgraded)
+        assert both in capsys.readouterr().out
+    assert both in home.get("/report?format=html&from=2026-02-01&to=2026-02-28").text
+    first = home.get("/api/v1/nights").json["nights"][0]["id"]
+    assert "Analysed by Nightbeat 0.1.7." in home.get(f"/report?format=html&night={first}").text
 
 
 def test_the_api_and_the_clinics_table_name_it(upgraded, tmp_path):
