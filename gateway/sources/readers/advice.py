@@ -28,6 +28,7 @@ from gateway.sources.readers.rate_tables import (
     holds_rates,
     look_like_heart_rates,
     may_name_rates,
+    names_heart_rate,
     rates_refusal,
 )
 from gateway.sources.readers.sample_timing import (
@@ -41,9 +42,9 @@ from gateway.sources.readers.sample_timing import (
 from gateway.sources.readers.time_column import UNITS_S
 from gateway.sources.readers.wave_shape import (
     is_other_sensor,
-    is_rough,
     is_wave,
     likelihood,
+    may_be_intervals,
     naming_advice,
 )
 
@@ -124,7 +125,8 @@ def _advice(
     table: TextTable, columns: list[_Column], rate_hz: float | None, rates: list[_Column]
 ) -> str:
     """About the likeliest column that can be read. Empty if there is none."""
-    columns = [c for c in columns if not is_other_sensor(c.label) and _swings(c.values)]
+    alone = len(table.labels) == 1  # then it may be a paced heart's intervals, which hardly vary
+    columns = [c for c in columns if not is_other_sensor(c.label) and _swings(c.values, alone)]
     columns.sort(key=lambda column: likelihood(column.label, column.values), reverse=True)
     for column in columns[:_MOST_EXAMINED]:
         if _holds_rates(table, column) or _seem_rates(table, column):
@@ -138,7 +140,7 @@ def _advice(
             if own_hz or further is None or vary_like_a_heart(values_s):
                 return f"Its {name} seems to hold beat intervals: add --channel rr={number}."
             # Untimed, a signal from a 10-bit converter has the size of intervals in ms.
-            if len(columns) == 1 and is_rough(values_s):
+            if len(columns) == 1 and may_be_intervals(values_s):
                 advice = f"If {name} holds beat intervals, add --channel rr={number}. "
         sampled = own_hz is not None and own_hz >= RATES_HZ[0]
         # Beside a watch's rates, an untimed column is a further reading unless it shows beats.
@@ -163,8 +165,9 @@ def _as_intervals_s(
         return None
     values_s = values * UNITS_S[unit]
     # A watch also writes altitudes and signal strengths, whose size may fit by chance.
+    hearts_bpm = [np.median(each.values) for each in rates if names_heart_rate(each.label)]
     if rates and not (
-        any(abs(np.median(each.values) * usual_s / 60 - 1) < _RATE_TOLERANCE for each in rates)
+        any(abs(bpm * usual_s / 60 - 1) < _RATE_TOLERANCE for bpm in hearts_bpm)
         and vary_like_a_heart(values_s)
     ):
         return None
@@ -200,11 +203,12 @@ def _column(table: TextTable, index: int) -> _Column:
     return _Column(index, table.labels[index], rows, values_of(rows, index))
 
 
-def _swings(values: Floats) -> bool:
+def _swings(values: Floats, narrowly: bool = False) -> bool:
     """A time or a counter, even one that wraps, hardly ever falls."""
     steps = np.diff(values)
     rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
-    return len(np.unique(values)) >= _FEWEST_LEVELS and min(rises, falls) > max(rises, falls) / 12
+    is_state = len(np.unique(values)) < _FEWEST_LEVELS and not (narrowly and unit_of(values))
+    return not is_state and min(rises, falls) > max(rises, falls) / 12
 
 
 def _further(table: TextTable, column: _Column, rate_hz: float | None) -> str | None:

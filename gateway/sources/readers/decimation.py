@@ -76,7 +76,8 @@ class _Decimator:
         yield from self._give(block.samples)
 
     def finish(self) -> Iterator[Block]:
-        return self._give(self._margin)
+        """A last new sample that would last beyond the run's end is not made."""
+        return self._give(self._margin[self._factor - 1 :])
 
     def _give(self, samples: Floats) -> Iterator[Block]:
         self._held = np.concatenate([self._held, samples])

@@ -13,6 +13,7 @@ _TOTAL = re.compile(r"\b(step(s|count)?|calories?|kcal|distance|schritte)\b")
 _RATE = re.compile(r"(\b|heart|pulse|resp|breath)rate\b|bpm|/ ?min\b|(herz|puls)frequenz")
 # These also label waveforms: many a pulse sensor's sketch prints "hr" or "pulse".
 _READING = re.compile(r"\b(hrm?|pr|pulse?|heart|hrv|rmssd|sdnn|rr|(sp|sa|o)o?2|oxygen|stress)\b")
+_HEART_RATE = re.compile(r"(\b(hrm?|pr|bpm)\b|puls|heart|herz)(?!.*variab)")
 _WAVE = re.compile(r"wave|raw|pleth")
 _READINGS = (3.0, 250.0)  # from a slow breathing rate to a fast heart
 _HEART_BPM = (35.0, 200.0)
@@ -25,6 +26,10 @@ def may_name_rates(label: str) -> bool:
     words = _words(label)
     named = _TOTAL.search(words) or _RATE.search(words) or _READING.search(words)
     return bool(named) and not _WAVE.search(words)
+
+
+def names_heart_rate(label: str) -> bool:
+    return bool(_HEART_RATE.search(_words(label)))
 
 
 def holds_rates(label: str, values: Floats, rate_hz: float | None) -> bool:

@@ -14,6 +14,8 @@ _SHORTEST_CYCLE = 17  # values; in a list of beats, a breath takes fewer
 _LEAST_REPETITION = 0.3
 _FEWEST_LEVELS = 16
 _LEAST_ROUGHNESS = 0.3
+_MOST_SWING = 0.5  # apnoea makes intervals repeat too, but less than a pulse does
+_FEWEST_SAMPLES = 200  # 10 s at the lowest rate
 _PEAK_WEIGHT = 0.65  # a bed has peaks too, so they tell less than the rise does
 _TREND = 21  # means
 _OPTICAL_SKEW = 0.3  # still fingers are mostly above it, and beds below
@@ -51,9 +53,10 @@ def is_wave(values: Floats) -> bool:
     return len(np.unique(values)) > _FEWEST_LEVELS and repetition(values) > _LEAST_REPETITION
 
 
-def is_rough(values: Floats) -> bool:
-    """Whether it shows no beats and moves far in each step, as a list of intervals does."""
-    return not is_wave(values) and bool(np.diff(values).std() > _LEAST_ROUGHNESS * values.std())
+def may_be_intervals(values: Floats) -> bool:
+    """They move far in each step and show no clear cycle, or are too few to be a signal."""
+    rough = np.diff(values).std() > _LEAST_ROUGHNESS * values.std()
+    return len(values) < _FEWEST_SAMPLES or bool(rough and repetition(values) < _MOST_SWING)
 
 
 def is_other_sensor(label: str) -> bool:
@@ -63,7 +66,7 @@ def is_other_sensor(label: str) -> bool:
 
 def likelihood(label: str, values: Floats) -> tuple[bool, float]:
     """A key that is largest for the channel that most likely holds the heartbeat."""
-    return bool(_role_hinted(label)), repetition(values) + _skew(values)
+    return bool(_role_hinted(label)), repetition(values) * (1 + _skew(values))
 
 
 def naming_advice(

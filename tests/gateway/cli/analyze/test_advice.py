@@ -37,6 +37,7 @@ class Case:
     cause: str
     given: str = ""
     wrong: str = ""  # the option that is to be replaced or left out
+    file: str = "night"
 
 
 CASES = {
@@ -51,6 +52,7 @@ CASES = {
         "rr=4",
     ),
     "intervals that swing slowly": Case(table("", SLOW_RR), "rr=1"),
+    "a paced heart": Case(table("", 895 + N[:300] % 3), "rr=1"),
     "doubtful beat times": Case(table("event", np.cumsum(RR) / 1000), "rr=1"),
     "a time that hardly any sample has": Case(
         "time,ppg\n0,NaN\n0.02,NaN\n" + table("", [""] * len(N), WAVE), "Too few"
@@ -93,29 +95,30 @@ CASES = {
     "a role alone": Case(GOOD, "names no column", wrong="--channel ppg"),
     "a plot without a folder": Case(GOOD, "Add --out", given="--plot"),
     "a file for a folder": Case(GOOD, "cannot be made", wrong="--out night"),
+    "a table for an input": Case(GOOD, "overwrite", wrong="--out .", file="beats/beats.csv"),
+    "a start in words": Case(GOOD, "no date and time", wrong="--start tonight"),
 }
 # These only name the option that was given.
 NO_ADVICE = (
     "is no sampling rate",
     "--rate gives",
-    "is no date and time",
     "Give each role once",
-    "would overwrite it",
     "--channel {option}: {error}",
 )
 
-_OPTIONS = re.compile(r"(?: ?--(?:channel \S+=\w+|rate [\d.]*\d|rate HZ|out DIR))+")
+_OPTIONS = re.compile(r"(?: ?--(?:channel \S+=\w+|rate [\d.]*\d|rate HZ|out DIR|start [\dT:-]+))+")
 
 
 def suggestions(message):
     """Each is one or more options that go together."""
     message = message.replace("Write it as", "--channel").replace("another --out", "--out DIR")
+    message = message.replace("Write it like", "--start")
     return [found.strip() for found in _OPTIONS.findall(message)] or [""] * ("Leave out" in message)
 
 
 def refusal(nightbeat, folder, case):
-    saved(folder, case.content)
-    code, _, message = nightbeat(f"analyze night {case.given} {case.wrong}")
+    saved(folder, case.content, case.file)
+    code, _, message = nightbeat(f"analyze {case.file} {case.given} {case.wrong}")
     assert code == 1
     return message
 
@@ -131,7 +134,7 @@ def test_every_suggestion_gives_a_result_and_the_first_the_right_one(nightbeat, 
     for number, options in enumerate(suggestions(message)):
         for placeholder, value in PLACEHOLDERS.items():
             options = options.replace(placeholder, value)
-        code, out, err = nightbeat(f"analyze night --json {case.given} {options}")
+        code, out, err = nightbeat(f"analyze {case.file} --json {case.given} {options}")
         assert code == 0, (options, err)
         assert "is not used" not in err
         if number == 0:

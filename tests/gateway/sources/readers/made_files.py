@@ -59,8 +59,7 @@ def opensignals(devices, *columns):
     return f"# OpenSignals Text File Format. Version 1\n# {header}\n# EndOfHeader\n{rows}"
 
 
-def saved(folder, content):
-    (path := folder / "night").write_bytes(
-        content.encode() if isinstance(content, str) else content
-    )
+def saved(folder, content, name="night"):
+    (path := folder / name).parent.mkdir(exist_ok=True)
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
     return path

@@ -42,7 +42,8 @@ def test_what_would_fold_into_the_pulse_is_removed_and_nothing_moves_in_time(rat
     hum = 100 * np.sin(2 * np.pi * (new_hz - 1.3) * t_s)  # thinning alone would make it 1.3 Hz
     new_s, values = slowed(rate_hz, (0, wave(t_s) + hum))
     np.testing.assert_allclose(new_s, np.arange(len(new_s)) / new_hz, atol=1e-9)
-    assert len(new_s) == pytest.approx(3 * new_hz, abs=1)
+    assert len(new_s) == pytest.approx(3 * new_hz)
+    assert len(slowed(rate_hz, (0, wave(t_s[:-1])))[0]) == len(new_s) - 1  # it ends no later
     np.testing.assert_allclose(values[9:-9], wave(new_s)[9:-9], atol=0.05)
 
 
