@@ -208,7 +208,7 @@ def _swings(values: Floats, narrowly: bool = False) -> bool:
     steps = np.diff(values)
     rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
     is_state = len(np.unique(values)) < _FEWEST_LEVELS and not (narrowly and unit_of(values))
-    return not is_state and min(rises, falls) > max(rises, falls) / 12
+    return not is_state and bool(min(rises, falls) > max(rises, falls) / 12)
 
 
 def _further(table: TextTable, column: _Column, rate_hz: float | None) -> str | None:

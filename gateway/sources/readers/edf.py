@@ -69,8 +69,8 @@ def read_edf(path: Path, *, name: str, channels: Mapping[str, str]) -> Recording
         found = [Signal(s.label, s.sampling_frequency, s.physical_dimension) for s in first.signals]
         if not 0 < record_s < math.inf:
             raise NightbeatError(_DAMAGED)
-        records = min(count, math.ceil(PEEK_S / record_s), 1 + _PEEK_BYTES // layout.record_bytes)
-        positions = choose_signals(found, channels, partial(_peek, path, layout, records))
+        peeked = min(count, math.ceil(PEEK_S / record_s), 1 + _PEEK_BYTES // layout.record_bytes)
+        positions = choose_signals(found, channels, partial(_peek, path, layout, peeked))
         for index in positions.values():
             _check_range(first.signals[index])
     except (ValueError, ArithmeticError, IndexError, UnboundLocalError):

@@ -150,7 +150,8 @@ def is_supported(rate_hz: float) -> bool:
 def unsupported(rate_hz: float) -> str:
     if rate_hz < MIN_RATE_HZ:
         return (
-            f"{rate_hz:.4g} Hz, which is too low to hold a heartbeat: it needs {MIN_RATE_HZ:g} Hz."
+            f"{rate_hz:.4g} Hz, which is too low to hold a heartbeat: that needs at least "
+            f"{MIN_RATE_HZ:g} Hz."
         )
     return f"{rate_hz:.4g} Hz, which is too high: at most {FASTEST_RATE_HZ:g} Hz can be read."
 

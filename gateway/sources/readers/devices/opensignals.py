@@ -28,7 +28,7 @@ from gateway.sources.readers.devices.text import first_rows
 from gateway.sources.readers.recording import Block, Recording
 from gateway.sources.readers.sample_blocks import counted_blocks, timed_blocks
 from gateway.sources.readers.signals import PEEK_S, Peek, Signal, choose_signals, describe_choice
-from gateway.sources.readers.survey import Survey, counts_per_g, take_survey
+from gateway.sources.readers.survey import Survey, counts_per_g, refuse_grouped, take_survey
 from gateway.sources.readers.text import Text
 from gateway.sources.readers.wave_shape import is_other_sensor, likelihood
 
@@ -36,7 +36,7 @@ _SIGNATURE = "opensignals text file format"
 _PULSE_SENSOR = re.compile(r"bvp|ppg|pulse")  # with endings such as "BVPBIT"
 _OXIMETER = re.compile(r"h?spo2|oxi")  # two channels, red and then infrared; "%SpO2" is a reading
 _MOST_PEEKED = 60_000  # samples
-_FIRST_ROWS = 50
+_FIRST_ROWS = 1000
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,7 +88,9 @@ def read_opensignals(path: Path, *, name: str, channels: Mapping[str, str]) -> R
         return values
 
     chosen = {role: _number_of(header.columns, role, word, peek) for role, word in channels.items()}
-    recording = _read(table, header, positions := choose_signals(signals, chosen, peek), name)
+    positions = choose_signals(signals, chosen, peek)
+    refuse_grouped(table, positions, rows)
+    recording = _read(table, header, positions, name)
     recording.notes += describe_choice(signals, positions)
     if text.cut_short:
         recording.warnings.append("It is cut short, and is read as far as it goes.")

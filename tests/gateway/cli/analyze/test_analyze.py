@@ -102,7 +102,7 @@ def test_flat_short_or_noise_is_empty_not_bad(nightbeat, label, seconds, size, r
         ("--timezone Mars/Base", "not a time zone"),
         ("--start yesterday", "no date and time"),
         ("--rate nan", "no sampling rate"),
-        ("--rate 5 --channel bcg=1", "20 to 1000 Hz"),
+        ("--rate 5 --channel bcg=1", "at least 20 Hz"),
         ("--channel ecg=1", "not a role"),
         ("--channel bcg", "names no column"),
         ("--out a.csv", "cannot be made"),

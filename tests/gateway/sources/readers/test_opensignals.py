@@ -105,6 +105,12 @@ def test_with_a_column_taken_out_it_is_read_as_any_table(tmp_path):
         read(tmp_path, content)
 
 
+def test_thousands_separators_from_a_spreadsheet_are_not_taken_for_decimals(tmp_path):
+    content = opensignals([device(["BVP"])], COUNT, ZERO, [f"{v + 400:_.0f}" for v in WAVE])
+    with pytest.raises(NightbeatError, match="thousands separator"):
+        read(tmp_path, content.replace("_", "."))
+
+
 def test_an_ecg_alone_is_not_offered_as_a_pulse(tmp_path):
     with pytest.raises(NightbeatError, match="6 'A1 ECGBIT'") as refusal:
         read(tmp_path, bitalino(COUNT, WAVE, "ECGBIT"))

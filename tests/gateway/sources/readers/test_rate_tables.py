@@ -71,3 +71,13 @@ def test_a_wave_or_intervals_beside_rates_are_read(tmp_path):
     content = table("time,Pulse Rate,SpO2,Pleth", N / 50, BPM, SPO2, pulse(50, 12))
     assert read(tmp_path, content).rates_hz == {"ppg": 50}
     assert read(tmp_path, table("HR,RR", BPM, intervals_ms(600))).rates_hz == {"rr": None}
+
+
+@pytest.mark.parametrize("label", ["type", "metric", "Messgröße"])
+def test_rates_in_a_long_table_stay_out_of_its_wave(tmp_path, label):
+    wave = pulse(50, 12)
+    rows = [f"{n / 50},PPG,{wave[n]}\n" for n in N]
+    for n in N[::50]:
+        rows[n] += f"{n / 50},HEART_RATE,67\n"
+    recording = read(tmp_path, f"time,{label},value\n" + "".join(rows))
+    np.testing.assert_allclose(np.concatenate([b.samples for b in recording.blocks()]), wave)
