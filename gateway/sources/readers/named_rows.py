@@ -11,6 +11,7 @@ from itertools import islice, pairwise
 from gateway.sources.readers.cells import is_value, number_of, stamp_of
 from gateway.sources.readers.channels import UNIT, role_of_label, split_unit
 from gateway.sources.readers.delimited import TextTable, body_of, cell_of, head_of
+from gateway.sources.readers.rate_tables import may_name_rates
 from gateway.sources.readers.text import Pieces, Source
 from gateway.sources.readers.time_column import is_time_label
 from gateway.sources.readers.wrappers import STAMP
@@ -161,11 +162,16 @@ def _sensor_column(
     for index, label in enumerate(labels):
         name = re.sub(r"[\W_]", "", label.lower())
         surely = _SENSOR_LABEL.fullmatch(name)
-        if not surely and (labelled or not _VAGUE_LABEL.fullmatch(name)):
+        if labelled and not surely:
             continue
         cells = [cell for row in rows if (cell := cell_of(row, index).lower())]
         sensors = set(cells)
         if len(cells) <= 0.95 * len(rows) or len(sensors) > _MOST_NAMES:
+            continue
+        # Under any other label, such as "metric" or "posture", only the names can tell.
+        if not (surely or _VAGUE_LABEL.fullmatch(name)) and not any(
+            worth(sensor) or may_name_rates(sensor) for sensor in sensors
+        ):
             continue
         if sum(map(is_value, sensors)) > len(sensors) / 2 and not (
             surely and len(sensors) <= _MOST_NUMBERED and all(map(str.isdecimal, sensors))
