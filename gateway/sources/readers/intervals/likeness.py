@@ -26,7 +26,7 @@ def vary_like_a_heart(values_s: Floats) -> bool:
         return False
     parts = np.array_split(kept_s, len(kept_s) // 100 + 1)
     swing = np.median([part.std() / (np.diff(part).std() or np.inf) for part in parts])
-    if swing > 3.5 or _autocorrelation(steps_s)[1] > 0.55:
+    if swing > 3.5 or _autocorrelation(steps_s)[1] > 0.55 or _is_smooth_beneath(kept_s):
         return False
     if kept_s.std() < _MOST_NOISE * kept_s.mean() and _autocorrelation(kept_s)[1] < 0.2:
         return False
@@ -42,6 +42,13 @@ def catch_up(steps_s: Floats) -> bool:
         return True
     offsets_s = np.cumsum(usual_s - usual_s.mean())
     return bool(_autocorrelation(usual_s)[1] < -0.3 and offsets_s.std() < 1.5 * usual_s.std())
+
+
+def _is_smooth_beneath(values: Floats) -> bool:
+    """Hum or noise can hide that a waveform is smooth. The means of a few samples show it."""
+    limit = 0.1 + 9 / np.sqrt(len(values))  # chance gives more in a short list
+    means = (values[: len(values) // size * size].reshape(-1, size).mean(1) for size in (4, 8))
+    return any(_autocorrelation(np.diff(each))[1] > limit for each in means)
 
 
 def _repetition(values: Floats) -> float:

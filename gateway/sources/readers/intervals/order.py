@@ -16,7 +16,7 @@ SHUFFLED = "Its times are out of order. Sort the rows so that the earliest comes
 
 _NEIGHBOURS = 3
 _MOST_RUNS = 1000
-_NEXT_DAY_S = 4000.0  # nobody sets a clock back so far: the time of day is the next day's
+_MOST_SET_BACK = 0.05  # of a clock's day or hour; a time earlier than that is of the next one
 
 
 @dataclass(slots=True)
@@ -80,8 +80,8 @@ def _followed(rows: Iterable[Row], clock: Clock, runs: list[_Run]) -> Iterator[R
                 t_s = math.nan
             elif t_s < last_s and (wrapped_s := wrap_s(clock.column, t_s - last_s)):
                 shift_s += wrapped_s
-            elif clock.column.wraps_s == DAY_S and t_s < last_s - _NEXT_DAY_S:
-                shift_s += DAY_S
+            elif (turn_s := clock.column.wraps_s) and t_s < last_s - _MOST_SET_BACK * turn_s:
+                shift_s += turn_s
             elif t_s < last_s:
                 if len(runs) == _MOST_RUNS:
                     raise NightbeatError(SHUFFLED)

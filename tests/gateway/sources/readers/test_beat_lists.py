@@ -90,6 +90,9 @@ def test_an_annotation_list_keeps_its_beats_and_pauses_but_not_its_remarks_or_ho
 NO_BEATS = {
     "a pulse": 700 + 150 * np.sin(COUNT / 16) + 50 * np.sin(COUNT / 8),
     "a noisy pulse": 700 + 100 * np.sin(COUNT / 4) + 40 * NOISE,
+    "an uneven pulse under hum": 700
+    + 2 * np.convolve(NOISE, np.hanning(30), "same")
+    + 25 * np.sin(COUNT * 2 * np.pi / 4),
     "a pulse in volts": 1.2 + 0.3 * np.sin(COUNT / 8) + 0.02 * NOISE,
     "a bed that rings": 700 + 9 * NOISE + 90 * np.sin(COUNT * 1.3) * np.exp(-(COUNT % 45) / 8),
     "an idle sensor": 512 + 3 * NOISE,
