@@ -4,9 +4,14 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from estimators.comparison.agreement import Agreement, Paired
-from estimators.comparison.alignment import Alignment
+from estimators.comparison.alignment import Alignment, Outcome
 from estimators.comparison.series import BeatSeries
 from gateway.common.release import running_version
+
+# Below these shares, good figures would pass for those of the whole night.
+_LEAST_OF_RECORDING, _LEAST_OF_REFERENCE = 0.5, 0.9
+_LEAST_PRECISION = 0.85
+_ONE_HEART = (Outcome.MATCH, Outcome.APPROXIMATE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,12 +53,42 @@ class Comparison:
         ours, theirs = (self.agreement.overlap_s / (end_s - start_s) for start_s, end_s in spans_s)
         return ours, theirs
 
+    @property
+    def judged_share(self) -> float | None:
+        """How much of the recording has a reference, whose gaps do not count."""
+        if not (self.alignment.fit and self.agreement):
+            return None
+        start_s, end_s = self.sensor.beats.span_s
+        return self.agreement.judged_s / (end_s - start_s)
+
+    @property
+    def has_little_reference(self) -> bool:
+        return self.judged_share is not None and self.judged_share < _LEAST_OF_RECORDING
+
+    @property
+    def misses_much_of_reference(self) -> bool:
+        return self.overlap_shares is not None and self.overlap_shares[1] < _LEAST_OF_REFERENCE
+
+    @property
+    def has_many_false_beats(self) -> bool:
+        precision = self.agreement.precision if self.agreement else None
+        return precision is not None and precision < _LEAST_PRECISION
+
+    @property
+    def outcome(self) -> str:
+        """The alignment's, but a match that holds for only part of the time is "partial"."""
+        in_part = (
+            self.has_little_reference or self.misses_much_of_reference or self.has_many_false_beats
+        )
+        outcome = self.alignment.outcome
+        return "partial" if in_part and outcome in _ONE_HEART else outcome.value
+
 
 def as_dict(result: Comparison, message: str, notes: list[str]) -> dict[str, object]:
     agreement, fit, shares = result.agreement, result.alignment.fit, result.overlap_shares
     return {
         "nightbeat_version": running_version(),
-        "outcome": result.alignment.outcome.value,
+        "outcome": result.outcome,
         "message": message,
         "recording": _side(result.sensor) | {"sensors": list(result.sensor.kinds)},
         "reference": _side(result.reference) | {"kind": result.reference.kinds[0]},
@@ -63,6 +98,7 @@ def as_dict(result: Comparison, message: str, notes: list[str]) -> dict[str, obj
         "clock_difference_s": _rounded(result.clock_difference_s, 3),
         "overlap_s": _rounded(agreement.overlap_s if agreement and fit else None, 1),
         "judged_s": _rounded(agreement.judged_s if agreement and fit else None, 1),
+        "judged_of_recording_percent": _percent(result.judged_share),
         "overlap_of_recording_percent": _percent(shares and shares[0]),
         "overlap_of_reference_percent": _percent(shares and shares[1]),
         "coverage_percent": _percent(agreement.intervals_ms.coverage if agreement else None),

@@ -42,13 +42,42 @@ _VERDICTS = {
         "no error figures. Check that the sensor works, and where it lies."
     ),
 }
-_LEAST_PRECISION, _LEAST_OVERLAP, _LEAST_JUDGED = 0.85, 0.8, 0.98
+_LEAST_JUDGED = 0.98
 _WRONG_RATE = 0.002  # no crystal drifts so much
 _ZONE_STEP_S, _CLOCK_SLACK_S = 1800, 300
 
 
 def verdict(result: Comparison) -> str:
-    return _VERDICTS[result.alignment.outcome]
+    """Whatever limits the figures is said before them."""
+    opening = _VERDICTS[result.alignment.outcome]
+    if result.outcome == "partial":
+        opening = "The two could be matched for only part of the time."
+    return " ".join([opening, *_limits(result)])
+
+
+def _limits(result: Comparison) -> Iterator[str]:
+    if not (result.agreement and (shares := result.overlap_shares)):
+        return
+    if len(result.sensor.kinds) > 1:
+        yield (
+            "The sensors are judged together, so one that works hides one that does not. For one "
+            f"alone, add --sensor {result.sensor.kinds[0]}."
+        )
+    if result.has_little_reference:
+        yield (
+            f"The reference covers only {_duration(result.agreement.judged_s)}, or "
+            f"{_share(result.judged_share)} of the recording. The figures say nothing of the rest."
+        )
+    if result.misses_much_of_reference:
+        yield (
+            f"The recording covers only {_share(shares[1])} of the reference. If the sleeper was "
+            "in bed for the rest, Nightbeat missed that time, and the figures do not show it."
+        )
+    if result.has_many_false_beats:
+        yield (
+            "Many of the beats found are not the reference's. For part of the time the sensor "
+            "read noise or somebody else, or the reference lost beats too often to be followed."
+        )
 
 
 def describe(result: Comparison) -> str:
@@ -91,7 +120,8 @@ def _clocks(result: Comparison, fit: Fit) -> Iterator[tuple[str, str]]:
         length = _duration(result.agreement.overlap_s)
         yield "Overlap", f"{length}: {ours} of the recording, {theirs} of the reference"
     offset_s, ppm = fit.line.offset_s, 1e6 * fit.line.drift
-    yield "Offset", f"{offset_s:+z.2f} s: the reference's time at the start of the recording"
+    order = "before" if offset_s >= 0 else "after"
+    yield "Offset", f"{offset_s:+z.2f} s: the reference began {order} the recording"
     yield "Drift", f"{ppm:+z.0f} ppm: the reference's clock gains {ppm * 0.0036:+z.2f} s an hour"
 
 
@@ -105,12 +135,15 @@ def notes(result: Comparison) -> list[str]:
         found.append("The recording is simulated.")
     if result.sensor.kinds == ("rr",):
         found.append("The recording is a list of intervals, so this judges whatever made the list.")
-    elif len(result.sensor.kinds) > 1:
-        first = result.sensor.kinds[0]
-        found.append(f"The sensors are judged together. For one alone, add --sensor {first}.")
+    rated_s = len(result.sensor.beats.rate_t_s)
+    if result.alignment.outcome is Outcome.NO_BEATS and rated_s:
+        found.append(
+            f"Nightbeat gave a heart rate for {_duration(rated_s)}. Without beats to line up, "
+            "that rate cannot be checked."
+        )
     ours, theirs = result.sensor.start, result.reference.start
     if (fit := result.alignment.fit) and result.agreement:
-        found += [*_about_the_beats(result, result.agreement), *_about_the_clocks(result, fit)]
+        found += [*_about_gaps(result.agreement), *_about_the_clocks(result, fit)]
     elif ours and theirs and not result.agreement:
         apart_s = ours.timestamp() - theirs.timestamp()
         found.append(
@@ -120,14 +153,7 @@ def notes(result: Comparison) -> list[str]:
     return found
 
 
-def _about_the_beats(result: Comparison, agreement: Agreement) -> Iterator[str]:
-    if (agreement.precision or 0) < _LEAST_PRECISION:
-        yield (
-            "Many of the beats found are not the reference's. For part of the time the sensor "
-            "read noise or somebody else, or the reference lost beats too often to be followed."
-        )
-    if (shares := result.overlap_shares) and shares[1] < _LEAST_OVERLAP:
-        yield "Much of the reference lies outside the recording. The figures leave that time out."
+def _about_gaps(agreement: Agreement) -> Iterator[str]:
     if agreement.judged_s < _LEAST_JUDGED * agreement.overlap_s - 5:
         gaps = _duration(agreement.overlap_s - agreement.judged_s)
         yield f"The reference has gaps of {gaps} in all. The figures leave them out."

@@ -1,5 +1,7 @@
 """The R peaks of an ECG channel, found by sleepecg a few minutes at a time."""
 
+import shlex
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
 
@@ -12,13 +14,15 @@ from gateway.sources.readers.recording import Block
 
 _BAND_HZ = (5.0, 30.0)  # sleepecg's own
 _PIECE_S, _MARGIN_S = 120.0, 5.0  # the detector learns its thresholds within the margin
-_SHORTEST_S, _FLAT_S = 5.0, 2.0
+_SHORTEST_S, _FLAT_S = 3.0, 2.0
+_SATURATED_S, _SETTLING_S = 0.08, 0.6  # a clipped R wave is briefer, and a loose lead's is not
 _JOIN_S = 0.05  # blocks further apart than this have a gap between them
 _QRS_S = 0.05  # to each side of a detection
 _REFRACTORY_S, _LONGEST_INTERVAL_S = 0.2, 3.0
 # The detector lowers its thresholds until it finds something, also in noise. Those peaks stand
 # about three times as high as the median of the filtered signal around them.
 _LEAST_PROMINENCE, _PROMINENCE_BEATS = 4.5, 9
+_LEAST_HEIGHT = 0.2  # of the usual R peak in this band: above P and T waves, below a wide beat
 
 _Detector = Callable[[Floats, float], Indexes]
 
@@ -59,8 +63,8 @@ def _load_detector() -> _Detector:
     except ImportError:
         raise NightbeatError(
             "Finding an ECG's R peaks needs the sleepecg package, which is not installed. Add it "
-            "to Nightbeat's environment: pip install sleepecg. Beat times and a strap's intervals "
-            "need no package."
+            f"with: {shlex.quote(sys.executable)} -m pip install sleepecg (after sudo, on an "
+            "installed gateway). Beat times and a strap's intervals need no package."
         ) from None
     return sleepecg.detect_heartbeats  # type: ignore[attr-defined]  # it has no __all__
 
@@ -83,14 +87,21 @@ def _pieces(blocks: Iterable[Block], rate_hz: float) -> Iterator[tuple[Floats, F
 
 
 def _live_runs(ecg: Floats, rate_hz: float) -> Iterator[slice]:
-    """The parts that are neither missing nor flat. A few lost samples are filled in, in place."""
+    """The parts that are not missing, flat or saturated. Fills in a few lost samples, in place."""
     known = np.isfinite(ecg)
     if not known.any():
         return
     usable = ndimage.binary_closing(known, np.ones(max(round(_JOIN_S * rate_hz), 2))) | known
     ecg[~known] = np.interp(np.flatnonzero(~known), np.flatnonzero(known), ecg[known])
     edges = np.r_[0, np.flatnonzero(np.diff(ecg)) + 1, len(ecg)]
-    usable &= np.repeat(np.diff(edges), np.diff(edges)) < _FLAT_S * rate_hz
+    held_s = np.repeat(np.diff(edges), np.diff(edges)) / rate_hz
+    at_limit = (ecg == ecg.min()) | (ecg == ecg.max())
+    saturated = (
+        at_limit & (held_s > _SATURATED_S) & (np.abs(ecg - np.median(ecg)) > np.ptp(ecg) / 4)
+    )
+    usable &= (held_s < _FLAT_S) & ~ndimage.maximum_filter1d(
+        saturated, round(_SETTLING_S * rate_hz)
+    )
     for first, last in pairwise([0, *(np.flatnonzero(np.diff(usable)) + 1).tolist(), len(ecg)]):
         if usable[first] and last - first >= _SHORTEST_S * rate_hz:
             yield slice(first, last)
@@ -103,20 +114,43 @@ def _extremes(filtered: Floats, rate_hz: float) -> Floats:
     return np.asarray(rows.max(axis=1) + rows.min(axis=1))
 
 
+def _without_small_waves(detected: Indexes, filtered: Floats, rate_hz: float) -> Indexes:
+    """Below about 45 bpm the detector searches back for a missed beat, and takes a P or T wave.
+
+    Its refractory period then hides the R peak, so a small wave gives way to a tall one nearby.
+    """
+    size, width = np.abs(filtered), round(_LONGEST_INTERVAL_S * rate_hz)
+    tallest = np.maximum.reduceat(size, np.arange(0, len(size), width))
+    usual = ndimage.median_filter(tallest, _PROMINENCE_BEATS, mode="mirror")
+    least = _LEAST_HEIGHT * usual[detected // width]
+
+    def highest(reach_s: float) -> Indexes:
+        reach = round(reach_s * rate_hz)
+        around = (detected[:, None] + np.arange(-reach, reach + 1)).clip(0, len(size) - 1)
+        return np.asarray(around[np.arange(len(detected)), size[around].argmax(axis=1)])
+
+    nearby = highest(_REFRACTORY_S + _QRS_S)
+    moved = np.where(size[highest(_QRS_S)] >= least, detected, nearby)
+    return np.unique(moved[size[nearby] >= least])
+
+
 def _peaks(
     detect: _Detector, ecg: Floats, filtered: Floats, rate_hz: float
 ) -> tuple[Floats, np.ndarray]:
     """Each peak's position, to a fraction of a sample, and whether the ECG is clear around it."""
     reach = round(_QRS_S * rate_hz)
-    detected = detect(ecg - np.median(ecg), rate_hz)
+    detected = _without_small_waves(detect(ecg - np.median(ecg), rate_hz), filtered, rate_hz)
     detected = detected[(detected > reach) & (detected < len(ecg) - reach - 1)]
     if not len(detected):
         return np.empty(0), np.empty(0, bool)
     around = detected[:, None] + np.arange(-reach, reach + 1)
     at = np.unique(detected - reach + filtered[around].argmax(axis=1))
+    at = at[np.diff(at, prepend=-len(ecg)) > _REFRACTORY_S * rate_hz]
     before, top, after = filtered[at - 1], filtered[at], filtered[at + 1]
     vertex = (before - after) / np.minimum(2 * (before - 2 * top + after), -1e-300)
     parts = np.split(np.abs(filtered), (at[1:] + at[:-1]) // 2)
     prominent = [part.max() > _LEAST_PROMINENCE * np.median(part) for part in parts]
     clear = ndimage.median_filter(np.array(prominent, np.uint8), _PROMINENCE_BEATS, mode="mirror")
+    # The median keeps a few false peaks at each edge of the noise, so the edges go too.
+    clear = ndimage.minimum_filter1d(clear, _PROMINENCE_BEATS)
     return at + vertex.clip(-0.5, 0.5), clear.astype(bool)

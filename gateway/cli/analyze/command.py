@@ -71,7 +71,7 @@ def analyze(
         raise NightbeatError(f"--rate {rate:g} is no sampling rate. Give samples per second.")
     if plot and out is None:
         raise NightbeatError("--plot draws beside the tables. Add --out DIR.")
-    channels, start_time = parse_channels(channel or []), _parse_start(start)
+    channels, start_time = parse_channels(channel or []), parse_start(start)
     from gateway.service.config.settings import AnalysisSettings, load_analysis_settings
 
     settings = load_analysis_settings(config) if config else AnalysisSettings()
@@ -159,7 +159,7 @@ def _distinct_names(paths: Sequence[Path]) -> Iterator[str]:
         yield name
 
 
-def _parse_start(text: str | None) -> datetime | None:
+def parse_start(text: str | None) -> datetime | None:
     if text is None:
         return None
     try:

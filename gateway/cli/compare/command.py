@@ -7,8 +7,7 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli.analyze.command import _parse_start as parse_start
-from gateway.cli.analyze.command import zone_of
+from gateway.cli.analyze.command import parse_start, zone_of
 from gateway.cli.database import ConfigOption, DbOption, ForceOption, existing_database, whole_file
 from gateway.common.errors import NightbeatError
 from gateway.common.kernel_cache import prepare_kernels
@@ -88,7 +87,7 @@ def compare(
     --night DATE --config FILE`. A night in which a strap was connected needs no REFERENCE.
 
     The offset and drift between the two clocks are found from the beats. If the beats do not
-    match, or cannot be lined up, there are no figures and the exit status is 1.
+    match, are too few or cannot be lined up, there are no figures and the exit status is 1.
     """
     for option, hz in (("--rate", rate), ("--reference-rate", reference_rate)):
         if hz is not None and not 0 < hz < math.inf:
@@ -108,15 +107,14 @@ def compare(
     zone = zone_of(settings.timezone if timezone is None else timezone)
     prepare_kernels()
     from gateway.cli.compare import comparing
-    from gateway.cli.compare.sides import Source, in_reference_terms
+    from gateway.cli.compare.reference import in_reference_terms
+    from gateway.cli.compare.sides import Source
     from gateway.present.comparison import as_dict
     from gateway.present.comparison_text import describe, notes, verdict
 
     with in_reference_terms():
-        their_channels, their_start = (
-            parse_channels(reference_channel or []),
-            parse_start(reference_start),
-        )
+        their_channels = parse_channels(reference_channel or [])
+        their_start = parse_start(reference_start)
     request = comparing.Request(sensor, ecg, offset, settings.options)
     reference = (
         Source(paths[-1], their_channels, reference_rate, their_start, zone) if paths else None
@@ -139,7 +137,7 @@ def compare(
 
         try:
             with whole_file(plot, paths[0] if night is None else database, force) as file:
-                draw(result.agreement, printable(result.title), file, plot.suffix[1:].lower())
+                draw(result, result.agreement, file, plot.suffix[1:].lower())
         except OSError as error:
             raise NightbeatError(
                 printable(f"Cannot write {plot}: {error.strerror}. Name another file.")
@@ -147,7 +145,7 @@ def compare(
         warn(f"Wrote {plot}.")
     elif plot:
         warn("There is nothing to plot.")
-    if result.agreement is None:
+    if result.alignment.fit is None:
         raise typer.Exit(1)
 
 

@@ -1,5 +1,6 @@
 """Reads both sides, lines them up and measures. Loads numba, so `prepare_kernels` comes first."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -9,16 +10,8 @@ from estimators.comparison.agreement import measure, nothing_found
 from estimators.comparison.alignment import Alignment, Outcome, align, align_on_one_clock
 from estimators.options import Options
 from gateway.cli.compare import stored_night
-from gateway.cli.compare.sides import (
-    ECG_ROLE,
-    Source,
-    about,
-    in_reference_terms,
-    open_reference,
-    reference_side,
-    sensor_roles,
-    sensor_side,
-)
+from gateway.cli.compare.reference import open_reference, reference_side
+from gateway.cli.compare.sides import ECG_ROLE, Source, about, sensor_roles, sensor_side
 from gateway.common.errors import NightbeatError
 from gateway.present.comparison import Comparison, Side
 from gateway.sources.readers.files import content_key
@@ -38,17 +31,17 @@ def compare_files(ours: Source, theirs: Source, request: Request) -> Comparison:
     with about(ours.path):
         recording = ours.open()
         roles, key = sensor_roles(recording, request.sensor), content_key(ours.path)
-    with about(theirs.path):
+    one_file = False
+    with suppress(OSError):  # opening it will tell what is wrong
         one_file = content_key(theirs.path) == key
     if one_file:
-        time = {role: column for role, column in ours.channels.items() if role == "time"}
         theirs = replace(
             theirs,
-            channels={**time, **theirs.channels},
+            channels={**ours.channels, **theirs.channels},
             rate_hz=theirs.rate_hz or ours.rate_hz,
             start=theirs.start or ours.start,
         )
-    with about(theirs.path), in_reference_terms(own_timing=not one_file):
+    with about(theirs.path):
         held = open_reference(theirs, request.ecg)
         if one_file:
             _refuse_itself(recording, roles, held)
@@ -67,7 +60,7 @@ def compare_night(database: Path, date: str, theirs: Source | None, request: Req
             raise NightbeatError("A stored night holds no ECG. Name the ECG's file too.")
         reference = stored_night.strap_side(stored)
     else:
-        with about(theirs.path), in_reference_terms():
+        with about(theirs.path):
             reference = reference_side(open_reference(theirs, request.ecg))
     sensor = stored_night.night_side(stored, request.sensor, request.options)
     return _measured(sensor, reference, align(sensor.beats, reference.beats, request.offset_s))

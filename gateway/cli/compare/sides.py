@@ -1,23 +1,23 @@
 """From a file to one side of a comparison. Loads numba, so `prepare_kernels` comes first."""
 
 import math
-import re
 from array import array
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from estimators.comparison.series import BeatSeries
-from estimators.comparison.stretches import FEWEST_INTERVALS
 from estimators.events import Beat, Event, HeartRate
 from estimators.monitor import Monitor
 from estimators.options import Options
 from estimators.roles import source_of
+from gateway.cli.analyze.stretches import events_of
 from gateway.common.errors import NightbeatError
 from gateway.common.terminal import printable, progress
 from gateway.present.comparison import Side
@@ -26,7 +26,6 @@ from gateway.sources.readers.recording import Block, Recording
 
 # No role stands for an ECG, so the readers are asked for it as a bed channel that no bed has.
 ECG_ROLE = "bcg99"
-_ECG_LABELS = ("ECG", "EKG")
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,17 +39,17 @@ class Source:
     zone: ZoneInfo
 
     def open(self) -> Recording:
-        recording = open_recording(
-            self.path, name=self.path.name, channels=self.channels, rate_hz=self.rate_hz
+        path = self.path
+        return self.dated(
+            open_recording(path, name=path.name, channels=self.channels, rate_hz=self.rate_hz)
         )
+
+    def dated(self, recording: Recording) -> Recording:
         if self.start and recording.start:
             recording.warnings.append("It states its own start, so --start is not used.")
         start = recording.start or self.start
         recording.start = start.replace(tzinfo=start.tzinfo or self.zone) if start else None
         return recording
-
-    def with_ecg(self, column: str) -> "Source":
-        return replace(self, channels={**self.channels, ECG_ROLE: column})
 
 
 @contextmanager
@@ -63,71 +62,6 @@ def about(path: Path) -> Iterator[None]:
         raise NightbeatError(printable(f"{path}: {cause}")) from None
     except NightbeatError as error:
         raise NightbeatError(printable(f"{path}: {error}")) from None
-
-
-@contextmanager
-def in_reference_terms(*, own_timing: bool = True) -> Iterator[None]:
-    """A reader's advice names the recording's options, and the reference has others."""
-    try:
-        yield
-    except NightbeatError as error:
-        raise NightbeatError(_reworded(str(error), own_timing)) from None
-
-
-def _reworded(message: str, own_timing: bool = True) -> str:
-    message = re.sub(r"--channel (?:bcg|ppg|red|ir)\d*=(?=\w+[ .,;])", "--ecg ", message)
-    message = re.sub(r"(--ecg \w+)(?:(?:,| or|, or) \1)+", r"\1", message)
-    message = re.sub(r"--(channel|start)\b", r"--reference-\1", message)
-    if own_timing:
-        message = message.replace("--rate", "--reference-rate")
-    for theirs in (
-        "a bed or pulse signal",
-        "a bed signal, a pulse",
-        "a pulse wave or a bed sensor",
-    ):
-        message = message.replace(theirs, "an ECG")
-    return message.replace(ECG_ROLE, "ECG")
-
-
-def open_reference(source: Source, ecg: str | None) -> Recording:
-    """With `ECG_ROLE` or "rr". Unless told, intervals come first, and then a channel named ECG."""
-    if ecg is not None:
-        return source.with_ecg(ecg).open()
-    refusal = NightbeatError(
-        "It holds no intervals or beat times, and no channel named ECG. If it has an ECG, name "
-        "that with --ecg COLUMN. A pulse or a bed signal is no reference."
-    )
-    try:
-        if "rr" in (recording := source.open()).rates_hz:
-            return recording
-    except NightbeatError as error:
-        refusal = error
-    if "rr" not in source.channels:
-        # Intervals beside samples are read only when they are asked for.
-        guesses = [replace(source, channels={**source.channels, "rr": n}) for n in ("rr", "rr_ms")]
-        for guess in (*guesses, *map(source.with_ecg, _ECG_LABELS)):
-            with suppress(NightbeatError):
-                return guess.open()
-    raise refusal
-
-
-def reference_side(recording: Recording) -> Side:
-    if rate_hz := recording.rates_hz.get(ECG_ROLE):
-        from gateway.sources.ecg import find_r_peaks
-
-        with progress(printable(recording.name), recording.duration_s) as on_progress:
-            blocks = _blocks_of(recording, {ECG_ROLE}, on_progress)
-            kind, beats = "ecg", find_r_peaks(blocks, rate_hz)
-        cure = "Its ECG is flat, noisy or too short, or --ecg names another signal."
-    else:
-        kind, beats = "intervals", series_of(monitored(recording, {"rr"}, Options()), (0.0, 0.0))
-        cure = "Record for longer."
-    if beats.intervals < FEWEST_INTERVALS:
-        raise NightbeatError(
-            f"It gives only {beats.intervals} beat intervals, too few for a reference. {cure}"
-        )
-    warnings = tuple(map(_reworded, recording.warnings))
-    return Side(recording.name, (kind,), beats, recording.start, warnings, recording.simulated)
 
 
 def sensor_roles(recording: Recording, sensor: str | None) -> set[str]:
@@ -152,24 +86,24 @@ def sensor_side(recording: Recording, roles: set[str], options: Options) -> Side
     return Side(recording.name, sources, beats, recording.start, warnings, recording.simulated)
 
 
-def _blocks_of(
-    recording: Recording, roles: set[str], on_progress: Callable[[float], None]
-) -> Iterator[Block]:
-    for block in recording.blocks():
-        on_progress(block.t_s)
-        if block.role in roles:
-            yield block
+def blocks_of(recording: Recording, roles: set[str]) -> Iterator[Block]:
+    with progress(printable(recording.name), recording.duration_s) as on_progress:
+        for block in recording.blocks():
+            on_progress(block.t_s)
+            if block.role in roles:
+                yield block
 
 
 def monitored(recording: Recording, roles: set[str], options: Options) -> Iterator[Event]:
+    rates_hz = {role: recording.rates_hz[role] for role in roles}
+    new_monitor = partial(Monitor, rates_hz, options=options)
     try:
-        monitor = Monitor({role: recording.rates_hz[role] for role in roles}, options=options)
+        monitor = new_monitor()
     except ValueError as error:
         raise NightbeatError(str(error)) from None
-    with progress(printable(recording.name), recording.duration_s) as on_progress:
-        for block in _blocks_of(recording, roles, on_progress):
-            yield from monitor.push(block.role, block.samples, t_s=block.t_s)
-    yield from monitor.finish()
+    part = replace(recording, rates_hz=rates_hz, blocks=lambda: blocks_of(recording, roles))
+    for events in events_of(part, monitor, new_monitor, lambda block: None, lambda t_s: None):
+        yield from events
 
 
 def series_of(events: Iterable[Event], span_s: tuple[float, float]) -> BeatSeries:

@@ -26,7 +26,7 @@ from gateway.sources.readers.files import open_recording
 from gateway.sources.readers.recording import Block, Recording
 from storage.home.detail import open_detail
 
-_LEAD_S = 600  # of raw signal before the night, in which the bed is seen empty
+_LEAD_S = 1200  # before the night, so that the bed is seen empty; a block of it may be lost
 _LONGEST_RAW_FILE_S = 25 * 3600
 
 
@@ -123,7 +123,9 @@ def _from_raw(stored: StoredNight, sensor: str | None, options: Options) -> Iter
             if origin_s + (recording.duration_s or 0) <= 0:
                 continue
             is_read = True
-            part = _between(recording, -origin_s - _LEAD_S, end_s - origin_s)
+            skipped_s = max(-origin_s - _LEAD_S, 0)
+            part = _between(recording, skipped_s, end_s - origin_s)
+            origin_s += skipped_s
             for event in monitored(part, sensor_roles(part, sensor), options):
                 if isinstance(event, Beat | HeartRate) and 0 <= event.t_s + origin_s < end_s:
                     event.t_s += origin_s
@@ -135,10 +137,10 @@ def _from_raw(stored: StoredNight, sensor: str | None, options: Options) -> Iter
 def _between(recording: Recording, from_s: float, to_s: float) -> Recording:
     def blocks() -> Iterator[Block]:
         for block in takewhile(lambda block: block.t_s < to_s, recording.blocks()):
-            if block.t_s + len(block.samples) / (recording.rates_hz[block.role] or 1) > from_s:
-                yield block
+            if block.t_s >= from_s:
+                yield replace(block, t_s=block.t_s - from_s)
 
-    return replace(recording, blocks=blocks)
+    return replace(recording, blocks=blocks, duration_s=to_s - from_s)
 
 
 def _cannot_be_parted(stored: StoredNight) -> NightbeatError:

@@ -1,5 +1,6 @@
 """Bland–Altman plots of a comparison, under both heart rates over time."""
 
+import textwrap
 import warnings
 from typing import BinaryIO
 
@@ -8,16 +9,27 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from estimators.comparison.agreement import Agreement, Paired
+from gateway.common.release import running_version
+from gateway.common.terminal import printable
+from gateway.present.comparison import Comparison
+from gateway.present.comparison_text import verdict
 
 _SENSOR, _REFERENCE, _POINTS = "#d55e00", "#222222", "#0072b2"
+_CAPTION_WIDTH = 140
 _LIMITS_SHOWN = 2.5  # so that a few wild errors do not flatten the rest
 
 
-def draw(agreement: Agreement, title: str, file: BinaryIO, format_name: str) -> None:
+def draw(result: Comparison, agreement: Agreement, file: BinaryIO, format_name: str) -> None:
+    """The picture may be passed on alone, so it carries the verdict and the coverage."""
     figure = Figure(figsize=(12, 7.5), dpi=110, layout="constrained")
-    figure.suptitle(title, parse_math=False, fontweight="bold")
+    figure.suptitle(printable(result.title), parse_math=False, fontweight="bold")
+    caption = (
+        f"Coverage {agreement.intervals_ms.coverage or 0:.1%}, beat F1 {agreement.f1:.1%}. "
+        f"{verdict(result)} Compared by Nightbeat {running_version()}."
+    )
+    figure.supxlabel(textwrap.fill(caption, _CAPTION_WIDTH), fontsize="medium")
     axes = figure.subplot_mosaic([["time", "time"], ["interval", "rate"]], height_ratios=[1, 2])
-    _draw_rates(axes["time"], agreement.rates_bpm)
+    _draw_rates(axes["time"], agreement.rates_bpm, result.sensor.beats.span_s[1])
     _draw_differences(axes["interval"], agreement.intervals_ms, "Beat intervals", "ms")
     _draw_differences(axes["rate"], agreement.rates_bpm, "Heart rate over 8 s", "bpm")
     with warnings.catch_warnings():
@@ -25,10 +37,10 @@ def draw(agreement: Agreement, title: str, file: BinaryIO, format_name: str) -> 
         figure.savefig(file, format=format_name)
 
 
-def _draw_rates(axes: Axes, rates: Paired) -> None:
+def _draw_rates(axes: Axes, rates: Paired, end_s: float) -> None:
     """The reference is drawn wherever it has a rate, so that the sensor's gaps show."""
     t_s, reference = rates.whole_reference
-    unit_s, unit = (3600, "Hours") if len(t_s) and t_s[-1] > 7200 else (60, "Minutes")
+    unit_s, unit = (3600, "Hours") if end_s > 7200 else (60, "Minutes")
     lines = (
         (t_s, reference, _REFERENCE, "Reference"),
         (rates.t_s, rates.sensor, _SENSOR, "Nightbeat"),
@@ -38,6 +50,7 @@ def _draw_rates(axes: Axes, rates: Paired) -> None:
         x, y = np.insert(x_s / unit_s, gaps, np.nan), np.insert(bpm, gaps, np.nan)
         axes.plot(x, y, color=colour, linewidth=width, label=label)
     axes.set(xlabel=f"{unit} from the start of the recording", ylabel="Heart rate (bpm)")
+    axes.set_xlim(0, end_s / unit_s)
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderaxespad=0)
 
 
