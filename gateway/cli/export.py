@@ -67,7 +67,14 @@ def export(
         typer.Option(metavar="TYPE", help="For FHIR: transaction (default), or batch for Medplum."),
     ] = None,
 ) -> None:
-    """Write nights in a format for other programs. Without dates, all of them."""
+    """Write nights in a format for other programs. Without dates, all of them.
+
+    Nights that were set aside as somebody else's are left out. In JSON, the table nights holds each
+    whole summary.
+
+    EDF+ holds no signals, but up to 250,000 annotations that lie over one recording: its nights,
+    beats, breaths and episodes of possible AF. MNE reads them with mne.read_annotations.
+    """
     from gateway.present.export import choice
     from storage.home.detail import open_detail
 

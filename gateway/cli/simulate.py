@@ -30,8 +30,12 @@ def simulate(
     speed: Annotated[
         float, typer.Option(metavar="N", help="Send this many times faster than life.")
     ] = 1.0,
-    seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same night.")] = 0,
-    hours: Annotated[float, typer.Option(metavar="H", help="Length, up to 240.")] = 8.0,
+    seed: Annotated[
+        int, typer.Option(metavar="N", help="The same seed gives the same night within a release.")
+    ] = 0,
+    hours: Annotated[
+        float, typer.Option(metavar="H", help="Length, up to 240. It is one stay in bed.")
+    ] = 8.0,
     start: Annotated[
         datetime | None,
         typer.Option(
@@ -45,20 +49,37 @@ def simulate(
     ppg_hz: Annotated[int, typer.Option(metavar="HZ", help="Wrist pulse; 0 leaves it out.")] = 100,
     acc_hz: Annotated[int, typer.Option(metavar="HZ", help="Wrist motion; 0 leaves it out.")] = 50,
     breath_height: Annotated[
-        float, typer.Option(metavar="N", help="A breath on the bed, in heartbeats; 0 to 20.")
+        float,
+        typer.Option(
+            metavar="N",
+            help="A breath's height in heartbeats; 0 to 20. Real load cells show 0.25 to 1.4.",
+        ),
     ] = 8.0,
-    sleep_cycles: Annotated[bool, typer.Option(help="Wake, non-REM and REM.")] = True,
+    sleep_cycles: Annotated[
+        bool, typer.Option(help="Wake, non-REM and REM, in cycles of 90 min.")
+    ] = True,
     turns: Annotated[bool, typer.Option(help="A turn about every half hour.")] = True,
-    bed_exit: Annotated[bool, typer.Option(help="One trip out of bed.")] = True,
+    bed_exit: Annotated[bool, typer.Option(help="One trip out of bed, of 5 min.")] = True,
     premature_beats: Annotated[bool, typer.Option(help="One beat in 200 comes early.")] = True,
-    af: Annotated[bool, typer.Option(help="One episode of AF.")] = True,
-    breathing_pauses: Annotated[bool, typer.Option(help="One run of pauses.")] = True,
-    empty_edges: Annotated[bool, typer.Option(help="An empty bed at both ends.")] = True,
+    af: Annotated[bool, typer.Option(help="One episode of AF, of 29 min.")] = True,
+    breathing_pauses: Annotated[
+        bool, typer.Option(help="48 min of pauses, each of 15 to 24 s.")
+    ] = True,
+    empty_edges: Annotated[bool, typer.Option(help="5 min of empty bed at both ends.")] = True,
 ) -> None:
     """Write a simulated night, or send it as live sensors would.
 
-    The file is EDF+, with what really happened as JSON beside it. Every event is on unless it is
-    switched off.
+    Every event is on unless it is switched off. Their lengths are those of an 8-hour night; in a
+    shorter one they shrink to fit, and some may drop out.
+
+    FILE is EDF+. What really happened goes beside it into NAME.truth.json, in seconds from the
+    start: beats_s (the R peaks, which the sensors feel about 0.25 s later), premature (those that
+    came early), breaths (the start and end of inhaling and of exhaling), stages (wake, nrem or rem
+    for each 30 s), and the spans in_bed, af, pauses, turns and movements.
+
+    With a port in place of FILE, it acts as a sensor on 127.0.0.1 for `nightbeat doctor` and
+    `nightbeat run`, and prints the settings that they need. The night begins at the first
+    connection, and the command exits when it is over. No truth is written.
     """
     # Imported here, so that --help loads no numpy.
     from gateway.sources.simulator import Scenario, SimulatedNight

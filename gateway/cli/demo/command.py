@@ -19,7 +19,10 @@ from gateway.common.terminal import progress
 
 def demo(
     db: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Keep the nights in this database.")
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Keep the nights here. A database of real ones is refused."
+        ),
     ] = None,
     nights: Annotated[
         int, typer.Option(metavar="N", min=1, max=90, help="How many nights to simulate.")
@@ -29,7 +32,8 @@ def demo(
     """Try Nightbeat on simulated nights, with no sensor.
 
     Analyses the last night's signals, prints its summary and serves the page. The nights before
-    it, which are there for the trends, are summarised from the simulator's truth.
+    it, which are there for the trends, are summarised from the simulator's truth. The last night
+    has AF, which hides its stages of sleep, so go back a night to see those.
     """
     # Left to its default, SIGTERM would leave the folder behind.
     before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
