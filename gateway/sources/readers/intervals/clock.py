@@ -82,7 +82,8 @@ def _times(clock: Clock, label: str, usual_s: float) -> bool:
         return False
     if clock.period_s == clock.column.unit_s:  # a count of the rows, or a slow heart's seconds
         return abs(clock.mean_step_s / usual_s - 1) < 0.05 and (named or clock.mean_step_s > 1.02)
-    return 0.5 < ratio < 2 if named else 0.8 < ratio < 1.25
+    # Medians can be far apart where long and short intervals take turns.
+    return 0.3 < ratio < 3 if named else 0.8 < ratio < 1.25
 
 
 def clock_in(labels: Sequence[str], rows: Rows, index: int) -> Clock | None:
