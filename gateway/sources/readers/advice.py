@@ -39,7 +39,7 @@ from gateway.sources.readers.sample_timing import (
     known_rate_hz,
     rate_option,
 )
-from gateway.sources.readers.time_column import UNITS_S
+from gateway.sources.readers.time_column import UNITS_S, TimeColumn
 from gateway.sources.readers.wave_shape import (
     is_other_sensor,
     is_wave,
@@ -69,7 +69,7 @@ def roles_in(
     """Positions by role, as `assign_roles` gives them. None of them holds rates."""
 
     def further(role: str, index: int) -> str:
-        return "" if role == "rr" else _further(table, _column(table, index), rate_hz) or ""
+        return "" if role == "rr" else _further(table, _column(table, index), rate_hz)
 
     if not (positions := assign_roles(table.labels, known, chosen, further)):
         raise unlabelled(table, rate_hz)
@@ -132,37 +132,39 @@ def _advice(
         if _holds_rates(table, column) or _seem_rates(table, column):
             continue
         name, own_hz = name_column(table.labels, column.index), _rate_hz(table, column)
-        number, further, advice = column.index + 1, _further(table, column, rate_hz), ""
-        if (
-            further != ""
-            and (values_s := _as_intervals_s(table, column, own_hz, rates)) is not None
-        ):
-            if own_hz or further is None or vary_like_a_heart(values_s):
+        number, further, advice = column.index + 1, None, ""
+        with suppress(NightbeatError):  # then no option reads it as samples
+            further = _further(table, column, rate_hz)
+        if further != "" and (values_s := _as_intervals_s(table, column, rates)) is not None:
+            if vary_like_a_heart(values_s):
                 return f"Its {name} seems to hold beat intervals: add --channel rr={number}."
             # Untimed, a signal from a 10-bit converter has the size of intervals in ms.
-            if len(columns) == 1 and may_be_intervals(values_s):
-                advice = f"If {name} holds beat intervals, add --channel rr={number}. "
+            if (own_hz or len(columns) == 1) and may_be_intervals(values_s):
+                advice = f"If {name} holds beat intervals, add --channel rr={number}."
         sampled = own_hz is not None and own_hz >= RATES_HZ[0]
         # Beside a watch's rates, an untimed column is a further reading unless it shows beats.
         if further is not None and (not rates or sampled or is_wave(column.values)):
             title = " ".join(table.titles[:-1] if column.label else table.titles)
             options = naming_advice(column.label, column.values, number, further, title)
-            advice += "Otherwise" if advice else f"The likeliest signal is {name}:"
+            advice += " Otherwise" if advice else f"The likeliest signal is {name}:"
             meaning = " HZ stands for its samples per second." if further.endswith("HZ") else ""
-            return f"{advice} add {options}.{meaning}"
+            advice += f" add {options}.{meaning}"
+        if advice:
+            return advice
     return ""
 
 
-def _as_intervals_s(
-    table: TextTable, column: _Column, own_hz: float | None, rates: list[_Column]
-) -> Floats | None:
+def _as_intervals_s(table: TextTable, column: _Column, rates: list[_Column]) -> Floats | None:
     """If their size fits a heart, and also the pace of the rows and any rate beside them."""
     values = column.values[column.values > 0]
     if len(values) < 0.8 * len(column.values) or not (unit := unit_of(values)):
         return None
     usual_s = float(np.median(values)) * UNITS_S[unit]
-    if own_hz and not _ROWS_PER_BEAT[0] < own_hz * usual_s < _ROWS_PER_BEAT[1]:
-        return None
+    if clock := _clock(table, column):
+        # A unit that was guessed to suit a signal may be 1000 times too fine.
+        paces_hz = [clock.rate_hz, *[clock.rate_hz / 1000] * clock.guessed_unit]
+        if not any(_ROWS_PER_BEAT[0] < hz * usual_s < _ROWS_PER_BEAT[1] for hz in paces_hz):
+            return None
     values_s = values * UNITS_S[unit]
     # A watch also writes altitudes and signal strengths, whose size may fit by chance.
     hearts_bpm = [np.median(each.values) for each in rates if names_heart_rate(each.label)]
@@ -211,15 +213,19 @@ def _swings(values: Floats, narrowly: bool = False) -> bool:
     return not is_state and bool(min(rises, falls) > max(rises, falls) / 12)
 
 
-def _further(table: TextTable, column: _Column, rate_hz: float | None) -> str | None:
+def _further(table: TextTable, column: _Column, rate_hz: float | None) -> str:
     option = rate_option(table, column.rows, [column.index], rate_hz)
     return f" {option}" if option else option
 
 
-def _rate_hz(table: TextTable, column: _Column) -> float | None:
+def _clock(table: TextTable, column: _Column) -> TimeColumn | None:
     with suppress(NightbeatError):
-        return known_rate_hz(find_clock(table, column.rows, [column.index], None, None))
+        return find_clock(table, column.rows, [column.index], None, None)
     return None
+
+
+def _rate_hz(table: TextTable, column: _Column) -> float | None:
+    return known_rate_hz(_clock(table, column))
 
 
 def _holds_rates(table: TextTable, column: _Column) -> bool:

@@ -66,21 +66,23 @@ def known_rate_hz(clock: TimeColumn | None) -> float | None:
 
 def rate_option(
     table: TextTable, rows: Rows, taken: Collection[int], given_hz: float | None
-) -> str | None:
-    """What else it takes to read these rows as samples: "" if nothing, and None if nothing can."""
+) -> str:
+    """What else it takes to read these rows as samples. Raises the cause if nothing can."""
     if given_hz:
         return ""
     try:
         if clock := find_clock(table, rows, taken, None, None):
             check_clock(table, clock, None)
+            if not is_supported(clock.rate_hz):
+                raise wrong_rate(table, clock, clock.rate_hz)
             return ""
     except WrongRateError as error:
-        return error.option or None
-    except NightbeatError:
-        return None
-    if stated_hz := stated_rate_hz(table.titles):
-        return "" if is_supported(stated_hz) else None
-    return "--rate HZ"
+        if not error.option:
+            raise
+        return error.option
+    if (stated_hz := stated_rate_hz(table.titles)) and not is_supported(stated_hz):
+        raise NightbeatError(f"Its title gives {unsupported(stated_hz)}")
+    return "" if stated_hz else "--rate HZ"
 
 
 def check_clock(table: TextTable, clock: TimeColumn, given_hz: float | None) -> None:

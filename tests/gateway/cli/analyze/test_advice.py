@@ -153,10 +153,21 @@ def test_a_bed_signal_is_offered_as_that_first(nightbeat, tmp_path):
     [
         table("time_ms,ppg", 200 * N, WAVE),
         table("time_ms,light", 200 * N, WAVE),
+        table("t,light", 80 * N[:480], pulse(12)),
+        table("time_ms,ppg,pleth", 80 * N, WAVE, WAVE),
+        table("time_s,altitude", N, 900 + 30 * np.sin(N / 200)),
         table("time,flag", T_S, N % 2),
         edf(("ECG", 50, WAVE), ("Pleth", 10, WAVE[::5])),
     ],
-    ids=["slow", "slow and unlabelled", "a flag", "slow beside an ECG"],
+    ids=[
+        "slow",
+        "slow and unlabelled",
+        "nearly fast enough",
+        "two slow pulses",
+        "a smooth reading",
+        "a flag",
+        "slow beside an ECG",
+    ],
 )
 def test_no_option_is_suggested_where_none_would_help(nightbeat, tmp_path, content):
     assert "--" not in refusal(nightbeat, tmp_path, Case(content, ""))
