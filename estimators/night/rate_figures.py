@@ -117,7 +117,7 @@ def disturbed_breathing(evidence: Evidence) -> Figure:
     if per_hour is not None:
         return Figure(round(per_hour, 1), round(judged_s))
     if read_s >= least_s:
-        reason = "the heartbeat was too irregular, too even or too broken to judge breathing by"
+        reason = "the heartbeat was too irregular, even, fast or broken to judge breathing by"
         return Figure(None, round(judged_s), reason)
     return Figure(None, round(judged_s), "too little of the breathing could be judged")
 

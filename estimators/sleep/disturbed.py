@@ -22,8 +22,10 @@ from estimators.events import (
     OngoingAf,
     SensorSecond,
     State,
+    shows_activity,
 )
 from estimators.kernel import Floats
+from estimators.night.too_fast import FASTEST_REST_BPM
 from estimators.sleep import cyclic_variation_weights
 from estimators.sleep.cyclic_variation import (
     REACH_S,
@@ -97,6 +99,7 @@ class DisturbedBreathing:
         self._background = Background()
         self._finder = PauseFinder()
         self._active_s: deque[int] = deque()
+        self._activity_shown_s: deque[int] = deque()
         self._af: deque[list[float]] = deque()
         self._now_s = 0
         self._next_s: int | None = None
@@ -116,6 +119,8 @@ class DisturbedBreathing:
                 self._finder.take_second(event)
                 if event.state in _ACTIVE_STATES:
                     self._active_s.append(event.t_s)
+                if shows_activity(event.source, event.state):
+                    self._activity_shown_s.append(event.t_s)
             elif type(event) is Beat:
                 interval_ms = event.interval_ms or 0.0
                 if 0 < interval_ms < math.inf and event.reliability >= _MIN_RELIABILITY:
@@ -146,8 +151,9 @@ class DisturbedBreathing:
             self._score_heart(minute)
             self._decide(minute, events)
             self._next_s += MINUTE_S
-            while self._active_s and self._active_s[0] < self._next_s:
-                self._active_s.popleft()
+            for seconds in (self._active_s, self._activity_shown_s):
+                while seconds and seconds[0] < self._next_s:
+                    seconds.popleft()
             stale = bisect_left(self._t_s, self._next_s + MINUTE_S / 2 - REACH_S)
             del self._t_s[:stale], self._log_s[:stale]
         return events
@@ -174,9 +180,18 @@ class DisturbedBreathing:
         middle_s = minute.start_s + MINUTE_S / 2
         count = bisect_left(self._t_s, middle_s + REACH_S)
         t_s, log_s = np.array(self._t_s[:count]), np.array(self._log_s[:count])
+        if self._may_be_exertion(minute, log_s):
+            return
         if extracted := extract_features(t_s, log_s, middle_s):
             features, minute.cycle = extracted
             minute.odds = log_odds(self._background.add_to(features, middle_s), self._weights)
+
+    def _may_be_exertion(self, minute: _Minute, log_s: Floats) -> bool:
+        """With intervals alone, only a rate that stays fast can show that the person is active."""
+        shown_s = self._activity_shown_s
+        if shown_s and shown_s[0] < minute.start_s + MINUTE_S:
+            return False
+        return 60 * len(log_s) > FASTEST_REST_BPM * float(np.exp(log_s).sum())
 
     def _decide(self, newest: _Minute, events: list[Event]) -> None:
         """Take the newest minute, and judge the one that now has all its neighbours."""

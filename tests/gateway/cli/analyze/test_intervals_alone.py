@@ -52,6 +52,12 @@ def test_a_fast_heart_is_neither_asleep_nor_at_rest(nightbeat, course):
     assert "at rest" not in text
 
 
+@pytest.mark.parametrize(("bpm", "is_judged"), [(92, True), (130, False)])
+def test_breathing_is_not_judged_from_a_heart_that_may_be_working(nightbeat, bpm, is_judged):
+    nights, _, _ = analyse(nightbeat, (0, bpm), (80, bpm))
+    assert (figure(nights, "breathing_events_per_hour") is not None) == is_judged
+
+
 def test_a_fast_heart_is_still_told_of(nightbeat):
     nights, text, _ = analyse(nightbeat, (0, 130), (30, 130))
     assert "Heart rate above 110 beats a minute for 10 minutes or more" in text
