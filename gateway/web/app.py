@@ -7,6 +7,7 @@ from flask import Flask, Response, request, send_file
 from estimators.night.figure_catalogue import FIGURES
 from estimators.night.stage_figures import STAGE_FIGURES
 from estimators.night.units import duration
+from estimators.night.versions import analysed_by_text
 from gateway.present import charts, figure_text, finding_text, wording
 from gateway.web import (
     access,
@@ -57,6 +58,7 @@ def create_app(settings: Settings) -> Flask:
         duration=duration,
         figure_text=figure_text,
         finding_text=finding_text,
+        analysed_by_text=analysed_by_text,
         present=going_on.present,
         recipient_lines=message_state.recipient_lines,
     )

@@ -37,6 +37,10 @@ def test_its_night_is_shown(path):
         assert client.get(page).status_code == 200, page
 
 
+def test_its_night_names_the_release_that_analysed_it(path):
+    assert "Analysed by Nightbeat 0.1.0." in Caregiver(path).read(f"/nights/{NIGHT}")
+
+
 def test_its_night_is_exported(path):
     command = [sys.executable, "-m", "gateway", "export", "--db", path, "--format", "json"]
     [night] = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
