@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from estimators.comparison.agreement import Agreement, Paired
 from estimators.comparison.alignment import Outcome
 from estimators.comparison.joining import Fit
+from estimators.night.units import duration
 from gateway.common.release import running_version
 from gateway.common.terminal import columns, printable
 from gateway.present.comparison import Comparison
@@ -65,7 +66,7 @@ def _limits(result: Comparison) -> Iterator[str]:
         )
     if result.has_little_reference:
         yield (
-            f"The reference covers only {_duration(result.agreement.judged_s)}, or "
+            f"The reference covers only {duration(result.agreement.judged_s)}, or "
             f"{_share(result.judged_share)} of the recording. The figures say nothing of the rest."
         )
     if result.misses_much_of_reference:
@@ -117,7 +118,7 @@ def _errors(label: str, paired: Paired, unit: str, digits: int) -> Iterator[tupl
 def _clocks(result: Comparison, fit: Fit) -> Iterator[tuple[str, str]]:
     if result.agreement and (shares := result.overlap_shares):
         ours, theirs = (f"{share:.0%}" for share in shares)
-        length = _duration(result.agreement.overlap_s)
+        length = duration(result.agreement.overlap_s)
         yield "Overlap", f"{length}: {ours} of the recording, {theirs} of the reference"
     offset_s, ppm = fit.line.offset_s, 1e6 * fit.line.drift
     order = "before" if offset_s >= 0 else "after"
@@ -138,7 +139,7 @@ def notes(result: Comparison) -> list[str]:
     rated_s = len(result.sensor.beats.rate_t_s)
     if result.alignment.outcome is Outcome.NO_BEATS and rated_s:
         found.append(
-            f"Nightbeat gave a heart rate for {_duration(rated_s)}. Without beats to line up, "
+            f"Nightbeat gave a heart rate for {duration(rated_s)}. Without beats to line up, "
             "that rate cannot be checked."
         )
     ours, theirs = result.sensor.start, result.reference.start
@@ -147,7 +148,7 @@ def notes(result: Comparison) -> list[str]:
     elif ours and theirs and not result.agreement:
         apart_s = ours.timestamp() - theirs.timestamp()
         found.append(
-            f"By their dates, the reference began {_duration(abs(apart_s))} "
+            f"By their dates, the reference began {duration(abs(apart_s))} "
             f"{'before' if apart_s >= 0 else 'after'} the recording (an offset of {apart_s:.0f} s)."
         )
     return found
@@ -155,7 +156,7 @@ def notes(result: Comparison) -> list[str]:
 
 def _about_gaps(agreement: Agreement) -> Iterator[str]:
     if agreement.judged_s < _LEAST_JUDGED * agreement.overlap_s - 5:
-        gaps = _duration(agreement.overlap_s - agreement.judged_s)
+        gaps = duration(agreement.overlap_s - agreement.judged_s)
         yield f"The reference has gaps of {gaps} in all. The figures leave them out."
 
 
@@ -183,7 +184,7 @@ def _about_the_clocks(result: Comparison, fit: Fit) -> Iterator[str]:
         zones = round(ahead_s / _ZONE_STEP_S)
         is_zone = 0 < abs(zones) <= 28 and abs(ahead_s - zones * _ZONE_STEP_S) < _CLOCK_SLACK_S
         yield (
-            f"The reference's clock is {_duration(abs(ahead_s))} "
+            f"The reference's clock is {duration(abs(ahead_s))} "
             f"{'ahead of' if ahead_s > 0 else 'behind'} the recording's"
             f"{', probably from a wrong time zone' if is_zone else ''}. The figures allow for it."
         )
@@ -191,10 +192,3 @@ def _about_the_clocks(result: Comparison, fit: Fit) -> Iterator[str]:
 
 def _share(share: float | None) -> str:
     return "an unknown share" if share is None else f"{share:.1%}"
-
-
-def _duration(seconds: float) -> str:
-    if seconds < 120:
-        return f"{seconds:.0f} s"
-    hours, minutes = divmod(round(seconds / 60), 60)
-    return f"{hours} h {minutes} min" if hours else f"{minutes} min"

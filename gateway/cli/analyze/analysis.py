@@ -3,16 +3,13 @@
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from datetime import datetime
-from functools import partial
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from estimators.events import SleepStage
-from estimators.monitor import Monitor
 from estimators.night.notices import Notice
 from estimators.night.versions import in_words
-from gateway.cli.analyze.stretches import events_of
-from gateway.common.errors import NightbeatError
+from gateway.cli.analyze.stretches import RecordingMonitor
 from gateway.common.release import running_version
 from gateway.common.terminal import printable
 from gateway.present import plot
@@ -44,11 +41,7 @@ def analyze_recording(
     `assumed_start` only files a recording that has no start; it is marked as not known.
     Nothing in `store` is read or written until `before_storing` has returned.
     """
-    new_monitor = partial(Monitor, recording.rates_hz, options=settings.options)
-    try:
-        monitor = new_monitor()
-    except ValueError as error:
-        raise NightbeatError(str(error)) from None
+    monitor = RecordingMonitor(recording, settings.options)
     start = recording.start or assumed_start
     sketch = Sketch(recording.rates_hz) if with_plot and folder else None
 
@@ -69,7 +62,7 @@ def analyze_recording(
             thresholds=settings.thresholds,
         )
         outputs = [output for output in (tables, sketch) if output]
-        for events in events_of(recording, monitor, new_monitor, on_block, recorder.skip_to):
+        for events in monitor.events(on_block, recorder.skip_to):
             recorder.add(events)
             for output in outputs:
                 # The stages may yet be revised, so they are written last.

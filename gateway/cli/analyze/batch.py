@@ -132,12 +132,10 @@ def _open(task: Task, options: Options) -> Recording:
     recording = open_recording(
         path, name=task.name, channels=options.channels, rate_hz=options.rate_hz
     )
-    if options.start and recording.start:
-        recording.warnings.append("It states its own start, so --start is not used.")
+    recording.offer_start(options.start)
     read_at_hz = (recording.rates_hz | recording.decimated_from_hz).values()
     if options.rate_hz and options.rate_hz not in read_at_hz:
         recording.warnings.append("It states its own timing, so --rate is not used.")
-    recording.start = recording.start or options.start
     return recording
 
 

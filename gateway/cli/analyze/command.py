@@ -67,8 +67,7 @@ def analyze(
     ] = None,
 ) -> None:
     """Find beats, breaths and irregular rhythm in recordings, and summarise each night."""
-    if rate is not None and not 0 < rate < math.inf:
-        raise NightbeatError(f"--rate {rate:g} is no sampling rate. Give samples per second.")
+    check_rate("--rate", rate)
     if plot and out is None:
         raise NightbeatError("--plot draws beside the tables. Add --out DIR.")
     channels, start_time = parse_channels(channel or []), parse_start(start)
@@ -157,6 +156,11 @@ def _distinct_names(paths: Sequence[Path]) -> Iterator[str]:
             reserved.add(name.casefold())
         used.add(name.casefold())
         yield name
+
+
+def check_rate(option: str, hz: float | None) -> None:
+    if hz is not None and not 0 < hz < math.inf:
+        raise NightbeatError(f"{option} {hz:g} is no sampling rate. Give samples per second.")
 
 
 def parse_start(text: str | None) -> datetime | None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from gateway.common.errors import NightbeatError
 from gateway.sources.readers.elapsed_time import LONGEST_SPAN_S
+from gateway.sources.readers.intervals.reader import LONGEST_LEAD_IN_S
 from gateway.sources.readers.recording import Block, Recording
 
 _KEYS = ("beats_s", "beats")
@@ -28,7 +29,7 @@ def read_beat_json(path: Path) -> Recording:
     if not (np.isfinite(t_s).all() and _are_beat_times(t_s)):
         raise NightbeatError(f"Its numbers do not rise by about a second a beat. {_CURE}")
     # A list that counts from its own start keeps its times, and any other begins at 0.
-    first_s = float(t_s[0]) if 0 <= t_s[0] < 60 else 0.0
+    first_s = float(t_s[0]) if 0 <= t_s[0] < LONGEST_LEAD_IN_S else 0.0
     block = Block("rr", first_s, 1000 * np.diff(t_s))
     return Recording(path.name, {"rr": None}, lambda: iter([block]))
 

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli.analyze.command import parse_start, zone_of
+from gateway.cli.analyze.command import check_rate, parse_start, zone_of
 from gateway.cli.database import ConfigOption, DbOption, ForceOption, existing_database, whole_file
 from gateway.common.errors import NightbeatError
 from gateway.common.kernel_cache import prepare_kernels
@@ -89,9 +89,8 @@ def compare(
     The offset and drift between the two clocks are found from the beats. If the beats do not
     match, are too few or cannot be lined up, there are no figures and the exit status is 1.
     """
-    for option, hz in (("--rate", rate), ("--reference-rate", reference_rate)):
-        if hz is not None and not 0 < hz < math.inf:
-            raise NightbeatError(f"{option} {hz:g} is no sampling rate. Give samples per second.")
+    check_rate("--rate", rate)
+    check_rate("--reference-rate", reference_rate)
     if offset is not None and not math.isfinite(offset):
         raise NightbeatError("--offset takes a number of seconds.")
     if sensor is not None and sensor not in _SENSORS:

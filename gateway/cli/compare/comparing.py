@@ -30,10 +30,10 @@ def compare_files(ours: Source, theirs: Source, request: Request) -> Comparison:
     """`theirs` is the recording's own file if the reference is in it."""
     with about(ours.path):
         recording = ours.open()
-        roles, key = sensor_roles(recording, request.sensor), content_key(ours.path)
-    one_file = False
-    with suppress(OSError):  # opening it will tell what is wrong
-        one_file = content_key(theirs.path) == key
+        roles = sensor_roles(recording, request.sensor)
+    one_file = theirs.path == ours.path
+    with suppress(OSError):  # reading it will tell what is wrong
+        one_file = one_file or content_key(theirs.path) == content_key(ours.path)
     if one_file:
         theirs = replace(
             theirs,

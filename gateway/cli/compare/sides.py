@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import datetime
-from functools import partial
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -14,10 +13,9 @@ import numpy as np
 
 from estimators.comparison.series import BeatSeries
 from estimators.events import Beat, Event, HeartRate
-from estimators.monitor import Monitor
 from estimators.options import Options
 from estimators.roles import source_of
-from gateway.cli.analyze.stretches import events_of
+from gateway.cli.analyze.stretches import RecordingMonitor
 from gateway.common.errors import NightbeatError
 from gateway.common.terminal import printable, progress
 from gateway.present.comparison import Side
@@ -45,10 +43,9 @@ class Source:
         )
 
     def dated(self, recording: Recording) -> Recording:
-        if self.start and recording.start:
-            recording.warnings.append("It states its own start, so --start is not used.")
-        start = recording.start or self.start
-        recording.start = start.replace(tzinfo=start.tzinfo or self.zone) if start else None
+        recording.offer_start(self.start)
+        if start := recording.start:
+            recording.start = start.replace(tzinfo=start.tzinfo or self.zone)
         return recording
 
 
@@ -96,13 +93,8 @@ def blocks_of(recording: Recording, roles: set[str]) -> Iterator[Block]:
 
 def monitored(recording: Recording, roles: set[str], options: Options) -> Iterator[Event]:
     rates_hz = {role: recording.rates_hz[role] for role in roles}
-    new_monitor = partial(Monitor, rates_hz, options=options)
-    try:
-        monitor = new_monitor()
-    except ValueError as error:
-        raise NightbeatError(str(error)) from None
     part = replace(recording, rates_hz=rates_hz, blocks=lambda: blocks_of(recording, roles))
-    for events in events_of(part, monitor, new_monitor, lambda block: None, lambda t_s: None):
+    for events in RecordingMonitor(part, options).events():
         yield from events
 
 

@@ -93,11 +93,15 @@ class ElapsedTime:
 
     def _check_limits(self) -> None:
         if self.end_s > LONGEST_SPAN_S:
-            raise NightbeatError(f"It spans over {LONGEST_SPAN_S / DAY_S:g} days. Split the file.")
+            raise too_long_refusal()
         if self.end_s > self._moved_s + 60:
             self._moved_s, self._moved_row = self.end_s, self._rows
         elif self._rows - self._moved_row > max(_MOST_ROWS_IN_A_MINUTE, 120 * self._column.rate_hz):
             raise TimeError(f"Its time stands still from about data row {self._moved_row}. {_CURE}")
+
+
+def too_long_refusal() -> NightbeatError:
+    return NightbeatError(f"It spans over {LONGEST_SPAN_S / DAY_S:g} days. Split the file.")
 
 
 def wrap_s(column: TimeColumn, step_s: float) -> float | None:

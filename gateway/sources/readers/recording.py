@@ -43,3 +43,9 @@ class Recording:
     warnings: list[str] = field(default_factory=list)  # faults that reading went past
     notes: list[str] = field(default_factory=list)  # what each column and rate was taken to be
     decimated_from_hz: dict[str, float] = field(default_factory=dict)  # the file's rates, by role
+
+    def offer_start(self, start: datetime | None) -> None:
+        """The user's start counts only where the file states none."""
+        if start and self.start:
+            self.warnings.append("It states its own start, so --start is not used.")
+        self.start = self.start or start

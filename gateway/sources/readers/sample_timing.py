@@ -11,7 +11,13 @@ from gateway.sources.readers.channels import name_column
 from gateway.sources.readers.delimited import TextTable
 from gateway.sources.readers.elapsed_time import TimeError
 from gateway.sources.readers.recording import FASTEST_RATE_HZ
-from gateway.sources.readers.time_column import UNITS_S, TimeColumn, find_time_column, time_unit_of
+from gateway.sources.readers.time_column import (
+    UNITS_S,
+    ChosenTimeError,
+    TimeColumn,
+    find_time_column,
+    time_unit_of,
+)
 from gateway.sources.readers.titles import stated_rate_hz
 
 Rows = list[list[str]]
@@ -48,9 +54,7 @@ def find_clock(
     """`time` is the user's choice. A high `given_hz` settles a unit that the label leaves open."""
     try:
         clock = find_time_column(table.labels, rows, chosen=time, taken=taken, rates_hz=_USUAL_HZ)
-    except NightbeatError as error:
-        if time is None or "--channel time=" not in str(error):
-            raise
+    except ChosenTimeError as error:
         further = rate_option(table, rows, taken, given_hz)
         raise NightbeatError(f"{error} Add {further} instead.") if further else error from None
     if clock and given_hz and given_hz > _USUAL_HZ[1]:

@@ -29,7 +29,6 @@ from gateway.sources.readers.sample_timing import (
     unsupported,
     wrong_rate,
 )
-from gateway.sources.readers.sample_timing import UnknownRateError as UnknownRateError
 from gateway.sources.readers.survey import counts_per_g, refuse_grouped, take_survey
 from gateway.sources.readers.time_column import TimeColumn, is_time_label
 from gateway.sources.readers.titles import stated_rate_hz

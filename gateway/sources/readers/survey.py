@@ -13,7 +13,7 @@ from gateway.sources.readers.cells import number_of
 from gateway.sources.readers.channels import name_column, split_unit
 from gateway.sources.readers.columns import Columns, Floats
 from gateway.sources.readers.delimited import TextTable
-from gateway.sources.readers.elapsed_time import LONGEST_SPAN_S
+from gateway.sources.readers.elapsed_time import too_long_refusal
 from gateway.sources.readers.sample_blocks import Elapsed
 
 _RATE_SAMPLES = 60_000  # to measure a rate by; later drift is followed
@@ -56,7 +56,7 @@ def take_survey(
     for piece in columns.pieces():
         survey.rows += piece.shape[1]
         if survey.rows > most_rows:
-            raise NightbeatError(f"It spans over {LONGEST_SPAN_S / 86_400:g} days. Split the file.")
+            raise too_long_refusal()
         stamps_s = elapsed.seconds(piece[0]) if elapsed else piece[0]
         for role, values in zip(positions, piece[-len(positions) :], strict=True):
             if len(survey.values[role]) < _RATE_SAMPLES:

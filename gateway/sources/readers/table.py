@@ -23,7 +23,8 @@ from gateway.sources.readers.intervals.recognition import (
 )
 from gateway.sources.readers.named_rows import spread_sensors, table_of_log
 from gateway.sources.readers.recording import Recording
-from gateway.sources.readers.samples import UnknownRateError, read_samples
+from gateway.sources.readers.sample_timing import UnknownRateError
+from gateway.sources.readers.samples import read_samples
 from gateway.sources.readers.text import Text
 from gateway.sources.readers.titles import stated_rate_hz
 from gateway.sources.readers.wrappers import plain_rows

@@ -36,6 +36,10 @@ _STATED_UNITS_S = UNITS_S | {"min": 60.0, "h": 3600.0}  # these two are never gu
 _MOST_CANDIDATES = 40
 
 
+class ChosenTimeError(NightbeatError):
+    """The column that the user named as the time is none."""
+
+
 @dataclass(slots=True)
 class TimeColumn:
     index: int
@@ -116,7 +120,7 @@ def find_time_column(
                     )
         if chosen is None:
             return None
-        raise NightbeatError(
+        raise ChosenTimeError(
             f"The times in {name_column(labels, chosen)} do not rise in a clear unit. Leave out "
             "--channel time=."
         )

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from gateway.common.errors import NightbeatError
 from gateway.sources.readers.columns import Floats
-from gateway.sources.readers.elapsed_time import LONGEST_SPAN_S
+from gateway.sources.readers.elapsed_time import LONGEST_SPAN_S, too_long_refusal
 from gateway.sources.readers.recording import LONGEST_GAP_S
 
 _SHORTEST_CYCLE = 16  # BITalino's counter has four bits
@@ -28,7 +27,7 @@ class SampleCounter:
         self._rows, self.lost = self._rows + len(values), self.lost + int(lost.sum())
         self.end_s = float(numbers[-1]) / self._rate_hz
         if self.end_s > LONGEST_SPAN_S:
-            raise NightbeatError(f"It spans over {LONGEST_SPAN_S / 86_400:g} days. Split the file.")
+            raise too_long_refusal()
         return np.asarray(numbers / self._rate_hz)
 
     def warnings(self) -> list[str]:

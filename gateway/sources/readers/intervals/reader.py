@@ -11,7 +11,7 @@ from gateway.common.errors import NightbeatError
 from gateway.sources.readers.cells import DAY_S, number_of
 from gateway.sources.readers.channels import name_column
 from gateway.sources.readers.delimited import TextTable
-from gateway.sources.readers.elapsed_time import LONGEST_SPAN_S
+from gateway.sources.readers.elapsed_time import LONGEST_SPAN_S, too_long_refusal
 from gateway.sources.readers.intervals.cells import beat_rows, interval_rows
 from gateway.sources.readers.intervals.clock import Clock, clock_in, find_clock
 from gateway.sources.readers.intervals.faults import (
@@ -39,7 +39,7 @@ from gateway.sources.readers.time_column import UNITS_S, is_time_label, time_uni
 _POSSIBLE_S = (0.15, 5.0)  # a median outside this is of something else
 _GROUPED_THOUSANDS = re.compile(r"[1-9]\d?[.,]\d{3}")
 _MOST_ROWS_PER_BLOCK = 20_000
-_LONGEST_LEAD_IN_S = 60.0  # a count that starts later began with the device, not the recording
+LONGEST_LEAD_IN_S = 60.0  # a count that starts later began with the device, not the recording
 
 
 def read_intervals(table: TextTable, column: int, *, name: str, time: int | None) -> Recording:
@@ -84,7 +84,7 @@ def read_intervals(table: TextTable, column: int, *, name: str, time: int | None
     if faults.rows and not beats_s:
         raise NightbeatError("It holds no beat intervals. Check that the sensor recorded any.")
     if duration_s > LONGEST_SPAN_S:
-        raise NightbeatError(f"It spans over {LONGEST_SPAN_S / DAY_S:g} days. Split the file.")
+        raise too_long_refusal()
     return Recording(
         name,
         {"rr": None},
@@ -190,7 +190,7 @@ def _origin(spool: Spool, clock: Clock | None) -> tuple[float, datetime | None]:
     first_s = next((round(t_s, 4) for t_s, _, _ in spool.rows() if not math.isnan(t_s)), 0.0)
     column = clock.column
     # A file that counts from its own start keeps its times.
-    if 0 < first_s < (DAY_S if (column.zero_s or 0) > 0 and column.utc else _LONGEST_LEAD_IN_S):
+    if 0 < first_s < (DAY_S if (column.zero_s or 0) > 0 and column.utc else LONGEST_LEAD_IN_S):
         first_s = 0.0
     return first_s, column.moment(first_s)
 
