@@ -17,14 +17,14 @@ from estimators.events import (
     SleepStage,
 )
 from gateway.present.export.epoch_rows import epoch_table
-from gateway.present.export.notice_rows import notice_table, notices_of
+from gateway.present.export.notice_rows import note_table, notice_table, notices_of
 from gateway.present.export.rows import Row, Table
 from gateway.present.export.text import write_csv
 from storage.home import Store
 from storage.home.detail import DetailedNights
 from storage.home.recording import StoredRecording
 
-_EPOCHS, _NOTICES = "epochs.csv", "notices.csv"
+_EPOCHS, _NOTICES, _NOTES = "epochs.csv", "notices.csv", "notes.csv"
 _SUMMARY = "summary.json"
 
 
@@ -75,7 +75,7 @@ _TABLES: dict[type, _Table] = {
     BreathingEvent: _Table("breathing_events.csv", "start_s,end_s", _span),
     SleepStage: _Table("sleep.csv", "t_s,stage", _stage),
 }
-FILE_NAMES = (*(table.file_name for table in _TABLES.values()), _EPOCHS, _NOTICES, _SUMMARY)
+FILE_NAMES = (*(table.file_name for table in _TABLES.values()), _EPOCHS, _NOTICES, _NOTES, _SUMMARY)
 
 
 def _read_from(store: Store, table: Table) -> Table:
@@ -122,10 +122,12 @@ class TableWriter:
         """The tables that `export` has too. They are the file's own, so nothing is left out."""
         with recording.store.reading():
             source = DetailedNights(recording.store)
-            found = source.recordings(recording.id)
+            (detail,) = source.recordings(recording.id)
+            dates = (detail.clock.local(t_s).date() for t_s in detail.bounds)
             tables = {
-                _EPOCHS: epoch_table(source, [(each, each.bounds) for each in found], {}, ()),
-                _NOTICES: notice_table(notices_of(found)),
+                _EPOCHS: epoch_table(source, [(detail, detail.bounds)], {}, ()),
+                _NOTICES: notice_table(notices_of([detail])),
+                _NOTES: note_table(source.entered.notes(*dates) if detail.info.start_known else []),
             }
         for name, table in tables.items():
             with self._partial(name).open("wb") as file:

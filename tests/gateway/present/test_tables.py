@@ -19,6 +19,7 @@ def test_each_event_is_a_row_and_unknown_is_an_empty_cell(tmp_path):
     assert {path.name: path.read_text().splitlines()[1:] for path in tmp_path.iterdir()} == {
         "epochs.csv": [],
         "notices.csv": [],
+        "notes.csv": [],
         "beats.csv": ["1.0000,,bed,0.50,", "2.0000,1000.0,bed,1.00,-0.25"],
         "heart_rate.csv": ["3,60.00,"],
         "breaths.csv": ["1.00,2.00,3.00,4.00,bed"],
